@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data sets, which is not part of the repository."""
+    folder = os.environ.get("FDRCORE_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set FDRCORE_TEST_DATA to the folder of public data sets")
+    return Path(folder).resolve()
