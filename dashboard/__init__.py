@@ -1,0 +1,1 @@
+"""The Streamlit app: shared state, background jobs, widgets and figures."""

@@ -1,0 +1,37 @@
+"""The entry script: routes to the pages."""
+
+import sys
+from pathlib import Path
+
+import streamlit as st
+
+from fdrcore.locations import APP_ROOT
+
+if str(APP_ROOT) not in sys.path:
+    sys.path.insert(0, str(APP_ROOT))
+
+from dashboard.widgets import page_file
+
+PAGES = {
+    "data": "database",
+    "analysis": "tune",
+    "results": "checklist",
+    "genes": "genetics",
+    "check": "verified",
+    "compare": "compare_arrows",
+    "simulate": "casino",
+    "guide": "menu_book",
+}
+
+st.set_page_config(
+    page_title="fdrcore", page_icon=Path(__file__).with_name("icon.svg"), layout="wide"
+)
+st.html(Path(__file__).with_name("style.css"))
+st.navigation(
+    [
+        st.Page(page_file(name), title=name.title(), icon=f":material/{icon}:")
+        for name, icon in PAGES.items()
+        if (Path(__file__).parent / page_file(name)).exists()
+    ],
+    position="top",
+).run()

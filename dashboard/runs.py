@@ -1,0 +1,109 @@
+"""Starts the visitor's fit, and keeps the last one that finished."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from dashboard import draft
+from dashboard.jobs import Job
+from dashboard.state import Dataset, Visitor
+from fdrcore import InputError
+from fdrcore.analysis import Analysis, Batch, Settings, fit_design, prepare, run_batch
+from fdrcore.choices import MIRROR_FUNCTIONS
+
+FIT = "fit"
+PREPARE = "prepare"
+CUSTOM_F = "custom"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a fit depends on. Data sets compare by identity."""
+
+    dataset: Dataset | None
+    settings: Settings | None
+    batch_column: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    inputs: Inputs
+    outcome: Analysis | Batch
+    dataset: Dataset | None  # None for a reopened analysis
+
+
+def inputs(visitor: Visitor) -> Inputs:
+    try:
+        settings = draft.settings(visitor)
+    except InputError:
+        settings = None
+    return Inputs(visitor.dataset, settings, draft.batch_column(visitor))
+
+
+def preparation(visitor: Visitor) -> Job:
+    """The job that screens and normalises for the current settings; started if need be."""
+    adata, settings = draft.dataset(visitor).adata, draft.settings(visitor)
+    wanted = (visitor.dataset, settings)
+    if visitor.values.get("prepared") != wanted or PREPARE not in visitor.jobs:
+        visitor.values["prepared"] = wanted
+        visitor.start(
+            PREPARE, "Screening genes", lambda job: prepare(adata, settings, progress=job.progress)
+        )
+    return visitor.jobs[PREPARE]
+
+
+def start(visitor: Visitor) -> None:
+    """Run the current settings in the background. The last result stays until this one is in."""
+    latest(visitor)
+    dataset, settings = draft.dataset(visitor), draft.settings(visitor)
+    asked = inputs(visitor)
+    design = None
+    if visitor.values.get("prepared") == (dataset, settings):
+        design = visitor.jobs[PREPARE].result
+        if visitor.jobs[PREPARE].running:
+            visitor.jobs.pop(PREPARE).cancel()
+            del visitor.values["prepared"]
+
+    def fit_one(job: Job) -> Run:
+        analysis = fit_design(
+            design or prepare(dataset.adata, settings, progress=job.progress),
+            settings,
+            progress=job.progress,
+            preview=lambda so_far: setattr(job, "preview", so_far),
+            source=dataset.source,
+        )
+        return Run(asked, analysis, dataset)
+
+    def fit_each(job: Job) -> Run:
+        by = None if asked.batch_column == settings.response else asked.batch_column
+        batch = run_batch(
+            dataset.adata, settings, by=by, progress=job.progress, source=dataset.source
+        )
+        return Run(asked, batch, dataset)
+
+    visitor.start(FIT, "Fitting", fit_each if asked.batch_column else fit_one)
+
+
+def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
+    from fdrcore.export import load
+
+    result = load(file)
+    if FIT in visitor.jobs:
+        visitor.jobs.pop(FIT).cancel()
+    visitor.values.update(run=Run(inputs(visitor), result.analysis, None))
+    visitor.values.update(q=result.q, offset=result.offset, f=result.f)
+    if result.f not in MIRROR_FUNCTIONS:
+        visitor.values.update(f=CUSTOM_F, formula=result.f)
+
+
+def latest(visitor: Visitor) -> Run | None:
+    job = visitor.jobs.get(FIT)
+    if job is not None and job.status == "done":
+        visitor.values["run"] = job.result
+        visitor.jobs.pop(FIT, None)
+    return visitor.values.get("run")
+
+
+def is_out_of_date(visitor: Visitor, run: Run) -> bool:
+    """A reopened analysis stands by itself, whatever else is loaded."""
+    return run.dataset is not None and run.inputs != inputs(visitor)

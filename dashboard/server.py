@@ -1,0 +1,119 @@
+"""Starts Streamlit so that data stays on the machine and visitors stay apart."""
+
+import asyncio
+import importlib
+import socket
+import threading
+import time
+import webbrowser
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from starlette.datastructures import MutableHeaders
+from starlette.middleware import Middleware
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from streamlit import net_util
+
+from dashboard import launch, state
+
+# The browser itself refuses to load from, or send to, any other address.
+CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
+
+CONFIG = {
+    "server.headless": True,
+    "server.fileWatcherType": "none",
+    "server.maxUploadSize": launch.MAX_UPLOAD_MB,
+    "browser.gatherUsageStats": False,
+    "logger.hideWelcomeMessage": True,
+    "client.toolbarMode": "viewer",
+    "client.showErrorLinks": False,
+    "runner.magicEnabled": False,
+    # A full collection after each redraw takes longer than the redraw, once scanpy is imported.
+    "runner.postScriptGC": False,
+    "theme.light.primaryColor": "#0b6fae",
+    "theme.dark.primaryColor": "#2b83c0",
+    "theme.baseFontSize": 15,
+    "theme.headingFontSizes": ["1.8rem", "1.4rem", "1.15rem", "1rem"],
+    "theme.headingFontWeights": [650, 600, 600, 600],
+}
+
+
+class PageHeaders:
+    """Gives each browser its visitor cookie, and each page the content policy."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                if headers.get("content-type", "").startswith("text/html"):
+                    headers["Content-Security-Policy"] = CONTENT_POLICY
+                    if state.COOKIE not in HTTPConnection(scope).cookies:
+                        cookie = f"{state.COOKIE}={state.new_token()}"
+                        headers.append("Set-Cookie", f"{cookie}; Path=/; HttpOnly; SameSite=Lax")
+            await send(message)
+
+        await self.app(scope, receive, send_with_headers)
+
+
+def configuration(host: str, port: int) -> dict[str, Any]:
+    config = {**CONFIG, "server.address": host, "server.port": port}
+    if launch.is_loopback(host):
+        config["server.allowedHosts"] = sorted({"localhost", "127.0.0.1", host})
+    else:
+        config["client.showErrorDetails"] = "type"
+    return config
+
+
+def serve(host: str, port: int, *, open_browser: bool) -> None:
+    # On a connection from a foreign page, Streamlit would ask a web service for our address.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
+
+    @asynccontextmanager
+    async def lifespan(_: st.App) -> AsyncIterator[None]:
+        threading.Thread(target=_welcome, args=(host, port, open_browser), daemon=True).start()
+        sweeper = asyncio.create_task(_sweep())
+        yield
+        sweeper.cancel()
+        state.forget_all()
+
+    script = Path(__file__).with_name("app.py")
+    app = st.App(script, lifespan=lifespan, middleware=[Middleware(PageHeaders)])
+    app.run(config=configuration(host, port))
+
+
+def _welcome(host: str, port: int, open_browser: bool) -> None:
+    name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    while not _is_listening(name, port):
+        time.sleep(0.05)
+    url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+    print(f"fdrcore is at {url} (Ctrl+C stops it)", flush=True)
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    _warm_up()
+
+
+def _is_listening(host: str, port: int) -> bool:
+    try:
+        socket.create_connection((host, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+def _warm_up() -> None:
+    """Import and compile while the user is still choosing a file."""
+    importlib.import_module("fdrcore.analysis")
+    importlib.import_module("fdrcore.fitting").warm_up()
+
+
+async def _sweep() -> None:
+    while True:
+        await asyncio.sleep(60)
+        state.forget_idle()

@@ -1,0 +1,35 @@
+"""Keeps users' text as text: Streamlit labels render Markdown, and plotly labels some HTML."""
+
+import html
+import re
+
+_PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+# Links, emoji and icons are found after escapes are resolved; a word joiner breaks them up.
+_FOUND_AFTER_ESCAPING = re.compile(r"(:(?=\S)|@|(?<=www)(?=\.))", re.IGNORECASE)
+
+
+def plain(value: object) -> str:
+    """Markdown that shows `value` as it is."""
+    broken = _FOUND_AFTER_ESCAPING.sub("\\1\u2060", str(value))
+    return _PUNCTUATION.sub(r"\\\1", broken)
+
+
+def plot_text(value: object) -> str:
+    """A plotly label that shows `value` as it is."""
+    return html.escape(str(value), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return count(max(1, round(seconds)), "second")
+    if seconds < 90 * 60:
+        return count(round(seconds / 60), "minute")
+    return count(round(seconds / 3600), "hour")
+
+
+def memory(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{max(1, round(size / 1e6))} MB"

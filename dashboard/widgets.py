@@ -1,0 +1,94 @@
+"""Small building blocks that every page uses."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import streamlit as st
+
+from dashboard import state
+from dashboard.jobs import Job
+from dashboard.text import duration, plain
+from fdrcore import InputError
+
+POLL_SECONDS = 0.4
+
+
+def page_file(name: str) -> str:
+    return f"../pages/{name}.py"
+
+
+def go(page: str) -> NoReturn:
+    st.switch_page(page_file(page))
+
+
+def link(page: str, label: str) -> None:
+    st.page_link(page_file(page), label=label, icon=":material/arrow_forward:")
+
+
+@contextmanager
+def friendly_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        st.error(plain(error), icon=":material/error:")
+
+
+def kept(
+    widget: Callable[..., Any],
+    label: str,
+    *,
+    key: str,
+    default: Any,
+    store: dict[str, Any] | None = None,
+    **options: Any,
+) -> Any:
+    """A widget whose value lives in `store[key]`, so it survives page switches and reloads.
+
+    The store is the visitor's `values` unless given. A value that is no longer among the
+    widget's options gives way to the default.
+    """
+    values = state.visitor().values if store is None else store
+    value = values.get(key, default)
+    if "options" in options:
+        choices = options["options"] = list(options["options"])
+        if isinstance(default, list):
+            value = [item for item in value or () if item in choices]
+        elif value not in choices:
+            value = default
+    values[key] = value
+    # Writing an unchanged value would pull a slider back from under the user's hand.
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+
+    def keep() -> None:
+        values[key] = st.session_state[key]
+
+    return widget(label, key=key, on_change=keep, **options)
+
+
+def watch(name: str) -> Job | None:
+    """Show how the visitor's job of this name is doing; return it once it has succeeded."""
+    job = state.visitor().jobs.get(name)
+    if job is None:
+        return None
+    status = job.status
+    if status == "running":
+        _poll(name, job)
+    elif status == "failed":
+        st.error(plain(job.error), icon=":material/error:")
+    elif status == "cancelled":
+        st.info("Cancelled. Nothing else has changed.", icon=":material/cancel:")
+    return job if status == "done" else None
+
+
+def progress_bar(name: str, job: Job) -> None:
+    """Progress and Cancel, for a polling fragment. Redraws the page when the job is over."""
+    if not job.running:
+        st.rerun()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.progress(job.fraction, text=plain(f"{job.label} ({duration(job.elapsed)} so far)"))
+        st.button("Cancel", key=f"cancel_{name}", on_click=job.cancel)
+
+
+_poll = st.fragment(progress_bar, run_every=POLL_SECONDS)

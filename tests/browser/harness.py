@@ -1,0 +1,115 @@
+"""Starts the real app and drives it in Chromium."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from playwright.sync_api import Browser, Page, expect, sync_playwright
+
+LAPTOP: Any = {"width": 1366, "height": 768}
+TIMEOUT_MS = 120_000
+QUIET_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+expect.set_options(timeout=TIMEOUT_MS)
+
+
+def find_chromium() -> str | None:
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET_FLAGS)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def serve(*arguments: object) -> Iterator[str]:
+    """Run `fdrcore app` with these arguments, and yield its address."""
+    command = [sys.executable, "-m", "fdrcore", "app", "--no-browser", *map(str, arguments)]
+    with serve_command([*command, "--port"]) as url:
+        yield url
+
+
+@contextmanager
+def serve_command(command: Sequence[str]) -> Iterator[str]:
+    """Run a server whose command ends with its port flag."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryFile("w+") as log:
+        server = subprocess.Popen([*command, str(port)], stdout=log, stderr=log)
+        try:
+            _wait_until_listening(server, port)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.terminate()
+            try:
+                server.wait(20)
+            except subprocess.TimeoutExpired:
+                server.kill()
+            log.seek(0)
+            print(log.read(), end="", file=sys.stderr)
+
+
+def _wait_until_listening(server: subprocess.Popen[bytes], port: int) -> None:
+    deadline = time.monotonic() + TIMEOUT_MS / 1000
+    while server.poll() is None and time.monotonic() < deadline:
+        with socket.socket() as client:
+            if client.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.05)
+    raise RuntimeError("The server did not start.")
+
+
+def new_visitor(browser: Browser, theme: Any = "light", **options: Any) -> Page:
+    context = browser.new_context(viewport=LAPTOP, color_scheme=theme, **options)
+    context.set_default_timeout(TIMEOUT_MS)
+    return context.new_page()
+
+
+def settle(page: Page) -> None:
+    """Wait until the script has been idle, with every element drawn, for a moment."""
+    page.evaluate("window.lastBusy = performance.now()")
+    page.wait_for_function(
+        """() => {
+            const idle = document.querySelector('[data-test-script-state=notRunning]')
+                && document.querySelector('[data-testid=stMain] h1')
+                && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]');
+            if (!idle) window.lastBusy = performance.now();
+            return performance.now() - window.lastBusy > 300;
+        }""",
+        polling=50,
+    )
+
+
+def goto(page: Page, title: str) -> None:
+    page.get_by_test_id("stTopNavLink").filter(has_text=title).locator("visible=true").first.click()
+    expect(page.get_by_role("heading", level=1).first).to_contain_text(
+        "" if title == "Data" else title
+    )
+    settle(page)
+
+
+def choose(page: Page, label: str, option: str) -> None:
+    """Pick an option in the select box of this label."""
+    box = page.get_by_role("combobox", name=label).first
+    box.click()
+    box.fill(option)
+    page.get_by_role("option", name=option).first.click()
+    settle(page)

@@ -1,0 +1,13 @@
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from dashboard import state
+from fdrcore.locations import APP_ROOT
+
+
+@pytest.fixture
+def app(monkeypatch):
+    """The app on loopback, not yet run."""
+    monkeypatch.setenv("FDRCORE_APP_HOST", "127.0.0.1")
+    yield AppTest.from_file(APP_ROOT / "dashboard" / "app.py", default_timeout=120)
+    state.forget_all()
