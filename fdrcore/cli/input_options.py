@@ -1,0 +1,81 @@
+"""The flags that name the input and correct how it is read, shared by `inspect` and `select`."""
+
+import argparse
+import sys
+from dataclasses import fields
+
+from fdrcore.io.dataset import Dataset
+from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, ReadOptions
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a data file, folder or archive; several are stacked, with the label 'file'",
+    )
+    parser.add_argument("--obs", metavar="TABLE", help="a table of labels, joined by cell name")
+    add = parser.add_argument_group("corrections to how the input is read").add_argument
+    add("--orientation", choices=ORIENTATIONS, default="auto", help="what the rows of a table are")
+    add("--delimiter", help=f"{', '.join(DELIMITERS)} or any one character")
+    add("--decimal", metavar="MARK", help="the decimal mark: point or comma")
+    add("--encoding", help="the text encoding, such as utf-8, cp1252 or shift-jis")
+    add("--header-line", type=int, metavar="N", help="the line with the column names; 0 for none")
+    add("--name-column", metavar="COLUMN", help="the column that names the rows")
+    for flag, meaning in (("label", "labels, not a gene"), ("gene", "a gene, not labels")):
+        add(
+            f"--{flag}-column",
+            dest=f"{flag}_columns",
+            action="append",
+            default=[],
+            metavar="COLUMN",
+            help=f"a numeric column or row that holds {meaning}; can be repeated",
+        )
+    add("--na-is-label", action="store_true", help="NA and nan name a group, not a missing label")
+    add("--split-names", metavar="CHARACTER", help="make labels of the cell names' parts")
+    add("--sheet", help="the sheet of a workbook")
+    add("--assay", help="the assay of an .rds, genome of a 10x .h5 or modality of an .h5mu")
+    add("--obs-key", metavar="COLUMN", help="the column of the --obs table that names the cells")
+    add(
+        "--backed",
+        action=argparse.BooleanOptionalAction,
+        help="leave the matrices of an .h5ad or zarr store on disk (default: if they are large)",
+    )
+
+
+def load_input(args: argparse.Namespace, *, show_warnings: bool = True) -> Dataset:
+    from tqdm import tqdm
+
+    from fdrcore.io.reading import load
+
+    options = ReadOptions(
+        **{field.name: getattr(args, field.name) for field in fields(ReadOptions)}
+    )
+    with tqdm(desc="Reading", unit="B", unit_scale=True, delay=2, leave=False, disable=None) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        dataset = load(args.files, args.obs, options, progress=progress)
+    if show_warnings:
+        for warning in dataset.report.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+    return dataset
+
+
+def input_flags(options: ReadOptions) -> list[str]:
+    """The flags that give these options."""
+    spelled = {"delimiter": DELIMITERS, "decimal": DECIMAL_MARKS}
+    flags = []
+    for name, value in options.changed().items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            flags.append(f"--{flag}" if value else f"--no-{flag}")
+        elif isinstance(value, tuple):
+            flags += [f"--{flag.removesuffix('s')}={item}" for item in value]
+        else:
+            words = {mark: word for word, mark in spelled.get(name, {}).items()}
+            flags.append(f"--{flag}={words.get(value, value)}")
+    return flags

@@ -1,0 +1,40 @@
+"""Limits on the size of input, checked before the memory or disk space is spent."""
+
+import psutil
+
+from fdrcore.errors import InputError
+
+MAX_CELLS = 50_000_000
+MAX_FEATURES = 5_000_000
+MAX_LINE_CHARACTERS = 100_000_000
+MAX_SHEET_CELLS = 100_000_000
+MAX_FILES = 500_000
+MAX_NESTING = 3
+MAX_UNPACKED_BYTES = 100 * 10**9
+# Count tables shrink about 100-fold at best; a file of zeros shrinks 1000-fold.
+MAX_COMPRESSION_RATIO = 300
+ALWAYS_UNPACKED_BYTES = 250 * 10**6
+# Matrices larger than this stay on disk, where the format allows it.
+IN_MEMORY_BYTES = 500 * 10**6
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
+
+
+def check_shape(cells: int, features: int) -> None:
+    if not (0 <= cells <= MAX_CELLS and 0 <= features <= MAX_FEATURES):
+        raise InputError(
+            f"The file declares {cells:,} cells and {features:,} features. The limits are "
+            f"{MAX_CELLS:,} cells and {MAX_FEATURES:,} features, so it is probably damaged."
+        )
+
+
+def check_memory(size: float) -> None:
+    available = psutil.virtual_memory().available
+    if size > available:
+        raise InputError(
+            f"Reading it needs about {size_text(size)} of memory, and {size_text(available)} is "
+            "free. If the file is not damaged, save it as a sparse .h5ad, which is read from disk "
+            "in pieces, or save fewer cells."
+        )
