@@ -1,0 +1,1 @@
+"""Plain functions from data to plotly figures. They make no Streamlit calls."""

@@ -1,0 +1,87 @@
+"""One gene, cell by cell."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures.style import BLUE, GREY, ORANGE, category_axis, compact, figure, labels
+from dashboard.text import plot_text
+
+
+def by_group(cells: pd.DataFrame, groups: tuple[str, str], title: str) -> go.Figure:
+    """Violins of the reference and the case."""
+    violins = [
+        go.Violin(
+            y=compact(cells.loc[cells["group"] == group, "value"]),
+            name=plot_text(group),
+            line={"color": colour, "width": 1.5},
+            meanline={"visible": True},
+            spanmode="hard",
+            points=False,
+            hoverinfo="skip",
+        )
+        for group, colour in zip(groups, (BLUE, ORANGE), strict=True)
+    ]
+    return figure(violins, y=title, xaxis=category_axis(groups), showlegend=False)
+
+
+def by_response(cells: pd.DataFrame, response: str, title: str) -> go.Figure:
+    points = go.Scatter(
+        x=compact(cells["value"]),
+        y=compact(cells["y"]),
+        mode="markers",
+        marker={"color": BLUE, "size": 5, "opacity": 0.5},
+        hoverinfo="skip",
+    )
+    return figure([points], title, response)
+
+
+def by_donor(means: pd.DataFrame, groups: tuple[str, str] | None, title: str) -> go.Figure:
+    looks = ((BLUE, "circle"), (ORANGE, "diamond"))
+    parts = [(name, means[means["group"] == name]) for name in groups] if groups else [("", means)]
+    traces = [
+        go.Scatter(
+            x=labels(part["donor"]),
+            y=compact(part["mean"]),
+            customdata=part["cells"],
+            name=plot_text(name),
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 11},
+            hovertemplate="%{x}: %{y:.2f} in %{customdata} cells<extra></extra>",
+        )
+        for (name, part), (colour, symbol) in zip(parts, looks, strict=False)
+    ]
+    donors = {"type": "category", "categoryarray": labels(means["donor"].unique())}
+    return figure(traces, "Donor", f"Mean {title}", xaxis=donors)
+
+
+def on_embedding(cells: pd.DataFrame, embedding: str) -> go.Figure:
+    ordered = cells.sort_values("value")
+    points = go.Scatter(
+        x=compact(ordered["embedding_1"]),
+        y=compact(ordered["embedding_2"]),
+        mode="markers",
+        marker={
+            "color": compact(ordered["value"]),
+            "colorscale": [[0, GREY], [0.01, "#7c8fb0"], [0.5, "#a05ba5"], [1, "#f07000"]],
+            "size": 5 if len(cells) < 1500 else 3,
+            "colorbar": {"title": {"text": "Expression", "side": "right"}, "thickness": 10},
+        },
+        hoverinfo="skip",
+    )
+    bare = {"showticklabels": False, "showgrid": False, "zeroline": False}
+    return figure([points], f"{embedding} 1", f"{embedding} 2", xaxis=bare, yaxis=bare)
+
+
+def correlations(table: pd.DataFrame) -> go.Figure:
+    names = labels(table["feature"])
+    bars = go.Bar(
+        x=compact(table["correlation"]),
+        y=names,
+        text=names,
+        textposition="none",
+        orientation="h",
+        marker={"color": BLUE},
+        hovertemplate="%{text}: %{x:.2f}<extra></extra>",
+    )
+    genes = {**category_axis(table["feature"]), "autorange": "reversed"}
+    return figure([bars], "Correlation across cells", yaxis=genes)

@@ -1,0 +1,106 @@
+"""The gene list as a whole."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures.style import (
+    BLUE,
+    DIVERGING,
+    category_axis,
+    compact,
+    figure,
+    gene_points,
+    guide_line,
+    labels,
+)
+
+
+def ranking(
+    names: list[str], scores: np.ndarray, selected: np.ndarray, cutoff: float, title: str
+) -> go.Figure:
+    """The strongest genes in order, to well past the cutoff."""
+    shown = min(len(names), max(60, 3 * int(selected.sum())))
+    points = gene_points(np.arange(1, shown + 1), scores[:shown], names[:shown], selected[:shown])
+    lines = [guide_line(y=cutoff, name="Cutoff")] if np.isfinite(cutoff) else []
+    x_title = "Rank" if shown == len(names) else f"Rank (the first {shown} of {len(names):,} genes)"
+    return figure(points, x_title, title, shapes=lines, yaxis={"rangemode": "tozero"})
+
+
+def count_by_q(curve: pd.DataFrame, q: float) -> go.Figure:
+    line = go.Scatter(
+        x=compact(curve["q"]),
+        y=curve["selected"],
+        mode="lines+markers",
+        line={"color": BLUE},
+        showlegend=False,
+        hovertemplate="q = %{x:.2f}: %{y} genes<extra></extra>",
+    )
+    return figure(
+        [line],
+        "False discovery rate q",
+        "Genes selected",
+        shapes=[guide_line(x=q, name="Your q")],
+        yaxis={"rangemode": "tozero"},
+        showlegend=True,
+    )
+
+
+def volcano(
+    table: pd.DataFrame, x: str, evidence: np.ndarray, titles: tuple[str, str]
+) -> go.Figure:
+    chosen = table["selected"].to_numpy()
+    points = gene_points(table[x], evidence, list(table["feature"]), chosen)
+    return figure(points, *titles, xaxis={"zeroline": True})
+
+
+def dot_plot(summary: pd.DataFrame) -> go.Figure:
+    genes, groups = summary["feature"].unique(), summary["group"].unique()
+    dots = go.Scatter(
+        x=labels(summary["feature"]),
+        y=labels(summary["group"]),
+        text=labels(summary["feature"]),
+        customdata=compact(summary[["mean", "pct"]]),
+        mode="markers",
+        marker={
+            "size": compact(3 + 14 * np.sqrt(summary["pct"] / 100)),
+            "color": compact(summary["scaled_mean"]),
+            "colorscale": DIVERGING,
+            "cmid": 0,
+            "line": {"width": 1, "color": "#7d8590"},
+            "opacity": 1,
+            "colorbar": {"title": {"text": "Relative mean", "side": "right"}, "thickness": 10},
+        },
+        hovertemplate="%{text} in %{y}<br>mean %{customdata[0]:.2f}, "
+        "detected in %{customdata[1]:.0f}%<extra></extra>",
+    )
+    return figure(
+        [dots],
+        xaxis={**category_axis(genes), "tickangle": -60},
+        yaxis={**category_axis(groups), "range": [len(groups) - 0.5, -0.5]},
+    )
+
+
+def batch_heat_map(effects: pd.DataFrame, selected: pd.DataFrame) -> go.Figure:
+    """Genes across and groups down; a dot marks a selected gene."""
+    cells = go.Heatmap(
+        z=compact(effects.T),
+        x=labels(effects.index),
+        y=labels(effects.columns),
+        text=np.where(selected.T, "●", ""),
+        texttemplate="%{text}",
+        textfont={"color": "#111", "size": 10},
+        colorscale=DIVERGING,
+        zmid=0,
+        xgap=1,
+        ygap=1,
+        hoverongaps=False,
+        colorbar={"title": {"text": "Effect", "side": "right"}, "thickness": 10},
+        hovertemplate="%{x} in %{y}<br>effect %{z:.2f}<extra></extra>",
+    )
+    return figure(
+        [cells],
+        xaxis={**category_axis(effects.index), "tickangle": -60},
+        yaxis={**category_axis(effects.columns), "autorange": "reversed", "showgrid": False},
+        height=max(260, 130 + 26 * effects.shape[1]),
+    )

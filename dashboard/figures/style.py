@@ -1,0 +1,75 @@
+"""One look for all figures. The colours follow Okabe and Ito, and read on light and dark."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+from dashboard.text import plot_text
+
+BLUE = "#1a7fc1"
+ORANGE = "#e08a00"
+GREY = "#98a1ab"
+SERIES = [BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#d55e00", GREY]
+SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down"]
+DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, "#d55e00"]]
+HEIGHT = 350
+
+
+def figure(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> go.Figure:
+    """Axis titles are escaped here. `xaxis` and `yaxis` add to the axes."""
+    for name, title in (("xaxis", x), ("yaxis", y)):
+        layout[name] = {"title": {"text": plot_text(title)}, **layout.get(name, {})}
+    defaults = {
+        "height": HEIGHT,
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "hovermode": "closest",
+    }
+    return go.Figure(list(traces), defaults | layout)
+
+
+def labels(values: Iterable[object]) -> list[str]:
+    return [plot_text(value) for value in values]
+
+
+def category_axis(values: Iterable[object]) -> dict[str, Any]:
+    """An axis that keeps this order, and does not take labels for numbers or dates."""
+    return {"type": "category", "categoryarray": labels(values), "dtick": 1}
+
+
+def compact(values: ArrayLike) -> np.ndarray:
+    return np.asarray(values, dtype=np.float32)
+
+
+def guide_line(*, x: float | None = None, y: float | None = None, name: str) -> dict[str, Any]:
+    """A dashed line across the plot at `x` or at `y`, named in the legend."""
+    place = (
+        {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
+        if y is None
+        else {"y0": y, "y1": y, "x0": 0, "x1": 1, "xref": "paper"}
+    )
+    line = {"color": "#7d8590", "width": 2, "dash": "dash"}
+    return {"type": "line", "line": line, "name": name, "showlegend": True, **place}
+
+
+def gene_points(
+    x: ArrayLike, y: ArrayLike, names: Sequence[str], chosen: np.ndarray, name: str = "Selected"
+) -> list[go.Scatter]:
+    """Genes as points, the chosen ones on top. A point's text names the gene that was clicked."""
+    x, y, text = compact(x), compact(y), np.array(labels(names), dtype=object)
+    kinds = ((~chosen, "Other genes", GREY, 5), (chosen, name, BLUE, 8))
+    return [
+        go.Scatter(
+            x=x[part],
+            y=y[part],
+            text=text[part],
+            name=label,
+            mode="markers",
+            marker={"color": colour, "size": size, "opacity": 0.8},
+            hovertemplate="%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
+        )
+        for part, label, colour, size in kinds
+    ]
