@@ -1,0 +1,34 @@
+"""What about a problem should stop the user, or make them careful."""
+
+import numpy as np
+
+from fdrcore.arrays import Array
+from fdrcore.errors import InputError
+from fdrcore.estimators.lasso import null_model
+from fdrcore.estimators.subset import Subset
+from fdrcore.problem import Problem
+
+
+def check_covariates(problem: Problem) -> None:
+    if problem.n_fixed == 1:
+        return
+    one_feature = problem.design[:, : problem.n_fixed + 1].copy()
+    small = Problem(one_feature, problem.n_fixed, problem.y, problem.offset, problem.family)
+    data = Subset.of(small, problem.all_rows)
+    before = problem.family.derivatives(data.null_eta, data.y)[0]
+    if np.sum(null_model(data).gradient ** 2) < 1e-6 * np.sum(before**2):
+        raise InputError(
+            "The covariates alone determine the response, so nothing is left for genes to "
+            "explain. Remove the covariate that mirrors it; if that is a donor or sample, give it "
+            "as the replicate column instead."
+        )
+
+
+def cautions(problem: Problem, status: Array, regime: str, method: str) -> tuple[str, ...]:
+    found = []
+    if duplicates := np.count_nonzero(np.char.startswith(status, "duplicate")):
+        found.append(
+            f"{duplicates} genes have the same values as another gene. The data cannot tell them "
+            "apart, so they are not selected; keep one of each to test it."
+        )
+    return tuple(found)

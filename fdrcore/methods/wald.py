@@ -1,0 +1,37 @@
+"""Baselines that test each coefficient of one fit on all rows: BH and BH on the debiased lasso."""
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from fdrcore.estimators.debiased import debias, tuned_lasso
+from fdrcore.estimators.linalg import factor_rows
+from fdrcore.estimators.mle import solve_mle
+from fdrcore.estimators.penalty import scaled_lasso
+from fdrcore.estimators.subset import Subset
+from fdrcore.methods import Outcome, Run
+from fdrcore.methods.halves import METHOD_STREAM
+from fdrcore.problem import Problem
+
+
+def classical(problem: Problem, run: Run) -> Outcome:
+    """Wald z scores from the information matrix; t tests for a Gaussian response."""
+    rows = problem.all_rows
+    solution = solve_mle(problem, rows, factor_rows(problem.design, rows))
+    residuals, curvature = problem.family.derivatives(solution.eta, problem.y)
+    information = factor_rows(problem.design, rows, curvature)
+    z = solution.coefficients / np.sqrt(information.precision)
+    if problem.family.quadratic:
+        freedom = problem.n - information.rank
+        t = z / max(np.sqrt(residuals @ residuals / freedom), 1e-12)
+        z = np.sign(t) * np.minimum(-ndtri(stdtr(freedom, -np.abs(t))), np.abs(t))
+    return Outcome(solution.coefficients[problem.n_fixed :], scores=z[problem.n_fixed :])
+
+
+def debiased(problem: Problem, run: Run) -> Outcome:
+    """Javanmard and Javadi (2019) for a Gaussian response; the paper's BHq-II for the others."""
+    data = Subset.of(problem, problem.all_rows)
+    model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM))
+    z, effects = debias(data, model, problem.tuning.precision)
+    if problem.family.quadratic:
+        z = z / np.sqrt(np.mean(scaled_lasso(data, 1.0, 1e-3).gradient ** 2))
+    return Outcome(effects, scores=z)

@@ -1,0 +1,103 @@
+"""Which options go together, and what "auto" means for the regime and the precision matrix."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from fdrcore import choices
+from fdrcore.errors import InputError
+from fdrcore.methods.registry import REGISTRY
+
+MAX_SPLITS = 10_000
+# Calibrated by simulation: see docs/calibration.md.
+ROWS_PER_COLUMN_FOR_MLE = 2.5
+
+
+class Plan(NamedTuple):
+    regime: str
+    precision: str
+    may_fall_back: bool  # To the debiased lasso, on separation.
+    note: str | None
+
+
+def check_options(
+    family: str, regime: str, method: str, precision: str, penalty: Any, **whole_numbers: Any
+) -> None:
+    _require_choice("family", family, choices.FAMILIES)
+    _require_choice("regime", regime, choices.REGIMES)
+    _require_choice("method", method, choices.METHODS)
+    _require_choice("precision", precision, choices.PRECISIONS)
+    if penalty not in ("auto", "cv") and not (
+        isinstance(penalty, Real) and 0.01 <= float(penalty) <= 100
+    ):
+        raise InputError(
+            "The penalty must be 'auto', 'cv', or a multiple of the default from 0.01 to 100; "
+            f"got {penalty!r}."
+        )
+    limits = {"n_splits": (1, MAX_SPLITS), "seed": (0, 2**63 - 1), "n_jobs": (-1024, 1024)}
+    for name, value in whole_numbers.items():
+        low, high = limits[name]
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise InputError(f"{name} must be a whole number from {low} to {high}; got {value!r}.")
+
+
+def check_combination(family: str, regime: str, method: str, *, by_replicate: bool) -> None:
+    spec = REGISTRY[method]
+    if spec.family not in (None, family):
+        raise InputError(
+            f"Method '{method}' works for the {spec.family} family only, and this response is "
+            f"{family}. Use method '{'bh' if method == 'abh' else spec.nearest}'."
+        )
+    if spec.regime and regime not in ("auto", spec.regime):
+        raise InputError(
+            f"Method '{method}' works in the {spec.regime} regime only. Set the regime to 'auto', "
+            f"or use method '{spec.nearest}'."
+        )
+    if by_replicate and (method == "pooled" or not spec.splits):
+        raise InputError(
+            f"Method '{method}' treats every cell as independent, so it cannot respect "
+            "replicates. Use method 'mds', which gives each half whole replicates."
+        )
+
+
+def plan(
+    n: int, informative: int, p: int, n_fixed: int, regime: str, method: str, precision: str
+) -> Plan:
+    """``informative`` is n, discounted for a rare class."""
+    spec = REGISTRY[method]
+    share, where = (2, "each half") if spec.splits else (1, "the data")
+    rows, columns = n // share, p + n_fixed
+    if rows < n_fixed + 5:
+        raise InputError(
+            f"The covariates take {n_fixed - 1} columns, too many for {rows} cells in {where}. "
+            "Use fewer covariates, or merge their rare values."
+        )
+    sizes = f"{rows:,} cells in {where} for {p:,} genes"
+    regime = spec.regime or regime
+    if regime == "moderate" and rows <= columns + 1:
+        other = "regime 'high'" if spec.regime is None else f"method '{spec.nearest}'"
+        mirror = " or method 'gm'" if spec.splits and n > columns + 1 else ""
+        raise InputError(
+            f"Maximum likelihood (the moderate regime) needs more cells than genes, and there are "
+            f"{sizes}. Use {other}{mirror}, or test fewer genes."
+        )
+    if precision == "inverse" and regime != "moderate" and rows <= columns + 1:
+        raise InputError(
+            f"The Hessian can be inverted only with more cells than genes, and there are {sizes}. "
+            "Use precision 'nodewise'."
+        )
+    precision = "nodewise" if precision == "auto" else precision
+    if regime != "auto":
+        return Plan(regime, precision, False, None)
+    if informative / share >= ROWS_PER_COLUMN_FOR_MLE * columns:
+        note = f"There are {sizes}, enough for maximum likelihood (the moderate regime)."
+        return Plan("moderate", precision, True, note)
+    if rows >= ROWS_PER_COLUMN_FOR_MLE * columns:
+        sizes += f", but only {informative // (2 * share):,} of the rarer kind"
+    note = f"There are {sizes}: too few for maximum likelihood, so the debiased lasso is used."
+    return Plan("high", precision, False, note)
+
+
+def _require_choice(name: str, value: Any, allowed: Mapping[str, Any]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(allowed)}.")

@@ -1,0 +1,63 @@
+"""The validated, standardised data that every estimator works on."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from fdrcore.arrays import Array
+from fdrcore.families import Family
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How the debiased lasso is tuned: a multiple of the default penalty, or cross-validation."""
+
+    penalty: float | Literal["cv"] = 1.0
+    precision: str = "nodewise"
+
+
+@dataclass(frozen=True)
+class Problem:
+    design: Array  # float32, C order: the intercept, the covariates, then the features
+    n_fixed: int  # Columns of the intercept and the covariates: never penalised or selected.
+    y: Array
+    offset: Array  # Log exposure, or zeros.
+    family: Family
+    replicates: Array | None = None  # Integer codes.
+    tuning: Tuning = Tuning()
+    seed: int = 0
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def p(self) -> int:
+        return int(self.design.shape[1] - self.n_fixed)
+
+    @property
+    def all_rows(self) -> Array:
+        return np.arange(self.n)
+
+    @property
+    def informative_rows(self) -> int:
+        """Rows, discounted where a rare class or mostly zero counts carry the information."""
+        if self.family.quadratic:
+            return self.n
+        rarer = np.count_nonzero(self.y)
+        if not self.family.counts:
+            rarer = min(rarer, self.n - rarer)
+        return int(min(self.n, 2 * rarer))
+
+    def null_predictor(self, rows: Array) -> Array:
+        """The linear predictor of a model with an intercept alone."""
+        offset = self.offset[rows]
+        return offset + self.family.link(float(self.y[rows].sum() / np.exp(offset).sum()))
+
+    def with_size(self, size: float) -> "Problem":
+        return replace(self, family=replace(self.family, size=size))
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        """Each task draws from its own stream, so results do not depend on who runs it."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))

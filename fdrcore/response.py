@@ -1,0 +1,107 @@
+"""Check the response against a family, and choose the family from its values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.arrays import Array
+from fdrcore.errors import InputError
+from fdrcore.families import REGISTRY
+from fdrcore.inputs import as_column
+
+MIN_ROWS = 20
+MIN_CLASS = 6
+
+
+class Response(NamedTuple):
+    y: Array
+    unit: float  # What a Gaussian response was divided by.
+    offset: Array
+    family: str
+    notes: tuple[str, ...]
+
+
+def read_response(values: Any, n: int, family: str, exposure: Any, size: float | None) -> Response:
+    column = as_column(values, n, "The response")
+    if n < MIN_ROWS:
+        raise InputError(f"There are too few cells: {n}. At least {MIN_ROWS} are needed.")
+    levels = sorted(column.unique(), key=lambda level: (isinstance(level, str), level))
+    if len(levels) < 2:
+        raise InputError(
+            f"The response has only one class or value ('{levels[0]}'), so there is nothing to "
+            "compare. Choose a response that differs between cells."
+        )
+    if len(levels) > 2 and (family == "binomial" or not _is_numeric(levels)):
+        raise InputError(
+            f"The response has {len(levels)} different values, but comparing groups needs two. "
+            "Compare one group with another or with the rest; for numbers use family 'gaussian'."
+        )
+    notes = []
+    if family == "auto":
+        family, reason = _choose_family(levels, counted=exposure is not None or size is not None)
+        notes.append(reason)
+    if size is not None and (family != "negative_binomial" or not 0 < size < np.inf):
+        raise InputError("The size must be above 0, and belongs to family 'negative_binomial'.")
+    offset = _log_exposure(exposure, n, family)
+
+    if family == "binomial":
+        y = (column == levels[1]).to_numpy(float)
+        _require_cells(int(min(y.sum(), n - y.sum())), "The smaller group has")
+        if not _is_numeric(levels):
+            notes.append(f"'{levels[1]}' is the case and '{levels[0]}' the reference.")
+        return Response(y, 1.0, offset, family, tuple(notes))
+    if not _is_numeric(levels):
+        raise InputError(f"Family '{family}' needs numbers. For two groups use family 'binomial'.")
+    y = column.to_numpy(float, copy=True)
+    if not REGISTRY[family].counts:
+        return Response((y - y.mean()) / y.std(), float(y.std()), offset, family, tuple(notes))
+    if not _are_counts(levels):
+        raise InputError(
+            f"Family '{family}' needs counts (whole numbers from 0 up), and the response has "
+            "other values. Use family 'gaussian'."
+        )
+    _require_cells(np.count_nonzero(y), "The response is above zero in")
+    return Response(y, 1.0, offset, family, tuple(notes))
+
+
+def _choose_family(levels: list[Any], *, counted: bool) -> tuple[str, str]:
+    if len(levels) == 2 and not counted:
+        return "binomial", "The response has two values, so the model is logistic (binomial)."
+    if counted or _are_counts(levels):
+        return "negative_binomial", (
+            "The response holds whole numbers from 0 up, so it is modelled as counts (negative "
+            "binomial). If it is a measurement, choose the Gaussian family."
+        )
+    return "gaussian", "The response is a measurement, so the model is linear (Gaussian)."
+
+
+def _is_numeric(levels: list[Any]) -> bool:
+    return all(isinstance(level, int | float | np.number | np.bool_) for level in levels)
+
+
+def _are_counts(levels: list[Any]) -> bool:
+    return all(level >= 0 and float(level).is_integer() for level in levels)
+
+
+def _require_cells(count: int, subject: str) -> None:
+    if count < MIN_CLASS:
+        raise InputError(
+            f"{subject} too few cells: {count}. At least {MIN_CLASS} are needed; add cells or "
+            "merge groups."
+        )
+
+
+def _log_exposure(exposure: Any, n: int, family: str) -> Array:
+    if exposure is None:
+        return np.zeros(n)
+    if not REGISTRY[family].counts:
+        raise InputError(
+            "An exposure belongs to family 'poisson' or 'negative_binomial'. Here, pass it as a "
+            "covariate instead."
+        )
+    column = as_column(exposure, n, "The exposure")
+    if not pd.api.types.is_numeric_dtype(column) or (column <= 0).any():
+        raise InputError("The exposure must be a number above 0 in every row. Remove other rows.")
+    logs = np.log(column.to_numpy(float))
+    return logs - logs.mean()

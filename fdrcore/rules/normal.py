@@ -1,0 +1,35 @@
+"""Rules on z scores: Benjamini-Hochberg, its capped variant, and the pooled test's scores."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from fdrcore.arrays import Array
+
+
+def p_values(z: Array) -> Array:
+    return 2 * ndtr(-np.abs(z))
+
+
+def bh_cutoff(z: Array, q: float) -> float:
+    """The least |z| that Benjamini-Hochberg rejects, or infinity."""
+    descending = np.sort(np.abs(z))[::-1]
+    rejected = np.flatnonzero(p_values(descending) <= q * np.arange(1, len(z) + 1) / len(z))
+    return float(descending[rejected[-1]]) if len(rejected) else np.inf
+
+
+def capped_cutoff(z: Array, q: float) -> float:
+    """The cutoff of Javanmard and Javadi and of Ma, Cai and Li.
+
+    BH, trusted only up to sqrt(2 log p - 2 log log p); past that, sqrt(2 log p).
+    """
+    p = max(len(z), 3)
+    rejections = max(np.count_nonzero(np.abs(z) >= bh_cutoff(z, q)), 1)
+    threshold = -ndtri(q * rejections / (2 * len(z)))
+    limit = np.sqrt(2 * np.log(p) - 2 * np.log(np.log(p)))
+    return float(threshold if threshold <= limit else np.sqrt(2 * np.log(p)))
+
+
+def pooled_scores(statistics: Array, tested: Array) -> Array:
+    """The mean of T1 + T2 over splits, in units of T1 - T2, which is noise for every feature."""
+    noise = np.sqrt(np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2))
+    return statistics.sum(axis=1).mean(axis=0) / max(noise, 1e-12)

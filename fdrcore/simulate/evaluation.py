@@ -1,0 +1,106 @@
+"""FDR and power of methods over repeated draws."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.fitting import fit
+from fdrcore.parallel import Progress, run_tasks
+from fdrcore.results import Fit
+from fdrcore.rules.formula import MirrorFunction, mirror_function
+from fdrcore.simulate.scenarios import Donors, Planted, Sample, Scenario
+
+_SHARE_SPLITS = ("auto", "mds", "pooled")
+
+
+class Trial(NamedTuple):
+    source: Scenario | Planted | Donors
+    methods: Sequence[str]
+    levels: Sequence[float] = (0.1,)
+    f: str | MirrorFunction = "product"
+    offset: int = 1
+    seed: int = 0
+    fit_options: dict[str, Any] | None = None
+
+
+def evaluate(
+    source: Scenario | Planted | Donors,
+    methods: str | Sequence[str] = ("auto",),
+    *,
+    runs: int = 20,
+    q: float | Sequence[float] = 0.1,
+    f: str | MirrorFunction = "product",
+    offset: int = 1,
+    seed: int = 0,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    **fit_options: Any,
+) -> pd.DataFrame:
+    """Run every method on the same ``runs`` draws of ``source``.
+
+    Other keywords go to :func:`fdrcore.fit`. Gives one row per method and q, with ``runs``,
+    ``fdr``, ``fdr_se``, ``power``, ``power_se`` and the mean number ``selected``. A draw that a
+    method refuses, as on separation, does not count among its runs. Power is NaN without signals.
+    """
+    if runs < 1 or seed < 0:
+        raise InputError("Ask for at least one run, with a seed of 0 or more.")
+    mirror_function(f)
+    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    trial = Trial(source, methods, np.atleast_1d(q).tolist(), f, offset, seed, fit_options)
+    results = run_tasks(run_trial, trial, range(runs), n_jobs=n_jobs, progress=progress)
+    records = [record for result in results for record in result]
+    for method in methods:
+        own = [record for record in records if record["method"] == method]
+        if all("refused" in record for record in own):
+            raise InputError(own[0]["refused"])
+    return summarise(records)
+
+
+def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
+    """One draw: a record for each method and q."""
+    data_seed, fit_seed = map(int, np.random.SeedSequence([trial.seed, index]).generate_state(2))
+    sample = trial.source.draw(data_seed)
+    options = {"family": trial.source.family, "replicates": sample.replicates, "seed": fit_seed}
+    options |= trial.fit_options or {}
+    shared: Fit | None = None
+    records: list[dict[str, Any]] = []
+    for method in trial.methods:
+        shares = method in _SHARE_SPLITS and options["replicates"] is None
+        try:
+            if shared and shares:
+                fitted = replace(shared, method=method)
+            else:
+                fitted = fit(sample.X, sample.y, method=method, **options)
+        except InputError as refusal:
+            records.append({"method": method, "refused": str(refusal)})
+            continue
+        shared = fitted if shares else shared
+        records += [_score(fitted, sample, q, trial) for q in trial.levels]
+    return records
+
+
+def summarise(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame([record for record in records if "refused" not in record])
+    return table.groupby(["method", "q"], sort=False, as_index=False).agg(
+        runs=("fdp", "size"),
+        fdr=("fdp", "mean"),
+        fdr_se=("fdp", "sem"),
+        power=("power", "mean"),
+        power_se=("power", "sem"),
+        selected=("selected", "mean"),
+    )
+
+
+def _score(fitted: Fit, sample: Sample, q: float, trial: Trial) -> dict[str, Any]:
+    mask, truth = fitted.select(q, trial.f, trial.offset).mask, sample.truth
+    return {
+        "method": fitted.method,
+        "q": q,
+        "fdp": float(np.sum(mask & ~truth) / max(mask.sum(), 1)),
+        "power": float(mask[truth].mean()) if truth.any() else float("nan"),
+        "selected": int(mask.sum()),
+    }
