@@ -1,0 +1,181 @@
+"""The same question for every cell type, or every group against the rest."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis.cells import subset_mask
+from fdrcore.analysis.design import Design
+from fdrcore.analysis.labels import (
+    MAX_GROUPS,
+    as_labels,
+    column_of,
+    label_sizes,
+    match_labels,
+    require_two_groups,
+)
+from fdrcore.analysis.preparation import outline, prepare
+from fdrcore.analysis.result import Analysis, MirrorChoice, Result, Source, fit_design
+from fdrcore.analysis.settings import Settings
+from fdrcore.errors import InputError
+from fdrcore.parallel import Progress, run_tasks
+from fdrcore.results import Fit
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One analysis per label, and the reason for each label that has none."""
+
+    by: str | None
+    analyses: dict[str, Analysis]
+    skipped: dict[str, str]
+
+    def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "BatchResult":
+        """One gene list per label. The false discovery rate holds within each list."""
+        results = {label: each.select(q, f, offset) for label, each in self.analyses.items()}
+        return BatchResult(results, self.skipped)
+
+
+@dataclass(frozen=True, eq=False)
+class BatchResult:
+    results: dict[str, Result]
+    skipped: dict[str, str]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """All gene tables, one below the other, with the label in the column `batch`."""
+        tables = [result.table.assign(batch=label) for label, result in self.results.items()]
+        table = pd.concat(tables, ignore_index=True)
+        table.insert(2, "batch", table.pop("batch"))
+        return table
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row per label, the skipped ones last with the reason."""
+        rows: list[tuple[str, int | None, int | None, str, str]] = [
+            (
+                label,
+                result.analysis.design.n_cells,
+                len(result.names),
+                result.selection.rule,
+                " ".join(result.analysis.warnings),
+            )
+            for label, result in self.results.items()
+        ]
+        rows += [(label, None, None, "", f"Skipped. {why}") for label, why in self.skipped.items()]
+        table = pd.DataFrame(rows, columns=["batch", "cells", "selected", "rule", "note"])
+        return table.astype({"cells": "Int64", "selected": "Int64"})
+
+    def heatmap(self, max_genes: int = 60) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Effects (NaN where not tested) and selection marks, as genes x labels."""
+        # Taking genes by rank gives every label its share of the rows.
+        best = self.table[self.table["selected"]].sort_values("rank", kind="stable")
+        genes = best.drop_duplicates("feature").head(max_genes).sort_index()["feature"]
+        effects, selected = (
+            self.table.pivot(index="feature", columns="batch", values=column).reindex(
+                index=genes, columns=list(self.results)
+            )
+            for column in ("effect", "selected")
+        )
+        return effects, selected.eq(True)
+
+
+def run_batch(
+    adata: "AnnData",
+    settings: Settings,
+    *,
+    by: str | None = None,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    source: Source | None = None,
+) -> Batch:
+    """Run `settings` within each label of the column `by`.
+
+    Without `by`, each group of the response takes its turn as the case. A label that cannot be
+    analysed, for want of cells say, is skipped with the reason.
+    """
+    variants = _variants(adata, settings, by)
+    total = 2 * len(variants)
+    jobs: dict[str, tuple[Design, Settings]] = {}
+    skipped = {}
+
+    def report(done: int) -> None:
+        if progress:
+            progress(done, total)
+
+    previous = None
+    for done, (label, variant) in enumerate(variants.items()):
+        try:
+            design = prepare(adata, variant, progress=lambda *_, done=done: report(done))
+        except InputError as error:
+            skipped[label] = str(error)
+        else:
+            previous = _share_values(design, previous)
+            jobs[label] = previous, variant
+    fits = run_tasks(
+        _fit_one,
+        jobs,
+        list(jobs),
+        n_jobs=n_jobs,
+        progress=lambda done, _: report(total - len(jobs) + done),
+    )
+    analyses = {}
+    for label, fitted in zip(jobs, fits, strict=True):
+        if isinstance(fitted, str):
+            skipped[label] = fitted
+        else:
+            analyses[label] = Analysis(jobs[label][1], jobs[label][0], fitted, source)
+    if not analyses:
+        label, reason = next(iter(skipped.items()))
+        raise InputError(f"No part of the batch could be analysed. For '{label}': {reason}")
+    return Batch(by, analyses, skipped)
+
+
+def _variants(adata: "AnnData", settings: Settings, by: str | None) -> dict[str, Settings]:
+    if by == settings.response:
+        raise InputError(
+            f"'{by}' is the response, so it does not vary within its own groups. To compare each "
+            "group with the rest, run the batch without a column (--each-group)."
+        )
+    name, obs = by or settings.response, adata.obs
+    sizes = label_sizes(as_labels(column_of(obs, name))[subset_mask(obs, settings)])
+    if not 0 < len(sizes) <= MAX_GROUPS:
+        raise InputError(
+            f"'{name}' has {len(sizes):,} different values, and a batch takes 1 to {MAX_GROUPS}. "
+            "Choose a column of cell types or groups."
+        )
+    if by is not None:
+        outline(adata, settings)  # A mistake common to all parts is reported once, as itself.
+        return {
+            label: replace(settings, subset=dict(settings.subset) | {by: label})
+            for label in sizes.index
+        }
+    require_two_groups(sizes, name)
+    reference = match_labels(settings.reference or (), list(sizes.index), name)
+    if len(reference) == len(sizes):
+        raise InputError(f"Every group of '{name}' is in the reference. Leave one to compare.")
+    return {label: replace(settings, case=label) for label in sizes.index if label not in reference}
+
+
+def _share_values(design: Design, previous: Design | None) -> Design:
+    """Groups against the rest all use the same cells and genes: keep one copy of the values."""
+    if (
+        previous is not None
+        and previous.names == design.names
+        and np.array_equal(previous.cells["row"], design.cells["row"])
+    ):
+        return replace(design, X=previous.X)
+    return design
+
+
+def _fit_one(jobs: dict[str, tuple[Design, Settings]], label: str) -> Fit | str:
+    try:
+        return fit_design(*jobs[label]).fit
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,199 @@
+"""The one path from data to genes that the app, the command line and `tl` share."""
+
+import platform
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import version
+from os import PathLike, fspath
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fdrcore import __version__
+from fdrcore.analysis.design import Design
+from fdrcore.analysis.preparation import prepare
+from fdrcore.analysis.settings import Settings
+from fdrcore.analysis.table import gene_table
+from fdrcore.errors import InputError
+from fdrcore.fitting import fit
+from fdrcore.parallel import Progress
+from fdrcore.results import Fit, Selection
+from fdrcore.rules.formula import MirrorFunction, mirror_function
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+MirrorChoice = str | MirrorFunction
+
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "anndata", "scanpy")
+
+
+@cache
+def software_versions() -> dict[str, str]:
+    versions = {"fdrcore": __version__, "python": platform.python_version()}
+    return versions | {name: version(name) for name in _PACKAGES}
+
+
+def check_selection(q: float, f: MirrorChoice, offset: int) -> None:
+    """Refuse now what `select` would refuse after the fit."""
+    if not 0 < q < 1 or offset not in (0, 1):
+        raise InputError(
+            f"q must lie between 0 and 1, such as 0.1 for 10%, and the offset must be 1 or 0; "
+            f"got q = {q!r} and offset {offset!r}."
+        )
+    mirror_function(f)
+
+
+@dataclass(frozen=True)
+class Source:
+    """How the data was opened, so that a script or a command can open it again."""
+
+    paths: Any = ()
+    obs: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    example: str | None = None
+
+    def __post_init__(self) -> None:
+        paths = [self.paths] if isinstance(self.paths, str | PathLike) else self.paths
+        object.__setattr__(self, "paths", tuple(map(fspath, paths)))
+        object.__setattr__(self, "obs", None if self.obs is None else fspath(self.obs))
+        options = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in self.options.items()
+        }
+        object.__setattr__(self, "options", options)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A finished fit. `select` turns it into a gene list at once, as often as wanted."""
+
+    settings: Settings
+    design: Design
+    fit: Fit
+    source: Source | None = None
+    versions: Mapping[str, str] = field(default_factory=software_versions)  # that made the fit
+
+    def __repr__(self) -> str:
+        design = self.design
+        return f"Analysis({design.contrast}: {design.n_cells} cells x {len(design.names)} genes)"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, and what each "auto" chose."""
+        return self.design.notes + self.fit.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make the result misleading."""
+        return self.design.warnings + self.fit.warnings
+
+    @property
+    def scope(self) -> str:
+        """Whether the result is about these cells or about donors in general."""
+        return self.design.scope
+
+    def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "Result":
+        """The genes selected at false discovery rate `q`. Nothing is refitted."""
+        return Result(self, self.fit.select(q=q, f=f, offset=offset), float(q), f, int(offset))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A gene list, with the analysis it came from."""
+
+    analysis: Analysis
+    selection: Selection
+    q: float
+    f: MirrorChoice
+    offset: int
+
+    def __repr__(self) -> str:
+        return f"Result({len(self.names)} genes at q={self.q:g})"
+
+    @property
+    def names(self) -> list[str]:
+        """The selected genes, strongest first."""
+        return list(self.selection.names)
+
+    @property
+    def summary(self) -> str:
+        return self.selection.summary
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        """What to try when nothing is selected."""
+        return self.selection.advice
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per tested gene, strongest first. The index is the gene's column in the fit."""
+        return gene_table(self.selection, self.analysis.design)
+
+    @property
+    def f_text(self) -> str:
+        """`f` for files and generated code, which cannot hold a Python function."""
+        if not isinstance(self.f, str):
+            raise InputError(
+                "A Python function cannot be written to a file. Give f as a formula, such as "
+                '"sqrt(u*v)", and select again: no refit is needed.'
+            )
+        return self.f
+
+
+def analyze(
+    adata: "AnnData",
+    settings: Settings,
+    *,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    preview: Callable[[Analysis], None] | None = None,
+    source: Source | None = None,
+) -> Analysis:
+    """Prepare the data and fit the model: the slow step, needed once.
+
+    `progress(done, total)` is called as the work goes on, and restarts from 0 with each stage.
+    `preview` receives provisional analyses as splits arrive. `adata` is not changed.
+    """
+    design = prepare(adata, settings, progress=progress)
+    return fit_design(
+        design, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
+    )
+
+
+def fit_design(
+    design: Design,
+    settings: Settings,
+    *,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    preview: Callable[[Analysis], None] | None = None,
+    source: Source | None = None,
+) -> Analysis:
+    design.require_all_cells()
+
+    def wrap(fitted: Fit) -> Analysis:
+        return Analysis(settings, design, fitted, source)
+
+    return wrap(
+        fit(
+            design.X,
+            design.y,
+            **fit_options(design, settings),
+            feature_names=design.names,
+            n_jobs=n_jobs,
+            progress=progress,
+            preview=(lambda so_far: preview(wrap(so_far))) if preview else None,
+        )
+    )
+
+
+def fit_options(design: Design, settings: Settings) -> dict[str, Any]:
+    """The arguments of `fdrcore.fit` that the settings decide."""
+    names = ("family", "regime", "method", "n_splits", "seed", "size", "penalty", "precision")
+    return {name: getattr(settings, name) for name in names} | {
+        "covariates": design.covariates,
+        "exposure": design.exposure,
+        "replicates": design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None,
+    }

@@ -1,0 +1,88 @@
+"""Decide how to bring a matrix to the log scale, exactly once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdrcore.analysis.blocks import dense
+from fdrcore.analysis.wording import Remarks
+from fdrcore.io.values import value_kind
+
+TARGET_TOTAL = 10_000.0
+
+# A narrower table is a panel or a set of measurements: its row sums are not sequencing depths.
+MIN_PROFILE_WIDTH = 30
+
+_LARGEST_NATURAL_LOG = 14.0  # log(1e6 + 1), as in log(TPM + 1)
+
+
+@dataclass(frozen=True)
+class Scale:
+    normalization: str  # "counts", "log" or "none"
+    kind: str  # of the values that are fitted: "log", "scaled" or "other"
+    log_base: float = np.e
+
+    @property
+    def label(self) -> str:
+        """An axis title."""
+        if self.normalization == "counts":
+            return "log(1 + counts per 10,000)"
+        if self.normalization == "log":
+            return "log(1 + value)"
+        return "log value" if self.kind == "log" else "value"
+
+
+def choose_scale(
+    sample: Any, matrix_name: str, wanted: str, stored_base: float | None, remarks: Remarks
+) -> Scale:
+    """`sample` holds some rows of the matrix; `stored_base` is the log base that scanpy noted."""
+    kind = value_kind(sample)
+    values = np.nan_to_num(dense(sample[:: max(1, sample.shape[0] // 100)]), posinf=0, neginf=0)
+    narrow = values.shape[1] < MIN_PROFILE_WIDTH
+    normalization = _automatic(kind, narrow, values) if wanted == "auto" else wanted
+    found = {
+        "counts": "whole numbers" if narrow or values.max() <= 2 else "counts",
+        "normalized": "values that are not logged",
+        "log": "values that look logged",
+        "scaled": "values with negatives, so no fold change is given",
+    }[kind]
+    done = {
+        "counts": "Each cell was scaled to 10,000 counts, then logged.",
+        "log": "They were logged, as log(1 + value).",
+        "none": "They are used as they are.",
+    }[normalization]
+    remarks.notes.append(f"The matrix '{matrix_name}' holds {found}. {done}")
+    if normalization != "none":
+        if kind == "log":
+            remarks.warnings.append(
+                f"The values of '{matrix_name}' look logged already, and were logged again as "
+                "asked. Set normalisation to 'auto' unless you know that they are not."
+            )
+        return Scale(normalization, "log")
+    if kind == "log" and not narrow:
+        return Scale("none", "log", _log_base(values.astype(float), stored_base, remarks))
+    return Scale("none", "scaled" if kind == "scaled" else "other")
+
+
+def _automatic(kind: str, narrow: bool, values: np.ndarray) -> str:
+    if kind == "counts" and values.max() > 2:  # Not genotypes, nor yes-or-no answers.
+        return "log" if narrow else "counts"
+    return "log" if kind == "normalized" and not narrow else "none"
+
+
+def _log_base(values: np.ndarray, stored_base: float | None, remarks: Remarks) -> float:
+    """The base that makes the cells' totals equal again, if one does. Fold changes need it."""
+    values = values[values.any(axis=1)]
+    for base in (np.e, 2.0, 10.0):
+        totals = np.expm1(np.minimum(values * np.log(base), 50)).sum(axis=1)
+        if len(totals) > 1 and totals.std() < 0.01 * totals.mean():
+            return base
+    if stored_base is not None:
+        return stored_base
+    natural = values.max(initial=0) <= _LARGEST_NATURAL_LOG
+    remarks.notes.append(
+        f"Fold changes assume {'natural' if natural else 'base 2'} logarithms; the gene list "
+        "does not depend on the base."
+    )
+    return np.e if natural else 2.0

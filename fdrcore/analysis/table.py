@@ -1,0 +1,51 @@
+"""The gene table: the selection, joined to what each gene does on its own."""
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis.design import Design
+from fdrcore.results import Selection
+
+# In the order of the table's columns. A column appears only where it applies.
+COLUMN_HELP = {
+    "feature": "The gene's symbol, or the feature's name.",
+    "selected": "Whether the gene is on the list at the chosen false discovery rate.",
+    "rank": "The order of the evidence; 1 is the strongest.",
+    "gene_id": "The gene's id in the file.",
+    "direction": "Whether more of the gene points to the case group, or to a higher response "
+    "(up), when the other genes are held fixed. It can differ from the fold change.",
+    "effect": "The change in the model's prediction per standard deviation of the gene, with the "
+    "other genes held fixed. For two groups it is in log odds.",
+    "inclusion_rate": "The gene's share of the selection, averaged over the splits.",
+    "selection_frequency": "The share of the splits that selected the gene.",
+    "mirror_statistic": "Large and positive when two separate estimates of the effect agree.",
+    "knockoff_statistic": "How much better the gene does than its synthetic decoy.",
+    "z": "The effect divided by its noise.",
+    "p_value": "The chance of so large a z if the gene had no effect; not corrected for the "
+    "number of genes.",
+    "log2_fold_change": "log2 of the mean expression in the case group over that in the "
+    "reference group, for this gene alone. 1 means twice as much.",
+    "pct_case": "The percentage of case cells in which the gene is detected.",
+    "pct_reference": "The percentage of reference cells in which the gene is detected.",
+    "mean_case": "The mean of the analysed values in the case group.",
+    "mean_reference": "The mean of the analysed values in the reference group.",
+    "correlation": "The correlation of this gene alone with the response, from -1 to 1.",
+    "donors_agreeing": "The number of donors in which the gene moves in the stated direction.",
+    "donors_compared": "The number of donors with enough cells to compare.",
+    "pseudobulk_effect": "The mean change when each donor's cells are merged into one sample. "
+    "For counts and two groups it is a log2 fold change.",
+    "pseudobulk_p": "The p-value of that change, counting donors and not cells.",
+    "pseudobulk_fdr": "The pseudobulk p-value, corrected for the number of tested genes.",
+    "status": "'tested', or why the gene could not be tested.",
+}
+
+
+def gene_table(selection: Selection, design: Design) -> pd.DataFrame:
+    columns = dict(design.genes.items()) | dict(selection.table.reset_index(drop=True).items())
+    if "donors_up" in columns:
+        effect = columns["effect"]
+        columns["donors_agreeing"] = np.select(
+            [effect > 0, effect < 0], [columns["donors_up"], columns["donors_down"]], 0
+        )
+    table = pd.DataFrame({name: columns[name] for name in COLUMN_HELP if name in columns})
+    return table.sort_values("rank", kind="stable")
