@@ -1,0 +1,139 @@
+"""Put a result into an AnnData, and write that as .h5ad."""
+
+import json
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis import COLUMN_HELP, Result
+from fdrcore.errors import InputError
+from fdrcore.export.files import atomic
+from fdrcore.io.matrices import get_matrix, matrix_names
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+UNS_VERSION = 1
+
+_NOT_IN_VAR = ("feature", "gene_id")
+
+
+def annotate_var(var: pd.DataFrame, result: Result, key: str) -> pd.DataFrame:
+    """`var` with one `{key}_...` column per column of the gene table, matched by name."""
+    design = result.analysis.design
+    everything = design.screen.index
+    tested = everything[design.screen["status"] == "tested"]
+    table = result.table.drop(columns=list(_NOT_IN_VAR), errors="ignore")
+    table = table.set_axis(tested[table.index]).reindex(everything)
+    table["status"] = table["status"].astype(object).fillna(design.screen["status"])
+    # .raw may hold other genes than .var does, and a name may repeat.
+    table = table.set_axis(_keys(design.screen["var_name"])).reindex(_keys(var.index))
+    table["selected"] = table["selected"].eq(True)
+    table["status"] = pd.Categorical(table["status"].fillna("not in the analysed matrix"))
+    table["direction"] = pd.Categorical(table["direction"])
+    stale = [f"{key}_{name}" for name in COLUMN_HELP]
+    columns = {f"{key}_{name}": column.array for name, column in table.items()}
+    return var.drop(columns=stale, errors="ignore").assign(**columns)
+
+
+def uns_record(result: Result) -> dict[str, Any]:
+    """Only types that .h5ad can hold, and no user's text as a key."""
+    analysis = result.analysis
+    table = result.table.reset_index(drop=True)
+    return {
+        "version": UNS_VERSION,
+        "names": np.array(result.names, dtype=object),
+        "table": _writable(table.set_axis(table.index.astype(str))),
+        "summary": result.summary,
+        "scope": analysis.scope,
+        "notes": np.array(analysis.notes, dtype=object),
+        "warnings": np.array(analysis.warnings, dtype=object),
+        "params": {
+            "q": result.q,
+            "f": result.f if isinstance(result.f, str) else "a Python function",
+            "offset": result.offset,
+            "rule": result.selection.rule,
+            "family": analysis.fit.family,
+            "regime": analysis.fit.regime,
+            "matrix": analysis.design.matrix,
+            "contrast": analysis.design.contrast,
+            "settings": json.dumps(asdict(analysis.settings)),
+        },
+    }
+
+
+def write_annotated(result: Result, adata: "AnnData", path: Path, key: str = "fdrcore") -> None:
+    """Write `adata` with the result added, element by element so that nothing is copied."""
+    import h5py
+    from anndata.io import write_elem
+
+    design = result.analysis.design
+    if list(map(str, get_matrix(adata, design.matrix).var.index)) != list(
+        design.screen["var_name"]
+    ):
+        raise InputError("This data is not the data that was analysed: its genes differ.")
+    elements = {
+        "obs": _writable(adata.obs),
+        "var": _writable(annotate_var(adata.var, result, key)),
+        "uns": dict(adata.uns) | {key: uns_record(result)},
+        "layers": {name: adata.layers[name] for name in adata.layers if name is not None},
+    }
+    elements |= {name: dict(getattr(adata, name)) for name in ("obsm", "varm", "obsp", "varp")}
+    if "X" in matrix_names(adata):
+        elements["X"] = adata.X
+    with atomic(path) as draft, h5py.File(draft, "w") as file:
+        file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        for name, element in elements.items():
+            try:
+                write_elem(file, name, element)
+            except (TypeError, ValueError, NotImplementedError) as error:
+                raise InputError(
+                    f"The data's .{name} cannot be stored in an .h5ad file: {error}"
+                ) from error
+        if adata.raw is not None:
+            raw = get_matrix(adata, "raw")
+            var = _writable(annotate_var(raw.var, result, key))
+            write_elem(file, "raw", {"X": raw.values, "var": var, "varm": dict(adata.raw.varm)})
+            file["raw"].attrs.update({"encoding-type": "raw", "encoding-version": "0.1.0"})
+
+
+def annotated_h5ad(result: Result, adata: "AnnData") -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "annotated.h5ad"
+        write_annotated(result, adata, path)
+        return path.read_bytes()
+
+
+def _keys(names: Any) -> pd.MultiIndex:
+    names = pd.Series(list(map(str, names)), dtype=object)
+    return pd.MultiIndex.from_arrays([names, names.groupby(names).cumcount()])
+
+
+def _writable(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy that every anndata version reads: plain text, and no reserved column name."""
+    columns = {}
+    for name, column in frame.items():
+        values = column.array
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            if column.cat.categories.dtype.kind == "O":
+                values = values.rename_categories(_plain(column.cat.categories))
+        elif column.dtype.kind in "OM":
+            codes, texts = pd.factorize(column.map(str, na_action="ignore"))
+            values = pd.Categorical.from_codes(codes, _plain(texts))
+        # HDF5 reads a slash as a folder, and anndata keeps "_index" for itself.
+        name = "index" if name == "_index" else str(name).replace("/", "|")
+        while name in columns:
+            name += "_"
+        columns[name] = values
+    index = _plain(frame.index)
+    if isinstance(frame.index.name, str) and frame.index.name not in columns:
+        index.name = frame.index.name.replace("/", "|")
+    return pd.DataFrame(columns, index=index)
+
+
+def _plain(texts: Any) -> pd.Index:
+    return pd.Index(list(map(str, texts)), dtype=object)

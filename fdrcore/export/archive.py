@@ -1,0 +1,99 @@
+"""A zip of one JSON document and its numeric arrays: nothing in it can run as code."""
+
+import io
+import json
+import math
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+MANIFEST = "manifest.json"
+MAX_BYTES = 4 * 2**30
+MAX_MANIFEST_BYTES = 256 * 2**20
+
+
+class Writer:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.archive = zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+
+    def finish(self, manifest: dict[str, Any]) -> None:
+        with self.archive, self.archive.open(MANIFEST, "w") as member:
+            member.write(json.dumps(manifest, allow_nan=False).encode())
+
+    def encode(self, value: Any, name: str) -> Any:
+        """`value` as JSON; its numeric arrays become members whose names start with `name`."""
+        if isinstance(value, pd.DataFrame):
+            columns = [
+                [title, self.encode(column, f"{name}/{position}")]
+                for position, (title, column) in enumerate(value.items())
+            ]
+            index = self.encode(value.index.to_numpy(), f"{name}/index")
+            return {"kind": "table", "index": index, "columns": columns}
+        if isinstance(value, pd.Series) and isinstance(value.dtype, pd.CategoricalDtype):
+            codes = self.encode(value.cat.codes, name)
+            return {"kind": "categories", "labels": list(value.cat.categories), "codes": codes}
+        if sparse.issparse(value):
+            parts = ("data", "indices", "indptr")
+            encoded = {part: self.encode(getattr(value, part), f"{name}/{part}") for part in parts}
+            return {"kind": "csr", "shape": list(map(int, value.shape)), **encoded}
+        if not isinstance(value, np.ndarray | pd.Series):
+            return value.item() if isinstance(value, np.generic) else value
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            return {"kind": "text", "values": list(map(str, array))}
+        with self.archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+        return {"kind": "array", "member": f"{name}.npy"}
+
+
+class Reader:
+    """Raises ValueError, KeyError, TypeError or a zipfile error for anything malformed."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive = archive
+        self.budget = MAX_BYTES
+
+    def manifest(self) -> Any:
+        if self.archive.getinfo(MANIFEST).file_size > MAX_MANIFEST_BYTES:
+            raise ValueError("its description is implausibly large")
+        return json.loads(self.archive.read(MANIFEST))
+
+    def decode(self, value: Any) -> Any:
+        match value:
+            case {"kind": "array", "member": str(member)}:
+                return self._array(member)
+            case {"kind": "text", "values": list(values)}:
+                return np.array([str(text) for text in values], dtype=object)
+            case {"kind": "categories", "labels": list(labels), "codes": codes}:
+                labels = pd.Index(list(map(str, labels)), dtype=object)
+                return pd.Categorical.from_codes(self.decode(codes), labels)
+            case {"kind": "table", "index": index, "columns": list(columns)}:
+                decoded = {str(title): self.decode(column) for title, column in columns}
+                return pd.DataFrame(decoded, index=self.decode(index))
+            case {"kind": "csr", "shape": [int(rows), int(columns)]}:
+                parts = tuple(self.decode(value[part]) for part in ("data", "indices", "indptr"))
+                matrix = sparse.csr_array(parts, shape=(rows, columns))
+                matrix.check_format(full_check=True)
+                return matrix
+            case dict():
+                raise ValueError("it holds a value of an unknown kind")
+            case list():
+                return tuple(map(str, value))
+        return value
+
+    def _array(self, member: str) -> np.ndarray:
+        size = self.archive.getinfo(member).file_size
+        self.budget -= size
+        if self.budget < 0:
+            raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**30} GB")
+        file = io.BytesIO(self.archive.read(member))
+        np.lib.format.read_magic(file)
+        # The header is checked first, since NumPy allocates whatever shape it declares.
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != size - file.tell():
+            raise ValueError(f"{member} is not the array of numbers that it claims to be")
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)

@@ -1,0 +1,48 @@
+"""Gene lists for other tools: plain text, GMT, and a ranked list for GSEA."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from fdrcore.analysis import Result
+
+
+def gene_list(result: Result) -> bytes:
+    """One selected gene per line, strongest first."""
+    return _lines([[name] for name in result.names])
+
+
+def gene_sets(results: Mapping[str, Result]) -> bytes:
+    """GMT: for each result, the selected genes, then those that go up and that go down."""
+    rows = []
+    for label, result in results.items():
+        name = "_".join(label.split())
+        about = f"fdrcore, {result.analysis.design.contrast}, q = {result.q:g}"
+        chosen = result.table[result.table["selected"]]
+        rows.append([name, about, *chosen["feature"]])
+        for suffix, genes in (("UP", chosen["effect"] > 0), ("DOWN", chosen["effect"] < 0)):
+            if genes.any():
+                rows.append([f"{name}_{suffix}", about, *chosen["feature"][genes]])
+    return _lines(rows)
+
+
+def ranked_list(result: Result) -> bytes:
+    """RNK: every tested gene with a signed score, from the most surely up to the most surely down.
+
+    Most inclusion rates tie at zero, so the score is the normal quantile of the gene's rank.
+    """
+    from scipy.special import ndtri
+
+    table = result.table[result.table["status"] == "tested"]
+    tail = np.arange(1, len(table) + 1) / (len(table) + 1)
+    scores = np.where(table["effect"] < 0, -1, 1) * -ndtri(tail / 2)
+    names = table["feature"].to_numpy()
+    return _lines([[names[gene], f"{scores[gene]:.6f}"] for gene in np.argsort(-scores)])
+
+
+def _lines(rows: list[list[str]]) -> bytes:
+    # These formats have no quoting, so a tab or line break inside a name becomes a space.
+    return "".join(
+        "\t".join(re.sub(r"[\t\r\n]", " ", field) for field in row) + "\n" for row in rows
+    ).encode()

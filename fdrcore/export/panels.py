@@ -1,0 +1,207 @@
+"""The plots of a result, each drawn on the matplotlib axes it is given."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis import Result, group_summary, selection_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the Okabe-Ito palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#B4B9BF", "#333333"
+DIVERGING = "RdBu_r"
+
+_DOT_PLOT_GENES = 25
+_LABELLED_GENES = 8
+_SCORES = {
+    "inclusion_rate": "Inclusion rate",
+    "mirror_statistic": "Mirror statistic",
+    "knockoff_statistic": "Knockoff statistic",
+    "z": "Size of z",
+}
+
+
+class Panel(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[["Axes", Result], None]
+
+
+def panels(result: Result) -> list[Panel]:
+    """The plots that apply to this result."""
+    found = [
+        Panel(
+            "Evidence by rank",
+            "The strongest genes in order. Those on or above the dashed cutoff are selected.",
+            _ranked_scores,
+        ),
+        Panel(
+            "Evidence and change",
+            "How much each gene changes on its own, against the evidence that it adds to the "
+            "other genes. A large change alone does not get a gene selected.",
+            _volcano,
+        ),
+    ]
+    if result.analysis.fit.statistics is not None:
+        found += [
+            Panel(
+                "Mirror statistics, first split",
+                "Genes without effect fall on both sides of zero alike, so the negative side, "
+                "reflected, estimates how many genes beyond the cutoff are false.",
+                _mirror_histogram,
+            ),
+            Panel(
+                "The two estimates, first split",
+                "Each gene's effect, estimated twice. Real effects agree, and lie far out along "
+                "the diagonal. Colour marks the final list, which uses all splits.",
+                _two_estimates,
+            ),
+        ]
+    return [
+        *found,
+        Panel(
+            "Genes selected at each q",
+            "How the list grows as a larger share of false genes is accepted.",
+            _curve,
+        ),
+        Panel(
+            "Top selected genes" if result.names else "Top-ranked genes (not selected)",
+            "Colour is the group's mean, in standard deviations from the overall mean. A dot's "
+            "area is the share of cells in which the gene is not zero.",
+            _dot_plot,
+        ),
+    ]
+
+
+def short(name: str, limit: int = 22) -> str:
+    return name if len(name) <= limit else name[: limit - 1] + "…"
+
+
+def _score_label(result: Result) -> str:
+    rule = result.selection.rule
+    return (
+        "Size of z"
+        if rule == "pooled"
+        else next(label for column, label in _SCORES.items() if column in result.table)
+    )
+
+
+def _scatter(axes: "Axes", result: Result, x: np.ndarray, y: np.ndarray) -> None:
+    """`x` and `y` follow the rows of the gene table."""
+    table = result.table.iloc[: len(x)]
+    selected, up = table["selected"].to_numpy(), table["effect"].to_numpy() > 0
+    for label, mask, colour, marker in (
+        ("not selected", ~selected, GREY, "o"),
+        ("selected, up", selected & up, VERMILION, "^"),
+        ("selected, down", selected & ~up, BLUE, "v"),
+    ):
+        if mask.any():
+            size = 9 if marker == "o" else 20
+            axes.scatter(x[mask], y[mask], s=size, c=colour, marker=marker, lw=0, label=label)
+
+
+def _ranked_scores(axes: "Axes", result: Result) -> None:
+    shown = result.table.index[: max(50, 2 * len(result.names))]
+    _scatter(axes, result, np.arange(1, len(shown) + 1), result.selection.scores[shown])
+    if np.isfinite(result.selection.cutoff):
+        axes.axhline(result.selection.cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
+    axes.set(xlabel="Rank", ylabel=_score_label(result))
+    axes.legend()
+
+
+def _volcano(axes: "Axes", result: Result) -> None:
+    table, design = result.table, result.analysis.design
+    if "log2_fold_change" in table:
+        change, label = table["log2_fold_change"], f"log2 fold change, {short(design.contrast, 40)}"
+    elif "correlation" in table:
+        change, label = table["correlation"], f"Correlation with {short(design.response, 40)}"
+    else:
+        change = table["mean_case"] - table["mean_reference"]
+        label = f"Difference in means, {short(design.contrast, 40)}"
+    # Inclusion rates tie at the top and at zero; the mean mirror statistic spreads the genes out.
+    if "mirror_statistic" in table and result.selection.rule != "pooled":
+        evidence, evidence_label = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
+    else:
+        evidence, evidence_label = result.selection.scores[table.index], _score_label(result)
+    _scatter(axes, result, change.to_numpy(), evidence)
+    axes.margins(0.1)
+    axes.set(xlabel=label, ylabel=evidence_label)
+    _label_points(axes, result.names, np.column_stack([change, evidence]))
+
+
+def _label_points(axes: "Axes", names: list[str], points: np.ndarray) -> None:
+    """Name the strongest genes, skipping any whose label would cover another."""
+    room = np.ptp(points, axis=0) * [0.18, 0.06]
+    placed: list[np.ndarray] = []
+    for name, point in zip(names, points, strict=False):
+        if len(placed) < _LABELLED_GENES and all((abs(point - at) > room).any() for at in placed):
+            placed.append(point)
+            axes.annotate(
+                short(name), point, (0, 4), textcoords="offset points", ha="center", fontsize=7
+            )
+
+
+def _mirror_histogram(axes: "Axes", result: Result) -> None:
+    fit, cutoffs = result.analysis.fit, result.selection.split_cutoffs
+    mirror = fit.first_splits(1).mirror(result.f)[0][fit.tested]
+    cutoff = np.inf if cutoffs is None else cutoffs[0]
+    # A few huge statistics would squeeze the part where the cutoff is decided into one bar.
+    reach = 1.5 * max(-mirror.min(), cutoff if np.isfinite(cutoff) else 0) or mirror.max() or 1
+    edges = np.linspace(-reach, reach, 51).tolist()
+    axes.hist(mirror.clip(-reach, reach), edges, color=GREY, label="all genes")
+    reflected = -mirror[mirror < 0]
+    axes.hist(reflected, edges[25:], histtype="step", color=BLUE, label="negative side, reflected")
+    if np.isfinite(cutoff):
+        axes.axvline(cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
+    axes.set_yscale("symlog", linthresh=1, linscale=0.3)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylim(0, 8 * axes.get_ylim()[1])
+    axes.set(xlabel="Mirror statistic (the last bar holds all larger ones)", ylabel="Genes")
+    axes.legend(loc="upper left")
+
+
+def _two_estimates(axes: "Axes", result: Result) -> None:
+    statistics = result.analysis.fit.statistics
+    assert statistics is not None
+    first, second = statistics[0][:, result.table.index]
+    axes.axhline(0, color=GREY, lw=0.5, zorder=0)
+    axes.axvline(0, color=GREY, lw=0.5, zorder=0)
+    _scatter(axes, result, first, second)
+    axes.set(xlabel="First estimate (T1)", ylabel="Second estimate (T2)")
+
+
+def _curve(axes: "Axes", result: Result) -> None:
+    curve = selection_curve(result.analysis, result.f, result.offset)
+    chosen = pd.DataFrame({"q": [result.q], "selected": [len(result.names)]})
+    curve = pd.concat([curve, chosen]).sort_values("q")
+    axes.plot(curve["q"], curve["selected"], color=BLUE, lw=1.2)
+    axes.plot(result.q, len(result.names), "o", color=VERMILION, label=f"q = {result.q:g}")
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel="Target false discovery rate q", ylabel="Genes selected")
+    axes.legend(loc="upper left")
+
+
+def _dot_plot(axes: "Axes", result: Result) -> None:
+    names = (result.names or list(result.table["feature"]))[:_DOT_PLOT_GENES]
+    summary = group_summary(result.analysis.design, names)
+    rows, groups = pd.factorize(summary["group"])
+    limit = max(summary["scaled_mean"].abs().max(), 0.1)
+    dots = axes.scatter(
+        np.tile(np.arange(len(names)), len(groups)),
+        rows,
+        s=0.6 * summary["pct"],
+        c=summary["scaled_mean"],
+        cmap=DIVERGING,
+        vmin=-limit,
+        vmax=limit,
+        edgecolors=INK,
+        linewidths=0.3,
+    )
+    axes.set_xticks(range(len(names)), [short(name, 16) for name in names], rotation=90, fontsize=7)
+    axes.set_yticks(range(len(groups)), [short(group, 16) for group in groups])
+    axes.set(ylim=(-0.7, len(groups) - 0.3), xlim=(-1, len(names)))
+    axes.figure.colorbar(dots, ax=axes, label="Scaled mean", location="top", shrink=0.5, aspect=25)

@@ -1,0 +1,37 @@
+"""What was run, and with which software."""
+
+from dataclasses import asdict
+from pathlib import PurePath
+from typing import Any
+
+from fdrcore.analysis import Result
+
+
+def run_facts(result: Result) -> dict[str, str]:
+    """The data, the settings and the versions, as text."""
+    analysis = result.analysis
+    settings = asdict(analysis.settings)
+    settings["subset"] = [f"{name} = {_text(labels)}" for name, labels in settings["subset"]]
+    for name in ("family", "regime"):
+        if settings[name] == "auto":
+            settings[name] = f"auto ({getattr(analysis.fit, name)})"
+    facts = {
+        "data": [PurePath(path).name for path in analysis.source.paths] if analysis.source else (),
+        "comparison": analysis.design.contrast,
+        "cells": analysis.design.n_cells,
+        "genes tested": len(analysis.design.names),
+        "matrix": analysis.design.matrix,
+        "q": result.q,
+        "f": result.f if isinstance(result.f, str) else "a Python function",
+        "offset": result.offset,
+        "rule": result.selection.rule,
+        **settings,
+        "software": [f"{name} {number}" for name, number in analysis.versions.items()],
+    }
+    return {name: text for name, value in facts.items() if (text := _text(value))}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(value)
+    return "" if value is None else str(value)

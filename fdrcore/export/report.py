@@ -1,0 +1,132 @@
+"""One HTML file with the result and all that is needed to defend it. It loads nothing."""
+
+from base64 import b64encode
+from collections.abc import Iterable, Mapping
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+
+from fdrcore.analysis import COLUMN_HELP, Result
+from fdrcore.export.figures import single_panel
+from fdrcore.export.methods import methods_text, references
+from fdrcore.export.panels import panels
+from fdrcore.export.provenance import run_facts
+from fdrcore.export.reproduce import python_script, shell_command
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NEAR_MISSES = 20
+_COLUMNS = (
+    *("rank", "feature", "gene_id", "direction", "effect", "inclusion_rate", "z"),
+    *("log2_fold_change", "pct_case", "pct_reference", "correlation"),
+    *("donors_agreeing", "donors_compared", "pseudobulk_fdr"),
+)
+
+
+def html_report(result: Result) -> str:
+    analysis, design = result.analysis, result.analysis.design
+    title = f"Genes for {design.response}" + (f": {design.contrast}" if design.case_label else "")
+    methods = methods_text(result)
+    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            _tag("title", title),
+            f"<style>\n{style}</style>\n</head>\n<body>",
+            _tag("p", f"fdrcore report · {design.n_cells:,} cells · q = {result.q:g}", "kicker"),
+            _tag("h1", title),
+            _tag("p", result.summary, "lead"),
+            _tag("p", analysis.scope, "scope"),
+            *(_tag("p", f"Warning: {text}", "warning") for text in analysis.warnings),
+            *_genes(result),
+            _tag("h2", "Figures"),
+            *_figures(result),
+            _tag("h2", "Methods"),
+            _tag("p", methods),
+            _list(references(methods)),
+            _tag("h2", "What was done"),
+            _list(analysis.notes),
+            _tag("h2", "Settings and versions"),
+            _definitions(run_facts(result)),
+            *_reproduction(result),
+            "</body>\n</html>\n",
+        ]
+    )
+
+
+def _genes(result: Result) -> list[str]:
+    if result.names:
+        heading = [_tag("h2", "Selected genes")]
+    else:
+        heading = [_list(result.advice), _tag("h2", "Top-ranked genes (not selected)")]
+    table = result.table.head(len(result.names) or _NEAR_MISSES).filter(_COLUMNS)
+    styles = ["number" if column.dtype.kind in "iuf" else "" for _, column in table.items()]
+    titles = {name: name.replace("_", " ").replace("pct", "%") for name in table.columns}
+
+    def row(tag: str, texts: Iterable[str]) -> str:
+        cells = (_tag(tag, text, style) for text, style in zip(texts, styles, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    return [
+        *heading,
+        f'<div class="scroll"><table><thead>{row("th", titles.values())}</thead><tbody>',
+        *(row("td", map(_cell, titles, values)) for values in table.itertuples(index=False)),
+        "</tbody></table></div>",
+        f"<details>{_tag('summary', 'What the columns mean')}",
+        _definitions({title: COLUMN_HELP[name] for name, title in titles.items()}),
+        "</details>",
+    ]
+
+
+def _cell(column: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return ""
+    if column.startswith("pct"):
+        return f"{value:.0f}"
+    if column == "inclusion_rate":
+        return f"{value:.4f}"
+    return f"{value:.2g}" if column == "pseudobulk_fdr" or abs(value) < 0.01 else f"{value:.2f}"
+
+
+def _figures(result: Result) -> list[str]:
+    parts = ['<div class="figures">']
+    for panel in panels(result):
+        image = b64encode(single_panel(result, panel)).decode()
+        parts.append(
+            f'<figure><img alt="{escape(panel.title)}" src="data:image/svg+xml;base64,{image}">'
+            f"<figcaption>{_tag('b', panel.title + '.')} {escape(panel.caption)}</figcaption>"
+            "</figure>"
+        )
+    return [*parts, "</div>"]
+
+
+def _reproduction(result: Result) -> list[str]:
+    if not isinstance(result.f, str):
+        return []
+    return [
+        _tag("h2", "Reproduce this result"),
+        _tag("p", "On the command line:", "hint"),
+        _tag("pre", shell_command(result)),
+        _tag("p", "In Python:", "hint"),
+        _tag("pre", python_script(result)),
+    ]
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    opening = f'{name} class="{style}"' if style else name
+    return f"<{opening}>{escape(text)}</{name}>"
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
+
+
+def _definitions(terms: Mapping[str, str]) -> str:
+    return (
+        f"<dl>{''.join(_tag('dt', term) + _tag('dd', text) for term, text in terms.items())}</dl>"
+    )

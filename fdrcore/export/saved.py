@@ -1,0 +1,160 @@
+"""Save an analysis to one file, and reopen it. docs/saved-format.md describes the format."""
+
+import io
+import zipfile
+import zlib
+from dataclasses import asdict, fields
+from os import PathLike
+from types import NoneType
+from typing import IO, Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from fdrcore import choices
+from fdrcore.analysis import Analysis, Design, Result, Settings, Source
+from fdrcore.errors import InputError
+from fdrcore.export.archive import MANIFEST, Reader, Writer
+from fdrcore.io.options import ReadOptions
+from fdrcore.results import TESTED, Fit
+
+FORMAT = "fdrcore-analysis"
+VERSION = 1
+
+# Beyond this many expression values, only a sample of the cells is kept, for plots.
+MAX_SAVED_VALUES = 25_000_000
+
+_MALFORMED = (
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
+    *(RuntimeError, EOFError, zipfile.BadZipFile, zlib.error),
+)
+
+
+def saved_analysis(result: Result) -> bytes:
+    analysis = result.analysis
+    selection = {"q": result.q, "f": result.f_text, "offset": result.offset}
+    design = analysis.design.sample(max(100, MAX_SAVED_VALUES // len(analysis.design.names)))
+    file = io.BytesIO()
+    writer = Writer(file)
+    parts = {
+        part: {
+            field.name: writer.encode(getattr(value, field.name), f"{part}/{field.name}")
+            for field in fields(value)
+        }
+        for part, value in (("fit", analysis.fit), ("design", design))
+    }
+    writer.finish(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "software": dict(analysis.versions),
+            "source": asdict(analysis.source) if analysis.source else None,
+            "settings": asdict(analysis.settings),
+            "selection": selection,
+            **parts,
+        }
+    )
+    return file.getvalue()
+
+
+def load(path: str | PathLike[str] | IO[bytes]) -> Result:
+    """Reopen a saved analysis at the q, f and offset it was saved with.
+
+    `result.analysis.select(...)` then works as before, with no refit and without the data file.
+    """
+    name = f"'{path}'" if isinstance(path, str | PathLike) else "This file"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            reader = Reader(archive)
+            manifest = reader.manifest() if MANIFEST in archive.namelist() else None
+            if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+                raise _Refusal("is not a saved fdrcore analysis. Open it as data instead.")
+            if manifest["version"] > VERSION:
+                raise _Refusal(
+                    f"was saved by a newer fdrcore (format {manifest['version']}; this one reads "
+                    f"up to {VERSION}). Upgrade fdrcore to open it."
+                )
+            return _restore(manifest, reader)
+    except _Refusal as refusal:
+        raise InputError(f"{name} {refusal}") from None
+    except OSError as error:
+        raise InputError(f"{name} cannot be opened: {error.strerror or error}.") from None
+    except _MALFORMED as error:
+        raise InputError(
+            f"{name} is damaged, or is not a saved fdrcore analysis ({error}). Copy it again, or "
+            "run the analysis again."
+        ) from error
+
+
+class _Refusal(Exception):
+    """A sound file that is not for this version to read."""
+
+
+def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
+    fit_values = _decode(Fit, manifest["fit"], reader)
+    for name in ("feature_names", "status"):
+        fit_values[name] = fit_values[name].astype(str)
+    fit, design = Fit(**fit_values), Design(**_decode(Design, manifest["design"], reader))
+    _check_consistency(fit, design)
+    source = Source(**manifest["source"]) if manifest["source"] else None
+    if source:
+        ReadOptions(**source.options)  # Their names go into generated code.
+    versions = {str(name): str(number) for name, number in manifest["software"].items()}
+    analysis = Analysis(Settings(**manifest["settings"]), design, fit, source, versions)
+    selection = manifest["selection"]
+    result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
+    _require(len(result.table) == len(design.names), "the gene table")
+    return result
+
+
+def _decode(kind: type, stored: dict[str, Any], reader: Reader) -> dict[str, Any]:
+    """The stored fields of a dataclass, each checked against its annotation."""
+    values = {}
+    for name, annotation in get_type_hints(kind).items():
+        if name in stored:
+            values[name] = reader.decode(stored[name])
+            _require(_is_instance(values[name], annotation), f"the type of {name}")
+    return values
+
+
+def _is_instance(value: Any, annotation: Any) -> bool:
+    if NoneType in get_args(annotation):
+        return any(_is_instance(value, option) for option in get_args(annotation))
+    if annotation is Any:
+        return True
+    kind = get_origin(annotation) or annotation
+    # NumPy's NDArray is an alias, from version 2.5 on one that has to be unwrapped.
+    return isinstance(value, kind) if isinstance(kind, type) else isinstance(value, np.ndarray)
+
+
+def _check_consistency(fit: Fit, design: Design) -> None:
+    n, p = len(design.y), len(design.genes)
+    _require(fit.method in choices.METHODS and fit.family in choices.FAMILIES, "the method")
+    _require(tuple(fit.feature_names) == design.names, "the gene names")
+    _require(fit.status.shape == fit.effects.shape == (p,), "the number of genes")
+    _require(fit.scores is None or fit.scores.shape == (p,), "the scores")
+    _require(
+        fit.statistics is None or (fit.statistics.shape[1:] == (2, p) and len(fit.statistics) > 0),
+        "the statistics",
+    )
+    for values in (fit.statistics, fit.scores, fit.effects, design.y):
+        _require(values is None or not np.isnan(values).any(), "a missing number")
+    _require(design.X.shape == (n, p) and design.X.dtype.kind == "f", "the expression values")
+    for rows in (design.cells, design.covariates, design.exposure):
+        _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
+    _require(design.sample_means.shape == (len(design.samples), p), "the donors' means")
+    tested = design.screen["feature"][design.screen["status"] == TESTED]
+    _require(tuple(tested) == design.names, "the gene screen")
+    grouped = design.case_label is not None
+    for table, columns in (
+        (design.screen, {"var_name", "detected", "variance", "variance_rank"}),
+        (design.samples, {"donor", "group", "cells"}),
+        (design.cells, {"row", "total", *["group"] * grouped}),
+        (design.cells, {"donor"} if design.donor_column else set()),
+        (design.genes, {"mean_case", "mean_reference"} if grouped else {"correlation"}),
+    ):
+        _require(columns <= set(table), "a table's columns")
+
+
+def _require(holds: bool, what: str) -> None:
+    if not holds:
+        raise ValueError(f"{what} did not check out")
