@@ -1,0 +1,5 @@
+import sys
+
+from fdrcore.cli import main
+
+sys.exit(main())

@@ -1,0 +1,140 @@
+"""`fdrcore select`: from a data file to a gene list."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fdrcore.cli.input_options import add_input_arguments, load_input
+from fdrcore.cli.settings_options import add_settings_arguments, given_settings
+from fdrcore.errors import InputError
+
+if TYPE_CHECKING:
+    from fdrcore.analysis import BatchResult, Result, Settings, Source
+    from fdrcore.io.dataset import Dataset
+
+_SHOWN_NEAR_MISSES = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_settings_arguments(parser)
+    add = parser.add_argument_group("the selection and its files").add_argument
+    add("-q", type=float, default=0.1, help="the false discovery rate (default: 0.1)")
+    add("--f", default="product", help="product (default), min, sum, or a formula in u and v")
+    add("--offset", type=int, choices=(0, 1), default=1, help="default: 1; 0 is unsafe")
+    add(
+        "--out",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write .csv, .tsv, .xlsx, .txt, .gmt, .rnk, .html, .svg, .pdf, .py, .h5ad or a saved "
+        "analysis (.fdrcore); can be repeated",
+    )
+    add = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
+    add("--by", metavar="COLUMN", help="run within each label of this column, such as a cell type")
+    add("--each-group", action="store_true", help="let each group of the response be the case")
+    add = parser.add_argument_group("running").add_argument
+    add("--jobs", type=int, default=-1, metavar="N", help="threads (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from fdrcore.analysis import Settings, Source
+    from fdrcore.analysis.result import check_selection
+    from fdrcore.parallel import cluster
+
+    settings = Settings(**given_settings(args))
+    check_selection(args.q, args.f, args.offset)
+    is_batch = args.each_group or args.by is not None
+    if args.each_group and settings.case:
+        raise InputError("--each-group makes every group the case in turn: leave out --case.")
+    _check_outputs(args, is_batch)
+    with cluster(args.scheduler):
+        dataset = load_input(args)
+        source = Source(args.files, args.obs, dataset.options.changed())
+        (_run_batch if is_batch else _run_single)(args, dataset, settings, source)
+
+
+def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
+    from fdrcore.export.formats import check_destination
+
+    inputs = [*args.files, args.obs, args.include_file, args.exclude_file]
+    existing = [Path(path) for path in inputs if path and Path(path).exists()]
+    for path in args.out:
+        check_destination(path, batch=is_batch)
+        if path.exists() and any(path.samefile(other) for other in existing):
+            raise InputError(f"--out {path} would overwrite an input file. Choose another name.")
+
+
+def _run_single(
+    args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
+) -> None:
+    from fdrcore.analysis import fit_design, prepare
+    from fdrcore.analysis.progress import progress_bar
+    from fdrcore.export import write
+
+    with progress_bar("Screening genes", hidden=args.quiet) as progress:
+        design = prepare(dataset.adata, settings, progress=progress)
+    _remark(args, design.notes, design.warnings)
+    with progress_bar("Fitting", hidden=args.quiet) as progress:
+        analysis = fit_design(design, settings, n_jobs=args.jobs, progress=progress, source=source)
+    _remark(args, analysis.fit.notes, analysis.fit.warnings)
+    result = analysis.select(args.q, args.f, args.offset)
+    # The saved analysis goes first: if another file fails, it can be made from that one.
+    paths = sorted(args.out, key=lambda path: path.suffix.lower() != ".fdrcore")
+    for path in paths:
+        write(result, path, adata=dataset.adata)
+    _show(args, _describe(result), paths)
+
+
+def _run_batch(
+    args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
+) -> None:
+    from fdrcore.analysis import run_batch
+    from fdrcore.analysis.progress import progress_bar
+    from fdrcore.export import write
+
+    with progress_bar("Running the batch", hidden=args.quiet) as progress:
+        batch = run_batch(
+            dataset.adata, settings, by=args.by, n_jobs=args.jobs, progress=progress, source=source
+        )
+    for label, analysis in batch.analyses.items():
+        _remark(args, (), [f"{label}: {warning}" for warning in analysis.warnings])
+    _remark(args, (), [f"{label} was skipped. {why}" for label, why in batch.skipped.items()])
+    selected = batch.select(args.q, args.f, args.offset)
+    paths = [written for path in args.out for written in write(selected, path)]
+    _show(args, _describe_batch(selected, args.q), paths)
+
+
+def _describe(result: "Result") -> list[str]:
+    lines = [f"{result.analysis.design.contrast}: {result.summary}"]
+    if result.names:
+        lines.append(textwrap.fill(", ".join(result.names), 100, break_on_hyphens=False))
+    else:
+        closest = ", ".join(result.table["feature"].head(_SHOWN_NEAR_MISSES))
+        lines += [f"Top-ranked, but not selected: {closest}", *result.advice]
+    return [*lines, result.analysis.scope]
+
+
+def _describe_batch(batch: "BatchResult", q: float) -> list[str]:
+    summary = batch.summary.dropna().drop(columns="note")
+    scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
+    promise = f"The false discovery rate of {q:g} applies to each list on its own."
+    return [summary.to_string(index=False), promise, *scopes]
+
+
+def _remark(args: argparse.Namespace, notes: Iterable[str], warnings: Iterable[str]) -> None:
+    for note in () if args.quiet else notes:
+        print(note, file=sys.stderr)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _show(args: argparse.Namespace, lines: list[str], paths: list[Path]) -> None:
+    if not args.quiet:
+        print(*lines, *(f"Wrote {path}" for path in paths), sep="\n")

@@ -1,0 +1,89 @@
+"""Tools in the style of scanpy: they take an AnnData and annotate it."""
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from fdrcore.analysis import Settings, analyze
+from fdrcore.analysis.progress import progress_bar
+from fdrcore.analysis.result import check_selection
+from fdrcore.errors import InputError
+from fdrcore.export.annotate import annotate_var, uns_record
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+__all__ = ["select_genes"]
+
+
+def select_genes(
+    adata: "AnnData",
+    response: str,
+    *,
+    case: Any = None,
+    reference: Any = None,
+    layer: str | None = None,
+    q: float = 0.1,
+    f: str | Callable[..., Any] = "product",
+    offset: int = 1,
+    key_added: str = "fdrcore",
+    copy: bool = False,
+    n_jobs: int = -1,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> "AnnData | None":
+    """Select the genes that matter for a response, at false discovery rate `q`.
+
+    Parameters
+    ----------
+    adata
+        Cells by genes. Counts are normalised and logged for the fit; no matrix is changed.
+    response
+        The column of `.obs` to explain: groups or numbers.
+    case, reference
+        One label or several. With only one of them given, the other is all remaining groups.
+    layer
+        "X", "raw" or a layer. By default `.X`, unless that is scaled and `.raw` or a layer is
+        not. The matrix used is recorded in `.uns[key_added]["params"]["matrix"]`.
+    q, f, offset
+        As in `Fit.select`.
+    key_added
+        The key in `.uns`, and the prefix of the columns in `.var`.
+    copy
+        Annotate and return a copy.
+    n_jobs
+        The number of threads; -1 for all cores. The result does not depend on it.
+    progress
+        Called as `progress(done, total)`. By default, long work shows a progress bar.
+    **settings
+        Any other option of `fdrcore.Settings`, such as `replicate`, `covariates` or `top_genes`.
+
+    Returns
+    -------
+    The annotated copy if `copy` is true, otherwise None. Sets:
+
+    `.var["{key_added}_selected"]`
+        Whether each gene is selected.
+    `.var["{key_added}_status"]`
+        "tested", or why the gene was not.
+    `.var["{key_added}_{column}"]`
+        The gene table's other columns, such as `rank`, `direction`, `effect`, `inclusion_rate`
+        and `log2_fold_change`; missing where a gene was not tested.
+    `.uns[key_added]`
+        `names` (strongest first), `table` (with genes that only `.raw` holds), `summary`,
+        `scope`, `notes`, `warnings`, `params` and `version`.
+    """
+    if not key_added or "/" in key_added:
+        raise InputError(f"key_added must be a name without '/', not {key_added!r}.")
+    chosen = Settings(response, case=case, reference=reference, layer=layer, **settings)
+    check_selection(q, f, offset)
+    with progress_bar("Selecting genes") as bar:
+        analysis = analyze(adata, chosen, n_jobs=n_jobs, progress=progress or bar)
+    for message in analysis.warnings:
+        warnings.warn(message, stacklevel=2)
+    result = analysis.select(q, f, offset)
+    if copy:
+        adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+    adata.var = annotate_var(adata.var, result, key_added)
+    adata.uns[key_added] = uns_record(result)
+    return adata if copy else None
