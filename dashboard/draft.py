@@ -1,5 +1,9 @@
-"""The settings that a visitor is editing, before they are run."""
+"""The settings that a visitor is editing, before they are run.
 
+`visitor.settings` holds fields of `Settings`, and the pickers' own forms of a few of them.
+"""
+
+import re
 from dataclasses import fields
 from typing import Any
 
@@ -8,16 +12,39 @@ from fdrcore import InputError
 from fdrcore.analysis import Settings, default_groups, is_numeric_response, response_columns
 
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
+GENE_LISTS = ("include", "exclude")
+
+
+def dataset(visitor: Visitor) -> Dataset:
+    if visitor.dataset is None:
+        raise InputError("Open a data set on the Data page first.")
+    return visitor.dataset
 
 
 def settings(visitor: Visitor) -> Settings:
     complete(visitor)
-    return Settings(**{k: v for k, v in visitor.settings.items() if k in DEFAULTS})
+    draft = visitor.settings
+    if not draft["case"] and has_groups(visitor):
+        raise InputError("Choose at least one group as the case.")
+    chosen = {name: value for name, value in draft.items() if name in DEFAULTS}
+    subset = {column: draft.get(f"subset.{column}") for column in draft.get("subset_columns", ())}
+    chosen["subset"] = {column: labels for column, labels in subset.items() if labels}
+    for name in GENE_LISTS:
+        genes = re.split(r"[,;\t\r\n]", draft.get(f"{name}_text", ""))
+        chosen[name] = [gene.strip() for gene in genes if gene.strip()]
+    if draft.get("split_by_donor"):
+        chosen["replicate"], chosen["donor"] = draft.get("donor"), None
+    return Settings(**chosen)
 
 
 def batch_column(visitor: Visitor) -> str | None:
     """The column whose groups each get an analysis of their own; it may be the response."""
     return visitor.settings.get("batch")
+
+
+def has_groups(visitor: Visitor) -> bool:
+    obs, response = dataset(visitor).adata.obs, visitor.settings["response"]
+    return response in obs and not is_numeric_response(obs, response)
 
 
 def complete(visitor: Visitor) -> None:
@@ -31,24 +58,22 @@ def complete(visitor: Visitor) -> None:
                 "Add a metadata table on the Data page."
             )
         draft["response"] = columns[0]
-    response = draft["response"]
-    has_groups = response in obs and not is_numeric_response(obs, response)
-    if has_groups and draft.get("case") is None:
-        draft["case"], draft["reference"] = default_groups(obs, response)
-    for role in ("case", "reference"):
-        draft[role] = _as_list(draft.get(role)) if has_groups else None
-    if has_groups and not draft["case"]:
-        raise InputError("Choose at least one group as the case.")
-    draft["reference"] = draft["reference"] or None
+    if draft.get("case") is None and has_groups(visitor):
+        draft["case"], draft["reference"] = default_groups(obs, draft["response"])
+    _adopt_suggestions(draft)
 
 
-def dataset(visitor: Visitor) -> Dataset:
-    if visitor.dataset is None:
-        raise InputError("Open a data set on the Data page first.")
-    return visitor.dataset
-
-
-def _as_list(labels: Any) -> list[str]:
-    if labels is None:
-        return []
-    return [str(label) for label in (labels if isinstance(labels, list | tuple) else [labels])]
+def _adopt_suggestions(draft: dict[str, Any]) -> None:
+    """Put an example's settings into the forms that the pickers edit."""
+    named = ("case", "reference", "covariates", "feature_types")
+    moved = {name: draft.pop(name, None) for name in ("subset", "replicate", *GENE_LISTS)}
+    tidy = Settings(draft["response"], **moved, **{name: draft.get(name) for name in named})  # type: ignore[arg-type]
+    draft.update({name: list(getattr(tidy, name) or ()) for name in named})
+    for column, labels in tidy.subset:
+        draft.setdefault("subset_columns", []).append(column)
+        draft[f"subset.{column}"] = list(labels)
+    for name in GENE_LISTS:
+        if moved[name]:
+            draft[f"{name}_text"] = "\n".join(getattr(tidy, name))
+    if tidy.replicate:
+        draft.update(donor=tidy.replicate, split_by_donor=True)

@@ -8,11 +8,10 @@ from dashboard import draft
 from dashboard.jobs import Job
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
-from fdrcore.analysis import Analysis, Batch, Settings, fit_design, prepare, run_batch
+from fdrcore.analysis import Analysis, Batch, Settings, analyze, run_batch
 from fdrcore.choices import MIRROR_FUNCTIONS
 
 FIT = "fit"
-PREPARE = "prepare"
 CUSTOM_F = "custom"
 
 
@@ -40,33 +39,15 @@ def inputs(visitor: Visitor) -> Inputs:
     return Inputs(visitor.dataset, settings, draft.batch_column(visitor))
 
 
-def preparation(visitor: Visitor) -> Job:
-    """The job that screens and normalises for the current settings; started if need be."""
-    adata, settings = draft.dataset(visitor).adata, draft.settings(visitor)
-    wanted = (visitor.dataset, settings)
-    if visitor.values.get("prepared") != wanted or PREPARE not in visitor.jobs:
-        visitor.values["prepared"] = wanted
-        visitor.start(
-            PREPARE, "Screening genes", lambda job: prepare(adata, settings, progress=job.progress)
-        )
-    return visitor.jobs[PREPARE]
-
-
 def start(visitor: Visitor) -> None:
     """Run the current settings in the background. The last result stays until this one is in."""
     latest(visitor)
     dataset, settings = draft.dataset(visitor), draft.settings(visitor)
     asked = inputs(visitor)
-    design = None
-    if visitor.values.get("prepared") == (dataset, settings):
-        design = visitor.jobs[PREPARE].result
-        if visitor.jobs[PREPARE].running:
-            visitor.jobs.pop(PREPARE).cancel()
-            del visitor.values["prepared"]
 
     def fit_one(job: Job) -> Run:
-        analysis = fit_design(
-            design or prepare(dataset.adata, settings, progress=job.progress),
+        analysis = analyze(
+            dataset.adata,
             settings,
             progress=job.progress,
             preview=lambda so_far: setattr(job, "preview", so_far),
@@ -93,7 +74,7 @@ def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
     visitor.values.update(run=Run(inputs(visitor), result.analysis, None))
     visitor.values.update(q=result.q, offset=result.offset, f=result.f)
     if result.f not in MIRROR_FUNCTIONS:
-        visitor.values.update(f=CUSTOM_F, formula=result.f)
+        visitor.values.update(f=CUSTOM_F, formula=result.f, valid_formula=result.f)
 
 
 def latest(visitor: Visitor) -> Run | None:

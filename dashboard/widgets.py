@@ -41,12 +41,13 @@ def kept(
     key: str,
     default: Any,
     store: dict[str, Any] | None = None,
+    resets: tuple[str, ...] = (),
     **options: Any,
 ) -> Any:
     """A widget whose value lives in `store[key]`, so it survives page switches and reloads.
 
     The store is the visitor's `values` unless given. A value that is no longer among the
-    widget's options gives way to the default.
+    widget's options gives way to the default. A change drops the entries named in `resets`.
     """
     values = state.visitor().values if store is None else store
     value = values.get(key, default)
@@ -63,6 +64,8 @@ def kept(
 
     def keep() -> None:
         values[key] = st.session_state[key]
+        for dependent in resets:
+            values.pop(dependent, None)
 
     return widget(label, key=key, on_change=keep, **options)
 
@@ -92,3 +95,24 @@ def progress_bar(name: str, job: Job) -> None:
 
 
 _poll = st.fragment(progress_bar, run_every=POLL_SECONDS)
+
+
+def on_demand(
+    name: str, button: str, inputs: Any, work: Callable[[Job], Any], *, seconds: float | None
+) -> Any:
+    """A button that starts slow work. Returns the outcome, marked if `inputs` changed since."""
+    visitor = state.visitor()
+    running = name in visitor.jobs and visitor.jobs[name].running
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button(button, key=f"start_{name}", type="primary", disabled=running):
+            visitor.values[f"{name}.inputs"] = inputs
+            visitor.start(name, "Running", work)
+            st.rerun()
+        if seconds is not None:
+            st.caption(f"Takes about {duration(seconds)}.")
+    if watch(name) is not None:
+        visitor.values[name] = (visitor.values[f"{name}.inputs"], visitor.jobs.pop(name).result)
+    made_from, outcome = visitor.values.get(name, (inputs, None))
+    if made_from != inputs:
+        st.warning("**Out of date.** This was run with other settings.", icon=":material/history:")
+    return outcome

@@ -1,3 +1,18 @@
 import streamlit as st
 
+from dashboard.figures.idea import two_halves
+from dashboard.views.charts import chart
+from fdrcore.choices import METHODS
+from fdrcore.locations import APP_ROOT
+
+idea, advice, terms = (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
+
 st.title("Guide")
+words, picture = st.columns(2, gap="large")
+words.markdown(idea)
+with picture:
+    chart(two_halves(), "idea")
+st.markdown(advice)
+with st.expander("All the methods"):
+    st.markdown("\n".join(f"- **{label}.** {meaning}" for label, meaning in METHODS.values()))
+st.markdown(terms)

@@ -8,9 +8,10 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import Browser, Page, expect, sync_playwright
+from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 LAPTOP: Any = {"width": 1366, "height": 768}
 TIMEOUT_MS = 120_000
@@ -113,3 +114,44 @@ def choose(page: Page, label: str, option: str) -> None:
     box.fill(option)
     page.get_by_role("option", name=option).first.click()
     settle(page)
+
+
+def button(page: Page, key: str) -> Locator:
+    return page.locator(f".st-key-{key} button").locator("visible=true").first
+
+
+def upload(page: Page, path: Path) -> None:
+    """Open a file on the Data page, and go on to the Analysis page."""
+    page.locator("input[type=file]").first.set_input_files(path)
+    expect(page.get_by_test_id("stPageLink").first).to_be_visible()
+    settle(page)
+    goto(page, "Analysis")
+
+
+def wait_for_result(page: Page) -> None:
+    expect(button(page, "download_txt")).to_be_visible()
+    settle(page)
+
+
+def download(page: Page, trigger: Locator) -> bytes:
+    with page.expect_download() as event:
+        trigger.click()
+    return event.value.path().read_bytes()
+
+
+def gene_list(page: Page) -> list[str]:
+    return download(page, button(page, "download_txt")).decode().splitlines()
+
+
+def type_in(page: Page, key: str, text: object) -> None:
+    box = page.locator(f".st-key-{key.replace('.', '-')} input")
+    box.fill(str(text))
+    box.press("Enter")
+    settle(page)
+
+
+def raise_q(page: Page, steps: int) -> None:
+    page.get_by_role("slider").first.focus()
+    for _ in range(steps):
+        page.keyboard.press("ArrowRight")
+        settle(page)

@@ -1,5 +1,10 @@
-from dashboard import state
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from dashboard import runs, state
 from dashboard.widgets import page_file
+from fdrcore.analysis import Source
 
 
 def visitor_of(app):
@@ -12,8 +17,48 @@ def show(app, page):
     """Draw a page once the visitor's jobs are over."""
     for job in list(visitor_of(app).jobs.values()):
         job.wait()
-    if not app.main.children:
-        app.run()
+    if "routed" not in app.session_state:  # The router registers its pages on the first run.
+        app.run().session_state["routed"] = True
     app.switch_page(page_file(page)).run()
     assert not app.exception
     return app
+
+
+def experiment(cells=400, genes=60, signals=15, seed=0):
+    """Log values from 8 donors and 2 cell types. The first genes respond to stimulation."""
+    rng = np.random.default_rng(seed)
+    index = np.arange(cells)
+    stimulated = index % 2 == 1
+    values = rng.normal(3, 0.6, (cells, genes))
+    values[:, :signals] += 0.33 * stimulated[:, None]
+    obs = pd.DataFrame(
+        {
+            "condition": pd.Categorical(np.where(stimulated, "stim", "ctrl")),
+            "donor": pd.Categorical([f"D{i}" for i in index // 2 % 8]),
+            "cell_type": pd.Categorical(np.where(index < cells // 2, "B", "T")),
+            "score": values[:, :signals].sum(axis=1) + rng.normal(size=cells),
+        },
+        index=pd.Index([f"cell{i}" for i in index], dtype=object),
+    )
+    var = pd.DataFrame(index=pd.Index([f"G{j}" for j in range(genes)], dtype=object))
+    return AnnData(values.clip(0).astype(np.float32), obs, var)
+
+
+def load(app, adata=None, **settings):
+    adata = experiment() if adata is None else adata
+    suggested = {"n_splits": 10, **settings}
+    visitor = visitor_of(app)
+    visitor.load(state.Dataset(adata, "cells.h5ad", Source("cells.h5ad"), suggested))
+    return visitor
+
+
+def fitted(app, adata=None, **settings):
+    """Load and run without the pickers, as an example does, and show the result."""
+    runs.start(load(app, adata, **settings))
+    return show(app, "results")
+
+
+def words(elements):
+    """The text of elements as the user reads it."""
+    text = " ".join(element.value for element in elements)
+    return text.replace("\\", "").replace("\u2060", "")

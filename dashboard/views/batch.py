@@ -1,0 +1,31 @@
+"""The summary of a batch: every group side by side."""
+
+import streamlit as st
+
+from dashboard.figures.selection import batch_heat_map
+from dashboard.text import plain
+from dashboard.views import downloads
+from dashboard.views.charts import chart
+from fdrcore.analysis import BatchResult
+from fdrcore.choices import METHODS
+
+
+def show(batch: BatchResult) -> None:
+    effects, selected = batch.heatmap()
+    if effects.empty:
+        st.info("No group has a selected gene at this q.")
+    else:
+        chart(batch_heat_map(effects, selected), "batch")
+        st.caption(
+            "A dot marks a selected gene, and colour its effect given the other genes. A gap means "
+            "that it was not tested there. q holds for each group's list, not for their union."
+        )
+    summary = batch.summary
+    rows = summary.drop(columns="note").set_axis(
+        ["Group", "Cells", "Genes selected", "Rule"], axis=1
+    )
+    rows["Rule"] = [METHODS[name].label if name else "Skipped" for name in summary["rule"]]
+    st.dataframe(rows, hide_index=True, placeholder="", width="content")
+    for note, groups in summary[summary["note"] != ""].groupby("note", sort=False)["batch"]:
+        st.warning(f"**{plain(', '.join(groups))}:** {plain(note)}", icon=":material/warning:")
+    downloads.batch_buttons(batch)

@@ -1,0 +1,117 @@
+"""The four checks of the Check page."""
+
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.figures import checks as figures
+from dashboard.text import plain
+from dashboard.views import current, preflight
+from dashboard.views.charts import chart
+from dashboard.views.current import Shown
+from fdrcore.analysis import null_symmetry, planted_check, shuffle_check, stability
+
+
+def shuffled(shown: Shown) -> None:
+    st.subheader("Shuffle the labels", anchor=False)
+    st.caption(
+        "With the labels shuffled, no gene matters, so every gene found is false. "
+        "No more than a share q of the shuffles should find any."
+    )
+    result = shown.result()
+    runs = _runs("Shuffles", "shuffle_runs", 20)
+    check = widgets.on_demand(
+        "shuffle",
+        "Run the shuffles",
+        (shown, current.rule(), runs),
+        lambda job: shuffle_check(result, runs=runs, progress=job.progress),
+        seconds=runs * _seconds(shown),
+    )
+    if check is not None:
+        st.markdown(plain(check.summary))
+        chart(figures.shuffles(check.counts), "shuffles")
+
+
+def planted(shown: Shown) -> None:
+    st.subheader("Plant known signals", anchor=False)
+    st.caption(
+        "Invents a response from genes picked at random in your own matrix, then looks for them. "
+        "The false discovery rate should be at most q. Power is the share of them found."
+    )
+    result = shown.result()
+    genes = len(shown.analysis.design.names)
+    with st.container(horizontal=True):
+        runs = _runs("Runs", "planted_runs", 10)
+        signals = widgets.kept(
+            st.number_input,
+            "Genes to plant",
+            key="planted_genes",
+            default=min(30, max(1, genes // 5)),
+            min_value=1,
+            width=150,
+        )
+        strength = widgets.kept(
+            st.number_input,
+            "Effect of each",
+            key="planted_strength",
+            default=0.4,
+            min_value=0.05,
+            step=0.1,
+            width=150,
+            help="On the scale of the Effect column of your gene table.",
+        )
+    check = widgets.on_demand(
+        "planted",
+        "Plant and search",
+        (shown, current.rule(), runs, signals, strength),
+        lambda job: planted_check(
+            result, runs=runs, n_signals=signals, strength=strength, progress=job.progress
+        ),
+        seconds=runs * _seconds(shown),
+    )
+    if check is not None:
+        st.markdown(plain(check.summary))
+        left, right = st.columns(2)
+        error = "Give or take one standard error, the uncertainty from having few runs."
+        left.metric("False discovery rate", f"{check.fdr:.0%} ± {check.fdr_se:.0%}", help=error)
+        right.metric("Power", f"{check.power:.0%} ± {check.power_se:.0%}", help=error)
+
+
+def symmetry(shown: Shown) -> None:
+    st.subheader("Is the noise symmetric?", anchor=False)
+    if shown.analysis.fit.statistics is None:
+        st.caption("This check is for the methods that use mirror statistics.")
+        return
+    found = null_symmetry(shown.result())
+    chart(figures.symmetry(found.table), "symmetry")
+    st.caption(
+        "The error rate rests on genes with no effect scoring above and below zero equally "
+        f"often, so the lines should lie close together. {plain(found.summary)}"
+    )
+
+
+def steadiness(shown: Shown) -> None:
+    st.subheader("Were there enough splits?", anchor=False)
+    statistics = shown.analysis.fit.statistics
+    if statistics is None or len(statistics) < 2:
+        st.caption("This check is for the methods that split the cells many times.")
+        return
+    table = state.visitor().remember(
+        "stability", (shown, current.rule()), lambda: stability(shown.result())
+    )
+    chart(figures.stability(table), "stability")
+    st.caption(
+        "Overlap is the genes in both lists, as a share of the genes in either. If the line is "
+        "still climbing steeply at the end, add splits on the Analysis page."
+    )
+
+
+def _runs(label: str, key: str, default: int) -> int:
+    return widgets.kept(
+        st.number_input, label, key=key, default=default, min_value=2, max_value=1000, width=150
+    )
+
+
+def _seconds(shown: Shown) -> float:
+    design = shown.analysis.design
+    size = (design.n_cells, len(design.names))
+    return preflight.estimate(*size, design.family, shown.analysis.settings).seconds

@@ -1,0 +1,80 @@
+"""The Compare page: other methods on the same cells and genes."""
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import comparison as figures
+from dashboard.text import plain
+from dashboard.views import current, table
+from dashboard.views.charts import chart
+from dashboard.views.current import Shown
+from fdrcore.analysis import Comparison, compare_methods
+from fdrcore.choices import METHODS
+
+LABELS = {name: choice.label for name, choice in METHODS.items()}
+LABELS["wilcoxon"] = "Wilcoxon test (scanpy)"
+
+
+def run(shown: Shown) -> Comparison | None:
+    analysis = shown.analysis
+    others = [name for name in LABELS if name not in ("auto", analysis.settings.method)]
+    methods = widgets.kept(
+        st.multiselect,
+        "Methods to set beside yours",
+        options=others,
+        format_func=LABELS.get,
+        key="compared",
+        default=[name for name in ("bh_debiased", "wilcoxon") if name in others],
+        help="The Guide says what each one does.",
+    )
+    return widgets.on_demand(
+        "compare",
+        "Compare",
+        (shown, methods),
+        lambda job: compare_methods(analysis, tuple(methods), progress=job.progress),
+        seconds=None,
+    )
+
+
+@st.fragment
+def show(comparison: Comparison) -> None:
+    for method, reason in comparison.skipped.items():
+        st.warning(plain(f"{LABELS[method]} was left out. {reason}"))
+    current.q_slider()
+    rule = current.rule()
+    counts, genes = comparison.overlaps(*rule), comparison.table(*rule)
+    own, *others = counts.index
+    names = {**LABELS, own: "Yours"}
+    left, right = st.columns(2, gap="large")
+    with left:
+        st.subheader("Genes in common", anchor=False)
+        chart(figures.overlaps(counts.rename(index=names, columns=names)), "overlaps")
+        st.caption("The diagonal is the length of each list.")
+    if others:
+        with right:
+            st.subheader("Ranks", anchor=False)
+            place = st.container()
+            other = widgets.kept(
+                st.selectbox,
+                "Against",
+                options=others,
+                format_func=names.get,
+                key="rival",
+                default=others[-1],
+            )
+            figure = figures.ranks(
+                list(genes["feature"]),
+                genes[f"{own}_rank"],
+                genes[f"{other}_rank"],
+                genes[f"{own}_selected"].to_numpy(),
+                ("Your rank (1 is strongest)", f"Rank by {names[other]}"),
+            )
+            with place:
+                chart(figure, "ranks", clickable=True)
+    config = {"feature": st.column_config.Column("Gene", pinned=True)}
+    for method in counts.index:
+        config[f"{method}_selected"] = st.column_config.Column(names[method])
+        config[f"{method}_rank"] = st.column_config.Column("Rank")
+    anywhere = genes[[f"{method}_selected" for method in counts.index]].any(axis=1)
+    st.subheader("Genes that any method selects", anchor=False)
+    table.clickable(genes.loc[anywhere, list(config)], config, "compared_genes", "auto")

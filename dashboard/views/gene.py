@@ -1,0 +1,88 @@
+"""One gene: why it was or was not selected, and how it looks."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.figures import gene as figures
+from dashboard.text import plain
+from dashboard.views import table
+from dashboard.views.charts import chart
+from dashboard.views.current import Shown
+from fdrcore import InputError
+from fdrcore.analysis import Result, correlated_genes, donor_means, explain_gene, gene_values
+
+
+def search(shown: Shown) -> str:
+    """Tested genes come first, strongest first; any other name or id can be typed."""
+    ranked = list(shown.result().table["feature"])
+    typed = state.visitor().values.get("gene") or ranked[0]
+    names = dict.fromkeys([*ranked, *shown.analysis.design.screen["feature"], typed])
+    return widgets.kept(
+        st.selectbox,
+        "Gene",
+        options=names,
+        key="gene",
+        default=ranked[0],
+        accept_new_options=True,
+        help="Type to search. Genes that were not tested are here too.",
+        width=320,
+    )
+
+
+def show(shown: Shown, name: str) -> None:
+    result = shown.result()
+    explanation = explain_gene(result, name)
+    (st.success if name in result.names else st.info)(plain(explanation))
+    _facts(result, name)
+    try:
+        _plots(shown, name)
+    except InputError as error:
+        if str(error) != explanation:
+            st.caption(plain(error))
+
+
+def _facts(result: Result, name: str) -> None:
+    columns = [column for column in table.COLUMNS if column in result.table]
+    row = result.table.loc[result.table["feature"] == name, columns]
+    if not row.empty:
+        st.dataframe(
+            row, column_config=table.column_config(columns), hide_index=True, placeholder=""
+        )
+
+
+def _plots(shown: Shown, name: str) -> None:
+    analysis, design = shown.analysis, shown.analysis.design
+    adata = shown.run.dataset.adata if shown.run.dataset else None
+    cells = gene_values(analysis, name, adata)
+    groups = (str(design.reference_label), design.case_label) if design.case_label else None
+    left, middle, right = st.columns(3, gap="medium")
+    with left:
+        st.subheader("By group" if groups else "Against the response", anchor=False)
+        if groups:
+            chart(figures.by_group(cells, groups, design.value_label), "by_group")
+        else:
+            response = analysis.settings.response
+            chart(figures.by_response(cells, response, design.value_label), "by_response")
+        st.caption(
+            "Wide where many cells lie; the line is the mean." if groups else "One point per cell."
+        )
+    with middle:
+        st.subheader("On the map of cells", anchor=False)
+        chart(figures.on_embedding(cells, design.embedding_name), "embedding")
+        st.caption("One point per cell. Similar cells lie close together.")
+    with right:
+        st.subheader("Genes most like it", anchor=False)
+        similar = correlated_genes(analysis, name, adata)
+        chart(figures.correlations(similar), "correlated", clickable=True)
+        st.caption("A gene near 1 or −1 can stand in for this one. Click a bar to open it.")
+    if len(cells) < design.n_cells:
+        st.caption(f"These plots show a sample of {len(cells):,} of the {design.n_cells:,} cells.")
+    _donors(donor_means(design, name), groups, design.value_label)
+
+
+def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str) -> None:
+    if not means.empty:
+        st.subheader("By donor", anchor=False)
+        chart(figures.by_donor(means, groups, title), "by_donor")
+        st.caption("Each donor's mean, from all its cells. A general effect shows in most donors.")

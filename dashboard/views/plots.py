@@ -1,0 +1,174 @@
+"""The plots of the Results page. Only the one on show is drawn, which keeps q quick."""
+
+import numpy as np
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.figures import mirror, selection
+from dashboard.views.charts import chart
+from dashboard.views.current import Shown
+from fdrcore.analysis import Result, group_summary, selection_curve
+from fdrcore.rules.formula import mirror_function
+
+DOT_PLOT_GENES = 25
+VOTING_RULES = ("mds", "lasso_ols")
+CLICK = "Click a gene to open it."
+
+
+def show(shown: Shown) -> None:
+    result = shown.result()
+    has_pairs = result.analysis.fit.statistics is not None
+    plots = {
+        "Mirror": (_histogram, has_pairs),
+        "Inclusion" if result.selection.rule in VOTING_RULES else "Ranking": (_ranking, True),
+        "Halves": (_halves, has_pairs),
+        "By q": (_count_by_q, True),
+        "Volcano": (_volcano, True),
+        "Dot plot": (_dot_plot, True),
+    }
+    names = [name for name, (_, applies) in plots.items() if applies]
+    name = widgets.kept(
+        st.segmented_control,
+        "Plot",
+        options=names,
+        key="plot",
+        default=names[0],
+        required=True,
+        label_visibility="collapsed",
+    )
+    plots[name][0](shown)
+
+
+def _split(result: Result) -> tuple[int, int, float]:
+    """The split on show, the number of splits, and its cutoff. The picker is drawn later."""
+    cutoffs = np.asarray(result.selection.split_cutoffs)
+    values = state.visitor().values
+    values["split"] = min(values.get("split", 1), len(cutoffs))
+    return values["split"] - 1, len(cutoffs), float(cutoffs[values["split"] - 1])
+
+
+def _caption_with_split(result: Result, caption: str) -> None:
+    _, splits, cutoff = _split(result)
+    if cutoff == np.inf:
+        caption += " **At this q, this split has no cutoff and selects nothing.**"
+    with st.container(horizontal=True):
+        st.caption(caption)
+        if splits > 1:
+            widgets.kept(
+                st.number_input,
+                f"Split (of {splits})",
+                key="split",
+                default=1,
+                min_value=1,
+                max_value=splits,
+                width=130,
+                help="The plot shows one random halving of the cells. The list draws on them all.",
+            )
+
+
+def _mirror(shown: Shown) -> np.ndarray:
+    result = shown.result()
+    return state.visitor().remember(
+        "mirror", (shown, result.f), lambda: result.analysis.fit.mirror(result.f)
+    )
+
+
+def _histogram(shown: Shown) -> None:
+    result = shown.result()
+    split, _, cutoff = _split(result)
+    chart(mirror.histogram(_mirror(shown)[split], cutoff), "mirror")
+    _caption_with_split(
+        result,
+        "A gene scores high when its two estimates agree. Genes with no effect fall left and "
+        "right alike, so the reflected left side estimates the false genes past the cutoff.",
+    )
+
+
+def _halves(shown: Shown) -> None:
+    result = shown.result()
+    fit = result.analysis.fit
+    split, _, cutoff = _split(result)
+    part = "copy" if fit.method == "gm" else "half"
+    figure = mirror.halves(
+        np.asarray(fit.statistics)[split],
+        result.analysis.design.names,
+        _mirror(shown)[split] >= cutoff,
+        mirror_function(result.f),
+        cutoff,
+        (f"T1: evidence in the first {part}", f"T2: evidence in the second {part}"),
+    )
+    chart(figure, "halves", clickable=True)
+    _caption_with_split(
+        result, f"Real effects show up twice, with the same sign. f shapes the cutoff. {CLICK}"
+    )
+
+
+def _ranking(shown: Shown) -> None:
+    result = shown.result()
+    chosen, names = result.selection, list(result.table["feature"])
+    figure = selection.ranking(
+        names,
+        chosen.scores[chosen.order],
+        chosen.mask[chosen.order],
+        chosen.cutoff,
+        _score_name(result),
+    )
+    chart(figure, "ranking", clickable=True)
+    if chosen.rule in VOTING_RULES:
+        st.caption(
+            "Each split shares one vote among the genes it selects. A gene's inclusion rate is its "
+            f"average share. The weakest, holding up to q of the vote in all, are cut. {CLICK}"
+        )
+    else:
+        st.caption(f"Genes in order of evidence. Those that reach the cutoff are selected. {CLICK}")
+
+
+def _score_name(result: Result) -> str:
+    names = {
+        **dict.fromkeys(VOTING_RULES, "Inclusion rate"),
+        "ds": "Mirror statistic",
+        "gm": "Mirror statistic",
+        "knockoff": "Lead over the gene's decoy",
+    }
+    return names.get(result.selection.rule, "Effect in standard errors, |z|")
+
+
+def _count_by_q(shown: Shown) -> None:
+    result = shown.result()
+    curve = state.visitor().remember(
+        "curve",
+        (shown, result.f, result.offset),
+        lambda: selection_curve(result.analysis, result.f, result.offset),
+    )
+    chart(selection.count_by_q(curve, result.q), "count_by_q")
+    st.caption("A higher q buys a longer list, with a larger share of false genes.")
+
+
+def _volcano(shown: Shown) -> None:
+    result = shown.result()
+    table = result.table
+    if "log2_fold_change" in table:
+        x, title = "log2_fold_change", "Fold change of the gene alone (log2)"
+    else:
+        x, title = "effect", "Effect, given the other genes"
+    evidence = result.selection.scores[table.index]
+    figure = selection.volcano(table, x, evidence, (title, _score_name(result)))
+    chart(figure, "volcano", clickable=True)
+    st.caption(
+        "Size of the change against strength of evidence. A gene can change a lot and stay grey, "
+        f"when other genes already tell its story. {CLICK}"
+    )
+
+
+def _dot_plot(shown: Shown) -> None:
+    result = shown.result()
+    names = list(result.names[:DOT_PLOT_GENES] or result.table["feature"][:10])
+    summary = state.visitor().remember(
+        "dots", (shown, names), lambda: group_summary(result.analysis.design, names)
+    )
+    chart(selection.dot_plot(summary), "dot_plot", clickable=True)
+    which = "strongest selected genes" if result.names else "top-ranked genes, **none selected**"
+    st.caption(
+        f"The {len(names)} {which}. Size is the share of cells with the gene; colour is its mean "
+        f"in the group, against all cells, in standard deviations. {CLICK}"
+    )

@@ -1,0 +1,173 @@
+"""The Simulate page: made-up data with a known truth, to see what each method delivers."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures.checks import rate_curves
+from dashboard.jobs import Job
+from dashboard.views.charts import chart
+from fdrcore import InputError, cost
+from fdrcore.choices import FAMILIES, METHODS
+from fdrcore.simulate import PRESETS, Scenario, evaluate
+
+SWEEPS = {
+    "q": "False discovery rate q",
+    "strength": "Signal strength",
+    "correlation": "Correlation between genes",
+}
+STRUCTURES = {
+    "toeplitz": "Neighbouring genes are correlated.",
+    "constant": "All genes are equally correlated.",
+    "block": "Genes are correlated within blocks.",
+    "toeplitz_partial": "Neighbouring genes are correlated, given all the others.",
+    "constant_partial": "All genes are equally correlated, given all the others.",
+}
+LEVELS = (0.05, 0.1, 0.15, 0.2, 0.3)
+# Field -> label, least, most, step and explanation.
+SLIDERS: dict[str, tuple[str, Any, Any, Any, str | None]] = {
+    "n": ("Cells", 100, 5000, 50, None),
+    "p": ("Genes", 20, 3000, 10, None),
+    "n_signals": ("Genes that matter", 0, 200, 1, "The others have no effect."),
+    "strength": (
+        SWEEPS["strength"],
+        0.5,
+        20.0,
+        0.25,
+        "The size of the effects, on the paper's scale.",
+    ),
+    "correlation": (SWEEPS["correlation"], 0.0, 0.95, 0.05, "0 makes the genes independent."),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    methods: tuple[str, ...]
+    sweep: str
+    runs: int
+
+    def scenarios(self) -> list[Scenario]:
+        base = self.scenario
+        if self.sweep == "strength":
+            return [
+                replace(base, strength=base.strength * step) for step in (0.6, 0.8, 1, 1.2, 1.4)
+            ]
+        if self.sweep == "correlation":
+            return [replace(base, correlation=value) for value in (0, 0.2, 0.4, 0.6, 0.8)]
+        return [base]
+
+    def seconds(self) -> float:
+        base = self.scenario
+        fits = [
+            cost.estimate(
+                base.n, base.p, family=base.family, regime="auto", method=method, n_splits=50
+            )
+            for method in self.methods
+        ]
+        return sum(fit.seconds for fit in fits) * self.runs * len(self.scenarios())
+
+    def run(self, job: Job) -> tuple[str, pd.DataFrame]:
+        scenarios, tables = self.scenarios(), []
+
+        def report(index: int, done: int, total: int) -> None:
+            job.progress(index + done / total, len(scenarios))
+
+        for index, scenario in enumerate(scenarios):
+            table = evaluate(
+                scenario,
+                self.methods,
+                runs=self.runs,
+                q=LEVELS if self.sweep == "q" else 0.1,
+                progress=partial(report, index),
+            )
+            tables.append(
+                table.assign(strength=scenario.strength, correlation=scenario.correlation)
+            )
+        return self.sweep, pd.concat(tables, ignore_index=True)
+
+
+def design() -> Scenario:
+    name = widgets.kept(
+        st.selectbox,
+        "Design",
+        options=PRESETS,
+        format_func=lambda name: name.replace("_", " ").capitalize(),
+        key="simulate.preset",
+        default=next(iter(PRESETS)),
+        resets=tuple(f"simulate.{field}" for field in SLIDERS),
+        help="The experiments of the paper, and a few more. Each sets the sliders below.",
+    )
+    preset, changes = PRESETS[name], {}
+    st.caption(f"{FAMILIES[preset.family].description} {STRUCTURES[preset.structure]}")
+    for field, (label, least, most, step, help) in SLIDERS.items():
+        start = type(step)(getattr(preset, field))
+        changes[field] = widgets.kept(
+            st.slider,
+            label,
+            key=f"simulate.{field}",
+            default=start,
+            min_value=min(least, start),
+            max_value=max(most, start),
+            step=step,
+            help=help,
+        )
+    return replace(preset, **changes)
+
+
+def study(scenario: Scenario) -> None:
+    methods = widgets.kept(
+        st.multiselect,
+        "Methods",
+        options=METHODS,
+        format_func=lambda name: METHODS[name].label,
+        key="simulate.methods",
+        default=["auto", "ds", "bh"],
+        help="The Guide says what each one does.",
+    )
+    with st.container(horizontal=True):
+        sweep = widgets.kept(
+            st.selectbox,
+            "Vary",
+            options=SWEEPS,
+            format_func=SWEEPS.get,
+            key="simulate.sweep",
+            default="q",
+        )
+        runs = widgets.kept(
+            st.number_input,
+            "Runs",
+            key="simulate.runs",
+            default=20,
+            min_value=2,
+            max_value=1000,
+            help="Data sets drawn for each point. More runs give shorter error bars.",
+        )
+    if not methods:
+        raise InputError("Choose at least one method.")
+    planned = Study(scenario, tuple(methods), sweep, runs)
+    outcome = widgets.on_demand(
+        "simulate", "Simulate", planned, planned.run, seconds=planned.seconds()
+    )
+    if outcome is not None:
+        _curves(*outcome)
+
+
+def _curves(sweep: str, table: pd.DataFrame) -> None:
+    table = table.assign(method=table["method"].map(lambda name: METHODS[name].label))
+    left, right = st.columns(2)
+    with left:
+        chart(rate_curves(table, sweep, "fdr", (SWEEPS[sweep], "False genes in the list")), "fdr")
+    with right:
+        chart(
+            rate_curves(table, sweep, "power", (SWEEPS[sweep], "True genes found (power)")), "power"
+        )
+    st.caption(
+        "A method keeps its promise if it stays under the dashed line. Among those that do, more "
+        "power is better. Bars show one standard error, the uncertainty from having few runs. "
+        f"Each point has at least {table['runs'].min()} runs; a method's refusals are left out."
+    )

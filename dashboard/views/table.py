@@ -1,0 +1,79 @@
+"""Tables of genes. A click on a gene's name opens it on the Genes page."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.text import plain
+from dashboard.views.charts import open_gene
+from fdrcore.analysis import COLUMN_HELP, Result
+
+RUNNERS_UP = 10
+HEIGHT = 400
+
+# Column -> heading and number format, in the order shown.
+COLUMNS = {
+    "feature": ("Gene", None),
+    "selected": ("Selected", None),
+    "direction": ("Direction", None),
+    "effect": ("Effect", "%.2f"),
+    "inclusion_rate": ("Inclusion", "%.4f"),
+    "log2_fold_change": ("log2 fold", "%.2f"),
+    "pct_case": ("% case", "%.0f"),
+    "pct_reference": ("% ref.", "%.0f"),
+    "correlation": ("Correlation", "%.2f"),
+    "donors_agreeing": ("Donors agreeing", "%d"),
+    "donors_compared": ("Donors compared", "%d"),
+    "pseudobulk_p": ("Pseudobulk p", "%.2g"),
+    "pseudobulk_fdr": ("Pseudobulk FDR", "%.2g"),
+    "mirror_statistic": ("Mirror statistic", "%.3g"),
+    "z": ("z", "%.2f"),
+    "p_value": ("p-value", "%.2g"),
+    "gene_id": ("Gene id", None),
+}
+
+
+def column_config(columns: list[str]) -> dict[str, Any]:
+    config = {}
+    for name in columns:
+        heading, number_format = COLUMNS[name]
+        help = plain(COLUMN_HELP.get(name, "")) or None
+        config[name] = (
+            st.column_config.NumberColumn(heading, help=help, format=number_format)
+            if number_format
+            else st.column_config.Column(heading, help=help, pinned=name == "feature")
+        )
+    return config
+
+
+def clickable(table: pd.DataFrame, config: dict[str, Any], key: str, height: Any = HEIGHT) -> None:
+    event = st.dataframe(
+        table,
+        column_config=config,
+        hide_index=True,
+        height=height,
+        placeholder="",
+        key=key,
+        on_select="rerun",
+        selection_mode="single-cell",
+    )
+    for row, column in event.selection.cells:
+        if column == "feature" and row < len(table):
+            open_gene(table["feature"].iloc[row])
+
+
+def leading_rows(result: Result) -> pd.DataFrame:
+    table = result.table.head(len(result.names) + RUNNERS_UP)
+    return table[[name for name in COLUMNS if name in table]]
+
+
+def show(result: Result) -> None:
+    rows = leading_rows(result)
+    if state.visitor().values.get("all_genes"):
+        rows = result.table[rows.columns]
+    clickable(rows, column_config(list(rows.columns)), "gene_table")
+    with st.container(horizontal=True):
+        st.caption("Click a name to open the gene. Hover over a heading for its meaning.")
+        widgets.kept(st.toggle, "All tested genes", key="all_genes", default=False)

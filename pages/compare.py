@@ -1,0 +1,11 @@
+import streamlit as st
+
+from dashboard.text import plain
+from dashboard.views import comparison, current
+from fdrcore.analysis import MARGINAL_NOTE
+
+st.title("Compare")
+shown = current.require()
+st.caption(plain(MARGINAL_NOTE))
+if (compared := comparison.run(shown)) is not None:
+    comparison.show(compared)

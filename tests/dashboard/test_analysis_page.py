@@ -1,0 +1,127 @@
+from dataclasses import fields
+
+import pytest
+
+from dashboard import draft, runs
+from fdrcore.analysis import Settings
+from fdrcore.choices import FAMILIES, METHODS, REGIMES
+from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
+
+
+def test_the_defaults_compare_the_treated_with_the_control(app):
+    load(app)
+    show(app, "analysis")
+    assert app.selectbox("response").value == "condition"
+    assert (app.multiselect("case").value, app.multiselect("reference").value) == (
+        ["stim"],
+        ["ctrl"],
+    )
+    assert "of memory" in words(app.caption)
+
+
+@pytest.mark.parametrize(
+    ("key", "choices"), [("method", METHODS), ("family", FAMILIES), ("regime", REGIMES)]
+)
+def test_every_choice_is_offered(app, key, choices):
+    load(app)
+    offered = show(app, "analysis").selectbox(key).options
+    assert [option.split(" · ")[0] for option in offered] == [
+        choice.label for choice in choices.values()
+    ]
+
+
+def test_the_pickers_reach_every_setting(app):
+    adata = experiment()
+    adata.var["feature_types"] = ["Gene Expression"] * 50 + ["Antibody Capture"] * 10
+    visitor = load(app, adata)
+    show(app, "analysis")
+    app.multiselect("subset_columns").select("cell_type").run()
+    app.selectbox("family").select("negative_binomial").run()
+    lists = {
+        "case": ["ctrl"],
+        "reference": ["stim"],
+        "covariates": ["score"],
+        "feature_types": ["Antibody Capture"],
+    }
+    boxes = {
+        "layer": "X",
+        "normalize": "none",
+        "exposure": "score",
+        "regime": "high",
+        "method": "ds",
+        "penalty": "cv",
+        "precision": "inverse",
+        "donor": "donor",
+    }
+    numbers = {"size": 2.0, "top_genes": 40, "min_detected": 0.2, "n_splits": 7, "seed": 3}
+    ticks = {"exclude_mitochondrial": True, "exclude_ribosomal": True}
+    for kind, values in zip(
+        (app.multiselect, app.selectbox, app.number_input, app.checkbox),
+        (lists, boxes, numbers, ticks),
+        strict=True,
+    ):
+        for key, value in values.items():
+            kind(key).set_value(value)
+    app.multiselect("subset.cell_type").select("B")
+    app.text_area("include_text").set_value("G1, G2")
+    app.text_area("exclude_text").set_value("G3\nG4\n").run()
+    expected = lists | boxes | numbers | ticks | {"family": "negative_binomial"}
+    expected |= {"subset": {"cell_type": "B"}, "include": ["G1", "G2"], "exclude": ["G3", "G4"]}
+    assert draft.settings(visitor) == Settings("condition", **expected)
+    app.toggle("split_by_donor").set_value(True).run()
+    assert draft.settings(visitor).replicate == "donor"
+    assert {*expected, "response", "replicate"} == {field.name for field in fields(Settings)}
+
+
+def test_looking_at_the_pickers_changes_nothing(app):
+    fitted(app, subset={"cell_type": "B"}, replicate="donor", include=["G1"], covariates="score")
+    show(app, "analysis")
+    visitor = visitor_of(app)
+    assert not runs.is_out_of_date(visitor, runs.latest(visitor))
+    assert app.multiselect("subset.cell_type").value == ["B"]
+
+
+def test_settings_survive_a_page_switch(app):
+    load(app)
+    show(app, "analysis").number_input("seed").set_value(7).run()
+    show(app, "guide")
+    assert show(app, "analysis").number_input("seed").value == 7
+
+
+def test_a_new_response_gets_groups_of_its_own(app):
+    load(app)
+    show(app, "analysis").selectbox("response").select("cell_type").run()
+    assert {*app.multiselect("case").value, *app.multiselect("reference").value} == {"B", "T"}
+    app.selectbox("response").select("score").run()
+    assert not app.button("run").disabled
+    assert draft.settings(visitor_of(app)).case is None
+
+
+def test_no_case_is_explained_and_cannot_be_run(app):
+    load(app)
+    show(app, "analysis").multiselect("case").set_value([]).run()
+    assert "at least one group" in words(app.error)
+    assert app.button("run").disabled
+
+
+def test_a_combination_that_cannot_work_is_refused_before_the_run(app):
+    load(app)
+    show(app, "analysis").selectbox("method").select("lasso_ols").run()
+    assert "Use method" in words(app.error)
+    assert app.button("run").disabled
+
+
+def test_labels_that_follow_donors_are_warned_about_before_the_run(app):
+    adata = experiment()
+    adata.obs["condition"] = (
+        adata.obs["donor"].isin(["D0", "D1"]).map({True: "stim", False: "ctrl"})
+    )
+    load(app, adata)
+    assert "donor" in words(show(app, "analysis").warning)
+
+
+def test_data_without_labels_points_to_the_data_page(app):
+    adata = experiment()
+    adata.obs = adata.obs[[]]
+    load(app, adata)
+    assert "metadata table" in words(show(app, "analysis").info)

@@ -1,0 +1,69 @@
+import pytest
+
+from fdrcore.simulate import PRESETS
+from tests.dashboard.helpers import experiment, fitted, show, visitor_of, words
+
+
+@pytest.mark.parametrize("page", ["analysis", "results", "genes", "check", "compare"])
+def test_a_page_with_nothing_to_show_says_where_to_start(app, page):
+    assert show(app, page).info
+    assert "data" in app.get("page_link")[0].proto.label
+
+
+def test_a_gene_that_was_screened_out_is_explained_and_plotted(app):
+    fitted(app, exclude=["G3"])
+    show(app, "genes").selectbox("gene").select("G3").run()
+    assert "G3 was not tested" in words(app.info)
+    assert len(app.get("plotly_chart")) == 3
+
+
+def test_an_unknown_gene_gets_one_message(app):
+    visitor_of(fitted(app)).values["gene"] = "G1x"
+    show(app, "genes")
+    assert words([*app.info, *app.error, *app.caption]).count("There is no gene") == 1
+
+
+def test_plots_of_a_sample_of_cells_say_so(app):
+    fitted(app, experiment(cells=6000, genes=20), n_splits=2)
+    assert "5,000 of the 6,000 cells" in words(show(app, "genes").caption)
+
+
+def test_a_check_is_kept_and_marked_once_q_changes(app):
+    fitted(app)
+    show(app, "check").number_input("planted_runs").set_value(2)
+    app.button("start_planted").click().run()
+    assert [metric.label for metric in show(app, "check").metric] == [
+        "False discovery rate",
+        "Power",
+    ]
+    assert "Out of date" not in words(app.warning)
+    show(app, "results").slider("q").set_value(0.2).run()
+    assert "Out of date" in words(show(app, "check").warning)
+
+
+def test_a_method_that_cannot_be_compared_is_left_out_with_the_reason(app):
+    fitted(app)
+    show(app, "compare").multiselect("compared").set_value(["bh", "lasso_ols"])
+    app.button("start_compare").click().run()
+    assert "was left out" in words(show(app, "compare").warning)
+    assert "bh_selected" in app.dataframe[0].value
+
+
+def test_every_design_sets_the_sliders(app):
+    show(app, "simulate")
+    for name, preset in PRESETS.items():
+        app.selectbox("simulate.preset").select(name).run()
+        assert not app.exception
+        assert app.slider("simulate.p").value == preset.p
+        assert app.slider("simulate.strength").value == preset.strength
+
+
+@pytest.mark.parametrize("sweep", ["strength", "correlation"])
+def test_a_sweep_has_a_point_for_each_value_and_method(app, sweep):
+    show(app, "simulate").selectbox("simulate.sweep").select(sweep)
+    app.multiselect("simulate.methods").set_value(["ds", "bh"])
+    app.number_input("simulate.runs").set_value(2)
+    app.button("start_simulate").click().run()
+    assert len(show(app, "simulate").get("plotly_chart")) == 2
+    _, (_, table) = visitor_of(app).values["simulate"]
+    assert table.groupby("method")[sweep].nunique().to_dict() == {"bh": 5, "ds": 5}

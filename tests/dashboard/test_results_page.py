@@ -1,0 +1,111 @@
+import threading
+
+import pytest
+
+from dashboard import draft, runs
+from dashboard.views.table import RUNNERS_UP
+from fdrcore.analysis import Settings, analyze
+from fdrcore.export import write
+from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
+
+
+def listed(app):
+    table = app.dataframe[0].value
+    return list(table["feature"][table["selected"]])
+
+
+def test_q_f_and_offset_follow_the_library_without_a_refit(app):
+    visitor = visitor_of(fitted(app))
+    run = runs.latest(visitor)
+    analysis = analyze(experiment(), draft.settings(visitor))
+    assert listed(app) == analysis.select().names != []
+    app.slider("q").set_value(0.4).run()
+    assert listed(app) == analysis.select(0.4).names != analysis.select().names
+    app.selectbox("f").select("custom").run()
+    app.text_input("formula").set_value("u*v + u + v")
+    app.selectbox("offset").select(0).run()
+    assert listed(app) == analysis.select(0.4, "u*v + u + v", 0).names
+    assert "offset 0" in words(app.warning)
+    assert runs.latest(visitor) is run
+
+
+def test_a_bad_formula_is_explained_and_the_list_stays(app):
+    fitted(app).selectbox("f").select("custom").run()
+    before = listed(app)
+    app.text_input("formula").set_value("u + 2*v").run()
+    assert "still uses f = sqrt(u*v)" in words(app.error)
+    assert listed(app) == before
+
+
+def test_an_empty_list_is_explained_and_shows_the_top_genes_as_unselected(app):
+    fitted(app, experiment(signals=0), method="mds")
+    assert "none is selected" in words(app.info)
+    assert (len(app.dataframe[0].value), listed(app)) == (RUNNERS_UP, [])
+
+
+def test_a_result_is_out_of_date_only_while_its_inputs_differ(app):
+    before = listed(fitted(app))
+    show(app, "analysis").number_input("seed").set_value(1).run()
+    assert "Out of date" in words(show(app, "results").warning)
+    assert listed(app) == before
+    show(app, "analysis").number_input("seed").set_value(0).run()
+    assert "Out of date" not in words(show(app, "results").warning)
+    load(app)
+    assert "data set has changed" in words(show(app, "results").warning)
+
+
+def test_a_refusal_is_shown_and_the_last_result_stays(app):
+    before = listed(fitted(app))
+    visitor_of(app).settings["method"] = "lasso_ols"
+    runs.start(visitor_of(app))
+    assert "lasso_ols" in words(show(app, "results").error)
+    assert listed(app) == before
+
+
+def test_a_running_fit_shows_a_provisional_list(app):
+    visitor = visitor_of(fitted(app))
+    release = threading.Event()
+    job = visitor.start(runs.FIT, "Fitting", lambda job: release.wait())
+    job.preview = visitor.values["run"].outcome
+    app.run()
+    assert "Provisional" in words(app.info)
+    assert listed(app) == job.preview.select().names
+    app.button("cancel_fit").click().run()
+    release.set()
+    assert "Cancelled" in words(app.info)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"method": method} for method in ("auto", "ds", "gm", "pooled", "bh", "knockoff")),
+        {"response": "score", "method": "lasso_ols"},
+        {"response": "score", "method": "mds", "replicate": "donor"},
+    ],
+    ids=str,
+)
+def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
+    fitted(app, **settings)
+    for plot in app.segmented_control("plot").options:
+        app.segmented_control("plot").set_value(plot).run()
+        assert (len(app.get("plotly_chart")), list(app.exception), list(app.error)) == (1, [], [])
+    for page in ("genes", "check", "compare"):
+        assert not show(app, page).error
+
+
+@pytest.mark.parametrize("column", ["cell_type", "condition"])
+def test_a_batch_is_summarised_and_each_group_can_be_opened(app, column):
+    fitted(app, batch=column)
+    groups = ["B", "T"] if column == "cell_type" else ["stim"]
+    assert list(app.dataframe[0].value.iloc[:, 0]) == groups
+    assert show(app, "genes").selectbox("group").options == groups
+
+
+def test_a_saved_analysis_reopens_live_without_its_data(app, tmp_path):
+    analysis = analyze(experiment(), Settings("condition", n_splits=10))
+    write(analysis.select(0.205, "sqrt(u*v)", 0), tmp_path / "saved.fdrcore")
+    runs.open_saved(visitor_of(app), tmp_path / "saved.fdrcore")
+    assert listed(show(app, "results")) == analysis.select(0.205, "sqrt(u*v)", 0).names
+    app.slider("q").set_value(0.4).run()
+    assert listed(app) == analysis.select(0.4, "sqrt(u*v)", 0).names
+    assert len(show(app, "genes").get("plotly_chart")) == 4
