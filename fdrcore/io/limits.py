@@ -38,3 +38,12 @@ def check_memory(size: float) -> None:
             "free. If the file is not damaged, save it as a sparse .h5ad, which is read from disk "
             "in pieces, or save fewer cells."
         )
+
+
+def check_unpacked(size: int, packed_size: int) -> None:
+    limit = min(MAX_UNPACKED_BYTES, max(ALWAYS_UNPACKED_BYTES, MAX_COMPRESSION_RATIO * packed_size))
+    if size > limit:
+        raise InputError(
+            f"It unpacks to more than {size_text(limit)}, the limit for a compressed file of its "
+            "size. If you trust the file, unpack it yourself and open the result."
+        )

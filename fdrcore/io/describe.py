@@ -1,0 +1,89 @@
+"""What was understood of a data set, as plain values for JSON, the terminal and the Data page."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.io.dataset import Dataset
+from fdrcore.io.features import display_names, feature_types
+from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
+from fdrcore.io.obs import is_text
+from fdrcore.io.sampling import corner
+from fdrcore.io.values import value_kind
+
+_LISTED_GROUPS = 20
+
+
+def describe(dataset: Dataset) -> dict[str, Any]:
+    adata, report = dataset.adata, dataset.report
+    matrices = [get_matrix(adata, name) for name in matrix_names(adata)]
+    chosen = get_matrix(adata, default_matrix(adata))
+    types = feature_types(adata.var)
+    shown = preview(dataset, chosen.name, cells=5, genes=6)
+    return {
+        "file": dataset.name,
+        "format": report.format,
+        "cells": adata.n_obs,
+        "features": adata.n_vars,
+        "feature_types": {} if types is None else _sizes(types),
+        "orientation": report.orientation,
+        "orientation_is_certain": report.orientation_is_certain,
+        "matrix": chosen.name,
+        "values": value_kind(chosen.values),
+        "matrices": {
+            name: {
+                "features": len(var),
+                "values": value_kind(values),
+                "on_disk": is_on_disk(values),
+            }
+            for name, values, var in matrices
+        },
+        "obs": {str(name): _describe_label(column) for name, column in adata.obs.items()},
+        "preview": {
+            "cells": list(shown.index),
+            "features": list(shown.columns),
+            "values": [[_number(value) for value in row] for row in shown.to_numpy()],
+        },
+        "notes": list(report.notes),
+        "warnings": list(report.warnings),
+    }
+
+
+def preview(dataset: Dataset, matrix: str, *, cells: int, genes: int) -> pd.DataFrame:
+    _, values, var = get_matrix(dataset.adata, matrix)
+    names = display_names(var)[:genes]
+    return pd.DataFrame(corner(values, cells, genes), dataset.adata.obs_names[:cells], names)
+
+
+def label_summary(label: dict[str, Any], most: int = 6) -> str:
+    """One line about an entry of the description's "obs"."""
+    if label["kind"] == "numbers":
+        return f"numbers from {label['min']:.4g} to {label['max']:.4g}"
+    groups = [f"{name} ({size:,})" for name, size in label["groups"].items()][:most]
+    more = label["distinct"] - len(groups)
+    return (", ".join(groups) or "empty") + (f" and {more:,} more" if more else "")
+
+
+def _describe_label(column: pd.Series) -> dict[str, Any]:
+    distinct = int(column.nunique())
+    label = {"distinct": distinct, "missing": int(column.isna().sum())}
+    if not is_text(column) and column.dtype.kind in "iuf" and distinct > min(10, len(column) / 2):
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        if len(finite := numbers[np.isfinite(numbers)]):
+            return {
+                "kind": "numbers",
+                **label,
+                "min": _number(finite.min()),
+                "max": _number(finite.max()),
+            }
+    return {"kind": "groups", **label, "groups": _sizes(column)}
+
+
+def _sizes(column: pd.Series) -> dict[str, int]:
+    sizes = column.value_counts()
+    return {str(name): int(size) for name, size in sizes[sizes > 0].head(_LISTED_GROUPS).items()}
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.7g}") if np.isfinite(value) else None

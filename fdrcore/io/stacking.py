@@ -1,0 +1,98 @@
+"""Several data sets as one, with the file as a label."""
+
+from collections.abc import Sequence
+
+import anndata
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from fdrcore.errors import InputError
+from fdrcore.io.dataset import Report, counted, listing
+from fdrcore.io.features import gene_ids, make_unique, symbols
+from fdrcore.io.matrices import matrix_names
+from fdrcore.io.names import are_numbered
+from fdrcore.io.options import VALUE_KINDS
+from fdrcore.io.values import value_kind
+
+FILE_LABEL = "file"
+
+
+def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> AnnData:
+    _refuse_mixed_values(parts, labels)
+    first_var = parts[0].var.copy()
+    keys = _gene_keys(parts)
+    shared = keys[0][np.logical_and.reduce([keys[0].isin(each) for each in keys])]
+    if shared.empty:
+        raise InputError(
+            f"The files have no genes in common: {labels[0]!r} has {listing(keys[0], 3)} and "
+            f"{labels[-1]!r} has {listing(keys[-1], 3)}. If one holds labels, give it as the "
+            "metadata table (--obs). Otherwise check the orientation (--orientation)."
+        )
+    if lost := list(dict.fromkeys(name for each in keys for name in each[~each.isin(shared)])):
+        report.warn(
+            f"Left out {counted(len(lost), 'gene')} that not every file has: {listing(lost)}. "
+            "Filling in zeros would make them differ between the files."
+        )
+    _name_cells_apart(parts, labels, report)
+    matrices = {name for part in parts for name in matrix_names(part)}
+    obs = pd.concat([part.obs for part in parts])
+    for part, key in zip(parts, keys, strict=True):
+        part.var = pd.DataFrame(index=key)
+        part.obs = part.obs[[]]
+        if part.raw is not None:
+            part.raw.var.index = make_unique(part.raw.var.index)
+    adata = anndata.concat([part[:, shared] for part in parts], join="inner")
+    adata.obs = obs
+    adata.var = first_var[keys[0].isin(shared)]
+    if FILE_LABEL in obs:
+        adata.obs = obs.rename(columns={FILE_LABEL: f"{FILE_LABEL}_original"})
+        report.warn(f"The files' own label {FILE_LABEL!r} was renamed '{FILE_LABEL}_original'.")
+    sizes = [part.n_obs for part in parts]
+    adata.obs[FILE_LABEL] = pd.Categorical(np.repeat(labels, sizes), categories=labels)
+    if partial := sorted(matrices - set(matrix_names(adata))):
+        report.warn(f"Left out the matrices {listing(partial)}, which not every file has.")
+    report.note(f"Stacked {len(parts)} files, labelled in {FILE_LABEL!r} as {listing(labels, 10)}.")
+    return adata
+
+
+def _refuse_mixed_values(parts: Sequence[AnnData], labels: Sequence[str]) -> None:
+    kinds = {
+        value_kind(part.X): label
+        for part, label in zip(parts, labels, strict=True)
+        if part.X is not None
+    }
+    if len(kinds) > 1:
+        found = " and ".join(
+            f"{label!r} holds {VALUE_KINDS[kind]}" for kind, label in kinds.items()
+        )
+        raise InputError(
+            f"The files cannot be stacked: {found}. Every gene would differ between them. "
+            "Give files with the same kind of values."
+        )
+
+
+def _gene_keys(parts: Sequence[AnnData]) -> list[pd.Index]:
+    """Ids where every file has them, since symbols repeat and change between releases."""
+    ids = [gene_ids(part.var) for part in parts]
+    if len(unique := [each for each in ids if each is not None and each.is_unique]) == len(parts):
+        return unique
+    choices = [
+        [make_unique(part.var_names.astype(str)) for part in parts],
+        [make_unique(symbols(part.var)) for part in parts],
+    ]
+    return max(choices, key=lambda keys: len(set.intersection(*map(set, keys))))
+
+
+def _name_cells_apart(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> None:
+    distinct = [set(part.obs_names) for part in parts]
+    if len(set.union(*distinct)) == sum(map(len, distinct)):
+        return
+    for part, label in zip(parts, labels, strict=True):
+        is_one_sample = part.n_obs == 1 and are_numbered(part.obs_names)
+        part.obs_names = (
+            [label] if is_one_sample else [f"{label}_{name}" for name in part.obs_names]
+        )
+    report.note(
+        f"The files share cell names, so each now starts with its file: {parts[0].obs_names[0]!r}."
+    )

@@ -1,0 +1,1 @@
+"""Text and spreadsheet tables: rows -> header -> roles of the columns -> AnnData."""

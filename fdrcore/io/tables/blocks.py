@@ -1,0 +1,66 @@
+"""The rows of a table in blocks, as Arrow strings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from fdrcore.errors import InputError
+from fdrcore.io.tables.layout import Table
+from fdrcore.io.tables.numbers import is_number
+from fdrcore.io.tables.rows import SEPARATOR, Row
+
+_BLOCK_FIELDS = 250_000
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: list[Row]
+    width: int
+    fields: pa.Array  # Row after row.
+
+    def select(self, columns: Sequence[int] | np.ndarray) -> pa.Array:
+        starts = np.arange(len(self.rows)) * self.width
+        return self.fields.take(np.add.outer(starts, columns).ravel())
+
+    def texts(self, column: int) -> list[str]:
+        return [text.strip() for text in self.select([column]).to_pylist()]
+
+
+def blocks(table: Table) -> Iterator[Block]:
+    width = len(table.header)
+    rows = []
+    for row in table.rows:
+        rows.append(row)
+        if len(rows) * width >= _BLOCK_FIELDS:
+            yield _block(rows, width)
+            rows = []
+    if rows:
+        yield _block(rows, width)
+
+
+def not_a_number(table: Table, row: Row, column: int) -> InputError:
+    value, name = row.fields[column], table.header[column] or f"number {column + 1}"
+    remedy = (
+        "It has another decimal mark than the values before it: correct it, or set the decimal "
+        "mark (--decimal)."
+        if is_number(value)
+        else "Correct the value, or mark its column or row as labels (--label-column)."
+    )
+    return InputError(
+        f"Line {row.line:,} has {value[:60]!r} in column {name!r}, where a number is expected. "
+        + remedy
+    )
+
+
+def _block(rows: list[Row], width: int) -> Block:
+    # Twice as fast as splitting: the separators' positions are Arrow's offsets.
+    text = (SEPARATOR.join(row.text for row in rows) + SEPARATOR).encode()
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(SEPARATOR))
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    offsets[1:] = ends - np.arange(len(ends))
+    characters = pa.py_buffer(text.translate(None, SEPARATOR.encode()))
+    return Block(
+        rows, width, pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), characters)
+    )

@@ -1,0 +1,220 @@
+"""Finding the table in a file's rows: its header, its width, and what is not part of it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, pairwise
+
+from fdrcore.errors import InputError
+from fdrcore.io.context import Context
+from fdrcore.io.dataset import listing
+from fdrcore.io.tables.numbers import number_share
+from fdrcore.io.tables.rows import SEPARATOR, Row
+from fdrcore.io.tables.vocabulary import names_an_axis
+
+_HEAD_FIELDS = 100_000
+_HEAD_ROWS = (20, 2000)
+_HEADER_REMEDY = "set the header line (--header-line) or the delimiter (--delimiter)"
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]  # One name a column; "" where it has none.
+    head: list[list[str]]  # The first rows below the header, from which the guesses are made.
+    rows: Iterator[Row]  # Every row below the header, each exactly as wide.
+
+    def column(self, position: int) -> list[str]:
+        return [fields[position] for fields in self.head]
+
+    def position(self, name: str) -> int:
+        if name not in self.header:
+            raise InputError(f"There is no column {name!r}. The table has {listing(self.header)}.")
+        return self.header.index(name)
+
+
+def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> Table:
+    """With `pad`, short rows end in empty fields; without, they mean that the file is damaged."""
+    line = context.options.header_line
+    rows = (row for row in rows if row.line >= (line or 0) and not row.is_empty)
+    head = _take_head(rows)
+    if not head:
+        raise InputError(
+            f"The table ends before line {line}. Set an earlier header line (--header-line)."
+            if line
+            else "The file is empty. Choose another, or copy this one again."
+        )
+    fields = [row.fields for row in head]
+    written, width = _widths(head, fields)
+    at = _header_position(head, fields, width) if line is None else 0 if line else None
+    if at is None:
+        header, start = [""] * width, _first_data_row(head, fields, width) or 0
+        if line is None:
+            context.report.warn(
+                f"No header was found, so line {head[start].line} was read as data. If it holds "
+                f"the column names, set the header line (--header-line {head[start].line})."
+            )
+    else:
+        header, start = _aligned_header(head[at], written, width, context), at + 1
+    context.report.header_line = 0 if at is None else head[at].line
+    if above := start - (at is not None):
+        context.report.note(f"Skipped {above} title or comment line(s) above the table.")
+    repeated = None if at is None else head[at].text
+    body = _body(chain(head[start:], rows), len(header), repeated, pad, context)
+    first = _take_head(body)
+    if not first:
+        raise InputError(
+            "The table has a header and no rows. Copy the file again, or choose another."
+        )
+    return Table(header, [row.fields for row in first], chain(first, body))
+
+
+def _take_head(rows: Iterator[Row]) -> list[Row]:
+    head: list[Row] = []
+    content = fields = 0
+    fewest, most = _HEAD_ROWS
+    for row in rows:
+        head.append(row)
+        if not row.is_comment:
+            content += 1
+            fields += row.text.count(SEPARATOR)
+        if (
+            content >= most
+            or (content >= fewest and fields > _HEAD_FIELDS)
+            or len(head) > 50 * most
+        ):
+            break
+    return head
+
+
+def _used_width(fields: list[str]) -> int:
+    return next((at + 1 for at in range(len(fields) - 1, -1, -1) if fields[at]), 0)
+
+
+def _widths(head: list[Row], fields: list[list[str]]) -> tuple[int, int]:
+    """The number of fields in a usual row, as written and without empty ones at its end."""
+    content = [each for row, each in zip(head, fields, strict=True) if not row.is_comment] or fields
+    lengths = Counter(len(each) for each in content)
+    written = max(lengths, key=lambda length: (length > 1) * length * lengths[length])
+    if written < 2:
+        raise InputError(
+            f"This is not a table: line {head[0].line} ({listing(fields[0])}) and those after it "
+            "have one column. If they have more, set the delimiter (--delimiter)."
+        )
+    return written, max(_used_width(each) for each in content if len(each) == written)
+
+
+def _first_data_row(head: list[Row], fields: list[list[str]], width: int) -> int | None:
+    """The first row with numbers in the columns that hold numbers further down."""
+    full = [
+        at
+        for at, each in enumerate(fields)
+        if len(each) >= width and not head[at].is_comment and sum(map(bool, each)) > 1
+    ]
+    lower = [fields[at] for at in full[len(full) // 2 :][-20:]]
+    columns = [
+        column
+        for column in range(0, width, max(1, width // 200))
+        if (number_share([each[column] for each in lower]) or 0) > 0.5
+    ]
+    for at in full:
+        values = [fields[at][column] for column in columns]
+        if sum(map(bool, values)) > len(values) / 2 and (number_share(values) or 0) > 0.9:
+            return at
+    return None
+
+
+def _header_position(head: list[Row], fields: list[list[str]], width: int) -> int | None:
+    data = _first_data_row(head, fields, width)
+    filled = max(sum(map(bool, each[:width])) for each in fields[data or 0 :])
+
+    def coverage(at: int) -> float:
+        """The share of columns that a row names. The first needs no name."""
+        named = min(sum(map(bool, fields[at][1:])) + (len(fields[at]) == width - 1), filled - 1)
+        # In a narrow table, a title with a comma in it can be one field short too.
+        return (named - 0.9 * (len(fields[at]) < width)) / max(filled - 1, 1)
+
+    above = [at for at in range(len(head) if data is None else data) if not head[at].is_comment]
+    above = [
+        at for at in above if len(fields[at]) >= width - 1 and _used_width(fields[at]) <= 2 * width
+    ] or [at for at in above if len(fields[at]) > width / 2]
+    best = max(map(coverage, above), default=0)
+    if data is None:
+        return next((at for at in above if coverage(at) >= 0.8 * best), 0)
+    numbered_header = _names_columns_by_number(fields[data][:width])
+    if best > (0.5 if numbered_header else 0):
+        return next(at for at in above if coverage(at) >= 0.8 * best)
+    if numbered_header:
+        return data
+    if (
+        data
+        and head[data - 1].is_comment
+        and len(_uncommented(head[data - 1])) in (width - 1, width)
+    ):
+        return data - 1
+    return None
+
+
+def _names_columns_by_number(fields: list[str]) -> bool:
+    if names_an_axis(fields[0]) and not fields[0].isdigit() and fields[0] not in ("x", "X"):
+        return True
+    numbers = [int(field) for field in fields[1:] if field.isdecimal()]
+    return len(numbers) == len(fields) - 1 > 4 and all(a + 1 == b for a, b in pairwise(numbers))
+
+
+def _uncommented(row: Row) -> list[str]:
+    if not row.text.startswith("#"):
+        return row.fields
+    fields = Row(row.line, row.text.lstrip("#")).fields
+    return fields if len(fields) > 1 else fields[0].split()
+
+
+def _aligned_header(row: Row, written: int, width: int, context: Context) -> list[str]:
+    names = _uncommented(row)
+    used = _used_width(names)
+    padded = len(names) >= width
+    if used == width - 1 and not (padded and any(map(names_an_axis, names[:1]))):
+        # R leaves out the name of the column of row names.
+        if padded:
+            context.report.warn(
+                "The header ends one column early, so its names were moved one column to the "
+                "right, as for a table from R. Check the names in the preview (fdrcore inspect)."
+            )
+        return ["", *names[:used]]
+    if used > written or not padded:
+        raise InputError(
+            f"The header on line {row.line} has {used:,} names, but the rows below have {width:,} "
+            f"fields. Repair the file, or {_HEADER_REMEDY}."
+        )
+    return names[: max(used, width)]
+
+
+def _body(
+    rows: Iterator[Row], width: int, header: str | None, pad: bool, context: Context
+) -> Iterator[Row]:
+    skipped = []
+    for row in rows:
+        count = row.text.count(SEPARATOR) + 1
+        has_values = SEPARATOR in row.text.strip(SEPARATOR + " ")
+        if row.is_comment and (count != width or not has_values):
+            continue
+        if not has_values or row.text == header:
+            skipped.append(row)
+        elif count == width:
+            yield row
+        elif count > width and _used_width(row.fields) <= width:
+            yield Row.of(row.line, row.fields[:width])
+        elif count < width and pad:
+            yield Row(row.line, row.text + SEPARATOR * (width - count))
+        else:
+            cause = (
+                "The file is cut short or damaged" if count < width else "A name may need quotes"
+            )
+            raise InputError(
+                f"Line {row.line:,} ({listing(row.fields[:1])}) has {count:,} fields where the "
+                f"table has {width:,}. {cause}: repair it, or {_HEADER_REMEDY}."
+            )
+    if skipped:
+        context.report.warn(
+            f"Skipped {len(skipped):,} line(s) without values, from line {skipped[0].line:,}: "
+            f"{listing(next(filter(None, row.fields)) for row in skipped)}."
+        )

@@ -1,0 +1,184 @@
+"""What the rows and columns of a wide table are: genes, cells, names or labels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fdrcore.errors import InputError
+from fdrcore.io.context import Context
+from fdrcore.io.names import loose_spelling
+from fdrcore.io.tables import vocabulary as words
+from fdrcore.io.tables.layout import Table
+from fdrcore.io.tables.numbers import is_missing, number_share
+from fdrcore.io.tables.vocabulary import gene_evidence, is_a
+
+
+@dataclass(frozen=True)
+class Roles:
+    genes_in_rows: bool
+    name_column: int | None
+    value_columns: list[int]
+    label_columns: list[int]  # About the rows: labels of cells, or annotations of genes.
+
+
+def assign_roles(table: Table, context: Context) -> Roles:
+    options, header = context.options, table.header
+    shares = [number_share(list(column)) for column in zip(*table.head, strict=True)]
+    # Rows of labels under the header put some text in every column.
+    text_rows = _leading_text_rows(table, shares)
+    if text_rows:
+        shares = [
+            number_share(list(column)) for column in zip(*table.head[text_rows:], strict=True)
+        ]
+    numeric = [
+        bool(name) if share is None else share >= 0.5
+        for name, share in zip(header, shares, strict=True)
+    ]
+    name_column = _name_column(table, numeric, context)
+    others = [at for at in range(len(header)) if at != name_column]
+    genes_in_rows = _orientation(table, name_column, others, numeric, text_rows, context)
+
+    guessed = _numeric_labels(table, [at for at in others if numeric[at]], genes_in_rows)
+    labels = {at for at in guessed if header[at] not in options.gene_columns}
+    labels |= {at for at in others if header[at] in options.label_columns}
+    context.report.numeric_labels += [header[at] for at in sorted(labels) if header[at]]
+    labels |= {at for at in others if not numeric[at] and header[at] not in options.gene_columns}
+    values = [at for at in others if at not in labels]
+    if not values:
+        raise InputError(
+            "The table has no columns of expression values. If it holds the cells' labels, give "
+            "it as the metadata table (--obs) beside the expression file. Otherwise set the "
+            "delimiter (--delimiter) or name its gene columns (--gene-column)."
+        )
+    return Roles(genes_in_rows, name_column, values, sorted(labels))
+
+
+def choose_orientation(evidence: int, context: Context, *, usual: str = "cells-in-rows") -> bool:
+    """Whether genes are in rows, given evidence that is positive when they seem to be."""
+    report, chosen = context.report, context.options.orientation
+    if chosen != "auto":
+        report.orientation = chosen
+        return chosen == "genes-in-rows"
+    report.orientation = (
+        usual if not evidence else "genes-in-rows" if evidence > 0 else "cells-in-rows"
+    )
+    if abs(evidence) < 2:
+        report.orientation_is_certain = False
+        report.warn(
+            "The names do not show whether the rows are genes or cells. They were read as "
+            f"{report.orientation.split('-')[0]}: confirm or flip the orientation "
+            "(--orientation genes-in-rows or cells-in-rows)."
+        )
+    return report.orientation == "genes-in-rows"
+
+
+def _leading_text_rows(table: Table, shares: list[float | None]) -> int:
+    columns = [at for at, share in enumerate(shares) if share][:200]
+    for count, fields in enumerate(table.head):
+        share = number_share([fields[at] for at in columns])
+        if share is None or share >= 0.5:
+            return count
+    return 0
+
+
+def _name_column(table: Table, numeric: list[bool], context: Context) -> int | None:
+    if context.options.name_column is not None:
+        context.report.name_column = context.options.name_column
+        return table.position(context.options.name_column)
+    has_header = any(table.header)
+    row_numbers = None
+    for at, name in enumerate(table.header):
+        named_so = words.names_an_axis(name) and has_header and (at < 3 or bool(name))
+        if numeric[at] and not (named_so and at < 3 and name not in ("x", "X")):
+            continue
+        values = table.column(at)
+        if _numbers_the_rows(values, 1):
+            row_numbers = at if row_numbers is None else row_numbers
+            continue
+        distinct = len(set(values) - {""}) / len(values)
+        if named_so:
+            is_name = distinct > 0.5 or (distinct > 0 and not is_a(words.CELL_AXIS, name))
+            # An unnamed column of measurements is not a column of names.
+            is_name &= bool(name) or not numeric[at] or all(map(str.isdecimal, values))
+        else:
+            is_name = distinct > (0.5 if at == 0 else 0.9) and not is_a(words.CELL_LABEL, name)
+        if is_name:
+            context.report.name_column = name
+            return at
+    if row_numbers is not None:
+        context.report.name_column = table.header[row_numbers]
+    return row_numbers
+
+
+def _numbers_the_rows(values: Sequence[str], fewest: int) -> bool:
+    return len(values) >= fewest and any(
+        all(value == str(at) for at, value in enumerate(values, start)) for start in (0, 1)
+    )
+
+
+def _orientation(
+    table: Table,
+    name_column: int | None,
+    others: list[int],
+    numeric: list[bool],
+    text_rows: int,
+    context: Context,
+) -> bool:
+    across = [table.header[at] for at in others if numeric[at]]
+    down = [] if name_column is None else table.column(name_column)[text_rows:]
+    corner = "" if name_column is None else table.header[name_column]
+    texts = [table.header[at] for at in others if not numeric[at]]
+
+    evidence = gene_evidence(down) - gene_evidence(across)
+    evidence += 3 * is_a(words.GENE_AXIS, corner) - 2 * is_a(words.CELL_AXIS, corner)
+    evidence += 2 * any(is_a(words.GENE_ANNOTATION, name) for name in texts)
+    evidence -= 3 * any(is_a(words.CELL_LABEL, name) for name in texts)
+    evidence -= 2 * any(
+        is_a(words.CELL_LABEL, name) and not re.search("treat|stim|case|total|sum", name.lower())
+        for name in across[:10] + across[-10:]
+    )
+    if name_column is not None:
+        evidence += 3 * any(
+            is_a(words.CELL_LABEL, name) and not is_a(words.TOTAL, name) and name != "y"
+            for name in table.column(name_column)[: text_rows + 1]
+        )
+    evidence += 10 * (_are_labelled(across, context) - _are_labelled(down, context))
+    return choose_orientation(evidence, context)
+
+
+def _are_labelled(names: list[str], context: Context) -> bool:
+    """Whether the metadata table knows these names. Bare numbers match by chance."""
+    if not context.labelled_names:
+        return False
+    known = sum(
+        loose_spelling(name) in context.labelled_names for name in names if not name.isdigit()
+    )
+    return known > len(names) / 2
+
+
+def _numeric_labels(table: Table, numeric: list[int], genes_in_rows: bool) -> set[int]:
+    labels = {at for at in numeric[:2] if _numbers_the_rows(table.column(at), 8)}
+    if genes_in_rows:
+        return labels | {at for at in numeric if is_a(words.GENE_ANNOTATION, table.header[at])}
+    edges = {*numeric[:30], *numeric[-30:]}
+    labels |= {
+        at for at in numeric if words.is_numeric_label(table.header[at], at_edge=at in edges)
+    }
+    return labels | _fractions_among_counts(table, [at for at in numeric if at not in labels])
+
+
+def _fractions_among_counts(table: Table, numeric: list[int]) -> set[int]:
+    """A few columns of fractions at the edge of a table of counts are measurements, not genes."""
+    if len(numeric) < 20 or len(table.head) < 10:
+        return set()
+    fractions, with_counts = set(), 0
+    for at in numeric:
+        values = {value for value in set(table.column(at)) if not is_missing(value)}
+        if not all(re.fullmatch(r"\d+([.,]0*)?", value) for value in values):
+            fractions.add(at)
+            if len(fractions) > min(10, len(numeric) // 10):
+                return set()
+        with_counts += len(values) > 1
+    inner = [at for at in numeric if at not in fractions]
+    at_edges = all(at < inner[3] or at > inner[-4] for at in fractions)
+    return fractions if at_edges and with_counts > 3 * len(fractions) else set()

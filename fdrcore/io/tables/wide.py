@@ -1,0 +1,172 @@
+"""A table with genes along one side and cells along the other."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from fdrcore.errors import InputError
+from fdrcore.io import limits
+from fdrcore.io.context import Context
+from fdrcore.io.dataset import listing
+from fdrcore.io.names import numbered
+from fdrcore.io.tables import vocabulary as words
+from fdrcore.io.tables.blocks import Block, blocks, not_a_number
+from fdrcore.io.tables.labels import label_frame
+from fdrcore.io.tables.layout import Table
+from fdrcore.io.tables.numbers import NumberParser
+from fdrcore.io.tables.roles import Roles, assign_roles
+
+# Larger tables are held in single precision, and sparse if mostly zero.
+_SMALL_TABLE = 5_000_000
+_LABEL_ROWS_WITHIN = 10
+
+
+@dataclass
+class _Body:
+    """The rows read so far."""
+
+    table: Table
+    roles: Roles
+    context: Context
+    parser: NumberParser
+    names: list[str] = field(default_factory=list)
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    label_rows: list[tuple[str, list[str]]] = field(default_factory=list)
+    dropped_rows: list[str] = field(default_factory=list)
+    pieces: list[Any] = field(default_factory=list)
+
+    def add(self, block: Block) -> None:
+        roles = self.roles
+        values, is_text = self.parser.parse(block.select(roles.value_columns))
+        values, is_text = (each.reshape(len(block.rows), -1) for each in (values, is_text))
+        names = [""] * len(values) if roles.name_column is None else block.texts(roles.name_column)
+        keep = self._rows_of_values(block, names, values, is_text)
+        self.names += [names[at] for at in keep]
+        for column in roles.label_columns:
+            texts = block.texts(column)
+            self.labels.setdefault(column, []).extend(texts[at] for at in keep)
+        self.pieces.append(values if len(keep) == len(values) else values[keep])
+        if len(self.names) * values.shape[1] > _SMALL_TABLE:
+            self.pieces[-1] = _compact(self.pieces[-1])
+            limits.check_shape(*sorted((len(self.names), values.shape[1]), reverse=True))
+            if len(self.pieces) % 100 == 0:
+                # Joining the pieces will take as much again.
+                limits.check_memory(sum(_size(piece) for piece in self.pieces))
+
+    def _rows_of_values(
+        self, block: Block, names: list[str], values: np.ndarray, is_text: np.ndarray
+    ) -> list[int]:
+        keep: list[int] = []
+        options, has_text = self.context.options, np.count_nonzero(is_text, axis=1) > 0
+        for at, name in enumerate(names):
+            before = len(self.names) + len(keep)
+            heading = (
+                has_text[at] and not before and is_text[at].sum() >= np.isfinite(values[at]).sum()
+            )
+            forced = self.roles.genes_in_rows and name in options.gene_columns
+            if not forced and (name.startswith("__") or words.is_a(words.TOTAL, name)):
+                self.dropped_rows.append(name)  # HTSeq's __no_feature, or a spreadsheet's total.
+            elif (
+                not forced
+                and self.roles.genes_in_rows
+                and (heading or self._is_label(name, before))
+            ):
+                fields = block.rows[at].fields
+                self.label_rows.append((name, [fields[each] for each in self.roles.value_columns]))
+                if not has_text[at]:
+                    self.context.report.numeric_labels.append(name)
+            elif heading and not forced:
+                self.dropped_rows.append(name or f"line {block.rows[at].line}")
+            elif has_text[at]:
+                column = self.roles.value_columns[int(is_text[at].argmax())]
+                raise not_a_number(self.table, block.rows[at], column)
+            else:
+                keep.append(at)
+        return keep
+
+    def _is_label(self, name: str, rows_before: int) -> bool:
+        at_edge = rows_before < _LABEL_ROWS_WITHIN
+        return name in self.context.options.label_columns or words.is_numeric_label(
+            name, at_edge=at_edge
+        )
+
+
+def read_wide(table: Table, context: Context) -> AnnData:
+    report, options = context.report, context.options
+    roles = assign_roles(table, context)
+    parser = NumberParser(options.decimal, report.delimiter)
+    body = _Body(table, roles, context, parser)
+    for block in blocks(table):
+        body.add(block)
+    if not body.names:
+        raise InputError("The table has no rows of numbers. Set the header line (--header-line).")
+    report.decimal = parser.decimal
+    _report(body)
+
+    row_names = body.names if roles.name_column is not None else numbered("row", len(body.names))
+    row_labels = [(table.header[column], texts) for column, texts in body.labels.items()]
+    column_names = [table.header[at] or f"column {at + 1}" for at in roles.value_columns]
+    down = label_frame(row_labels, row_names, context)
+    across = label_frame(body.label_rows, column_names, context)
+    matrix = _joined(body.pieces, transpose=roles.genes_in_rows)
+    obs, var = (across, down) if roles.genes_in_rows else (down, across)
+    return AnnData(matrix, obs=obs, var=var)
+
+
+def _report(body: _Body) -> None:
+    report, options = body.context.report, body.context.options
+    known = {*body.table.header, *body.names, *(name for name, _ in body.label_rows)}
+    if unknown := [
+        name for name in options.label_columns + options.gene_columns if name not in known
+    ]:
+        raise InputError(
+            f"The table has no column or row {listing(unknown)}. Its columns are "
+            f"{listing(body.table.header)}."
+        )
+    if body.parser.assumption:
+        report.warn(body.parser.assumption)
+    if body.dropped_rows:
+        report.warn(f"Left out rows of totals or headings: {listing(body.dropped_rows)}.")
+    if guessed := [name for name in report.numeric_labels if name not in options.label_columns]:
+        report.note(
+            f"These numbers were read as labels, not as expression: {listing(guessed, 20)}. "
+            "Mark any that is a gene (--gene-column)."
+        )
+
+
+def _compact(values: Any) -> Any:
+    if sparse.issparse(values):
+        return values
+    filled = values != 0
+    per_row = np.count_nonzero(filled, axis=1)
+    if per_row.sum() > values.size / 2:
+        return values.astype(np.float32)
+    at = np.flatnonzero(filled)
+    starts = np.concatenate([[0], np.cumsum(per_row)])
+    data = values.ravel()[at].astype(np.float32)
+    return sparse.csr_matrix((data, at % values.shape[1], starts), shape=values.shape)
+
+
+def _size(piece: Any) -> int:
+    return 2 * piece.data.nbytes if sparse.issparse(piece) else piece.nbytes
+
+
+def _joined(pieces: list[Any], *, transpose: bool) -> Any:
+    size = sum(piece.shape[0] * piece.shape[1] for piece in pieces)
+    if size > _SMALL_TABLE:
+        pieces[:] = map(_compact, pieces)
+        if sum(map(_size, pieces)) < 3 * size:
+            matrix = sparse.vstack([sparse.csr_matrix(piece) for piece in pieces], format="csr")
+            pieces.clear()
+            return matrix.T.tocsr() if transpose else matrix
+    shape = (sum(piece.shape[0] for piece in pieces), pieces[0].shape[1])
+    matrix = np.empty(shape, dtype=pieces[0].dtype, order="F" if transpose else "C")
+    end = shape[0]
+    while pieces:
+        piece = pieces.pop()
+        matrix[end - piece.shape[0] : end] = piece.toarray() if sparse.issparse(piece) else piece
+        end -= piece.shape[0]
+    return matrix.T if transpose else matrix
