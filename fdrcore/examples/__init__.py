@@ -1,0 +1,5 @@
+"""Example data sets, from the catalogue in data/examples.toml."""
+
+from fdrcore.examples.catalogue import EXAMPLES, Example
+
+__all__ = ["EXAMPLES", "Example"]
