@@ -1,0 +1,1 @@
+"""The parts of the Data page: opening data, showing what was understood, and correcting it."""

@@ -1,0 +1,159 @@
+"""A form that overrides the readers' guesses and reads the data again."""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.loading import opening
+from dashboard.loading.opening import Request
+from fdrcore.io import ReadOptions, Report
+from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS
+
+_ORIENTATIONS = {"genes in rows": "genes-in-rows", "cells in rows": "cells-in-rows"}
+_ENCODINGS = ("utf-8", "cp1252", "utf-16", "mac-roman", "cp1250", "cp1251", "shift-jis", "gb18030")
+
+
+def show(request: Request) -> None:
+    visitor = state.visitor()
+    opened = opening.current(visitor)
+    # After a failure nothing is known about the file, so every control is offered.
+    is_read = opened is not None and opened.dataset.paths == request.paths
+    report = opened.dataset.report if opened and is_read else None
+    job = visitor.jobs.get(opening.JOB)
+    fixable = job is not None and job.status == "failed" and "(--" in job.error
+    # Keys follow the request, so that the form starts from each file's own corrections.
+    form = _Form(request.options, f"fix{hash(request) & 0xFFFFFFFF}")
+    with st.expander("Correct how it was read", icon=":material/edit:", expanded=fixable):
+        with st.form("corrections", border=False):
+            _controls(form, report, has_metadata=request.obs is not None)
+            submitted = st.form_submit_button("Read again", key="read_again")
+        if submitted:
+            with widgets.friendly_errors():
+                opening.amend(visitor, options=form.options())
+                st.rerun()
+
+
+class _Form:
+    """Lays out controls three to a row, and collects their values as options."""
+
+    def __init__(self, options: ReadOptions, key: str) -> None:
+        self._values: dict[str, Any] = dict(vars(options))
+        self._key = key
+        self._places: list[Any] = []
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(**{**self._values, "orientation": self._values["orientation"] or "auto"})
+
+    def _place(self) -> Any:
+        self._places = self._places or list(st.columns(3, vertical_alignment="bottom"))
+        return self._places.pop(0)
+
+    def choice(
+        self, name: str, label: str, choices: dict[str, Any], guess: Any, **more: Any
+    ) -> None:
+        """The first option keeps the guess, and shows it."""
+        now = None if self._values[name] == "auto" else self._values[name]
+        if now is not None and now not in choices.values():
+            choices = {**choices, now: now}
+        words = {value: word for word, value in choices.items()}
+        word = self._place().selectbox(
+            label,
+            ["Automatic", *choices],
+            index=0 if now is None else 1 + list(choices.values()).index(now),
+            format_func=lambda word: (
+                f"Automatic: {words.get(guess, guess)}"
+                if word == "Automatic" and guess and now is None
+                else word
+            ),
+            key=f"{self._key}_{name}",
+            **more,
+        )
+        self._values[name] = None if word == "Automatic" else choices.get(word, word)
+
+    def text(self, name: str, label: str, guess: str | None, explanation: str) -> None:
+        typed = self._place().text_input(
+            label,
+            self._values[name] or "",
+            placeholder=guess,
+            help=explanation,
+            key=f"{self._key}_{name}",
+        )
+        self._values[name] = typed or None
+
+    def names(self, name: str, label: str, offered: list[str], explanation: str) -> None:
+        now = list(self._values[name])
+        self._values[name] = self._place().multiselect(
+            label,
+            list(dict.fromkeys(now + offered)),
+            now,
+            accept_new_options=True,
+            placeholder="Type a name",
+            help=explanation,
+            key=f"{self._key}_{name}",
+        )
+
+    def header_line(self, guess: int | None) -> None:
+        self._values["header_line"] = self._place().number_input(
+            "Header line",
+            min_value=0,
+            value=self._values["header_line"],
+            placeholder="Automatic" if guess is None else f"Automatic: {guess}",
+            help="The line that names the columns, counted from 1. Give 0 if there is none.",
+            key=f"{self._key}_header_line",
+        )
+
+    def tick(self, name: str, label: str, explanation: str) -> None:
+        self._values[name] = self._place().checkbox(
+            label, self._values[name], help=explanation, key=f"{self._key}_{name}"
+        )
+
+
+def _controls(form: _Form, report: Report | None, *, has_metadata: bool) -> None:
+    unknown, found = report is None, report or Report()
+    is_table = unknown or found.header_line is not None
+    if unknown or found.orientation:
+        form.choice("orientation", "Orientation", _ORIENTATIONS, found.orientation)
+    if unknown or found.delimiter:
+        form.choice("delimiter", "Delimiter", DELIMITERS, found.delimiter, accept_new_options=True)
+        form.choice(
+            "encoding", "Encoding", _same(_ENCODINGS), found.encoding, accept_new_options=True
+        )
+    if is_table:
+        form.choice("decimal", "Decimal mark", DECIMAL_MARKS, found.decimal)
+        form.header_line(found.header_line)
+        form.text(
+            "name_column", "Name column", found.name_column, "The column that names the rows."
+        )
+        form.names(
+            "label_columns",
+            "Label columns",
+            [],
+            "Numeric columns or rows that are not genes, such as a dose.",
+        )
+        form.names(
+            "gene_columns",
+            "Gene columns",
+            found.numeric_labels,
+            "Columns or rows that were taken for labels, but are genes.",
+        )
+    for name, label, offered, guess in (
+        ("sheet", "Sheet", found.sheets, found.sheet),
+        ("assay", "Assay", found.assays, found.assay),
+        ("obs_key", "Metadata column with the cells' names", found.obs_columns, found.obs_key),
+    ):
+        relevant = has_metadata if name == "obs_key" else unknown
+        if relevant or len(offered) > 1:
+            form.choice(name, label, _same(offered), guess, accept_new_options=True)
+    form.text(
+        "split_names",
+        "Split cell names at",
+        None,
+        "With _, the name ctrl_AAAC gives the label ctrl.",
+    )
+    if is_table or has_metadata:
+        form.tick("na_is_label", "NA is a group", "Otherwise NA and nan mark a missing label.")
+
+
+def _same(names: Any) -> dict[str, str]:
+    return {name: name for name in names}

@@ -1,0 +1,177 @@
+"""Reads a visitor's data in the background and makes it current. Makes no Streamlit calls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dashboard import launch, state
+from dashboard.jobs import Job
+from dashboard.loading import uploads
+from dashboard.state import Visitor
+from fdrcore.examples import EXAMPLES, Example
+from fdrcore.io import Dataset, ReadOptions
+
+if TYPE_CHECKING:
+    from fdrcore.analysis import Source
+
+JOB = "data.read"
+REQUEST = "data.request"
+UNCONFIRMED = "data.unconfirmed"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read. The last one is kept even if it fails, so that it can be corrected."""
+
+    paths: tuple[Path, ...]
+    obs: Path | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Request:
+        return cls(dataset.paths, dataset.obs_path, dataset.options)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A data set with its description, which is worked out once and not at every redraw."""
+
+    dataset: Dataset
+    found: dict[str, Any]
+
+
+def request(visitor: Visitor) -> Request | None:
+    return visitor.values.get(REQUEST)
+
+
+def current(visitor: Visitor) -> Opened | None:
+    description = visitor.dataset.description if visitor.dataset else None
+    return description if isinstance(description, Opened) else None
+
+
+def open_files(visitor: Visitor, wanted: Request) -> None:
+    """The job's result is the page to go to next, if any."""
+    _begin(visitor, wanted)
+
+    def work(job: Job) -> str | None:
+        from fdrcore.io import load
+
+        if wanted.paths[0].suffix == ".fdrcore":
+            from dashboard import runs
+
+            runs.open_saved(visitor, wanted.paths[0])
+            visitor.values[REQUEST] = _request_of_current(visitor)
+            return "results"
+        dataset = load(
+            wanted.paths,
+            wanted.obs,
+            wanted.options,
+            progress=job.progress,
+            confine_to=_readable_folders(visitor, wanted),
+        )
+        _adopt(visitor, dataset, _example_behind(visitor, dataset), job)
+        return None
+
+    visitor.start(JOB, f"Reading {wanted.paths[0].name}", work)
+
+
+def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
+    _begin(visitor, None)
+
+    def work(job: Job) -> str | None:
+        from dashboard import runs
+
+        dataset = example.load(job.progress)
+        visitor.values["data.example"] = (dataset.paths, example)
+        _adopt(visitor, dataset, example, job)
+        if run and visitor.values[UNCONFIRMED] is None:
+            runs.start(visitor)
+            return "results"
+        return None
+
+    verb = "Downloading" if example.needs_download else "Opening"
+    visitor.start(JOB, f"{verb} the example", work)
+
+
+def amend(visitor: Visitor, **changes: Any) -> None:
+    """Read the last request again, with other files, labels or options."""
+    last = request(visitor) or _request_of_current(visitor)
+    if last is not None:
+        open_files(visitor, replace(last, **changes))
+
+
+def _begin(visitor: Visitor, wanted: Request | None) -> None:
+    visitor.values.update({REQUEST: wanted, UNCONFIRMED: None})
+
+
+def _request_of_current(visitor: Visitor) -> Request | None:
+    opened = current(visitor)
+    return Request.of(opened.dataset) if opened else None
+
+
+def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job) -> None:
+    from fdrcore.io.describe import describe
+
+    opened = Opened(dataset, describe(dataset))
+    job.progress(1, 1)  # Raises after Cancel, which must leave everything as it was.
+    visitor.values[REQUEST] = Request.of(dataset)
+    if not dataset.report.orientation_is_certain:
+        visitor.values[UNCONFIRMED] = opened
+        return
+    before, settings = current(visitor), visitor.settings
+    visitor.load(
+        state.Dataset(
+            dataset.adata,
+            example.title if example and not example.download else dataset.name,
+            _source(visitor, dataset, example),
+            suggested=example.settings_for(dataset) if example else {},
+            known_genes=example.known_genes if example else (),
+            known_label=example.known_genes_label if example else "",
+            description=opened,
+        )
+    )
+    if before is not None and _only_gained_labels(before, opened) and example is None:
+        visitor.settings = settings
+    uploads.discard_others(visitor, keep=[*dataset.paths, dataset.obs_path])
+
+
+def _only_gained_labels(before: Opened, after: Opened) -> bool:
+    """Then the visitor's choices on the Analysis page still apply."""
+    same_matrix = all(before.found[key] == after.found[key] for key in ("cells", "matrices"))
+    kept = all(after.found["obs"].get(name) == label for name, label in before.found["obs"].items())
+    return before.dataset.paths == after.dataset.paths and same_matrix and kept
+
+
+def _example_behind(visitor: Visitor, dataset: Dataset) -> Example | None:
+    paths, example = visitor.values.get("data.example", ((), None))
+    if paths == dataset.paths:
+        return example
+    return next((each for each in EXAMPLES.values() if each.is_copied_at(dataset.paths[0])), None)
+
+
+def _readable_folders(visitor: Visitor, wanted: Request) -> list[Path] | None:
+    folder = launch.data_folder()
+    if folder is None and launch.is_local():
+        return None
+    example_paths, _ = visitor.values.get("data.example", ((), None))
+    start = launch.start_file()
+    # A 10x matrix named at launch needs the files beside it.
+    started = (
+        start.parent if start and ".mtx" in start.suffixes and start in wanted.paths else start
+    )
+    return [visitor.scratch, *example_paths, *filter(None, (folder, started))]
+
+
+def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Source:
+    from fdrcore.analysis import Source
+
+    def shown(path: Path) -> str | Path:
+        """Uploads are on the visitor's own machine, somewhere."""
+        return path.name if path.is_relative_to(visitor.scratch) else path
+
+    obs = dataset.obs_path and shown(dataset.obs_path)
+    is_ours = example is not None and visitor.values.get("data.example", ((),))[0] == dataset.paths
+    name = example.name if example and is_ours else None
+    return Source([shown(path) for path in dataset.paths], obs, dataset.options.changed(), name)

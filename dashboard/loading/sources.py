@@ -1,0 +1,151 @@
+"""Where data comes from: uploads, paths, the command line's file, and the examples."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import streamlit as st
+
+from dashboard import launch, state, widgets
+from dashboard.loading import opening, uploads
+from dashboard.loading.wording import for_page
+from dashboard.text import plain
+from fdrcore import InputError
+from fdrcore.examples import EXAMPLES
+
+_ROUND = "data.upload_round"
+_PROBLEM = "data.problem"
+
+
+def follow_reading() -> None:
+    """Show the progress or the failure of the last read, and move on once it has succeeded."""
+    visitor = state.visitor()
+    start = launch.start_file()
+    if start is not None and not visitor.values.get("data.started"):
+        visitor.values["data.started"] = True
+        if visitor.dataset is None:
+            opening.open_files(visitor, opening.Request((start,)))
+    last = visitor.jobs.get(opening.JOB)
+    if problem := visitor.values.pop(_PROBLEM, last and last.error):
+        st.error(for_page(problem), icon=":material/error:")
+    elif job := widgets.watch(opening.JOB):
+        del visitor.jobs[opening.JOB]
+        # New keys empty the uploaders: the next file replaces this one, and memory is freed.
+        visitor.values[_ROUND] = visitor.values.get(_ROUND, 0) + 1
+        if job.result is not None:
+            widgets.go(job.result)
+
+
+def own_data() -> None:
+    visitor = state.visitor()
+    st.subheader("Your data")
+    _file_input(
+        "data",
+        "Expression data",
+        "An .h5ad, zarr, 10x, loom or .rds file, or a CSV, TSV, text or Excel table; compressed "
+        "or not. Several files are stacked, with the file as the label. Larger files open by path.",
+        lambda paths: opening.open_files(visitor, opening.Request(paths)),
+        several=True,
+    )
+    st.caption(".h5ad, 10x, Seurat, loom, zarr, CSV or Excel. Choose several files to stack them.")
+    last = opening.request(visitor)
+    if last is None:
+        return
+    with st.expander(
+        "Labels from another table", icon=":material/label:", expanded=_lacks_labels()
+    ):
+        _file_input(
+            "labels",
+            "Metadata table",
+            "One row for each cell, or for each sample or file. It is joined by name.",
+            lambda paths: opening.amend(visitor, obs=paths[0]),
+            several=False,
+        )
+        if last.obs is not None:
+            st.button(
+                f"Remove {plain(last.obs.name)}",
+                key="remove_labels",
+                on_click=lambda: opening.amend(
+                    visitor, obs=None, options=replace(last.options, obs_key=None)
+                ),
+            )
+    with st.expander("Add another group's file", icon=":material/library_add:"):
+        _file_input(
+            "more",
+            "Files to stack",
+            "For example the treated sample, if the control is open.",
+            lambda paths: opening.amend(visitor, paths=last.paths + paths),
+            several=True,
+        )
+
+
+def examples(*, first_visit: bool) -> None:
+    visitor = state.visitor()
+    st.subheader("Or try an example" if first_visit else "Examples")
+    for at, example in enumerate(EXAMPLES.values()):
+        with st.container(border=True, horizontal=True, vertical_alignment="center"):
+            st.markdown(f"**{example.title}**  \n{example.description}", width="stretch")
+            st.button(
+                "Download and run" if example.needs_download else "Run",
+                key=f"run_{example.name}",
+                type="primary" if first_visit and at == 0 else "secondary",
+                icon=":material/download:" if example.needs_download else ":material/play_arrow:",
+                on_click=opening.open_example,
+                args=(visitor, example),
+                kwargs={"run": True},
+            )
+            if not example.needs_download:
+                st.button(
+                    "Look first",
+                    key=f"open_{example.name}",
+                    type="tertiary",
+                    on_click=opening.open_example,
+                    args=(visitor, example),
+                    kwargs={"run": False},
+                )
+
+
+def _lacks_labels() -> bool:
+    opened = opening.current(state.visitor())
+    return opened is not None and (not opened.found["obs"] or opened.dataset.obs_path is not None)
+
+
+def _file_input(
+    name: str,
+    label: str,
+    explanation: str,
+    use: Callable[[tuple[Path, ...]], None],
+    *,
+    several: bool,
+) -> None:
+    """An uploader, and a box for a path where the server allows one."""
+    visitor = state.visitor()
+    key = f"upload_{name}_{visitor.values.get(_ROUND, 0)}"
+
+    def attempt(paths: Callable[[], tuple[Path, ...]]) -> None:
+        try:
+            use(paths())
+        except InputError as error:
+            visitor.values[_PROBLEM] = str(error)
+
+    def on_upload() -> None:
+        if files := st.session_state[key]:
+            attempt(lambda: uploads.save(visitor, files if several else [files]))
+
+    st.file_uploader(
+        label, accept_multiple_files=several, key=key, help=explanation, on_change=on_upload
+    )
+    if not launch.paths_allowed():
+        return
+    where = "in the server's data folder" if launch.data_folder() else "on this computer"
+    with (
+        st.form(f"form_{name}", border=False),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
+        st.text_input(f"Or a path {where}", key=f"path_{name}")
+        st.form_submit_button(
+            "Open",
+            key=f"open_path_{name}",
+            on_click=attempt,
+            args=(lambda: (launch.resolve_path(st.session_state[f"path_{name}"]),),),
+        )

@@ -1,0 +1,133 @@
+"""What was understood of the data, for the visitor to check."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.loading import opening
+from dashboard.loading.opening import Opened
+from dashboard.loading.wording import for_page
+from dashboard.text import count, plain
+from fdrcore.io.options import ORIENTATIONS, VALUE_KINDS
+
+# What the visitor says the values are, and the normalisation that follows from it.
+_STATED_VALUES = {
+    "counts": "Counts: normalise and log them",
+    "log": "Normalised: only log them",
+    "none": "Log or scaled: use as they are",
+}
+
+
+def show(opened: Opened) -> None:
+    visitor, found = state.visitor(), opened.found
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.subheader(plain(visitor.dataset.name if visitor.dataset else ""), anchor=False)
+        if found["obs"]:
+            widgets.link("analysis", "**Next: choose the comparison**")
+    noun = "feature" if len(found["feature_types"]) > 1 else "gene"
+    layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
+    st.markdown(
+        f"**{count(found['cells'], 'cell')}** and **{count(found['features'], noun)}**, "
+        f"from {plain(found['format'])}{layout}."
+    )
+    if not found["obs"]:
+        st.info(
+            "The cells have no labels yet. Add a table of labels, or another group's file.",
+            icon=":material/label:",
+        )
+        widgets.link("analysis", "Go on without labels")
+    for warning in found["warnings"]:
+        st.warning(for_page(warning), icon=":material/warning:")
+    if found["notes"]:
+        st.caption("\n".join(f"- {for_page(note)}" for note in found["notes"]))
+    matrix = _matrix_and_values(found)
+    labels, values = st.tabs(
+        [f"Labels ({len(found['obs'])})", "First values"],
+        default=None if found["obs"] else "First values",
+    )
+    with labels:
+        _labels(found["obs"])
+    with values:
+        _preview(opened, matrix)
+
+
+def ask_orientation(opened: Opened) -> None:
+    """The names did not show which side holds the genes, so nothing is loaded until told."""
+    visitor, dataset = state.visitor(), opened.dataset
+    rows, columns = dataset.adata.obs_names, dataset.adata.var_names
+    if dataset.report.orientation == "genes-in-rows":
+        rows, columns = columns, rows
+    with st.container(border=True):
+        st.subheader("Which are the genes?", anchor=False)
+        st.write(f"The names in {plain(dataset.name)} do not show it.")
+        sides = (("rows", rows), ("columns", columns))
+        for orientation, (side, names) in zip(ORIENTATIONS[1:], sides, strict=True):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.button(
+                    f"The {side} are genes",
+                    key=orientation,
+                    on_click=opening.amend,
+                    args=(visitor,),
+                    kwargs={"options": replace(dataset.options, orientation=orientation)},
+                )
+                st.text(f"{len(names):,} {side}: {', '.join(names[:5])}{', …' * (len(names) > 5)}")
+
+
+def _matrix_and_values(found: dict[str, Any]) -> str:
+    settings, matrices = state.visitor().settings, found["matrices"]
+
+    def matrix_label(name: str | None) -> str:
+        shown = name or found["matrix"]
+        details = f"{VALUE_KINDS[matrices[shown]['values']]}, {matrices[shown]['features']:,} genes"
+        return f"{shown} ({details})" if name else f"Automatic: {shown}"
+
+    left, right = st.columns(2)
+    with left:
+        chosen = widgets.kept(
+            st.selectbox,
+            "Matrix in use",
+            options=[None, *matrices],
+            key="layer",
+            default=None,
+            store=settings,
+            resets=("normalize",),
+            format_func=matrix_label,
+            placeholder=matrix_label(None),
+            help="A file can hold several versions of the data. Counts or log values serve best.",
+        )
+    matrix = chosen or found["matrix"]
+    detected = f"Detected: {VALUE_KINDS[matrices[matrix]['values']]}"
+    with right:
+        widgets.kept(
+            st.selectbox,
+            "Kind of values",
+            options=["auto", *_STATED_VALUES],
+            key="normalize",
+            default="auto",
+            store=settings,
+            format_func=lambda choice: _STATED_VALUES.get(choice, detected),
+            help="Counts are scaled to 10,000 a cell and logged. Log values are left alone.",
+        )
+    return matrix
+
+
+def _labels(labels: dict[str, Any]) -> None:
+    from fdrcore.io.describe import label_summary
+
+    st.dataframe(
+        {
+            "Label": list(labels),
+            "Values (cells)": [label_summary(label) for label in labels.values()],
+            "Missing": [label["missing"] for label in labels.values()],
+        },
+        hide_index=True,
+        height=min(35 * len(labels) + 38, 248),
+    )
+
+
+def _preview(opened: Opened, matrix: str) -> None:
+    from fdrcore.io.describe import preview
+
+    st.dataframe(preview(opened.dataset, matrix, cells=6, genes=20))
