@@ -15,6 +15,7 @@ def by_group(cells: pd.DataFrame, groups: tuple[str, str], title: str) -> go.Fig
             name=plot_text(group),
             line={"color": colour, "width": 1.5},
             meanline={"visible": True},
+            bandwidth=float(cells["value"].max() - cells["value"].min()) / 25 or 1,
             spanmode="hard",
             points=False,
             hoverinfo="skip",
@@ -62,7 +63,7 @@ def on_embedding(cells: pd.DataFrame, embedding: str) -> go.Figure:
         mode="markers",
         marker={
             "color": compact(ordered["value"]),
-            "colorscale": [[0, GREY], [0.01, "#7c8fb0"], [0.5, "#a05ba5"], [1, "#f07000"]],
+            "colorscale": [[0, GREY], [0.5, "#7b5cc4"], [1, "#f07000"]],
             "size": 5 if len(cells) < 1500 else 3,
             "colorbar": {"title": {"text": "Expression", "side": "right"}, "thickness": 10},
         },

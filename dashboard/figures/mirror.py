@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from dashboard.figures.style import BLUE, GREY, ORANGE, compact, figure, gene_points, guide_line
 
-BINS_PER_SIDE = 28
+BINS_PER_SIDE = 20
 
 
 def histogram(
@@ -41,7 +41,7 @@ def histogram(
         line={"color": ORANGE, "width": 2.5, "shape": "hv"},
         hovertemplate=hover,
     )
-    ticks = _ticks(scale, scale * np.sinh(reach))
+    ticks = _ticks(scale, reach)
     lines = [guide_line(x=np.arcsinh(cutoff / scale), name="Cutoff")] if cutoff < np.inf else []
     return figure(
         [*traces, tail],
@@ -50,14 +50,16 @@ def histogram(
         xaxis={"tickvals": np.arcsinh(ticks / scale), "ticktext": [f"{t:g}" for t in ticks]},
         shapes=lines,
         barmode="stack",
+        legend_traceorder="normal",
         bargap=0.08,
     )
 
 
-def _ticks(scale: float, largest: float) -> np.ndarray:
-    first, last = np.round(np.log10(scale) + 0.2), np.floor(np.log10(largest))
-    powers = 10.0 ** np.arange(min(first, last), last + 1, 1 + max(last - first, 0) // 5)
-    return np.concatenate([-powers[::-1], [0], powers])
+def _ticks(scale: float, reach: float) -> np.ndarray:
+    """Round numbers, about evenly spaced on the stretched axis."""
+    spaced = scale * np.sinh(reach * np.array([0.3, 0.6, 0.9]))
+    rounded = np.array([float(f"{value:.0e}") for value in spaced])
+    return np.unique([*-rounded, 0, *rounded])
 
 
 def halves(

@@ -30,6 +30,7 @@ def buttons(shown: Shown) -> None:
                 "Annotated data set (.h5ad)",
                 partial(annotated_h5ad, result, shown.run.dataset.adata),
                 f"{_stem(result)}.h5ad",
+                key="download_h5ad",
                 on_click="ignore",
                 width="stretch",
             )

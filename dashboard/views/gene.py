@@ -43,12 +43,10 @@ def show(shown: Shown, name: str) -> None:
 
 
 def _facts(result: Result, name: str) -> None:
-    columns = [column for column in table.COLUMNS if column in result.table]
-    row = result.table.loc[result.table["feature"] == name, columns]
+    row = table.readable(result.table[result.table["feature"] == name])
     if not row.empty:
-        st.dataframe(
-            row, column_config=table.column_config(columns), hide_index=True, placeholder=""
-        )
+        config = table.column_config(list(row.columns))
+        st.dataframe(row, column_config=config, hide_index=True, placeholder="", width="content")
 
 
 def _plots(shown: Shown, name: str) -> None:

@@ -13,6 +13,7 @@ from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
 from fdrcore.analysis import Batch, Result
+from fdrcore.choices import METHODS
 
 
 @st.fragment
@@ -59,7 +60,9 @@ def _one(shown: Shown) -> None:
     if shown.run.dataset is not None and shown.run.dataset.known_genes:
         _known_genes(result, shown.run.dataset)
     st.markdown("**What was done**")
-    st.caption("\n".join(f"- {plain(note)}" for note in analysis.notes))
+    rule = METHODS[result.selection.rule]
+    notes = (*analysis.notes, f"The rule that applied: {rule.label}. {rule.description}")
+    st.caption("\n".join(f"- {plain(note)}" for note in notes))
     details = st.expander("Reproduce this result", key="reproduce", on_change="rerun")
     if details.open:
         with details:

@@ -18,6 +18,7 @@ from fdrcore.analysis import (
 from fdrcore.choices import FAMILIES, METHODS, PRECISIONS, REGIMES, Choice
 from fdrcore.io.features import feature_types
 from fdrcore.io.matrices import matrix_names
+from fdrcore.planning import MAX_SPLITS
 
 PENALTIES: dict[str | float, str] = {
     "auto": "Automatic",
@@ -154,7 +155,7 @@ def method() -> None:
             "Splits",
             "n_splits",
             min_value=1,
-            max_value=1000,
+            max_value=MAX_SPLITS,
             step=10,
             help="How often the cells are halved at random. More splits give a steadier list.",
         )

@@ -51,8 +51,8 @@ def _caption_with_split(result: Result, caption: str) -> None:
     _, splits, cutoff = _split(result)
     if cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"
-    with st.container(horizontal=True):
-        st.caption(caption)
+    with st.container(horizontal=True, wrap=False):
+        st.caption(caption, width="stretch")
         if splits > 1:
             widgets.kept(
                 st.number_input,

@@ -5,7 +5,7 @@ import streamlit as st
 from dashboard import draft, runs, state, widgets
 from dashboard.text import count, duration, memory, plain
 from fdrcore import cost, planning
-from fdrcore.analysis import Settings, outline
+from fdrcore.analysis import Analysis, Settings, outline
 
 
 def estimate(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
@@ -64,4 +64,18 @@ def _describe(visitor: state.Visitor) -> None:
         )
     for warning in plan.warnings:
         st.warning(plain(warning), icon=":material/warning:")
-    st.caption("\n".join(f"- {plain(note)}" for note in (*plan.notes, plan.scope)))
+    notes = (*plan.notes, *_automatic_choices(visitor), plan.scope)
+    st.caption("\n".join(f"- {plain(note)}" for note in notes))
+
+
+def _automatic_choices(visitor: state.Visitor) -> tuple[str, ...]:
+    """They depend on how the fit goes, so they are known only after a run."""
+    run = runs.latest(visitor)
+    if (
+        run
+        and run.dataset
+        and isinstance(run.outcome, Analysis)
+        and not runs.is_out_of_date(visitor, run)
+    ):
+        return run.outcome.fit.notes
+    return ("The result will say what each automatic setting chose, and why.",)

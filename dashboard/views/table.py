@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -12,6 +13,7 @@ from fdrcore.analysis import COLUMN_HELP, Result
 
 RUNNERS_UP = 10
 HEIGHT = 400
+COLUMNS_THAT_FIT = 9
 
 # Column -> heading and number format, in the order shown.
 COLUMNS = {
@@ -20,15 +22,15 @@ COLUMNS = {
     "direction": ("Direction", None),
     "effect": ("Effect", "%.2f"),
     "inclusion_rate": ("Inclusion", "%.4f"),
+    "donors_agreeing": ("Donors", None),
+    "pseudobulk_p": ("Pseudobulk p", "%.2g"),
     "log2_fold_change": ("log2 fold", "%.2f"),
     "pct_case": ("% case", "%.0f"),
     "pct_reference": ("% ref.", "%.0f"),
     "correlation": ("Correlation", "%.2f"),
-    "donors_agreeing": ("Donors agreeing", "%d"),
-    "donors_compared": ("Donors compared", "%d"),
-    "pseudobulk_p": ("Pseudobulk p", "%.2g"),
     "pseudobulk_fdr": ("Pseudobulk FDR", "%.2g"),
     "mirror_statistic": ("Mirror statistic", "%.3g"),
+    "knockoff_statistic": ("Lead over decoy", "%.3g"),
     "z": ("z", "%.2f"),
     "p_value": ("p-value", "%.2g"),
     "gene_id": ("Gene id", None),
@@ -36,6 +38,7 @@ COLUMNS = {
 
 
 def column_config(columns: list[str]) -> dict[str, Any]:
+    scrolls = len(columns) > COLUMNS_THAT_FIT
     config = {}
     for name in columns:
         heading, number_format = COLUMNS[name]
@@ -43,7 +46,7 @@ def column_config(columns: list[str]) -> dict[str, Any]:
         config[name] = (
             st.column_config.NumberColumn(heading, help=help, format=number_format)
             if number_format
-            else st.column_config.Column(heading, help=help, pinned=name == "feature")
+            else st.column_config.Column(heading, help=help, pinned=scrolls and name == "feature")
         )
     return config
 
@@ -64,15 +67,25 @@ def clickable(table: pd.DataFrame, config: dict[str, Any], key: str, height: Any
             open_gene(table["feature"].iloc[row])
 
 
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns worth a place on screen. The downloads have them all."""
+    shown = {name: table[name].to_numpy() for name in COLUMNS if name in table}
+    shown["selected"] = np.where(shown["selected"], "✓ yes", "no")
+    if "inclusion_rate" in shown:
+        del shown["mirror_statistic"]
+    if "donors_agreeing" in shown:
+        pairs = zip(table["donors_agreeing"], table["donors_compared"], strict=True)
+        shown["donors_agreeing"] = np.array([f"{agree} of {total}" for agree, total in pairs])
+    return pd.DataFrame(shown)
+
+
 def leading_rows(result: Result) -> pd.DataFrame:
-    table = result.table.head(len(result.names) + RUNNERS_UP)
-    return table[[name for name in COLUMNS if name in table]]
+    return readable(result.table.head(len(result.names) + RUNNERS_UP))
 
 
 def show(result: Result) -> None:
-    rows = leading_rows(result)
-    if state.visitor().values.get("all_genes"):
-        rows = result.table[rows.columns]
+    everything = state.visitor().values.get("all_genes")
+    rows = readable(result.table) if everything else leading_rows(result)
     clickable(rows, column_config(list(rows.columns)), "gene_table")
     with st.container(horizontal=True):
         st.caption("Click a name to open the gene. Hover over a heading for its meaning.")

@@ -65,7 +65,8 @@ def serve_command(command: Sequence[str]) -> Iterator[str]:
             except subprocess.TimeoutExpired:
                 server.kill()
             log.seek(0)
-            print(log.read(), end="", file=sys.stderr)
+            if "Traceback" in (output := log.read()):
+                print(output, file=sys.stderr)
 
 
 def _wait_until_listening(server: subprocess.Popen[bytes], port: int) -> None:
@@ -100,10 +101,10 @@ def settle(page: Page) -> None:
 
 
 def goto(page: Page, title: str) -> None:
-    page.get_by_test_id("stTopNavLink").filter(has_text=title).locator("visible=true").first.click()
-    expect(page.get_by_role("heading", level=1).first).to_contain_text(
-        "" if title == "Data" else title
-    )
+    link = page.get_by_test_id("stTopNavLink").filter(has=page.get_by_text(title, exact=True))
+    link.locator("visible=true").first.click()
+    if title != "Data":  # Its heading is a greeting until data is open.
+        expect(page.get_by_role("heading", level=1).first).to_have_text(title)
     settle(page)
 
 
@@ -126,6 +127,13 @@ def upload(page: Page, path: Path) -> None:
     expect(page.get_by_test_id("stPageLink").first).to_be_visible()
     settle(page)
     goto(page, "Analysis")
+
+
+def reopen(page: Page, path: Path) -> None:
+    """Open a saved analysis on the Results page."""
+    page.get_by_text("Open a saved analysis").click()
+    page.locator("input[type=file]").set_input_files(path)
+    wait_for_result(page)
 
 
 def wait_for_result(page: Page) -> None:

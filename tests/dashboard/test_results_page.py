@@ -11,7 +11,7 @@ from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, 
 
 def listed(app):
     table = app.dataframe[0].value
-    return list(table["feature"][table["selected"]])
+    return list(table["feature"][table["selected"] != "no"])
 
 
 def test_q_f_and_offset_follow_the_library_without_a_refit(app):
