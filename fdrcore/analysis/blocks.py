@@ -24,7 +24,7 @@ def count_blocks(matrix: Any) -> int:
 
 def read_blocks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Iterator[Block]:
     """Blocks that cover `rows` x `columns` (both ascending), read along the storage order."""
-    by_column = _is_by_column(matrix)
+    by_column = is_by_column(matrix)
     along, across = (columns, rows) if by_column else (rows, columns)
     bounds = np.searchsorted(along, _edges(matrix))
     for start, stop in pairwise(bounds):
@@ -54,7 +54,7 @@ def dense(values: Any) -> np.ndarray:
     return values.toarray() if sparse.issparse(values) else np.asarray(values)
 
 
-def _is_by_column(matrix: Any) -> bool:
+def is_by_column(matrix: Any) -> bool:
     return getattr(matrix, "format", None) == "csc"
 
 
@@ -65,6 +65,6 @@ def _edges(matrix: Any) -> np.ndarray:
         entries = matrix.group["data"].shape[0]
     else:
         entries = matrix.shape[0] * matrix.shape[1]
-    length = matrix.shape[1 if _is_by_column(matrix) else 0]
+    length = matrix.shape[1 if is_by_column(matrix) else 0]
     step = max(1, BLOCK_ENTRIES * length // max(entries, 1))
     return np.append(np.arange(0, length, step), length)

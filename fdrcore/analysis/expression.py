@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fdrcore.analysis.blocks import Block, dense, read_blocks, stored
+from fdrcore.analysis.blocks import Block, dense, is_by_column, read_blocks, stored
 from fdrcore.analysis.scale import TARGET_TOTAL
 from fdrcore.errors import InputError
 
@@ -51,25 +51,34 @@ class Expression:
         n = len(self.rows)
         return detected / n, np.maximum(squares - total**2 / n, 0) / (n - 1)
 
-    def extract(self, columns: np.ndarray, filled: float = 1.0) -> Any:
-        """The values of some columns; sparse if large and if `filled` makes that smaller."""
+    def extract(self, columns: np.ndarray, detected: np.ndarray | None = None) -> Any:
+        """The values of some columns; sparse if they are many and `detected` shows that it pays."""
         shape = len(self.rows), len(columns)
         large = shape[0] * shape[1] > _ALWAYS_DENSE
+        if large and detected is not None and detected.mean() < 0.5:
+            return self._extract_sparse(columns, round(detected.sum() * shape[0]))
         # Raw measurements may sit on a large offset, which float32 would round away.
         exact = self.normalization == "none" and self.matrix.dtype != np.float32 and not large
-        dtype = np.float64 if exact else np.float32
-        if large and filled < 0.4:
-            blocks = [
-                block._replace(values=sparse.csr_array(block.values, dtype=dtype))
-                for block in self.blocks(columns)
-            ]
-            by_rows = blocks[0].values.shape[1] == shape[1]
-            stack = sparse.vstack if by_rows else sparse.hstack
-            return stack([block.values for block in blocks], format="csr")
-        result = np.empty(shape, dtype=dtype)
+        result = np.empty(shape, dtype=np.float64 if exact else np.float32)
         for rows, part, values in self.blocks(columns):
             result[rows, part] = dense(values)
         return result
+
+    def _extract_sparse(self, columns: np.ndarray, entries: int) -> sparse.csr_array:
+        # Filled in place: stacking the blocks would hold every value twice.
+        layout = sparse.csc_array if is_by_column(self.matrix) else sparse.csr_array
+        index_type = np.int32 if entries < 2**31 else np.int64
+        data, indices = np.empty(entries, np.float32), np.empty(entries, index_type)
+        starts, filled = [np.zeros(1, index_type)], 0
+        for block in self.blocks(columns):
+            part = layout(block.values)
+            part.eliminate_zeros()
+            data[filled : filled + part.nnz] = part.data
+            indices[filled : filled + part.nnz] = part.indices
+            starts.append(part.indptr[1:].astype(index_type) + filled)
+            filled += part.nnz
+        shape = len(self.rows), len(columns)
+        return layout((data, indices, np.concatenate(starts)), shape=shape).tocsr()
 
 
 def cell_totals(

@@ -18,7 +18,7 @@ MAX_GROUPS = 200
 _CONTROL_WORDS = re.compile(
     r"\b(ctrl|ctl|control|untreated|unstim\w*|uninfected|vehicle|veh|dmso|pbs|mock|sham|placebo"
     r"|wt|wild ?type|healthy|normal|naive|baseline|resting|pre|before|ref|reference|none|non|not"
-    r"|no|false|neg|negative|0+)\b"
+    r"|no|false|neg|negative)\b"
 )
 _RESPONSE_WORDS = re.compile(
     r"\b(y|response|outcome|condition|treatment|treated|stim\w*|disease|diagnosis|status"
@@ -28,6 +28,7 @@ _CODE_WORDS = re.compile(
     r"\b(id|ident|clusters?|leiden|louvain|type|group|class|label|batch|lane|plate|site|donor"
     r"|patient|subject|individual|ind|participant|mouse|animal|sample|replicate|rep)\b"
 )
+_ZERO = re.compile(r"\D*0+(\.0+)?\D*")
 _PLACEHOLDERS = {"na", "n/a", "nan", "<na>", "null"}
 
 
@@ -56,7 +57,7 @@ def as_labels(column: pd.Series) -> pd.Categorical:
     """Text labels in sorted order, with no unused category. Blank text counts as missing."""
     codes, values = pd.factorize(column)
     texts = np.array([label_text(value) for value in values] + [""], dtype=object)
-    categories = pd.Index(sorted({text for text in texts if text.strip()}), dtype=object)
+    categories = pd.Index(sorted({text for text in texts if text.strip()}))
     return pd.Categorical.from_codes(categories.get_indexer(texts)[codes], categories)
 
 
@@ -96,7 +97,7 @@ def response_columns(obs: pd.DataFrame) -> list[str]:
         elif column.nunique() <= MAX_GROUPS:
             sizes = group_sizes(obs, name)
             if len(sizes) >= 2 and sizes.max() >= MIN_CLASS:
-                no_control = not _controls(sizes.index)
+                no_control = not _controls(sizes.index, name)
                 ranks[name] = (unnamed, False, len(sizes) > 2, no_control)
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -110,7 +111,7 @@ def guess_groups(sizes: pd.Series, column: str) -> tuple[str, str | None]:
     require_two_groups(sizes, column)
     if (sizes >= MIN_CLASS).sum() >= 2:
         sizes = sizes[sizes >= MIN_CLASS]
-    controls = _controls(sizes.index)
+    controls = _controls(sizes.index, column)
     if len(controls) == 1:
         return sizes.drop(controls).idxmax(), controls[0]
     if len(sizes) > 2:
@@ -164,12 +165,13 @@ def label_warnings(known: Iterable[str], used: Sequence[str], column: str) -> li
     return warnings
 
 
-def _controls(labels: Iterable[str]) -> list[str]:
-    # In "0.5" the 0 is no control; in "Dex.00" and "0 h" it is.
+def _controls(labels: Iterable[str], column: str) -> list[str]:
+    # Dose 0 and day 0 are controls; cluster 0 is not.
+    zero_counts = not _CODE_WORDS.search(words(column))
     return [
         label
         for label in labels
-        if _CONTROL_WORDS.search(words(re.sub(r"(?<=\d)\.(?=\d)", "", label)))
+        if _CONTROL_WORDS.search(words(label)) or (zero_counts and _ZERO.fullmatch(label))
     ]
 
 

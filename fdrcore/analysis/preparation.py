@@ -133,8 +133,10 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     expression = Expression(matrix.values, rows, totals, scale.normalization, tick)
     moments = expression.moments(np.flatnonzero(status == screen.TESTED))
     table = screen.apply_screen(table, status, forced, moments, settings, remarks)
+    if scale.kind == "scaled":
+        screen.warn_if_standardised(table, remarks)
     tested = table[table["status"] == screen.TESTED]
-    X = expression.extract(tested.index.to_numpy(), filled=tested["detected"].mean())
+    X = expression.extract(tested.index.to_numpy(), tested["detected"].to_numpy())
     genes = _gene_facts(tested, X, y, cells, scale, remarks)
     samples, codes = sample_table(cells, y)
     return Design(

@@ -53,11 +53,13 @@ class Source:
     obs: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     example: str | None = None
+    warnings: Any = ()  # from reading it, for the report
 
     def __post_init__(self) -> None:
         paths = [self.paths] if isinstance(self.paths, str | PathLike) else self.paths
         object.__setattr__(self, "paths", tuple(map(fspath, paths)))
         object.__setattr__(self, "obs", None if self.obs is None else fspath(self.obs))
+        object.__setattr__(self, "warnings", tuple(map(str, self.warnings)))
         options = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in self.options.items()

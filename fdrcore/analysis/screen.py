@@ -130,17 +130,20 @@ def apply_screen(
     if steps:
         note += f": {'; '.join(steps)}. This screen does not look at the response"
     remarks.notes.append(note + ".")
-    if (status == STEADY).any() and abs(np.median(variance[common]) - 1) < 0.01:
-        remarks.warnings.append(
-            "The values seem scaled to variance 1, so 'most variable' picks genes almost at "
-            "random. Choose a matrix of counts or log values, or test all genes (--top-genes 0)."
-        )
     if forced.any():
         remarks.notes.append(
             "Genes included by name are tested, not selected outright. Choose them from prior "
             "knowledge: choosing them by their difference in these cells voids the error rate."
         )
     return table.assign(detected=detected, variance=variance, variance_rank=rank, status=status)
+
+
+def warn_if_standardised(screened: pd.DataFrame, remarks: Remarks) -> None:
+    if (screened["status"] == STEADY).any() and 0.7 < screened["variance"].median() < 1.3:
+        remarks.warnings.append(
+            "The values seem scaled to variance 1, so 'most variable' picks genes almost at "
+            "random. Choose a matrix of counts or log values, or test all genes (--top-genes 0)."
+        )
 
 
 def _mask(table: pd.DataFrame, names: Iterable[str]) -> tuple[np.ndarray, list[str]]:

@@ -56,7 +56,9 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args, is_batch)
     with cluster(args.scheduler):
         dataset = load_input(args)
-        source = Source(args.files, args.obs, dataset.options.changed())
+        source = Source(
+            args.files, args.obs, dataset.options.changed(), warnings=dataset.report.warnings
+        )
         (_run_batch if is_batch else _run_single)(args, dataset, settings, source)
 
 

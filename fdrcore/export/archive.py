@@ -68,8 +68,7 @@ class Reader:
             case {"kind": "text", "values": list(values)}:
                 return np.array([str(text) for text in values], dtype=object)
             case {"kind": "categories", "labels": list(labels), "codes": codes}:
-                labels = pd.Index(list(map(str, labels)), dtype=object)
-                return pd.Categorical.from_codes(self.decode(codes), labels)
+                return pd.Categorical.from_codes(self.decode(codes), list(map(str, labels)))
             case {"kind": "table", "index": index, "columns": list(columns)}:
                 decoded = {str(title): self.decode(column) for title, column in columns}
                 return pd.DataFrame(decoded, index=self.decode(index))

@@ -7,6 +7,12 @@ from typing import Any
 from fdrcore.analysis import Result
 
 
+def all_warnings(result: Result) -> tuple[str, ...]:
+    """The analysis's warnings, after those from reading its data."""
+    source = result.analysis.source
+    return (source.warnings if source else ()) + result.analysis.warnings
+
+
 def run_facts(result: Result) -> dict[str, str]:
     """The data, the settings and the versions, as text."""
     analysis = result.analysis

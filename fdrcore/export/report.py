@@ -12,7 +12,7 @@ from fdrcore.analysis import COLUMN_HELP, Result
 from fdrcore.export.figures import single_panel
 from fdrcore.export.methods import methods_text, references
 from fdrcore.export.panels import panels
-from fdrcore.export.provenance import run_facts
+from fdrcore.export.provenance import all_warnings, run_facts
 from fdrcore.export.reproduce import python_script, shell_command
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -20,7 +20,7 @@ _NEAR_MISSES = 20
 _COLUMNS = (
     *("rank", "feature", "gene_id", "direction", "effect", "inclusion_rate", "z"),
     *("log2_fold_change", "pct_case", "pct_reference", "correlation"),
-    *("donors_agreeing", "donors_compared", "pseudobulk_fdr"),
+    *("donors_agreeing", "pseudobulk_fdr"),
 )
 
 
@@ -40,7 +40,7 @@ def html_report(result: Result) -> str:
             _tag("h1", title),
             _tag("p", result.summary, "lead"),
             _tag("p", analysis.scope, "scope"),
-            *(_tag("p", f"Warning: {text}", "warning") for text in analysis.warnings),
+            *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
             *_genes(result),
             _tag("h2", "Figures"),
             *_figures(result),
@@ -62,7 +62,11 @@ def _genes(result: Result) -> list[str]:
         heading = [_tag("h2", "Selected genes")]
     else:
         heading = [_list(result.advice), _tag("h2", "Top-ranked genes (not selected)")]
-    table = result.table.head(len(result.names) or _NEAR_MISSES).filter(_COLUMNS)
+    table = result.table.head(len(result.names) or _NEAR_MISSES)
+    if "donors_agreeing" in table:
+        of_all = f" of {table['donors_compared'].iloc[0]}"
+        table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
+    table = table.filter(_COLUMNS)
     styles = ["number" if column.dtype.kind in "iuf" else "" for _, column in table.items()]
     titles = {name: name.replace("_", " ").replace("pct", "%") for name in table.columns}
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fdrcore.analysis import COLUMN_HELP, Result
-from fdrcore.export.provenance import run_facts
+from fdrcore.export.provenance import all_warnings, run_facts
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -22,7 +22,7 @@ def delimited(table: pd.DataFrame, separator: str = ",") -> bytes:
 def excel_table(result: Result) -> bytes:
     analysis = result.analysis
     about = [("Result", result.summary), ("Scope", analysis.scope)]
-    about += [("Warning", text) for text in analysis.warnings]
+    about += [("Warning", text) for text in all_warnings(result)]
     about += [("Note", text) for text in analysis.notes]
     about += run_facts(result).items()
     return workbook(
