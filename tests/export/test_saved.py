@@ -1,0 +1,164 @@
+import io
+import json
+import zipfile
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import fdrcore
+from fdrcore import InputError
+from fdrcore.analysis import Settings, analyze, explain_gene, gene_values, shuffle_check
+from fdrcore.analysis.result import fit_design
+from fdrcore.export import FORMATS, load, saved
+from tests.analysis.helpers import QUICK, experiment, table_of
+
+FIXTURE = Path(__file__).with_name("version1.fdrcore")
+
+
+def reopened(result):
+    return load(io.BytesIO(FORMATS["fdrcore"].render(result)))
+
+
+def altered(result, change=lambda manifest: None, members=()):
+    with zipfile.ZipFile(io.BytesIO(FORMATS["fdrcore"].render(result))) as archive:
+        contents = {name: archive.read(name) for name in archive.namelist()}
+    manifest = json.loads(contents["manifest.json"])
+    change(manifest)
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, data in (
+            contents | dict(members) | {"manifest.json": json.dumps(manifest)}
+        ).items():
+            archive.writestr(name, data)
+    return file
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+def assert_same_fields(one, other):
+    for field in fields(one):
+        left, right = getattr(one, field.name), getattr(other, field.name)
+        if isinstance(left, pd.DataFrame):
+            pd.testing.assert_frame_equal(left, right, check_dtype=False, check_index_type=False)
+        elif sparse.issparse(left):
+            assert (left != right).nnz == 0
+        else:
+            np.testing.assert_array_equal(left, right, err_msg=field.name)
+
+
+def test_a_saved_analysis_reopens_equal_with_live_q_and_f(tmp_path, awkward):
+    result = awkward.analysis.select(0.2, "u + v + u*v", 0)
+    fdrcore.write(result, tmp_path / "saved.fdrcore")
+    back = fdrcore.load(tmp_path / "saved.fdrcore")
+    assert (back.q, back.f, back.offset, back.names) == (0.2, "u + v + u*v", 0, result.names)
+    assert (back.analysis.settings, back.analysis.source) == (
+        result.analysis.settings,
+        result.analysis.source,
+    )
+    assert_same_fields(result.analysis.fit, back.analysis.fit)
+    assert_same_fields(result.analysis.design, back.analysis.design)
+    pd.testing.assert_frame_equal(
+        back.analysis.select(0.05, "min").table, result.analysis.select(0.05, "min").table
+    )
+    assert explain_gene(back, "G30") == explain_gene(result, "G30")
+
+
+def test_a_reopened_design_with_every_part_fits_the_same_again():
+    rng = np.random.default_rng(0)
+    obs = {"age": rng.random(300), "site": rng.integers(3, size=300), "hours": 1 + rng.random(300)}
+    counts = experiment(300).X
+    adata = table_of(counts, events=rng.poisson(3, 300), donor=np.arange(300) % 8, **obs)
+    options = {"covariates": ["age", "site"], "exposure": "hours", "replicate": "donor"}
+    analysis = analyze(adata, Settings("events", n_splits=2, **options))
+    analysis = replace(
+        analysis, design=replace(analysis.design, X=sparse.csr_array(analysis.design.X))
+    )
+    back = reopened(analysis.select()).analysis
+    assert_same_fields(analysis.design, back.design)
+    assert_same_fields(analysis.fit, fit_design(back.design, back.settings).fit)
+
+
+def test_a_method_without_splits_reopens():
+    result = analyze(experiment(), replace(QUICK, method="bh")).select()
+    pd.testing.assert_frame_equal(reopened(result).table, result.table)
+
+
+def test_a_large_analysis_keeps_the_whole_table_and_a_sample_of_cells(result, monkeypatch):
+    monkeypatch.setattr(saved, "MAX_SAVED_VALUES", 60 * 150)
+    back = reopened(result)
+    pd.testing.assert_frame_equal(back.table, result.table)
+    assert len(gene_values(back.analysis, "G0")) == 150
+    with pytest.raises(InputError, match="open the data file"):
+        shuffle_check(back)
+
+
+def test_the_versions_that_made_the_fit_are_the_ones_reported(result):
+    back = load(altered(result, lambda manifest: manifest["software"].update(fdrcore="0.0.1")))
+    assert "with fdrcore 0.0.1" in fdrcore.export.methods_paragraph(back)
+
+
+def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
+    with pytest.raises(InputError, match="newer fdrcore"):
+        load(altered(result, lambda manifest: manifest.update(version=2)))
+    assert load(altered(result, lambda manifest: manifest["fit"].update(x=1))).names == result.names
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda manifest: manifest.pop("design"),
+        lambda manifest: manifest["fit"].update(statistics=None),
+        lambda manifest: manifest["fit"].update(method="magic"),
+        lambda manifest: manifest["design"].update(scope=5),
+        lambda manifest: manifest["design"].update(n_cells=3),
+        lambda manifest: manifest["design"]["cells"]["columns"].pop(),
+        lambda manifest: manifest["selection"].update(f="__import__('os')"),
+        lambda manifest: manifest["source"]["options"].update({"x); import os; (y": 1}),
+    ],
+)
+def test_an_inconsistent_description_is_refused(result, change):
+    with pytest.raises(InputError, match="damaged"):
+        load(altered(result, change))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        npy(np.zeros((6, 2, 59))),
+        npy(np.full((6, 2, 60), np.nan)),
+        npy(np.array([{"pickled": 1}], dtype=object)),
+        npy(np.zeros((6, 2, 60))).replace(b"(6, 2, 60), }        ", b"(600000000, 2, 60), }"),
+    ],
+    ids=["shape", "nan", "pickle", "absurd header"],
+)
+def test_a_bad_array_is_refused(result, content):
+    with pytest.raises(InputError, match="damaged"):
+        load(altered(result, members={"fit/statistics.npy": content}))
+
+
+def test_random_damage_is_refused_or_harmless(result):
+    content, rng = FORMATS["fdrcore"].render(result), np.random.default_rng(0)
+    refused = 0
+    for position in rng.integers(len(content), size=30):
+        flipped = content[:position] + bytes([content[position] ^ 255]) + content[position + 1 :]
+        for damaged in (flipped, content[:position]):
+            try:
+                assert load(io.BytesIO(damaged)).names == result.names
+            except InputError:
+                refused += 1
+    assert refused >= 30
+
+
+def test_other_files_are_named_for_what_they_are(tmp_path, result):
+    with pytest.raises(InputError, match="cannot be opened"):
+        load(tmp_path / "absent.fdrcore")
+    with pytest.raises(InputError, match="not a saved fdrcore analysis"):
+        load(io.BytesIO(FORMATS["xlsx"].render(result)))
