@@ -17,7 +17,7 @@ from fdrcore.analysis.labels import (
     match_labels,
     require_two_groups,
 )
-from fdrcore.analysis.preparation import outline, prepare
+from fdrcore.analysis.preparation import check_arguments, outline, prepare
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result, Source, fit_design
 from fdrcore.analysis.settings import Settings
 from fdrcore.errors import InputError
@@ -100,6 +100,7 @@ def run_batch(
     Without `by`, each group of the response takes its turn as the case. A label that cannot be
     analysed, for want of cells say, is skipped with the reason.
     """
+    check_arguments(adata, settings)
     variants = _variants(adata, settings, by)
     total = 2 * len(variants)
     jobs: dict[str, tuple[Design, Settings]] = {}

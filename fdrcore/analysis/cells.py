@@ -193,6 +193,17 @@ def _numbers(column: pd.Series, chosen: np.ndarray, family: str) -> np.ndarray:
     return values
 
 
+def _refuse_stray_text(labels: list[str], name: str) -> None:
+    """One "n.d." turns a column of measurements into hundreds of groups."""
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
+    text = [label for label, number in zip(labels, numbers, strict=True) if np.isnan(number)]
+    if 0 < len(text) < len(labels) / 10:
+        raise InputError(
+            f"'{name}' holds numbers, but also the text {listed(text)}. Leave those entries empty "
+            "to drop their cells, or name a case to treat the values as groups."
+        )
+
+
 def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) -> Response:
     name, sizes = settings.response, label_sizes(labels)
     require_two_groups(sizes, name)
@@ -202,6 +213,7 @@ def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) ->
     if both := [label for label in case if label in reference]:
         raise InputError(f"{listed(both)} is both case and reference. Choose different groups.")
     if not case and not reference:
+        _refuse_stray_text(known, name)
         if len(known) > 2:
             raise InputError(
                 f"'{name}' has {len(known):,} groups: {listed(known)}. Name the case (--case). It "

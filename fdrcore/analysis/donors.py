@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.cells import is_constant_within
-from fdrcore.analysis.labels import as_labels, column_of, holds_numbers, words
+from fdrcore.analysis.labels import as_labels, column_of, holds_numbers, is_plain, words
 from fdrcore.analysis.settings import Settings
 from fdrcore.analysis.wording import Remarks, counted
 from fdrcore.errors import InputError
@@ -15,7 +15,7 @@ from fdrcore.errors import InputError
 _DONOR_WORDS = (
     r"donors?|patients?|subjects?|individuals?|ind|indiv|participants?|mouse|mice|animals?",
     r"replicates?|rep|samples?|specimen|orig ident",
-    r"batch|library",
+    r"batch|library|file",
 )
 # "donor_sex" and "sample_type" describe a donor and do not name one.
 _ATTRIBUTE_WORDS = re.compile(
@@ -39,6 +39,8 @@ def choose_donors(
         return None, None, _SCOPE_WITHOUT_DONORS
     donors = as_labels(column_of(obs, name))
     n_donors, n_responses = len(donors.categories), len(np.unique(y))
+    if not n_donors:
+        raise InputError(f"The donor column '{name}' is empty in the chosen cells. Choose another.")
     nested = is_constant_within(y, donors.codes)
     single_samples = nested and n_donors == n_responses == 2
     if settings.replicate:
@@ -105,7 +107,7 @@ def _candidates(obs: pd.DataFrame) -> list[str]:
 
 def _tier(column: pd.Series) -> int | None:
     name = words(column.name)
-    if _ATTRIBUTE_WORDS.search(name):
+    if _ATTRIBUTE_WORDS.search(name) or not is_plain(column):
         return None
     labels = column.dropna().unique()
     if not 1 <= len(labels) <= len(column) / 2:

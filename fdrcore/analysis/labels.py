@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_hashable, is_numeric_dtype
 
 from fdrcore.analysis.settings import label_text
 from fdrcore.analysis.wording import listed, suggestion
@@ -53,9 +53,14 @@ def column_of(obs: pd.DataFrame, name: str) -> pd.Series:
     )
 
 
+def is_plain(column: pd.Series) -> bool:
+    """False for a column of lists or arrays, which can be neither labels nor amounts."""
+    return column.dtype != object or all(map(is_hashable, column.dropna().head(20)))
+
+
 def as_labels(column: pd.Series) -> pd.Categorical:
     """Text labels in sorted order, with no unused category. Blank text counts as missing."""
-    codes, values = pd.factorize(column)
+    codes, values = pd.factorize(column if is_plain(column) else column.astype(str))
     texts = np.array([label_text(value) for value in values] + [""], dtype=object)
     categories = pd.Index(sorted({text for text in texts if text.strip()}))
     return pd.Categorical.from_codes(categories.get_indexer(texts)[codes], categories)
@@ -94,7 +99,7 @@ def response_columns(obs: pd.DataFrame) -> list[str]:
         unnamed = not _RESPONSE_WORDS.search(words(name))
         if holds_numbers(column):
             ranks[name] = (unnamed, True, True, True)
-        elif column.nunique() <= MAX_GROUPS:
+        elif is_plain(column) and column.nunique() <= MAX_GROUPS:
             sizes = group_sizes(obs, name)
             if len(sizes) >= 2 and sizes.max() >= MIN_CLASS:
                 no_control = not _controls(sizes.index, name)

@@ -166,7 +166,20 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     )
 
 
+def check_arguments(adata: "AnnData", settings: Settings) -> None:
+    if not hasattr(adata, "obsm"):
+        raise InputError(
+            f"The data must be an AnnData, not a {type(adata).__name__}. Open a file with "
+            "fdrcore.read, or give a plain matrix to fdrcore.fit."
+        )
+    if not isinstance(settings, Settings):
+        raise InputError('Give the settings as, for example, fdrcore.Settings("condition").')
+    if not adata.n_obs or not adata.n_vars:
+        raise InputError(f"The data is empty: {adata.n_obs} cells by {adata.n_vars} features.")
+
+
 def _plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> _Plan:
+    check_arguments(adata, settings)
     regime, method = settings.regime, settings.method
     planning.check_options(
         settings.family,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
+from numbers import Real
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,7 @@ def software_versions() -> dict[str, str]:
 
 def check_selection(q: float, f: MirrorChoice, offset: int) -> None:
     """Refuse now what `select` would refuse after the fit."""
-    if not 0 < q < 1 or offset not in (0, 1):
+    if not (isinstance(q, Real) and 0 < q < 1) or offset not in (0, 1):
         raise InputError(
             f"q must lie between 0 and 1, such as 0.1 for 10%, and the offset must be 1 or 0; "
             f"got q = {q!r} and offset {offset!r}."

@@ -67,6 +67,12 @@ def test_one_sample_per_condition_is_warned_about_and_cannot_be_split():
     assert "no donor column was given or found" in prepare(adata, QUICK).scope
 
 
+def test_one_file_per_condition_is_a_single_sample_each():
+    adata = experiment()
+    adata.obs = adata.obs[["condition"]].rename(columns={"condition": "file"})
+    assert "single sample of 'file'" in outline(adata, Settings("file")).warnings[0]
+
+
 def test_paired_evidence_equals_a_paired_t_test():
     bulk = pseudobulk(experiment(), ["condition", "donor"])
     table = quick_analysis().select().table.sort_index()

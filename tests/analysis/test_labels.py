@@ -125,6 +125,8 @@ def test_subsets_join_labels_of_a_column_and_intersect_columns():
         ({"response": "score", "case": None}, "infinite in cell 'cell3'"),
         ({"response": "empty", "case": None}, r"missing \(NaN\) in every"),
         ({"response": "donor", "case": None, "family": "gaussian"}, "needs numbers"),
+        ({"response": "lab", "case": None}, "also the text 'n.d.'"),
+        ({"donor": "empty"}, "'empty' is empty"),
         ({"covariates": "condition"}, "cannot be a covariate"),
         ({"covariates": "copy"}, "'copy' determines 'condition'"),
         ({"covariates": "barcode"}, "120 categories"),
@@ -138,6 +140,8 @@ def test_bad_settings_are_named_before_the_matrix_is_read(options, message):
     adata = labelled(
         ["lonely"] + ["crowd"] * 119,
         flat=1.0,
+        lab=["n.d.", *map(str, range(119))],
+        lists=[[1]] * 120,
         empty=np.nan,
         score=np.where(np.arange(120) == 3, np.inf, np.arange(120) / 7),
         copy=lambda obs: obs["condition"],
@@ -154,6 +158,17 @@ def test_bad_settings_are_named_before_the_matrix_is_read(options, message):
 def test_impossible_settings_are_refused(options):
     with pytest.raises(InputError):
         Settings("condition", **options)
+
+
+def test_arguments_of_the_wrong_kind_are_explained():
+    adata = experiment(60)
+    for data, settings, message in (
+        (adata.to_df(), QUICK, "not a DataFrame"),
+        (adata, "condition", "fdrcore.Settings"),
+        (adata[:0], QUICK, "empty"),
+    ):
+        with pytest.raises(InputError, match=message):
+            analyze(data, settings)
 
 
 def test_settings_that_mean_the_same_are_equal():
