@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from types import NoneType
 from typing import IO, Any, get_args, get_origin, get_type_hints
@@ -31,7 +31,7 @@ _MALFORMED = (
 
 def saved_analysis(result: Result) -> bytes:
     analysis = result.analysis
-    selection = {"q": result.q, "f": result.f_text, "offset": result.offset}
+    selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
     design = analysis.design.sample(max(100, MAX_SAVED_VALUES // len(analysis.design.names)))
     file = io.BytesIO()
     writer = Writer(file)
@@ -103,7 +103,14 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     _require(len(result.table) == len(design.names), "the gene table")
-    return result
+    if set(result.names) == set(selection["names"]):
+        return result
+    changed = (
+        f"The file was saved with a list of {len(selection['names'])} genes. From the same fit and "
+        f"q, this version of fdrcore selects a different list, of {len(result.names)}."
+    )
+    design = replace(design, warnings=(*design.warnings, changed))
+    return replace(result, analysis=replace(analysis, design=design))
 
 
 def _decode(kind: type, stored: dict[str, Any], reader: Reader) -> dict[str, Any]:
@@ -122,7 +129,7 @@ def _is_instance(value: Any, annotation: Any) -> bool:
     if annotation is Any:
         return True
     kind = get_origin(annotation) or annotation
-    # NumPy's NDArray is an alias, from version 2.5 on one that has to be unwrapped.
+    # In some NumPy versions NDArray is an alias that does not resolve to a class.
     return isinstance(value, kind) if isinstance(kind, type) else isinstance(value, np.ndarray)
 
 

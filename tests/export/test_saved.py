@@ -13,8 +13,8 @@ import fdrcore
 from fdrcore import InputError
 from fdrcore.analysis import Settings, analyze, explain_gene, gene_values, shuffle_check
 from fdrcore.analysis.result import fit_design
-from fdrcore.export import FORMATS, load, saved
-from tests.analysis.helpers import QUICK, experiment, table_of
+from fdrcore.export import FORMATS, load, saved, shell_command
+from tests.analysis.helpers import QUICK, TRUE_GENES, experiment, table_of
 
 FIXTURE = Path(__file__).with_name("version1.fdrcore")
 
@@ -103,6 +103,24 @@ def test_a_large_analysis_keeps_the_whole_table_and_a_sample_of_cells(result, mo
 def test_the_versions_that_made_the_fit_are_the_ones_reported(result):
     back = load(altered(result, lambda manifest: manifest["software"].update(fdrcore="0.0.1")))
     assert "with fdrcore 0.0.1" in fdrcore.export.methods_paragraph(back)
+
+
+def test_a_list_that_differs_from_the_saved_one_is_warned_about(result):
+    back = load(altered(result, lambda manifest: manifest["selection"]["names"].pop()))
+    assert "selects a different list" in back.analysis.warnings[-1]
+
+
+def test_a_file_of_format_1_still_opens_with_the_genes_it_was_saved_with():
+    """The fixture comes from `experiment(400, 40)`. Never regenerate it: add one per format."""
+    result = load(FIXTURE)
+    with zipfile.ZipFile(FIXTURE) as archive:
+        assert result.names == json.loads(archive.read("manifest.json"))["selection"]["names"]
+    assert len(set(result.names) & TRUE_GENES) >= 10
+    assert result.analysis.settings == replace(QUICK, covariates="cell_type")
+    assert len(result.analysis.select(0.5, "sum").names) > len(result.names)
+    assert "of 6 donors" in explain_gene(result, "G0")
+    assert gene_values(result.analysis, "G0").shape == (400, 6)
+    assert shell_command(result).startswith("fdrcore select experiment.h5ad --response condition")
 
 
 def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
