@@ -75,7 +75,10 @@ def identify(path: Path) -> Format:
         if start.lstrip().lower().startswith(signature.lower()):
             raise InputError(f"This is {thing}. fdrcore reads {SUPPORTED}.")
     if b"\x00" in start and not marked_encoding(start):
-        raise InputError(f"The file is damaged or in an unknown format. fdrcore reads {SUPPORTED}.")
+        raise InputError(
+            f"It holds NUL characters, so it is damaged text or an unknown format. "
+            f"fdrcore reads {SUPPORTED}."
+        )
     return Format.TEXT
 
 
@@ -91,7 +94,7 @@ def _identify_hdf5(path: Path) -> Format:
     try:
         file = h5py.File(path, "r")
     except OSError as error:
-        if "lock" in str(error):
+        if "unable to lock" in str(error):
             raise InputError("Another program is writing the file. Close it there first.") from None
         cause = "cut short (truncated)" if "truncated" in str(error) else "damaged"
         raise InputError(f"The file is {cause}. Copy or download it again.") from None

@@ -1,6 +1,8 @@
 """Tidying the cells' labels, and pointing out what is odd about them."""
 
+import re
 from collections import defaultdict
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -41,7 +43,8 @@ def _point_out_near_duplicates(name: str, column: pd.Series, report: Report) -> 
     spellings = defaultdict(list)
     for label in column.dropna().unique():
         # Signs stay: CD4+ and CD4- are different groups.
-        spellings["".join(str(label).casefold().replace("_", " ").split())].append(label)
+        folded = normalize("NFKC", str(label)).casefold()
+        spellings[re.sub(r"[\s_]|\.$", "", folded)].append(label)
     alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
     if alike:
         report.warn(

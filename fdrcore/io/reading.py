@@ -18,6 +18,7 @@ from fdrcore.io.context import Context, Progress
 from fdrcore.io.dataset import Dataset, Report
 from fdrcore.io.discovery import Finder, Source, about, group_labels
 from fdrcore.io.formats import Format
+from fdrcore.io.joining import join_metadata
 from fdrcore.io.matrices import get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import add_name_parts, tell_names_apart
 from fdrcore.io.obs import has_response, tidy_labels
@@ -161,7 +162,7 @@ def _assemble(
     if separator is not None:
         add_name_parts(adata, separator, report)
     if labels is not None:
-        metadata.join_metadata(adata, labels, context)
+        join_metadata(adata, labels, context)
     if separator is None and not has_response(adata.obs):
         add_name_parts(adata, None, report)
     tell_names_apart(adata, report)

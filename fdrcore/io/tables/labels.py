@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from fdrcore.errors import InputError
 from fdrcore.io.context import Context
+from fdrcore.io.dataset import listing
 from fdrcore.io.features import make_unique
 from fdrcore.io.tables.numbers import MISSING_LABELS, NumberParser, is_number
 
@@ -41,6 +42,11 @@ def _typed(name: str, texts: Sequence[str], context: Context) -> pd.Categorical 
 
 
 def _numbers(name: str, texts: list[str], context: Context) -> np.ndarray | None:
+    words = [text for text in texts[:1000] if not is_number(text)]
+    if words and len(texts[:1000]) >= 4 * len(words):
+        context.report.warn(
+            f"The label {name!r} is read as groups, not numbers, because of {listing(words)}."
+        )
     # Leading zeros and very long numbers mark an id, which a number would spoil.
     if not texts or any(not is_number(text) or re.match(r"0\d|\d{16}", text) for text in texts):
         return None

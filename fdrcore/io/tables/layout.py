@@ -1,5 +1,6 @@
 """Finding the table in a file's rows: its header, its width, and what is not part of it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -125,33 +126,39 @@ def _first_data_row(head: list[Row], fields: list[list[str]], width: int) -> int
 
 def _header_position(head: list[Row], fields: list[list[str]], width: int) -> int | None:
     data = _first_data_row(head, fields, width)
-    filled = max(sum(map(bool, each[:width])) for each in fields[data or 0 :])
-
-    def coverage(at: int) -> float:
-        """The share of columns that a row names. The first needs no name."""
-        named = min(sum(map(bool, fields[at][1:])) + (len(fields[at]) == width - 1), filled - 1)
-        # In a narrow table, a title with a comma in it can be one field short too.
-        return (named - 0.9 * (len(fields[at]) < width)) / max(filled - 1, 1)
-
     above = [at for at in range(len(head) if data is None else data) if not head[at].is_comment]
-    above = [
-        at for at in above if len(fields[at]) >= width - 1 and _used_width(fields[at]) <= 2 * width
-    ] or [at for at in above if len(fields[at]) > width / 2]
-    best = max(map(coverage, above), default=0)
+    # A title with a delimiter in it can be one field short, like R's header, but then one follows.
+    titles = {
+        at
+        for at, following in pairwise(above)
+        if len(fields[at]) < width
+        and (len(fields[following]) < width or names_an_axis(fields[following][0]))
+    }
+    filled = max(sum(map(bool, each[:width])) for each in fields[data or 0 :])
+    coverage = {at: _named_share(fields[at], width, filled) for at in above if at not in titles}
+    best = max(coverage.values(), default=0)
+    first = next((at for at, share in coverage.items() if share >= 0.8 * best), 0)
     if data is None:
-        return next((at for at in above if coverage(at) >= 0.8 * best), 0)
+        # As in "#SampleID", a header can pose as a comment.
+        posing = first and re.match(r"#\w", head[first - 1].text)
+        return first - 1 if posing and _used_width(fields[first - 1]) == width else first
     numbered_header = _names_columns_by_number(fields[data][:width])
-    if best > (0.5 if numbered_header else 0):
-        return next(at for at in above if coverage(at) >= 0.8 * best)
+    if best > (0.5 if numbered_header else 0.25):
+        return first
     if numbered_header:
         return data
-    if (
-        data
-        and head[data - 1].is_comment
-        and len(_uncommented(head[data - 1])) in (width - 1, width)
-    ):
-        return data - 1
-    return None
+    in_comment = data > 0 and head[data - 1].is_comment
+    return (
+        data - 1
+        if in_comment and width - 1 <= len(_uncommented(head[data - 1])) <= len(fields[data])
+        else None
+    )
+
+
+def _named_share(fields: list[str], width: int, filled: int) -> float:
+    """The share of the filled columns that a row names. The first needs no name."""
+    named = sum(map(bool, fields[1:])) + (len(fields) == width - 1)
+    return min(named / max(filled - 1, 1), 1)
 
 
 def _names_columns_by_number(fields: list[str]) -> bool:

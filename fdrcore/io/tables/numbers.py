@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +30,7 @@ def is_missing(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
+    text = normalize("NFKC", text)  # Full-width digits, and fixed spaces between thousands.
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
 
 
@@ -63,7 +65,7 @@ class NumberParser:
         return values[positions], is_text[positions]
 
     def _value(self, text: str) -> float:
-        decimal = self.decimal or "."
+        decimal, text = self.decimal or ".", normalize("NFKC", text)
         if not _SPELLINGS[decimal].fullmatch(text):
             return np.nan
         digits = re.sub(rf"[^-+\w{decimal}]", "", text.replace("−", "-"))

@@ -92,7 +92,7 @@ def _name_column(table: Table, numeric: list[bool], context: Context) -> int | N
         if numeric[at] and not (named_so and at < 3 and name not in ("x", "X")):
             continue
         values = table.column(at)
-        if _numbers_the_rows(values, 1):
+        if values[0] in ("0", "1") and _counts_up(values, 1):
             row_numbers = at if row_numbers is None else row_numbers
             continue
         distinct = len(set(values) - {""}) / len(values)
@@ -110,10 +110,10 @@ def _name_column(table: Table, numeric: list[bool], context: Context) -> int | N
     return row_numbers
 
 
-def _numbers_the_rows(values: Sequence[str], fewest: int) -> bool:
-    return len(values) >= fewest and any(
-        all(value == str(at) for at, value in enumerate(values, start)) for start in (0, 1)
-    )
+def _counts_up(values: Sequence[str], fewest: int) -> bool:
+    if len(values) < fewest or not values[0].isdecimal():
+        return False
+    return all(value == str(at) for at, value in enumerate(values, int(values[0])))
 
 
 def _orientation(
@@ -157,7 +157,8 @@ def _are_labelled(names: list[str], context: Context) -> bool:
 
 
 def _numeric_labels(table: Table, numeric: list[int], genes_in_rows: bool) -> set[int]:
-    labels = {at for at in numeric[:2] if _numbers_the_rows(table.column(at), 8)}
+    serial = {at for at in numeric[:3] if _counts_up(table.column(at), 8)}
+    labels = serial if len(serial) == 1 < len(numeric) else set()
     if genes_in_rows:
         return labels | {at for at in numeric if is_a(words.GENE_ANNOTATION, table.header[at])}
     edges = {*numeric[:30], *numeric[-30:]}

@@ -23,6 +23,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = "fdrcore-cp1252"
+_OTHER_CODE_PAGES = ("cp1251", "gb18030", "cp932", "cp949")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 
@@ -40,8 +42,10 @@ def marked_encoding(start: bytes) -> str | None:
 def text_rows(path: Path, context: Context, delimiter: str | None = None) -> Generator[Row]:
     report = context.report
     report.encoding = context.options.encoding or _detect_encoding(path, context)
+    is_guess = report.encoding == "cp1252" and context.options.encoding is None
+    encoding, errors = ("utf-8", _WESTERN) if is_guess else (report.encoding, "strict")
     try:
-        with path.open(encoding=report.encoding) as file:
+        with path.open(encoding=encoding, errors=errors) as file:
             lines = _lines(file, path.stat().st_size, context)
             head = _head(lines)
             if head and (hint := _EXCEL_HINT.fullmatch(head[0][1].strip(" "))):
@@ -70,15 +74,34 @@ def _detect_encoding(path: Path, context: Context) -> str:
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as error:
             before = re.split(rb'[\s,;"]', error.object[: error.start][-20:])[-1]
-            after = re.split(rb'[\s,;"]', error.object[error.start :][:20])[0]
-            # A few accented names among numbers are too little for a statistical guess.
-            context.report.warn(
-                "The text is not UTF-8, and was read as Windows Western (cp1252). If "
-                f"{(before + after).decode('cp1252', 'replace')!r} looks wrong, set the "
-                "encoding (--encoding)."
-            )
-            return "cp1252"
-    return "utf-8"
+            word = before + re.split(rb'[\s,;"]', error.object[error.start :][:20])[0]
+        else:
+            return "utf-8"
+    # A few names among numbers are too little for a statistical guess at the code page.
+    western = word.decode("utf-8", _WESTERN)
+    if re.search(r"[^\x00-\x7f]{3}", western):
+        readings = [(word.decode(name, "replace"), name) for name in _OTHER_CODE_PAGES]
+        choices = ", ".join(
+            f"{text!r} in {name}" for text, name in readings if "\ufffd" not in text
+        )
+        raise InputError(
+            f"The text is not UTF-8. One word reads as {choices or repr(western)}. "
+            "Set the encoding (--encoding), or save the file as UTF-8."
+        )
+    context.report.warn(
+        f"The text is not UTF-8, and was read as Windows Western (cp1252). If {western!r} looks "
+        "wrong, set the encoding (--encoding)."
+    )
+    return "cp1252"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8: a file edited in two programs can hold both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
 
 
 def _lines(file: TextIO, size: int, context: Context) -> Iterator[tuple[int, str]]:
@@ -132,7 +155,8 @@ def _fit(lines: list[str], delimiter: str) -> tuple[float, float]:
         number or not re.search(r"[\t;,|]", field)
         for number, field in zip(numbers, fields, strict=True)
     )
-    return len(rows) * (1 + clean / len(fields)), sum(numbers) / len(fields)
+    end_in_numbers = sum(all(is_number(field.strip(" ")) for field in row[-2:]) for row in rows)
+    return len(rows) * (1 + clean / len(fields)) + end_in_numbers, sum(numbers) / len(fields)
 
 
 def _fields(lines: Iterator[str] | list[str], delimiter: str) -> list[str]:
@@ -182,4 +206,4 @@ def _multiline_fields(line: str, rest: Iterator[tuple[int, str]], delimiter: str
     fields = _fields(lines(), delimiter)
     if sum(text.count(delimiter) >= len(fields) - 1 for text in taken) > 1:
         raise csv.Error  # The quote has swallowed whole rows.
-    return fields
+    return [field.replace("\n", " ") for field in fields]

@@ -13,7 +13,7 @@ def _whole(*patterns: str) -> re.Pattern[str]:
 # These match whole names after `plain_name`. None ends in a free digit: ID2 and S100 are genes.
 GENE_AXIS = _whole(
     r"(gene|feature|probe|probeset|transcript|protein|ensembl|entrez)s?(id|name|symbol)?s?",
-    r"(hgnc|mgi|hugo)?symbols?|ensemblgeneid|idref|targetid",
+    r"(hgnc|mgi|hugo)?symbols?|(ensembl|entrez|ncbi)gene(id)?|idref|targetid",
 )
 CELL_AXIS = _whole(
     r"(cell|sample|barcode|cellbarcode|spot|subject|patient|specimen|obs)s?(id|name)?s?"
@@ -66,7 +66,8 @@ def is_a(kind: re.Pattern[str], name: str) -> bool:
 
 def is_numeric_label(name: str, *, at_edge: bool) -> bool:
     """Deep inside a table a short name is more likely a gene: the fly has y, run and Stim."""
-    return (at_edge or len(name) > 4) and is_a(CELL_LABEL, name)
+    is_id = at_edge and re.search(r"[_ .](id|ID|Id)$|[a-z]{2}I[Dd]$", name) is not None
+    return is_id or ((at_edge or len(name) > 4) and is_a(CELL_LABEL, name))
 
 
 def names_an_axis(name: str) -> bool:

@@ -59,32 +59,30 @@ class _Body:
     def _rows_of_values(
         self, block: Block, names: list[str], values: np.ndarray, is_text: np.ndarray
     ) -> list[int]:
+        """The rows that hold expression. The others become labels, or are left out."""
         keep: list[int] = []
-        options, has_text = self.context.options, np.count_nonzero(is_text, axis=1) > 0
+        texts = np.count_nonzero(is_text, axis=1)
+        numbers = np.count_nonzero(~np.isnan(values), axis=1)
         for at, name in enumerate(names):
             before = len(self.names) + len(keep)
-            heading = (
-                has_text[at] and not before and is_text[at].sum() >= np.isfinite(values[at]).sum()
-            )
-            forced = self.roles.genes_in_rows and name in options.gene_columns
-            if not forced and (name.startswith("__") or words.is_a(words.TOTAL, name)):
-                self.dropped_rows.append(name)  # HTSeq's __no_feature, or a spreadsheet's total.
-            elif (
-                not forced
-                and self.roles.genes_in_rows
-                and (heading or self._is_label(name, before))
-            ):
+            is_gene = self.roles.genes_in_rows and name in self.context.options.gene_columns
+            is_heading = not before and texts[at] >= max(1, numbers[at])
+            is_blank = not (name or texts[at] or numbers[at]) and self.roles.name_column is not None
+            # HTSeq ends its counts with __no_feature and the like.
+            is_total = name.startswith("__") or words.is_a(words.TOTAL, name)
+            is_label = self.roles.genes_in_rows and (is_heading or self._is_label(name, before))
+            if is_gene or not (is_heading or is_blank or is_total or is_label):
+                if texts[at]:
+                    column = self.roles.value_columns[int(is_text[at].argmax())]
+                    raise not_a_number(self.table, block.rows[at], column)
+                keep.append(at)
+            elif is_label and name and not is_total:
                 fields = block.rows[at].fields
                 self.label_rows.append((name, [fields[each] for each in self.roles.value_columns]))
-                if not has_text[at]:
+                if not texts[at]:
                     self.context.report.numeric_labels.append(name)
-            elif heading and not forced:
-                self.dropped_rows.append(name or f"line {block.rows[at].line}")
-            elif has_text[at]:
-                column = self.roles.value_columns[int(is_text[at].argmax())]
-                raise not_a_number(self.table, block.rows[at], column)
             else:
-                keep.append(at)
+                self.dropped_rows.append(name or f"line {block.rows[at].line}")
         return keep
 
     def _is_label(self, name: str, rows_before: int) -> bool:

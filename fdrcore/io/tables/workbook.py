@@ -42,7 +42,7 @@ def cell_text(value: Any) -> str:
         return str(value).upper()
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return str(value)
+    return " ".join(str(value).splitlines())
 
 
 def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> Any:

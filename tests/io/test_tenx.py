@@ -1,0 +1,128 @@
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from scipy import sparse
+
+from fdrcore import InputError
+from fdrcore.io.features import gene_ids, is_gene_expression
+from tests.io.helpers import (
+    CELLS,
+    GENES,
+    IDS,
+    assert_holds,
+    counts,
+    noted,
+    opened,
+    warned,
+    write_tenx,
+)
+
+FRAME = counts()
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("prefix", ["", "GSM1_T_cells_"])
+@pytest.mark.parametrize(("features", "columns"), [("genes", 1), ("genes", 2), ("features", 3)])
+def test_every_layout_as_folder_files_or_matrix(tmp_path, zipped, prefix, features, columns):
+    paths = write_tenx(
+        tmp_path, FRAME, prefix=prefix, features=features, columns=columns, zipped=zipped
+    )
+    for given in (tmp_path, paths[::-1], paths[0]):
+        dataset = opened(given)
+        assert_holds(dataset, FRAME)
+        assert dataset.report.warnings == []
+    assert columns == 1 or list(gene_ids(dataset.adata.var)) == IDS
+
+
+@pytest.mark.parametrize("kind", ["zip", "tar", "gztar"])
+def test_archives_with_macos_files(tmp_path, kind):
+    folder = tmp_path / "in" / "sample"
+    for path in write_tenx(folder, FRAME, zipped=True):
+        path.with_name(f"._{path.name}").write_bytes(b"\x00\x05\x16\x07")
+    shutil.copytree(folder, tmp_path / "in" / "__MACOSX" / "sample")
+    (folder / "README.txt").write_text("Our data")
+    assert_holds(opened(shutil.make_archive(tmp_path / "a", kind, tmp_path / "in")), FRAME)
+
+
+def test_files_are_known_by_content(tmp_path):
+    for path, name in zip(write_tenx(tmp_path, FRAME), ["a.mtx.gz", "b.txt", "c.txt"], strict=True):
+        path.rename(tmp_path / name)
+    assert_holds(opened(tmp_path), FRAME)
+
+
+def test_cells_in_rows_and_files_with_headers(tmp_path):
+    matrix, features, barcodes = write_tenx(tmp_path, FRAME)
+    scipy.io.mmwrite(matrix, sparse.coo_matrix(FRAME.to_numpy()))
+    features.write_text("gene\n" + "\n".join(GENES))
+    barcodes.write_text(
+        '"","x"\n' + "".join(f'"{at}","{cell}"\n' for at, cell in enumerate(CELLS, 1))
+    )
+    assert_holds(opened(tmp_path), FRAME)
+
+
+def write_h5(path, frame, types):
+    values = sparse.csr_matrix(frame.to_numpy(np.int32))
+    with h5py.File(path, "w") as file:
+        group = file.create_group("matrix")
+        group.update(data=values.data, indices=values.indices, indptr=values.indptr)
+        group.update(shape=frame.shape[::-1], barcodes=np.array(CELLS, "S"))
+        for name, texts in {
+            "id": IDS,
+            "name": GENES,
+            "feature_type": types,
+            "genome": ["hg"] * 8,
+        }.items():
+            group[f"features/{name}"] = np.array(texts, "S")
+
+
+def test_other_features_are_read_and_marked(tmp_path):
+    write_h5(
+        tmp_path / "a.h5",
+        FRAME,
+        ["Gene Expression"] * 6 + ["Antibody Capture", "CRISPR Guide Capture"],
+    )
+    dataset = opened(tmp_path / "a.h5")
+    assert_holds(dataset, FRAME)
+    assert is_gene_expression(dataset.adata.var).tolist() == [True] * 6 + [False] * 2
+    assert "1 Antibody Capture" in noted(dataset)
+
+
+def test_a_whole_cell_ranger_folder_gives_the_filtered_cells_once(tmp_path):
+    for stage, frame in (("filtered", FRAME), ("raw", counts(1))):
+        write_tenx(tmp_path / f"{stage}_feature_bc_matrix", frame)
+        write_h5(tmp_path / f"{stage}_feature_bc_matrix.h5", frame, ["Gene Expression"] * 8)
+    (tmp_path / "clusters.csv").write_text("Barcode,Cluster\nA,1\n")
+    (tmp_path / "web_summary.html").write_text("<html>")
+    dataset = opened(tmp_path)
+    assert_holds(dataset, FRAME)
+    assert "raw_feature_bc_matrix.h5" in warned(dataset)
+
+
+def test_a_missing_or_mismatched_file(tmp_path):
+    _, _, barcodes = write_tenx(tmp_path, FRAME)
+    barcodes.write_text("\n".join([*CELLS, "AAAAAAAAAAAA-1"]))
+    with pytest.raises(InputError, match="12 columns, but there are 8 features and 13 barcodes"):
+        opened(tmp_path)
+    barcodes.unlink()
+    with pytest.raises(InputError, match="needs its barcodes file"):
+        opened(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("900000000000 12 1\n1 1 1\n", "limits are"),
+        ("8 12 900000000000\n1 1 1\n", "more than the file can hold"),
+        ("8 12 3\n1 1 1\n", "cut short"),
+        ("8 12 1\n9 1 1\n", "damaged"),
+        ("", "damaged"),
+    ],
+)
+def test_a_damaged_matrix(tmp_path, body, message):
+    matrix, *_ = write_tenx(tmp_path, FRAME)
+    matrix.write_text("%%MatrixMarket matrix coordinate integer general\n" + body)
+    with pytest.raises(InputError, match=message):
+        opened(tmp_path)
