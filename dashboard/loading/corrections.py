@@ -1,5 +1,6 @@
 """A form that overrides the readers' guesses and reads the data again."""
 
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -30,7 +31,7 @@ def show(request: Request) -> None:
             submitted = st.form_submit_button("Read again", key="read_again")
         if submitted:
             with widgets.friendly_errors():
-                opening.amend(visitor, options=form.options())
+                opening.open_files(visitor, replace(request, options=form.options()))
                 st.rerun()
 
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 JOB = "data.read"
 REQUEST = "data.request"
 UNCONFIRMED = "data.unconfirmed"
+REFUSAL = "data.refusal"  # Why the last path or upload was not even read.
+_EXAMPLE = "data.example"
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def open_files(visitor: Visitor, wanted: Request) -> None:
             from dashboard import runs
 
             runs.open_saved(visitor, wanted.paths[0])
-            visitor.values[REQUEST] = _request_of_current(visitor)
+            visitor.values[REQUEST] = None
             return "results"
         dataset = load(
             wanted.paths,
@@ -84,7 +86,7 @@ def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
         from dashboard import runs
 
         dataset = example.load(job.progress)
-        visitor.values["data.example"] = (dataset.paths, example)
+        visitor.values[_EXAMPLE] = (dataset.paths, example)
         _adopt(visitor, dataset, example, job)
         if run and visitor.values[UNCONFIRMED] is None:
             runs.start(visitor)
@@ -95,20 +97,24 @@ def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
     visitor.start(JOB, f"{verb} the example", work)
 
 
+def shown(visitor: Visitor) -> Opened | None:
+    """The data on the page: the current data, or a table that waits for its orientation."""
+    return visitor.values.get(UNCONFIRMED) or current(visitor)
+
+
 def amend(visitor: Visitor, **changes: Any) -> None:
-    """Read the last request again, with other files, labels or options."""
-    last = request(visitor) or _request_of_current(visitor)
-    if last is not None:
-        open_files(visitor, replace(last, **changes))
+    """Read the data on the page again, with other files, labels or options."""
+    if opened := shown(visitor):
+        open_files(visitor, replace(Request.of(opened.dataset), **changes))
 
 
 def _begin(visitor: Visitor, wanted: Request | None) -> None:
-    visitor.values.update({REQUEST: wanted, UNCONFIRMED: None})
-
-
-def _request_of_current(visitor: Visitor) -> Request | None:
+    visitor.values.update({REQUEST: wanted, UNCONFIRMED: None, REFUSAL: None})
     opened = current(visitor)
-    return Request.of(opened.dataset) if opened else None
+    needed = [wanted, opened and Request.of(opened.dataset)]
+    uploads.discard_others(
+        visitor, [path for each in needed if each for path in (*each.paths, each.obs)]
+    )
 
 
 def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job) -> None:
@@ -124,7 +130,7 @@ def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job
     visitor.load(
         state.Dataset(
             dataset.adata,
-            example.title if example and not example.download else dataset.name,
+            example.title if example and dataset.paths == _example_paths(visitor) else dataset.name,
             _source(visitor, dataset, example),
             suggested=example.settings_for(dataset) if example else {},
             known_genes=example.known_genes if example else (),
@@ -134,7 +140,6 @@ def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job
     )
     if before is not None and _only_gained_labels(before, opened) and example is None:
         visitor.settings = settings
-    uploads.discard_others(visitor, keep=[*dataset.paths, dataset.obs_path])
 
 
 def _only_gained_labels(before: Opened, after: Opened) -> bool:
@@ -145,33 +150,39 @@ def _only_gained_labels(before: Opened, after: Opened) -> bool:
 
 
 def _example_behind(visitor: Visitor, dataset: Dataset) -> Example | None:
-    paths, example = visitor.values.get("data.example", ((), None))
+    paths, example = visitor.values.get(_EXAMPLE, ((), None))
     if paths == dataset.paths:
         return example
     return next((each for each in EXAMPLES.values() if each.is_copied_at(dataset.paths[0])), None)
+
+
+def _example_paths(visitor: Visitor) -> tuple[Path, ...]:
+    return visitor.values.get(_EXAMPLE, ((), None))[0]
 
 
 def _readable_folders(visitor: Visitor, wanted: Request) -> list[Path] | None:
     folder = launch.data_folder()
     if folder is None and launch.is_local():
         return None
-    example_paths, _ = visitor.values.get("data.example", ((), None))
     start = launch.start_file()
     # A 10x matrix named at launch needs the files beside it.
     started = (
         start.parent if start and ".mtx" in start.suffixes and start in wanted.paths else start
     )
-    return [visitor.scratch, *example_paths, *filter(None, (folder, started))]
+    return [visitor.scratch, *_example_paths(visitor), *filter(None, (folder, started))]
 
 
 def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Source:
     from fdrcore.analysis import Source
 
-    def shown(path: Path) -> str | Path:
+    def named(path: Path) -> str | Path:
         """Uploads are on the visitor's own machine, somewhere."""
         return path.name if path.is_relative_to(visitor.scratch) else path
 
-    obs = dataset.obs_path and shown(dataset.obs_path)
-    is_ours = example is not None and visitor.values.get("data.example", ((),))[0] == dataset.paths
-    name = example.name if example and is_ours else None
-    return Source([shown(path) for path in dataset.paths], obs, dataset.options.changed(), name)
+    return Source(
+        paths=[named(path) for path in dataset.paths],
+        obs=dataset.obs_path and named(dataset.obs_path),
+        options=dataset.options.changed(),
+        example=example.name if example and dataset.paths == _example_paths(visitor) else None,
+        warnings=tuple(dataset.report.warnings),
+    )

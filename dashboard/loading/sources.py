@@ -14,7 +14,6 @@ from fdrcore import InputError
 from fdrcore.examples import EXAMPLES
 
 _ROUND = "data.upload_round"
-_PROBLEM = "data.problem"
 
 
 def follow_reading() -> None:
@@ -26,7 +25,7 @@ def follow_reading() -> None:
         if visitor.dataset is None:
             opening.open_files(visitor, opening.Request((start,)))
     last = visitor.jobs.get(opening.JOB)
-    if problem := visitor.values.pop(_PROBLEM, last and last.error):
+    if problem := visitor.values.get(opening.REFUSAL) or (last and last.error):
         st.error(for_page(problem), icon=":material/error:")
     elif job := widgets.watch(opening.JOB):
         del visitor.jobs[opening.JOB]
@@ -48,12 +47,12 @@ def own_data() -> None:
         several=True,
     )
     st.caption(".h5ad, 10x, Seurat, loom, zarr, CSV or Excel. Choose several files to stack them.")
-    last = opening.request(visitor)
-    if last is None:
+    opened = opening.shown(visitor)
+    if opened is None:
         return
-    with st.expander(
-        "Labels from another table", icon=":material/label:", expanded=_lacks_labels()
-    ):
+    last = opening.Request.of(opened.dataset)
+    needs_labels = not opened.found["obs"] or last.obs is not None
+    with st.expander("Labels from another table", icon=":material/label:", expanded=needs_labels):
         _file_input(
             "labels",
             "Metadata table",
@@ -105,11 +104,6 @@ def examples(*, first_visit: bool) -> None:
                 )
 
 
-def _lacks_labels() -> bool:
-    opened = opening.current(state.visitor())
-    return opened is not None and (not opened.found["obs"] or opened.dataset.obs_path is not None)
-
-
 def _file_input(
     name: str,
     label: str,
@@ -126,7 +120,7 @@ def _file_input(
         try:
             use(paths())
         except InputError as error:
-            visitor.values[_PROBLEM] = str(error)
+            visitor.values[opening.REFUSAL] = str(error)
 
     def on_upload() -> None:
         if files := st.session_state[key]:
