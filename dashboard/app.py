@@ -10,6 +10,7 @@ from fdrcore.locations import APP_ROOT
 if str(APP_ROOT) not in sys.path:
     sys.path.insert(0, str(APP_ROOT))
 
+from dashboard.startup import import_library
 from dashboard.widgets import page_file
 
 PAGES = {
@@ -27,11 +28,13 @@ st.set_page_config(
     page_title="fdrcore", page_icon=Path(__file__).with_name("icon.svg"), layout="wide"
 )
 st.html(Path(__file__).with_name("style.css"))
-st.navigation(
+page = st.navigation(
     [
         st.Page(page_file(name), title=name.title(), icon=f":material/{icon}:")
         for name, icon in PAGES.items()
-        if (Path(__file__).parent / page_file(name)).exists()
     ],
     position="top",
-).run()
+)
+if page.title != "Data":  # The first page needs nothing slow, and must not wait.
+    import_library()
+page.run()

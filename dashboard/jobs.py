@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Literal
 
+from dashboard.startup import import_library
 from fdrcore import InputError
 
 Status = Literal["running", "done", "failed", "cancelled"]
@@ -56,6 +57,7 @@ class Job:
 
     def _run(self, work: Callable[["Job"], Any]) -> None:
         try:
+            import_library()
             self._finish("done", result=work(self))
         except Cancelled:
             pass

@@ -1,7 +1,6 @@
 """Starts Streamlit so that data stays on the machine and visitors stay apart."""
 
 import asyncio
-import importlib
 import socket
 import threading
 import time
@@ -18,7 +17,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from streamlit import net_util
 
-from dashboard import launch, state
+from dashboard import launch, startup, state
 
 # The browser itself refuses to load from, or send to, any other address.
 CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
@@ -96,7 +95,7 @@ def _welcome(host: str, port: int, open_browser: bool) -> None:
     print(f"fdrcore is at {url} (Ctrl+C stops it)", flush=True)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    _warm_up()
+    startup.warm_up()
 
 
 def _is_listening(host: str, port: int) -> bool:
@@ -105,12 +104,6 @@ def _is_listening(host: str, port: int) -> bool:
     except OSError:
         return False
     return True
-
-
-def _warm_up() -> None:
-    """Import and compile while the user is still choosing a file."""
-    importlib.import_module("fdrcore.analysis")
-    importlib.import_module("fdrcore.fitting").warm_up()
 
 
 async def _sweep() -> None:

@@ -111,9 +111,17 @@ def goto(page: Page, title: str) -> None:
 def choose(page: Page, label: str, option: str) -> None:
     """Pick an option in the select box of this label."""
     box = page.get_by_role("combobox", name=label).first
+    box.scroll_into_view_if_needed()  # Scrolling later would close the list.
+    settle(page)
     box.click()
     box.fill(option)
     page.get_by_role("option", name=option).first.click()
+    settle(page)
+
+
+def unfold(page: Page, title: str) -> None:
+    page.locator("summary").filter(has_text=title).click()
+    page.wait_for_function("document.getAnimations().every(each => each.playState != 'running')")
     settle(page)
 
 
@@ -131,7 +139,7 @@ def upload(page: Page, path: Path) -> None:
 
 def reopen(page: Page, path: Path) -> None:
     """Open a saved analysis on the Results page."""
-    page.get_by_text("Open a saved analysis").click()
+    unfold(page, "Open a saved analysis")
     page.locator("input[type=file]").set_input_files(path)
     wait_for_result(page)
 

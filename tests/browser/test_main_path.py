@@ -1,0 +1,142 @@
+"""From a file to a gene list, as a user goes."""
+
+import io
+import re
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from fdrcore.cli import main
+from tests.browser.harness import (
+    button,
+    choose,
+    download,
+    gene_list,
+    goto,
+    raise_q,
+    reopen,
+    settle,
+    type_in,
+    unfold,
+    upload,
+    wait_for_result,
+)
+from tests.dashboard.helpers import experiment
+
+
+@pytest.fixture(scope="module")
+def cells(tmp_path_factory):
+    path = tmp_path_factory.mktemp("upload") / "my_cells.h5ad"
+    experiment().write_h5ad(path)
+    return path
+
+
+def command_line_genes(path, folder, *flags):
+    out = folder / "genes.csv"
+    assert main(["select", str(path), "--response", "condition", "--out", str(out), *flags]) == 0
+    table = pd.read_csv(out)
+    return list(table["feature"][table["selected"]])
+
+
+def run(page, path):
+    upload(page, path)
+    button(page, "run").click()
+    wait_for_result(page)
+
+
+def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
+    run(page, cells)
+    first = gene_list(page)
+    assert first == command_line_genes(cells, tmp_path) != []
+
+    page.get_by_role("slider").focus()
+    page.keyboard.press("End")
+    expect(page.get_by_text(re.compile("50%"))).to_be_visible()
+    choose(page, "Mirror function f", "u + v")
+    expected = command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "sum")
+    assert gene_list(page) == expected != first
+    expect(page.get_by_role("heading", name=f"{len(expected)} genes")).to_be_visible()
+    table = pd.read_csv(io.BytesIO(download(page, button(page, "download_csv"))))
+    pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "genes.csv"))
+
+    choose(page, "Mirror function f", "Your own formula")
+    type_in(page, "formula", "min(u, v)")
+    assert gene_list(page) == command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "min")
+
+
+def test_the_app_and_the_command_line_agree_on_real_data(shared_data, page, tmp_path):
+    path = shared_data / "real" / "kang_harmony.h5ad"
+    run(page, path)
+    assert gene_list(page) == command_line_genes(path, tmp_path, "--case", "stim") != []
+
+
+def test_a_reload_keeps_the_work_and_a_second_visitor_sees_none_of_it(new_page, cells):
+    first = new_page()
+    run(first, cells)
+    raise_q(first, 2)
+    genes = gene_list(first)
+
+    second = new_page(first.url)
+    expect(second.get_by_text("There is no result yet")).to_be_visible()
+    goto(second, "Data")
+    expect(second.get_by_text("my_cells")).to_have_count(0)
+    button(second, "run_pbmc").click()
+    first.reload()
+    wait_for_result(first)
+    wait_for_result(second)
+
+    assert not set(gene_list(second)) & set(genes)
+    assert gene_list(first) == genes
+    expect(first.get_by_test_id("stSliderThumbValue")).to_have_text("0.12")
+    expect(second.get_by_test_id("stSliderThumbValue")).to_have_text("0.10")
+    expect(first.get_by_text("Out of date")).to_have_count(0)
+
+
+def test_a_long_fit_is_provisional_survives_a_reload_and_can_be_cancelled(page, cells):
+    run(page, cells)
+    genes = gene_list(page)
+    goto(page, "Analysis")
+    unfold(page, "Method")
+    choose(page, "Lasso penalty", "Cross-validated")
+    choose(page, "Regression (regime)", "Any number of genes")
+    type_in(page, "n_splits", 10_000)
+    button(page, "run").click()
+    expect(page.get_by_text("Provisional:")).to_be_visible()
+    page.reload()
+    expect(page.get_by_text("Provisional:")).to_be_visible()
+
+    button(page, "cancel_fit").click()
+    expect(page.get_by_text("Cancelled")).to_be_visible()
+    expect(page.get_by_text("Out of date")).to_be_visible()
+    settle(page)
+    assert gene_list(page) == genes
+
+
+def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tmp_path):
+    page = new_page()
+    run(page, cells)
+    raise_q(page, 1)
+    genes = gene_list(page)
+    page.get_by_role("button", name="More").click()
+    starts = {
+        "xlsx": b"PK",
+        "gmt": b"stim_against_ctrl\t",
+        "rnk": b"G",
+        "html": b"<!",
+        "svg": b"<?xml",
+        "pdf": b"%PDF",
+        "h5ad": b"\x89HDF",
+    }
+    for key, start in starts.items():
+        assert download(page, button(page, f"download_{key}")).startswith(start), key
+    assert b"my_cells.h5ad" in download(page, button(page, "download_py"))
+    (tmp_path / "a.fdrcore").write_bytes(download(page, button(page, "download_fdrcore")))
+
+    colleague = new_page(page.url)
+    reopen(colleague, tmp_path / "a.fdrcore")
+    assert gene_list(colleague) == genes
+    unfold(colleague, "Reproduce this result")
+    expect(
+        colleague.get_by_text(re.compile(r"fdrcore select .*-q 0\.11", re.DOTALL))
+    ).to_be_visible()

@@ -1,0 +1,118 @@
+"""Each page in a real browser, where plots are drawn and clicked."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.harness import (
+    button,
+    choose,
+    download,
+    gene_list,
+    goto,
+    settle,
+    type_in,
+    unfold,
+    upload,
+    wait_for_result,
+)
+from tests.dashboard.helpers import experiment
+
+
+def plots(page):
+    return page.locator(".js-plotly-plot")
+
+
+def show_plot(page, name):
+    page.locator(".st-key-plot").get_by_text(name, exact=True).click()
+    settle(page)
+
+
+def click_middle(page, element):
+    """Plotly covers its marks with a layer that takes the mouse."""
+    box = element.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+    expect(page.locator(".hovertext")).to_be_visible()
+    page.mouse.down()
+    page.mouse.up()
+
+
+@pytest.fixture
+def example(page):
+    """One click from the first page to a result on real data."""
+    button(page, "run_pbmc").click()
+    wait_for_result(page)
+    return page
+
+
+def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
+    page, genes = example, gene_list(example)
+    page.locator(".dvn-scroller").click(position={"x": 30, "y": 82}, delay=100)
+    expect(page.get_by_text(f"{genes[1]} is selected")).to_be_visible()
+    expect(plots(page)).to_have_count(3)
+
+    goto(page, "Results")
+    show_plot(page, "Dot plot")
+    click_middle(page, page.locator(".scatterlayer .point").first)
+    expect(page.get_by_text(f"{genes[0]} is selected")).to_be_visible()
+
+    settle(page)
+    choose(page, "Gene", genes[2])
+    expect(page.get_by_text(f"{genes[2]} is selected")).to_be_visible()
+    click_middle(page, page.locator(".barlayer .point").first)
+    expect(page.get_by_text(f"{genes[2]} is selected")).to_have_count(0)
+
+
+def test_check_and_compare(example):
+    page = example
+    goto(page, "Check")
+    expect(plots(page)).to_have_count(2)
+    type_in(page, "shuffle_runs", 2)
+    button(page, "start_shuffle").click()
+    expect(page.get_by_text(re.compile(r"\d of 2 runs"))).to_be_visible()
+    expect(plots(page)).to_have_count(3)
+
+    goto(page, "Compare")
+    button(page, "start_compare").click()
+    expect(plots(page)).to_have_count(2)
+    expect(plots(page).first).to_contain_text("Wilcoxon")
+
+
+def test_simulate_and_guide(page):
+    goto(page, "Simulate")
+    type_in(page, "simulate.runs", 2)
+    button(page, "start_simulate").click()
+    expect(plots(page)).to_have_count(2)
+    expect(plots(page).first).to_contain_text("Promised")
+
+    goto(page, "Guide")
+    expect(plots(page)).to_contain_text("Genes that matter")
+
+
+def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
+    image = "![](/injected.png)"
+    adata = experiment()
+    adata.var_names = [f"<b>{name}</b>" for name in adata.var_names]
+    adata.obs["condition"] = adata.obs["condition"].cat.rename_categories({"stim": image})
+    adata.obs["cell_type"] = adata.obs["cell_type"].cat.rename_categories({"B": "*B*:smile:"})
+    adata.write_h5ad(tmp_path / "names.h5ad")
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+
+    upload(page, tmp_path / "names.h5ad")
+    unfold(page, "Cells: one cell type")
+    choose(page, "Run once for each group of", "cell_type")
+    button(page, "run").click()
+    expect(plots(page)).to_contain_text("<b>G")
+    table = download(page, page.get_by_role("button", name="Full table (CSV)"))
+    assert b"*B*:smile:" in table
+
+    page.get_by_role("tab", name="One group").click()
+    wait_for_result(page)
+    expect(page.get_by_role("heading", level=3).first).to_contain_text(image)
+    show_plot(page, "Dot plot")
+    expect(plots(page)).to_contain_text(image)
+    click_middle(page, page.locator(".scatterlayer .point").first)
+    expect(page.get_by_text(re.compile(r"<b>G\d+</b> (is|was)"))).to_be_visible()
+    assert not [url for url in requests if "injected" in url]
