@@ -34,7 +34,7 @@ CONFIG = {
     # A full collection after each redraw takes longer than the redraw, once scanpy is imported.
     "runner.postScriptGC": False,
     "theme.light.primaryColor": "#0b6fae",
-    "theme.dark.primaryColor": "#2b83c0",
+    "theme.dark.primaryColor": "#338ecd",
     "theme.baseFontSize": 15,
     "theme.headingFontSizes": ["1.8rem", "1.4rem", "1.15rem", "1rem"],
     "theme.headingFontWeights": [650, 600, 600, 600],
@@ -93,6 +93,8 @@ def _welcome(host: str, port: int, open_browser: bool) -> None:
         time.sleep(0.05)
     url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
     print(f"fdrcore is at {url} (Ctrl+C stops it)", flush=True)
+    if not launch.is_loopback(host):
+        print(f"It has no login: anyone who can reach port {port} can use it.", flush=True)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     startup.warm_up()

@@ -59,7 +59,11 @@ def kept(
             value = default
     values[key] = value
     # Writing an unchanged value would pull a slider back from under the user's hand.
-    if key not in st.session_state or st.session_state[key] != value:
+    # But a select box shows its old wording until its value is written again.
+    wording = [*map(options["format_func"], options["options"])] if "format_func" in options else []
+    reworded = st.session_state.get(f"{key} wording", wording) != wording
+    st.session_state[f"{key} wording"] = wording
+    if reworded or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
 
     def keep() -> None:

@@ -22,7 +22,9 @@ with question:
     pickers.comparison()
     with st.expander("Cells: one cell type, or each in turn", icon=":material/filter_alt:"):
         pickers.cells()
-    with st.expander("Donors and covariates", icon=":material/groups:"):
+    with st.expander(
+        "Donors and covariates", bool(pickers.likely_donors()), icon=":material/groups:"
+    ):
         pickers.donors_and_covariates()
     with st.expander("Genes and values", icon=":material/genetics:"):
         pickers.genes()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, category_axis, figure, gene_points, labels
+from dashboard.figures.style import category_axis, figure, gene_points, labels
 
 
 def overlaps(counts: pd.DataFrame) -> go.Figure:
@@ -13,8 +13,8 @@ def overlaps(counts: pd.DataFrame) -> go.Figure:
         x=labels(counts.columns),
         y=labels(counts.index),
         texttemplate="%{z}",
-        textfont={"size": 15},
-        colorscale=[[0, "#e8eef3"], [1, BLUE]],
+        textfont={"size": 15, "color": "#000"},
+        colorscale=[[0, "#dde3e9"], [1, "#56b4e9"]],
         zmin=0,
         showscale=False,
         xgap=3,

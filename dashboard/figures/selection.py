@@ -82,7 +82,7 @@ def dot_plot(summary: pd.DataFrame) -> go.Figure:
 
 
 def batch_heat_map(effects: pd.DataFrame, selected: pd.DataFrame) -> go.Figure:
-    """Genes across and groups down; a dot marks a selected gene."""
+    """Genes across and groups down; a dot marks a selected gene. Long names need more height."""
     cells = go.Heatmap(
         z=compact(effects.T),
         x=labels(effects.index),
@@ -102,5 +102,5 @@ def batch_heat_map(effects: pd.DataFrame, selected: pd.DataFrame) -> go.Figure:
         [cells],
         xaxis={**category_axis(effects.index), "tickangle": -60},
         yaxis={**category_axis(effects.columns), "autorange": "reversed", "showgrid": False},
-        height=max(260, 130 + 26 * effects.shape[1]),
+        height=110 + 6 * min(30, max(map(len, effects.index))) + 28 * effects.shape[1],
     )

@@ -15,7 +15,7 @@ GREY = "#98a1ab"
 SERIES = [BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#d55e00", GREY]
 SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down"]
 DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, "#d55e00"]]
-HEIGHT = 350
+HEIGHT = 330
 
 
 def figure(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> go.Figure:

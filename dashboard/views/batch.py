@@ -9,6 +9,8 @@ from dashboard.views.charts import chart
 from fdrcore.analysis import BatchResult
 from fdrcore.choices import METHODS
 
+MIXED_SCOPES = "Open a group to see whether its list is about these cells or donors in general."
+
 
 def show(batch: BatchResult) -> None:
     effects, selected = batch.heatmap()
@@ -17,9 +19,12 @@ def show(batch: BatchResult) -> None:
     else:
         chart(batch_heat_map(effects, selected), "batch")
         st.caption(
+            f"{len(effects)} of the strongest genes. "
             "A dot marks a selected gene, and colour its effect given the other genes. A gap means "
             "that it was not tested there. q holds for each group's list, not for their union."
         )
+    scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
+    st.caption(plain(next(iter(scopes))) if len(scopes) == 1 else MIXED_SCOPES)
     summary = batch.summary
     rows = summary.drop(columns="note").set_axis(
         ["Group", "Cells", "Genes selected", "Rule"], axis=1

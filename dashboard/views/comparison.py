@@ -1,5 +1,6 @@
 """The Compare page: other methods on the same cells and genes."""
 
+import pandas as pd
 import streamlit as st
 
 from dashboard import widgets
@@ -71,10 +72,16 @@ def show(comparison: Comparison) -> None:
             )
             with place:
                 chart(figure, "ranks", clickable=True)
-    config = {"feature": st.column_config.Column("Gene", pinned=True)}
-    for method in counts.index:
-        config[f"{method}_selected"] = st.column_config.Column(names[method])
-        config[f"{method}_rank"] = st.column_config.Column("Rank")
-    anywhere = genes[[f"{method}_selected" for method in counts.index]].any(axis=1)
+    _lists(genes, {method: names[method] for method in counts.index})
+
+
+def _lists(genes: pd.DataFrame, names: dict[str, str]) -> None:
     st.subheader("Genes that any method selects", anchor=False)
-    table.clickable(genes.loc[anywhere, list(config)], config, "compared_genes", "auto")
+    st.caption("Each method's rank for the gene, with a tick where it selects it.")
+    genes = genes[genes[[f"{method}_selected" for method in names]].any(axis=1)]
+    rows = genes[["feature"]].copy()
+    for method, name in names.items():
+        pairs = zip(genes[f"{method}_rank"], genes[f"{method}_selected"], strict=True)
+        # Padded, so that a click on the heading sorts by rank.
+        rows[name] = [f"{rank:\u2007>5}{' ✓' if chosen else ''}" for rank, chosen in pairs]
+    table.clickable(rows, {"feature": "Gene"}, "compared_genes", "auto")

@@ -83,4 +83,7 @@ def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str) -> 
     if not means.empty:
         st.subheader("By donor", anchor=False)
         chart(figures.by_donor(means, groups, title), "by_donor")
-        st.caption("Each donor's mean, from all its cells. A general effect shows in most donors.")
+        st.caption(
+            "Each donor's mean, from all its cells. A general effect shows in most donors. The "
+            "pseudobulk test adds up each donor's counts first, so a close call can differ from it."
+        )

@@ -78,12 +78,17 @@ def cells() -> None:
     )
 
 
-def donors_and_covariates() -> None:
+def likely_donors() -> list[str]:
     visitor = state.visitor()
     response = visitor.settings["response"]
-    likely = visitor.remember(
+    return visitor.remember(
         "donors", (visitor.dataset, response), lambda: donor_columns(_obs(), response)
     )
+
+
+def donors_and_covariates() -> None:
+    visitor = state.visitor()
+    response, likely = visitor.settings["response"], likely_donors()
     others = [column for column in _columns(numeric=False) if column != response]
     donor = _optional(
         "Donor, animal or sample",

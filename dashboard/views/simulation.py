@@ -10,8 +10,9 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.figures.checks import rate_curves
 from dashboard.jobs import Job
+from dashboard.text import plain
 from dashboard.views.charts import chart
-from fdrcore import InputError, cost
+from fdrcore import InputError, cost, planning
 from fdrcore.choices import FAMILIES, METHODS
 from fdrcore.simulate import PRESETS, Scenario, evaluate
 
@@ -99,7 +100,7 @@ def design() -> Scenario:
         format_func=lambda name: name.replace("_", " ").capitalize(),
         key="simulate.preset",
         default=next(iter(PRESETS)),
-        resets=tuple(f"simulate.{field}" for field in SLIDERS),
+        resets=tuple(f"simulate.{field}" for field in (*SLIDERS, "methods")),
         help="The experiments of the paper, and a few more. Each sets the sliders below.",
     )
     preset, changes = PRESETS[name], {}
@@ -126,7 +127,7 @@ def study(scenario: Scenario) -> None:
         options=METHODS,
         format_func=lambda name: METHODS[name].label,
         key="simulate.methods",
-        default=["auto", "ds", "bh"],
+        default=["auto", "ds", "bh" if scenario.n > scenario.p else "bh_debiased"],
         help="The Guide says what each one does.",
     )
     with st.container(horizontal=True):
@@ -147,14 +148,26 @@ def study(scenario: Scenario) -> None:
             max_value=1000,
             help="Data sets drawn for each point. More runs give shorter error bars.",
         )
+    methods = [method for method in methods if _can_run(method, scenario)]
     if not methods:
-        raise InputError("Choose at least one method.")
+        raise InputError("Choose at least one method that suits this design.")
     planned = Study(scenario, tuple(methods), sweep, runs)
     outcome = widgets.on_demand(
         "simulate", "Simulate", planned, planned.run, seconds=planned.seconds()
     )
     if outcome is not None:
         _curves(*outcome)
+
+
+def _can_run(method: str, scenario: Scenario) -> bool:
+    """Says so now, since a refusal would otherwise come after the other methods' runs."""
+    try:
+        planning.check_combination(scenario.family, "auto", method, by_replicate=False)
+        planning.plan(scenario.n, scenario.n, scenario.p, 1, "auto", method, "auto")
+    except InputError as error:
+        st.warning(plain(f"{METHODS[method].label} is left out. {error}"))
+        return False
+    return True
 
 
 def _curves(sweep: str, table: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from dashboard.views.charts import open_gene
 from fdrcore.analysis import COLUMN_HELP, Result
 
 RUNNERS_UP = 10
-HEIGHT = 400
+HEIGHT = 378
 COLUMNS_THAT_FIT = 9
 
 # Column -> heading and number format, in the order shown.

@@ -4,6 +4,7 @@ import io
 import re
 
 import pandas as pd
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -63,6 +64,12 @@ def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
     choose(page, "Mirror function f", "Your own formula")
     type_in(page, "formula", "min(u, v)")
     assert gene_list(page) == command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "min")
+
+
+def test_the_app_listens_on_loopback_only(app_url):
+    port = app_url.rsplit(":", 1)[1]
+    (server,) = [child for child in psutil.Process().children() if child.cmdline()[-1:] == [port]]
+    assert {connection.laddr.ip for connection in server.net_connections()} == {"127.0.0.1"}
 
 
 def test_the_app_and_the_command_line_agree_on_real_data(shared_data, page, tmp_path):

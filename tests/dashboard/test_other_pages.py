@@ -1,5 +1,6 @@
 import pytest
 
+from fdrcore.choices import METHODS
 from fdrcore.simulate import PRESETS
 from tests.dashboard.helpers import experiment, fitted, show, visitor_of, words
 
@@ -46,16 +47,22 @@ def test_a_method_that_cannot_be_compared_is_left_out_with_the_reason(app):
     show(app, "compare").multiselect("compared").set_value(["bh", "lasso_ols"])
     app.button("start_compare").click().run()
     assert "was left out" in words(show(app, "compare").warning)
-    assert "bh_selected" in app.dataframe[0].value
+    assert list(app.dataframe[0].value) == ["feature", "Yours", METHODS["bh"].label]
 
 
 def test_every_design_sets_the_sliders(app):
     show(app, "simulate")
     for name, preset in PRESETS.items():
         app.selectbox("simulate.preset").select(name).run()
-        assert not app.exception
+        assert (list(app.exception), list(app.warning)) == ([], [])
         assert app.slider("simulate.p").value == preset.p
         assert app.slider("simulate.strength").value == preset.strength
+
+
+def test_a_method_that_cannot_work_is_left_out_before_the_simulation(app):
+    show(app, "simulate").slider("simulate.p").set_value(1000).run()
+    app.multiselect("simulate.methods").set_value(["ds", "gm"]).run()
+    assert "Gaussian mirror is left out" in words(app.warning)
 
 
 @pytest.mark.parametrize("sweep", ["strength", "correlation"])
