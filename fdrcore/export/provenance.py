@@ -23,6 +23,7 @@ def run_facts(result: Result) -> dict[str, str]:
             settings[name] = f"auto ({getattr(analysis.fit, name)})"
     facts = {
         "data": [PurePath(path).name for path in analysis.source.paths] if analysis.source else (),
+        "example": analysis.source.example if analysis.source else None,
         "comparison": analysis.design.contrast,
         "cells": analysis.design.n_cells,
         "genes tested": len(analysis.design.names),

@@ -6,7 +6,7 @@ AWKWARD_CASE = "-=CD4/CD8 '\"$(x)"
 
 
 def awkward_experiment():
-    adata = experiment()
+    adata = experiment(1800)  # enough cells that every awkward gene reaches the list
     adata.var_names = [*AWKWARD_GENES, *adata.var_names[len(AWKWARD_GENES) :]]
     labels = adata.obs.pop("condition").map({"stim": AWKWARD_CASE, "ctrl": "=2+2"})
     adata.obs[AWKWARD_COLUMN] = labels

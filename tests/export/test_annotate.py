@@ -76,8 +76,8 @@ def test_the_annotated_file_holds_everything_even_after_seurat(tmp_path, awkward
     adata = awkward_experiment()
     adata.raw = anndata.AnnData(adata.X, var=adata.var.assign(_index=adata.var_names))
     adata.layers["log"] = logged(adata.X)
-    adata.obsm["X_umap"] = np.ones((600, 2))
-    adata.obs["mixed"] = np.array([1, "a", None] * 200, dtype=object)
+    adata.obsm["X_umap"] = np.ones((1800, 2))
+    adata.obs["mixed"] = np.array([1, "a", None] * 600, dtype=object)
     adata.uns["mine"] = {"a": 1}
     (path := tmp_path / "out.h5ad").write_bytes(annotated_h5ad(awkward, adata))
     back = anndata.read_h5ad(path)
@@ -86,7 +86,7 @@ def test_the_annotated_file_holds_everything_even_after_seurat(tmp_path, awkward
     assert list(back.raw.var_names) == list(adata.var_names)
     assert (back.X != adata.X).nnz == (back.raw.X != adata.X).nnz == 0
     np.testing.assert_array_equal(back.layers["log"], adata.layers["log"])
-    assert (back.obsm["X_umap"].shape, back.uns["mine"]) == ((600, 2), {"a": 1})
+    assert (back.obsm["X_umap"].shape, back.uns["mine"]) == ((1800, 2), {"a": 1})
     assert list(back.obs["mixed"][:2]) == ["1", "a"]
     assert pd.isna(back.obs["mixed"].iloc[2])
     assert list(back.obs[AWKWARD_COLUMN.replace("/", "|")]) == list(adata.obs[AWKWARD_COLUMN])
