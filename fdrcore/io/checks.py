@@ -11,6 +11,7 @@ from fdrcore.io.dataset import Report, counted
 from fdrcore.io.features import feature_types, is_gene_expression
 from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import check_symbols
+from fdrcore.io.sampling import checked
 
 
 def check_structure(adata: AnnData) -> None:
@@ -19,8 +20,7 @@ def check_structure(adata: AnnData) -> None:
         if values.dtype.kind not in "biuf":
             raise InputError(f"Its matrix {name} does not hold numbers. Save the data again.")
         if sparse.issparse(values):
-            # scipy trusts the indices, and crashes the process on bad ones.
-            values.check_format(full_check=True)
+            checked(values)
     if 0 in get_matrix(adata).values.shape:
         raise InputError(
             f"It has {counted(adata.n_obs, 'cell')} and {counted(adata.n_vars, 'gene')}. "

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.archives import Scratch
 from fdrcore.io.dataset import Report, listing
+from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
 from fdrcore.io.metadata import LABEL_FILE
 
@@ -49,23 +49,6 @@ class Source:
         return _EXTENSIONS.sub("", self.origin.name)
 
 
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    """Say which file a failure is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except FileNotFoundError:
-        raise InputError(f"{name}: There is no such file. Check the path.") from None
-    except PermissionError:
-        raise InputError(f"{name}: You may not read this file. Check its permissions.") from None
-    except MemoryError:
-        raise InputError(
-            f"{name}: It does not fit in memory. Save fewer cells, or a sparse .h5ad."
-        ) from None
-
-
 @dataclass
 class Finder:
     scratch: Scratch
@@ -75,6 +58,13 @@ class Finder:
     def find(self, paths: Sequence[Path]) -> tuple[list[Source], Source | None]:
         """The data sets, and a table of labels if one came with them."""
         sources = [source for path in paths for source in self.expand(path)]
+        # A folder often holds both a compressed file and its unpacked copy.
+        plain = {source.origin for source in sources}
+        sources = [
+            each
+            for each in sources
+            if each.named or each.origin.suffix != ".gz" or each.origin.with_suffix("") not in plain
+        ]
         for matrix in [source for source in sources if source.format is Format.MATRIX_MARKET]:
             with about(matrix.origin.name):
                 self._attach_companions(matrix, sources)
@@ -106,7 +96,7 @@ class Finder:
         self._check_confined(path)
         kind = identify(path)
         if kind in _PACKED:
-            if depth >= 2 * limits.MAX_NESTING:
+            if depth >= limits.MAX_NESTING:
                 raise InputError("Archives are nested too deeply in it. Unpack it yourself first.")
             inner = self.scratch.unpack(path, kind)
             yield from self._expand(inner, origin, named=named, depth=depth + 1)

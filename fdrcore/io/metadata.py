@@ -19,7 +19,9 @@ from fdrcore.io.tables.text import text_rows
 from fdrcore.io.tables.workbook import sheet_rows
 
 LABEL_FILE = re.compile(
-    r"meta|annot|label|pheno|coldata|design|sample.?(sheet|info)|clinical", re.I
+    r"meta(data|[\W_]|$)|annot(?!ated)|label(?!l?ed)|pheno|coldata|design|clinical"
+    r"|(sample|cell).?(sheet|info)|^(samples|cells|obs)$",
+    re.IGNORECASE,
 )
 
 

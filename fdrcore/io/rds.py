@@ -22,7 +22,7 @@ from fdrcore.io.tables.rows import Row
 from fdrcore.io.tables.vocabulary import gene_evidence
 from fdrcore.io.tables.workbook import cell_text
 
-_EXPORT = 'saveRDS(as({counts}, "CsparseMatrix"), "counts.rds"); write.csv({labels}, "labels.csv")'
+_EXPORT = 'saveRDS(as({counts}, "dgCMatrix"), "counts.rds"); write.csv({labels}, "labels.csv")'
 _SEURAT_EXPORT = _EXPORT.format(
     counts='SeuratObject::LayerData(x, layer = "counts")', labels="x[[]]"
 )
@@ -55,7 +55,8 @@ def read_rds(path: Path, context: Context) -> AnnData:
 def _export_advice(what: str) -> InputError:
     return InputError(
         f"The file holds {what}, which cannot be read here. In R, load it as x and export it. "
-        f"From Seurat: {_SEURAT_EXPORT}  From SingleCellExperiment: {_SCE_EXPORT}  "
+        f"From Seurat (after UpdateSeuratObject, if it is old): "
+        f"{_SEURAT_EXPORT}  From SingleCellExperiment: {_SCE_EXPORT}  "
         "Then open counts.rds, with labels.csv as the metadata table."
     )
 

@@ -16,7 +16,8 @@ from fdrcore.io.archives import Scratch
 from fdrcore.io.checks import check_structure, report_contents
 from fdrcore.io.context import Context, Progress
 from fdrcore.io.dataset import Dataset, Report
-from fdrcore.io.discovery import Finder, Source, about, group_labels
+from fdrcore.io.discovery import Finder, Source, group_labels
+from fdrcore.io.failures import about
 from fdrcore.io.formats import Format
 from fdrcore.io.joining import join_metadata
 from fdrcore.io.matrices import get_matrix, is_on_disk, matrix_names
@@ -39,16 +40,6 @@ _READERS = {
     Format.TEXT: ("tables.reader", "read_text"),
     Format.WORKBOOK: ("tables.reader", "read_workbook"),
 }
-_DAMAGE = (
-    OSError,
-    ValueError,
-    KeyError,
-    IndexError,
-    TypeError,
-    AttributeError,
-    RuntimeError,
-    OverflowError,
-)
 
 
 def read(
@@ -203,16 +194,8 @@ def _read_source(source: Source, context: Context) -> AnnData:
     context.report.format = source.format.value
     companions = {role: each.path for role, each in source.companions.items()}
     with about(source.origin.name):
-        try:
-            adata = reader(source.path, context=context, **companions)
-            check_structure(adata)
-        except (InputError, PermissionError):
-            raise
-        except _DAMAGE as error:
-            raise InputError(
-                f"It looks like {source.format.value}, but is damaged or incomplete ({error}). "
-                "Copy it again, or save it again from the program that made it."
-            ) from error
+        adata = reader(source.path, context=context, **companions)
+        check_structure(adata)
     return adata
 
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fdrcore.errors import InputError
+
 _BLOCKS = 10
 _SAMPLED_VALUES = 2_000_000
 
@@ -19,8 +21,10 @@ def sample_rows(values: Any, max_rows: int = 1000) -> Any:
     if _is_stored_by_column(values):
         rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])
         starts = range(0, values.shape[1], 500)
-        return sparse.hstack([values[:, at : at + 500][rows] for at in starts], format="csr")
-    blocks = [values[span] for span in spans]
+        return sparse.hstack(
+            [checked(values[:, at : at + 500])[rows] for at in starts], format="csr"
+        )
+    blocks = [checked(values[span]) for span in spans]
     return sparse.vstack(blocks, format="csr") if sparse.issparse(blocks[0]) else np.vstack(blocks)
 
 
@@ -28,7 +32,7 @@ def sample_block(values: Any) -> np.ndarray:
     """A dense piece that is cheap to fetch and typical of the whole."""
     if _is_stored_by_column(values):
         # Whole rows would take a pass over the file.
-        values = sparse.hstack([values[:, span] for span in _spread(values.shape[1], 500)])
+        values = sparse.hstack([checked(values[:, span]) for span in _spread(values.shape[1], 500)])
         values = values.tocsr()
     return dense(sample_rows(values, int(np.clip(_SAMPLED_VALUES // values.shape[1], 10, 1000))))
 
@@ -37,8 +41,18 @@ def corner(values: Any, rows: int, columns: int) -> np.ndarray:
     """The first rows of the first columns."""
     rows, columns = min(rows, values.shape[0]), min(columns, values.shape[1])
     if _is_stored_by_column(values):
-        return dense(values[:, :columns][:rows])
-    return dense(values[:rows][:, :columns])
+        return dense(checked(values[:, :columns])[:rows])
+    return dense(checked(values[:rows])[:, :columns])
+
+
+def checked(block: Any) -> Any:
+    """A block fresh from a file. scipy trusts its indices, and crashes the process on bad ones."""
+    if getattr(block, "format", None) in ("csr", "csc"):
+        try:
+            block.check_format(full_check=True)
+        except ValueError as error:
+            raise InputError(f"The matrix is damaged ({error}). Copy the file again.") from None
+    return block
 
 
 def dense(block: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Several data sets as one, with the file as a label."""
 
+import hashlib
 from collections.abc import Sequence
 
 import anndata
@@ -13,6 +14,7 @@ from fdrcore.io.features import gene_ids, make_unique, symbols
 from fdrcore.io.matrices import matrix_names
 from fdrcore.io.names import are_numbered
 from fdrcore.io.options import VALUE_KINDS
+from fdrcore.io.sampling import sample_block
 from fdrcore.io.values import value_kind
 
 FILE_LABEL = "file"
@@ -20,6 +22,7 @@ FILE_LABEL = "file"
 
 def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> AnnData:
     _refuse_mixed_values(parts, labels)
+    _point_out_copies(parts, labels, report)
     first_var = parts[0].var.copy()
     keys = _gene_keys(parts)
     shared = keys[0][np.logical_and.reduce([keys[0].isin(each) for each in keys])]
@@ -70,6 +73,15 @@ def _refuse_mixed_values(parts: Sequence[AnnData], labels: Sequence[str]) -> Non
             f"The files cannot be stacked: {found}. Every gene would differ between them. "
             "Give files with the same kind of values."
         )
+
+
+def _point_out_copies(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> None:
+    seen: dict[tuple[tuple[int, int], bytes], str] = {}
+    for part, label in zip(parts, labels, strict=True):
+        if part.X is not None:
+            digest = hashlib.sha256(sample_block(part.X).tobytes()).digest()
+            if (first := seen.setdefault((part.shape, digest), label)) != label:
+                report.warn(f"{first!r} and {label!r} seem to be copies of the same data.")
 
 
 def _gene_keys(parts: Sequence[AnnData]) -> list[pd.Index]:

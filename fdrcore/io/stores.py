@@ -2,11 +2,13 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import anndata
+import anndata.experimental
 import h5py
 from anndata import AnnData
 
@@ -69,47 +71,43 @@ def stored_size(element: Any) -> int:
     return math.prod(element.shape or ()) * item_size
 
 
-def _matrices(group: Any) -> Iterator[tuple[str, Any]]:
-    layers = [f"layers/{name}" for name in group.get("layers", ())]
-    for key in ("X", "raw/X", *layers):
-        if key in group and group[key].attrs.get("encoding-type") != "null":
-            yield key, group[key]
+def _is_matrix(element: Any) -> bool:
+    if hasattr(element, "keys"):
+        return element.attrs.get("encoding-type") in _SPARSE or "h5sparse_format" in element.attrs
+    return element.dtype.kind in "biuf" and len(element.shape or ()) == 2
+
+
+def _matrices(group: Any) -> list[Any]:
+    keys = ["X", "raw/X", *(f"layers/{name}" for name in group.get("layers", ()))]
+    return [group[key] for key in keys if key in group and _is_matrix(group[key])]
 
 
 def _stays_on_disk(group: Any, context: Context) -> bool:
     if context.options.backed is not None:
         return context.options.backed
-    return sum(stored_size(matrix) for _, matrix in _matrices(group)) > limits.IN_MEMORY_BYTES
+    return sum(map(stored_size, _matrices(group))) > limits.IN_MEMORY_BYTES
 
 
 def _read_group(group: Any, context: Context, *, on_disk: bool) -> AnnData:
-    stored = dict(_matrices(group))
-    for key, element in stored.items():
-        shape = element.attrs.get(
-            "shape", element.attrs.get("h5sparse_shape", getattr(element, "shape", ()))
-        )
-        if len(shape) == 2:
-            limits.check_shape(*map(int, shape))
-        elif element.attrs.get("encoding-type") in (None, "array", *_SPARSE):
-            raise InputError(f"Its {key} is not a matrix of cells by genes. Save the data again.")
-    matrix_size = sum(map(stored_size, stored.values()))
+    for matrix in _matrices(group):
+        shape = matrix.attrs.get("shape", matrix.attrs.get("h5sparse_shape"))
+        limits.check_shape(*map(int, matrix.shape if shape is None else shape))
+    matrix_size = sum(map(stored_size, _matrices(group)))
     limits.check_memory(stored_size(group) - on_disk * matrix_size)
 
-    matrices = {}
-    for done, (key, element) in enumerate(stored.items()):
-        context.advance(done, len(stored))
-        matrices[key] = _on_disk(key, element) if on_disk else _element(key, element)
-    obs, var = _element("obs", group["obs"]), _element("var", group["var"])
+    parts = {}
+    keys = [key for key in ("obs", "var", "X", "raw/X", "raw/var", "layers") if key in group]
+    for done, key in enumerate(keys):
+        context.advance(done, len(keys))
+        parts[key] = _element(key, group[key], on_disk=on_disk and key in ("X", "raw/X", "layers"))
     raw = None
-    if "raw/X" in matrices:
-        raw = {"X": matrices.pop("raw/X"), "var": _element("raw/var", group["raw/var"])}
-        if raw["X"].shape != (len(obs), len(raw["var"])):
-            raise InputError(
-                "Its raw matrix does not fit its cells and genes. Save the data again."
-            )
-    X = matrices.pop("X", None)
-    layers = {key.removeprefix("layers/"): values for key, values in matrices.items()}
-    adata = AnnData(X, obs=obs, var=var, layers=layers, raw=raw)
+    if parts.get("raw/X") is not None:
+        raw = {"X": parts["raw/X"], "var": parts["raw/var"]}
+        if raw["X"].shape != (len(parts["obs"]), len(raw["var"])):
+            raise InputError("Its raw matrix does not fit its cells and genes. Save it again.")
+    adata = AnnData(
+        parts.get("X"), obs=parts["obs"], var=parts["var"], layers=parts.get("layers"), raw=raw
+    )
     _add_extras(adata, group, context)
     if on_disk:
         context.report.note(
@@ -119,15 +117,15 @@ def _read_group(group: Any, context: Context, *, on_disk: bool) -> AnnData:
     return adata
 
 
-def _on_disk(key: str, element: Any) -> Any:
-    if element.attrs.get("encoding-type") in _SPARSE:
-        return anndata.io.sparse_dataset(element)
-    return _element(key, element) if hasattr(element, "keys") else element
+def _element(key: str, element: Any, *, on_disk: bool) -> Any:
+    def read(read_stored: Callable[[Any], Any], elem_name: str, elem: Any, *, iospec: Any) -> Any:
+        if on_disk and iospec.encoding_type in _SPARSE:
+            return anndata.io.sparse_dataset(elem)
+        stays = on_disk and not hasattr(elem, "keys") and _is_matrix(elem)
+        return elem if stays else read_stored(elem)
 
-
-def _element(key: str, element: Any) -> Any:
     try:
-        return anndata.io.read_elem(element)
+        return anndata.experimental.read_dispatched(element, read)
     except Exception as error:
         if type(error).__name__ != "IORegistryError":  # anndata does not export the class.
             raise
@@ -140,20 +138,28 @@ def _element(key: str, element: Any) -> Any:
 
 def _add_extras(adata: AnnData, group: Any, context: Context) -> None:
     """Embeddings, graphs and notes. One that cannot be read is no reason to refuse the data."""
-    unreadable = []
-    for slot in _EXTRAS:
-        if slot not in group or not hasattr(group[slot], "keys"):
-            continue
-        for name in group[slot]:
-            try:
-                getattr(adata, slot)[name] = anndata.io.read_elem(group[slot][name])
-            except Exception:
-                unreadable.append(f"{slot}/{name}")
+    slots = [slot for slot in _EXTRAS if slot in group and hasattr(group[slot], "keys")]
+    unreadable = [name for slot in slots for name in _add_slot(adata, slot, group[slot])]
     if unreadable:
         context.report.warn(
             f"Left out {listing(unreadable)}: damaged, or written by a newer anndata. "
             "The expression values and the labels are complete."
         )
+
+
+def _add_slot(adata: AnnData, slot: str, stored: Any) -> Iterator[str]:
+    """Yields what could not be added."""
+    with suppress(Exception):
+        setattr(adata, slot, anndata.io.read_elem(stored))
+        return
+    if stored.attrs.get("encoding-version", "0.1.0") != "0.1.0":
+        yield slot  # Later encodings do not store an entry under its own name.
+        return
+    for name in stored:
+        try:
+            getattr(adata, slot)[name] = anndata.io.read_elem(stored[name])
+        except Exception:
+            yield f"{slot}/{name}"
 
 
 def _refuse_pickles(store: Path) -> None:

@@ -33,7 +33,7 @@ def _have_equal_totals(block: np.ndarray) -> bool:
 
 def _are_rescaled_counts(block: np.ndarray) -> bool:
     """Counts divided by a size factor are whole multiples of each cell's smallest value."""
-    multiples = block / np.where(block > 0, block, np.inf).min(axis=1, keepdims=True)
+    multiples = block / np.where(block > 1e-12, block, np.inf).min(axis=1, keepdims=True)
     multiples = multiples[(multiples > 1.001) & (multiples < 50)]
     return len(multiples) >= 20 and np.mean(np.abs(multiples - np.rint(multiples)) < 0.02) > 0.95
 

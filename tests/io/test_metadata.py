@@ -162,3 +162,12 @@ def test_files_that_do_not_belong_together(tmp_path, other, message):
     other.to_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match=message):
         opened(tmp_path)
+
+
+def test_a_sample_named_like_metadata_is_stacked_and_copies_are_pointed_out(tmp_path):
+    FRAME.to_csv(tmp_path / "primary.csv")
+    FRAME.to_csv(tmp_path / "primary.csv.gz")
+    FRAME.to_csv(tmp_path / "metastasis.csv")
+    dataset = opened(tmp_path)
+    assert dataset.adata.obs["file"].value_counts().to_dict() == {"metastasis": 12, "primary": 12}
+    assert "copies of the same data" in warned(dataset)

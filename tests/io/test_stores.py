@@ -2,6 +2,7 @@
 
 import gc
 import gzip
+import inspect
 import json
 import shutil
 import tempfile
@@ -119,11 +120,26 @@ def test_a_file_from_a_newer_anndata(h5ad):
         opened(h5ad)
 
 
+@pytest.mark.skipif(
+    "compat" not in inspect.signature(anndata.AnnData.write_h5ad).parameters,
+    reason="this anndata cannot write any string as a key",
+)
+@pytest.mark.parametrize("backed", [False, True])
+def test_the_encoding_of_anndata_0_14(tmp_path, backed):
+    adata = annotated(layers={"a/b": FRAME.to_numpy()}, uns={"CD4/CD8": 1})
+    adata.write_h5ad(tmp_path / "a.h5ad", compat="0.14")
+    read = opened(tmp_path / "a.h5ad", backed=backed).adata
+    np.testing.assert_array_equal(read.layers["a/b"][:], FRAME)
+    assert (is_on_disk(read.layers["a/b"]), dict(read.uns)) == (backed, {"CD4/CD8": 1})
+
+
 def test_indices_outside_the_matrix(h5ad):
     with h5py.File(h5ad, "r+") as file:
         file["X/indices"][3] = 10**8
     with pytest.raises(InputError, match="damaged"):
         opened(h5ad)
+    with pytest.raises(InputError, match="damaged"):
+        describe(opened(h5ad, backed=True))
 
 
 def test_absurd_declared_sizes(h5ad):
@@ -194,8 +210,7 @@ def test_loom(tmp_path):
 
 def test_mudata(tmp_path):
     with h5py.File(tmp_path / "a.h5mu", "w") as file:
-        anndata.io.write_elem(file, "mod/prot", annotated()[:, :2].copy())
-        anndata.io.write_elem(file, "mod/rna", annotated())
+        anndata.io.write_elem(file, "mod", {"prot": annotated()[:, :2].copy(), "rna": annotated()})
         anndata.io.write_elem(file, "obs", annotated().obs[::-1].add_prefix("shared_"))
     dataset = opened(tmp_path / "a.h5mu")
     assert_holds(dataset, FRAME)

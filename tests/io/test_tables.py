@@ -231,3 +231,15 @@ def test_a_sheet_of_absurd_extent_is_refused(tmp_path):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(InputError, match="1,048,576 rows and 16,384 columns"):
         opened(tmp_path / "book.xlsx")
+
+
+def test_a_wide_table_with_a_knocked_out_gene_is_not_pivoted(tmp_path):
+    table = FRAME.assign(gene=["TP53", "MYC"] * 6, umis=50).rename_axis("cell")
+    adata = from_text(tmp_path, table.to_csv(), label_columns=["umis"]).adata
+    assert (list(adata.var_names), list(adata.obs)) == (GENES, ["gene", "umis"])
+
+
+def test_a_workbook_with_numbers_stored_as_text(tmp_path):
+    cells = [["gene", "cell1", "cell2"], ["CD3D", "0,5", 1.234], ["LYZ", "2,25", "7"]]
+    pd.DataFrame(cells).to_excel(tmp_path / "a.xlsx", header=False, index=False)
+    assert opened(tmp_path / "a.xlsx").adata.X.tolist() == [[0.5, 2.25], [1.234, 7]]

@@ -13,7 +13,7 @@ from fdrcore.io.tables.numbers import number_share
 from fdrcore.io.tables.rows import SEPARATOR, Row
 from fdrcore.io.tables.vocabulary import names_an_axis
 
-_HEAD_FIELDS = 100_000
+_HEAD_FIELDS = 50_000
 _HEAD_ROWS = (20, 2000)
 _HEADER_REMEDY = "set the header line (--header-line) or the delimiter (--delimiter)"
 

@@ -48,7 +48,10 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
             cells,
             key=lambda at: not any(word in header[at].lower() for word in ("cell", "barcode")),
         )
-        return LongColumns(cell, genes[0], (values or measured)[0])
+        # A wide table can have such names too: a knocked-out gene, or a sample called "sample".
+        one_row_a_cell = len(set(table.column(cell))) == len(table.head)
+        is_wide = (one_row_a_cell and len(measured) > 3) or (cell in numeric and not values)
+        return None if is_wide else LongColumns(cell, genes[0], (values or measured)[0])
     if len(texts) != 2 or len(values or measured or numeric) != 1 or len(numeric) > 2:
         return None
     first, second = (table.column(at) for at in texts)

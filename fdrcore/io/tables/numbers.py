@@ -1,6 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped thousands, words for missing."""
 
 import re
+from collections import Counter
 from functools import lru_cache
 from unicodedata import normalize
 
@@ -36,8 +37,9 @@ def is_number(text: str) -> bool:
 
 def number_share(fields: list[str]) -> float | None:
     """The share of numbers among the fields that have a value; None if none has."""
-    given = [is_number(field) for field in fields if not is_missing(field)]
-    return sum(given) / len(given) if given else None
+    given = {field: count for field, count in Counter(fields).items() if not is_missing(field)}
+    numbers = sum(count for field, count in given.items() if is_number(field))
+    return numbers / sum(given.values()) if given else None
 
 
 class NumberParser:
@@ -66,6 +68,8 @@ class NumberParser:
 
     def _value(self, text: str) -> float:
         decimal, text = self.decimal or ".", normalize("NFKC", text)
+        if self.delimiter is None and "," not in text:
+            decimal = "."  # A workbook's true numbers, beside any that are stored as text.
         if not _SPELLINGS[decimal].fullmatch(text):
             return np.nan
         digits = re.sub(rf"[^-+\w{decimal}]", "", text.replace("−", "-"))

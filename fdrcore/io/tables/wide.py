@@ -22,6 +22,13 @@ from fdrcore.io.tables.roles import Roles, assign_roles
 # Larger tables are held in single precision, and sparse if mostly zero.
 _SMALL_TABLE = 5_000_000
 _LABEL_ROWS_WITHIN = 10
+_HTSEQ_TOTALS = (
+    "__no_feature",
+    "__ambiguous",
+    "__too_low_aQual",
+    "__not_aligned",
+    "__alignment_not_unique",
+)
 
 
 @dataclass
@@ -68,8 +75,7 @@ class _Body:
             is_gene = self.roles.genes_in_rows and name in self.context.options.gene_columns
             is_heading = not before and texts[at] >= max(1, numbers[at])
             is_blank = not (name or texts[at] or numbers[at]) and self.roles.name_column is not None
-            # HTSeq ends its counts with __no_feature and the like.
-            is_total = name.startswith("__") or words.is_a(words.TOTAL, name)
+            is_total = name in _HTSEQ_TOTALS or words.is_a(words.TOTAL, name)
             is_label = self.roles.genes_in_rows and (is_heading or self._is_label(name, before))
             if is_gene or not (is_heading or is_blank or is_total or is_label):
                 if texts[at]:
