@@ -8,17 +8,18 @@ st.title("Data" if visitor.dataset else "Which genes matter, and how many of the
 with st.container():
     sources.follow_reading()
 
-opened = opening.current(visitor)
-unconfirmed = visitor.values.get(opening.UNCONFIRMED)
-request = opening.request(visitor)
+opened = opening.shown(visitor)
 side, main = st.columns([1, 2], gap="large")
 with side:
-    sources.own_data()
+    sources.own_data(opened)
+    if opened:
+        sources.example_buttons()
 with main:
-    if unconfirmed:
-        summary.ask_orientation(unconfirmed)
-    elif opened:
-        summary.show(opened)
-    if request:
-        corrections.show(request)
-    sources.examples(first_visit=request is None and opened is None)
+    with st.container():
+        corrections.for_failure()
+    if opened is None:
+        sources.example_cards()
+    else:
+        is_clear = opened.dataset.report.orientation_is_certain
+        (summary.show if is_clear else summary.ask_orientation)(opened)
+        corrections.for_data(opened)

@@ -7,7 +7,8 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.loading import opening
-from dashboard.loading.opening import Request
+from dashboard.loading.opening import Opened, Request
+from dashboard.text import plain
 from fdrcore.io import ReadOptions, Report
 from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS
 
@@ -15,20 +16,26 @@ _ORIENTATIONS = {"genes in rows": "genes-in-rows", "cells in rows": "cells-in-ro
 _ENCODINGS = ("utf-8", "cp1252", "utf-16", "mac-roman", "cp1250", "cp1251", "shift-jis", "gb18030")
 
 
-def show(request: Request) -> None:
+def for_failure() -> None:
+    """Offered under an error that a correction can mend. Nothing is known of the file yet."""
     visitor = state.visitor()
-    opened = opening.current(visitor)
-    # After a failure nothing is known about the file, so every control is offered.
-    is_read = opened is not None and opened.dataset.paths == request.paths
-    report = opened.dataset.report if opened and is_read else None
-    job = visitor.jobs.get(opening.JOB)
-    fixable = job is not None and job.status == "failed" and "(--" in job.error
+    job, request = visitor.jobs.get(opening.JOB), opening.request(visitor)
+    if request is not None and job is not None and "(--" in job.error:
+        _show(request, None, f"Correct how {plain(request.paths[0].name)} is read")
+
+
+def for_data(opened: Opened) -> None:
+    _show(Request.of(opened.dataset), opened.dataset.report, "Correct how it was read")
+
+
+def _show(request: Request, report: Report | None, title: str) -> None:
+    visitor, name = state.visitor(), "correct" if report else "mend"
     # Keys follow the request, so that the form starts from each file's own corrections.
-    form = _Form(request.options, f"fix{hash(request) & 0xFFFFFFFF}")
-    with st.expander("Correct how it was read", icon=":material/edit:", expanded=fixable):
-        with st.form("corrections", border=False):
+    form = _Form(request.options, f"{name}{hash(request) & 0xFFFFFFFF}")
+    with st.expander(title, icon=":material/edit:", expanded=report is None):
+        with st.form(f"form_{name}", border=False):
             _controls(form, report, has_metadata=request.obs is not None)
-            submitted = st.form_submit_button("Read again", key="read_again")
+            submitted = st.form_submit_button("Read again", key=name)
         if submitted:
             with widgets.friendly_errors():
                 opening.open_files(visitor, replace(request, options=form.options()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import streamlit as st
@@ -11,9 +12,11 @@ from dashboard.loading import opening, uploads
 from dashboard.loading.wording import for_page
 from dashboard.text import plain
 from fdrcore import InputError
-from fdrcore.examples import EXAMPLES
+from fdrcore.examples import EXAMPLES, Example
 
 _ROUND = "data.upload_round"
+# Most reads are over by then, without a progress bar flashing past.
+_QUICK_SECONDS = 1.0
 
 
 def follow_reading() -> None:
@@ -25,6 +28,8 @@ def follow_reading() -> None:
         if visitor.dataset is None:
             opening.open_files(visitor, opening.Request((start,)))
     last = visitor.jobs.get(opening.JOB)
+    if last is not None:
+        last.wait(max(0, _QUICK_SECONDS - last.elapsed))
     if problem := visitor.values.get(opening.REFUSAL) or (last and last.error):
         st.error(for_page(problem), icon=":material/error:")
     elif job := widgets.watch(opening.JOB):
@@ -35,9 +40,9 @@ def follow_reading() -> None:
             widgets.go(job.result)
 
 
-def own_data() -> None:
+def own_data(opened: opening.Opened | None) -> None:
     visitor = state.visitor()
-    st.subheader("Your data")
+    st.subheader("Your data", anchor=False)
     _file_input(
         "data",
         "Expression data",
@@ -47,8 +52,7 @@ def own_data() -> None:
         several=True,
     )
     st.caption(".h5ad, 10x, Seurat, loom, zarr, CSV or Excel. Choose several files to stack them.")
-    opened = opening.shown(visitor)
-    if opened is None:
+    if opened is None or not opened.dataset.report.orientation_is_certain:
         return
     last = opening.Request.of(opened.dataset)
     needs_labels = not opened.found["obs"] or last.obs is not None
@@ -78,30 +82,44 @@ def own_data() -> None:
         )
 
 
-def examples(*, first_visit: bool) -> None:
-    visitor = state.visitor()
-    st.subheader("Or try an example" if first_visit else "Examples")
+def example_cards() -> None:
+    st.subheader("Or try an example", anchor=False)
     for at, example in enumerate(EXAMPLES.values()):
-        with st.container(border=True, horizontal=True, vertical_alignment="center"):
-            st.markdown(f"**{example.title}**  \n{example.description}", width="stretch")
-            st.button(
-                "Download and run" if example.needs_download else "Run",
-                key=f"run_{example.name}",
-                type="primary" if first_visit and at == 0 else "secondary",
-                icon=":material/download:" if example.needs_download else ":material/play_arrow:",
-                on_click=opening.open_example,
-                args=(visitor, example),
-                kwargs={"run": True},
-            )
-            if not example.needs_download:
-                st.button(
-                    "Look first",
-                    key=f"open_{example.name}",
-                    type="tertiary",
-                    on_click=opening.open_example,
-                    args=(visitor, example),
-                    kwargs={"run": False},
+        with st.container(border=True):
+            st.markdown(f"**{example.title}**  \n{example.description}")
+            with st.container(horizontal=True, vertical_alignment="center"):
+                _run_button(
+                    example,
+                    "Download and run" if example.needs_download else "Run",
+                    primary=at == 0,
                 )
+                if not example.needs_download:
+                    st.button(
+                        "Look at the data first",
+                        key=f"open_{example.name}",
+                        type="tertiary",
+                        on_click=partial(opening.open_example, state.visitor(), example, run=False),
+                    )
+
+
+def example_buttons() -> None:
+    st.caption("Or run an example")
+    with st.container(horizontal=True):
+        for example in EXAMPLES.values():
+            _run_button(example, example.title, help=example.description)
+
+
+def _run_button(
+    example: Example, label: str, *, primary: bool = False, help: str | None = None
+) -> None:
+    st.button(
+        label,
+        key=f"run_{example.name}",
+        type="primary" if primary else "secondary",
+        icon=":material/download:" if example.needs_download else ":material/play_arrow:",
+        help=help,
+        on_click=partial(opening.open_example, state.visitor(), example, run=True),
+    )
 
 
 def _file_input(

@@ -21,15 +21,20 @@ _STATED_VALUES = {
 
 
 def show(opened: Opened) -> None:
+    from dashboard import runs
+
     visitor, found = state.visitor(), opened.found
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader(plain(visitor.dataset.name if visitor.dataset else ""), anchor=False)
+        if runs.FIT in visitor.jobs:
+            widgets.link("results", "**See the result**")
         if found["obs"]:
             widgets.link("analysis", "**Next: choose the comparison**")
+    features = found["matrices"][visitor.settings.get("layer") or found["matrix"]]["features"]
     noun = "feature" if len(found["feature_types"]) > 1 else "gene"
     layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
     st.markdown(
-        f"**{count(found['cells'], 'cell')}** and **{count(found['features'], noun)}**, "
+        f"**{count(found['cells'], 'cell')}** and **{count(features, noun)}**, "
         f"from {plain(found['format'])}{layout}."
     )
     if not found["obs"]:
@@ -37,7 +42,6 @@ def show(opened: Opened) -> None:
             "The cells have no labels yet. Add a table of labels, or another group's file.",
             icon=":material/label:",
         )
-        widgets.link("analysis", "Go on without labels")
     for warning in found["warnings"]:
         st.warning(for_page(warning), icon=":material/warning:")
     if found["notes"]:
@@ -78,11 +82,7 @@ def ask_orientation(opened: Opened) -> None:
 def _matrix_and_values(found: dict[str, Any]) -> str:
     settings, matrices = state.visitor().settings, found["matrices"]
 
-    def matrix_label(name: str | None) -> str:
-        shown = name or found["matrix"]
-        details = f"{VALUE_KINDS[matrices[shown]['values']]}, {matrices[shown]['features']:,} genes"
-        return f"{shown} ({details})" if name else f"Automatic: {shown}"
-
+    # An option's text is not redrawn while it stays chosen, so findings go in labels and captions.
     left, right = st.columns(2)
     with left:
         chosen = widgets.kept(
@@ -93,22 +93,29 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
             default=None,
             store=settings,
             resets=("normalize",),
-            format_func=matrix_label,
-            placeholder=matrix_label(None),
+            format_func=lambda name: name or "Automatic",
+            placeholder=f"Automatic: {found['matrix']}",
             help="A file can hold several versions of the data. Counts or log values serve best.",
         )
     matrix = chosen or found["matrix"]
-    detected = f"Detected: {VALUE_KINDS[matrices[matrix]['values']]}"
     with right:
         widgets.kept(
             st.selectbox,
-            "Kind of values",
+            f"Kind of values (detected: **{VALUE_KINDS[matrices[matrix]['values']]}**)",
             options=["auto", *_STATED_VALUES],
             key="normalize",
             default="auto",
             store=settings,
-            format_func=lambda choice: _STATED_VALUES.get(choice, detected),
+            format_func=lambda choice: _STATED_VALUES.get(choice, "As detected"),
             help="Counts are scaled to 10,000 a cell and logged. Log values are left alone.",
+        )
+    if len(matrices) > 1:
+        st.caption(
+            " · ".join(
+                f"**{plain(name)}**: {VALUE_KINDS[each['values']]}, "
+                + count(each["features"], "gene")
+                for name, each in matrices.items()
+            )
         )
     return matrix
 
@@ -119,11 +126,15 @@ def _labels(labels: dict[str, Any]) -> None:
     st.dataframe(
         {
             "Label": list(labels),
-            "Values (cells)": [label_summary(label) for label in labels.values()],
+            "Values (cells)": [label_summary(label, most=4) for label in labels.values()],
             "Missing": [label["missing"] for label in labels.values()],
         },
         hide_index=True,
-        height=min(35 * len(labels) + 38, 248),
+        column_config={
+            "Values (cells)": st.column_config.Column(width=590),
+            "Missing": st.column_config.Column(width=70),
+        },
+        height="content" if len(labels) <= 8 else 300,
     )
 
 

@@ -68,7 +68,7 @@ def test_a_refused_file_loses_nothing_and_can_be_corrected(page, tmp_path):
     assert words(page.error).endswith("Set the decimal mark.")
     assert visitor_of(page).dataset.name == "a.h5ad"
     control(page.selectbox, "Decimal mark").set_value("point")
-    page.button(key="read_again").click().run()
+    page.button(key="mend").click().run()
     assert visitor_of(show(page, "data")).dataset.adata.X[0, 0] == 1234
     assert not page.error
 
