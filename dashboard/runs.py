@@ -71,7 +71,7 @@ def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
     result = load(file)
     if FIT in visitor.jobs:
         visitor.jobs.pop(FIT).cancel()
-    visitor.values.update(run=Run(inputs(visitor), result.analysis, None))
+    _keep(visitor, Run(inputs(visitor), result.analysis, None))
     visitor.values.update(q=result.q, offset=result.offset, f=result.f)
     if result.f not in MIRROR_FUNCTIONS:
         visitor.values.update(f=CUSTOM_F, formula=result.f, valid_formula=result.f)
@@ -80,9 +80,16 @@ def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
 def latest(visitor: Visitor) -> Run | None:
     job = visitor.jobs.get(FIT)
     if job is not None and job.status == "done":
-        visitor.values["run"] = job.result
+        _keep(visitor, job.result)
         visitor.jobs.pop(FIT, None)
     return visitor.values.get("run")
+
+
+def _keep(visitor: Visitor, run: Run) -> None:
+    before = visitor.values.get("run")
+    if run.dataset is None or (before and before.dataset is not run.dataset):
+        visitor.values.pop("gene", None)  # It may not be in this data set.
+    visitor.values["run"] = run
 
 
 def is_out_of_date(visitor: Visitor, run: Run) -> bool:

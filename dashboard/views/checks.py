@@ -10,6 +10,9 @@ from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore.analysis import null_symmetry, planted_check, shuffle_check, stability
 
+# Fewer runs cannot tell their own uncertainty.
+MIN_RUNS = 5
+
 
 def shuffled(shown: Shown) -> None:
     st.subheader("Shuffle the labels", anchor=False)
@@ -107,7 +110,13 @@ def steadiness(shown: Shown) -> None:
 
 def _runs(label: str, key: str, default: int) -> int:
     return widgets.kept(
-        st.number_input, label, key=key, default=default, min_value=2, max_value=1000, width=150
+        st.number_input,
+        label,
+        key=key,
+        default=default,
+        min_value=MIN_RUNS,
+        max_value=1000,
+        width=150,
     )
 
 

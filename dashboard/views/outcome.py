@@ -50,7 +50,7 @@ def _one(shown: Shown) -> None:
         if not result.names:
             advice = "\n".join(f"- {plain(line)}" for line in result.advice)
             st.info(
-                f"The table shows the top-ranked genes: **none is selected**. To try:\n{advice}"
+                f"The table shows the top-ranked genes: **none is selected**. What to try:\n{advice}"
             )
     left, right = st.columns(2, gap="medium")
     with left:

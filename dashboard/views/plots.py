@@ -18,9 +18,10 @@ CLICK = "Click a gene to open it."
 def show(shown: Shown) -> None:
     result = shown.result()
     has_pairs = result.analysis.fit.statistics is not None
+    votes = result.selection.rule in VOTING_RULES
     plots = {
         "Mirror": (_histogram, has_pairs),
-        "Inclusion" if result.selection.rule in VOTING_RULES else "Ranking": (_ranking, True),
+        "Ranking": (_ranking, True),
         "Halves": (_halves, has_pairs),
         "By q": (_count_by_q, True),
         "Volcano": (_volcano, True),
@@ -31,6 +32,7 @@ def show(shown: Shown) -> None:
         st.segmented_control,
         "Plot",
         options=names,
+        format_func=lambda name: "Inclusion" if votes and name == "Ranking" else name,
         key="plot",
         default=names[0],
         required=True,
@@ -49,7 +51,9 @@ def _split(result: Result) -> tuple[int, int, float]:
 
 def _caption_with_split(result: Result, caption: str) -> None:
     _, splits, cutoff = _split(result)
-    if cutoff == np.inf:
+    if result.selection.rule == "pooled":
+        caption += " **Your list comes from the pooled test instead: see Ranking.**"
+    elif cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"
     with st.container(horizontal=True, wrap=False):
         st.caption(caption, width="stretch")

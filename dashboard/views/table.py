@@ -73,6 +73,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     shown["selected"] = np.where(shown["selected"], "✓ yes", "no")
     if "inclusion_rate" in shown:
         del shown["mirror_statistic"]
+        if "z" in shown:  # The pooled test decided, and not these rates.
+            del shown["inclusion_rate"]
     if "donors_agreeing" in shown:
         pairs = zip(table["donors_agreeing"], table["donors_compared"], strict=True)
         shown["donors_agreeing"] = np.array([f"{agree} of {total}" for agree, total in pairs])

@@ -68,9 +68,9 @@ def test_check_and_compare(example):
     page = example
     goto(page, "Check")
     expect(plots(page)).to_have_count(2)
-    type_in(page, "shuffle_runs", 2)
+    type_in(page, "shuffle_runs", 5)
     button(page, "start_shuffle").click()
-    expect(page.get_by_text(re.compile(r"\d of 2 runs"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"\d of 5 runs"))).to_be_visible()
     expect(plots(page)).to_have_count(3)
 
     goto(page, "Compare")

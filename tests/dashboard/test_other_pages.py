@@ -24,6 +24,12 @@ def test_an_unknown_gene_gets_one_message(app):
     assert words([*app.info, *app.error, *app.caption]).count("There is no gene") == 1
 
 
+def test_the_gene_of_another_data_set_is_forgotten(app):
+    show(fitted(app), "genes").selectbox("gene").select("G59").run()
+    show(fitted(app, experiment(genes=30)), "genes")
+    assert "is selected" in words(app.success)
+
+
 def test_plots_of_a_sample_of_cells_say_so(app):
     fitted(app, experiment(cells=6000, genes=20), n_splits=2)
     assert "5,000 of the 6,000 cells" in words(show(app, "genes").caption)
@@ -31,7 +37,7 @@ def test_plots_of_a_sample_of_cells_say_so(app):
 
 def test_a_check_is_kept_and_marked_once_q_changes(app):
     fitted(app)
-    show(app, "check").number_input("planted_runs").set_value(2)
+    show(app, "check").number_input("planted_runs").set_value(5)
     app.button("start_planted").click().run()
     assert [metric.label for metric in show(app, "check").metric] == [
         "False discovery rate",

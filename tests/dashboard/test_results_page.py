@@ -87,7 +87,7 @@ def test_a_running_fit_shows_a_provisional_list(app):
 def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
     fitted(app, **settings)
     for plot in app.segmented_control("plot").options:
-        app.segmented_control("plot").set_value(plot).run()
+        app.segmented_control("plot").set_value(plot.replace("Inclusion", "Ranking")).run()
         assert (len(app.get("plotly_chart")), list(app.exception), list(app.error)) == (1, [], [])
     for page in ("genes", "check", "compare"):
         assert not show(app, page).error
