@@ -1,0 +1,178 @@
+"""How quickly the app answers in Chromium: `python -m benchmarks.redraw`."""
+
+import argparse
+import os
+import statistics
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+from playwright.sync_api import Browser, Page, expect
+
+from tests.browser import harness
+
+MINIMAL_PAGE = """
+import plotly.graph_objects as go
+import streamlit as st
+
+st.title("Minimal")
+q = st.slider("q", 0.01, 0.5, 0.1, 0.01)
+st.plotly_chart(go.Figure(go.Bar(y=[1, 2, q])))
+"""
+MINIMAL_FLAGS = (
+    "--server.address=127.0.0.1",
+    "--server.headless=true",
+    "--server.fileWatcherType=none",
+    "--browser.gatherUsageStats=false",
+    "--runner.postScriptGC=false",
+)
+# From the message that asks for a rerun to the frame after the page's last change. Starting at
+# the key press would add the slider's fixed delay to both sides, and flatter the ratio.
+# Inside a table's canvas is an unseen copy for screen readers, which follows 200 ms later.
+STOPWATCH = """
+const send = WebSocket.prototype.send;
+WebSocket.prototype.send = function (message) {
+    window.asked ??= performance.now();
+    send.call(this, message);
+};
+new MutationObserver(changes => {
+    const inside = part => changes.some(({target: {parentElement: node}}) =>
+        node?.closest(part) && !node.closest('canvas'));
+    if (inside('.js-plotly-plot')) window.plotted = performance.now();
+    if (inside('[data-testid=stMain]'))
+        requestAnimationFrame(() => setTimeout(() => { window.drawn = performance.now(); }));
+}).observe(document, {subtree: true, childList: true, characterData: true});
+"""
+
+
+def redraw_seconds(page: Page, key: str) -> float | None:
+    """None if the move left the plot as it was: such a cheap redraw must not count."""
+    page.get_by_role("slider").first.focus()
+    page.evaluate("window.asked = undefined")
+    page.keyboard.press(key)
+    page.wait_for_function("drawn > asked && performance.now() - drawn > 500", polling=200)
+    harness.settle(page)
+    return page.evaluate("plotted > asked ? (drawn - asked) / 1000 : null")
+
+
+def save_analysis(path: Path, genes: int, splits: int) -> None:
+    from anndata import AnnData
+
+    from fdrcore.analysis import Settings, analyze
+    from fdrcore.export import write
+    from fdrcore.simulate import PRESETS
+
+    sample = replace(PRESETS["linear_high"], p=genes).draw(0)
+    adata = AnnData(sample.X, {"y": sample.y})
+    write(analyze(adata, Settings("y", top_genes=0, n_splits=splits)).select(), path)
+
+
+def changing_q(browser: Browser, folder: Path, genes: int, splits: int, moves: int) -> None:
+    save_analysis(folder / "saved.fdrcore", genes, splits)
+    (folder / "minimal.py").write_text(MINIMAL_PAGE)
+    command = [sys.executable, "-m", "streamlit", "run", str(folder / "minimal.py")]
+    with (
+        harness.serve() as app_url,
+        harness.serve_command([*command, *MINIMAL_FLAGS, "--server.port"]) as minimal_url,
+    ):
+        app, minimal = (harness.new_visitor(browser) for _ in range(2))
+        for page, url in ((app, f"{app_url}/results"), (minimal, minimal_url)):
+            page.add_init_script(STOPWATCH)
+            page.goto(url)
+        harness.reopen(app, folder / "saved.fdrcore")
+        expect(minimal.locator(".js-plotly-plot")).to_be_visible()
+        # The two pages take turns, so that they meet the same load. The first moves warm up.
+        keys = ["PageUp" if move % 8 < 4 else "PageDown" for move in range(moves + 2)]
+        times = [[redraw_seconds(page, key) for page in (app, minimal)] for key in keys][2:]
+        app.context.close()
+        minimal.context.close()
+    redrawn = [(ours, theirs) for ours, theirs in times if ours and theirs]
+    ours, theirs = map(statistics.median, zip(*redrawn, strict=True))
+    print(
+        f"Changing q, {genes} genes: {ours * 1000:.0f} ms; minimal page {theirs * 1000:.0f} ms; "
+        f"ratio {ours / theirs:.2f} (target 3 or less; medians of {len(redrawn)} moves)"
+    )
+
+
+def wilcoxon_seconds(path: Path) -> float:
+    import scanpy
+
+    adata = scanpy.read_h5ad(path)
+    start = time.perf_counter()
+    scanpy.pp.normalize_total(adata, target_sum=1e4)
+    scanpy.pp.log1p(adata)
+    scanpy.tl.rank_genes_groups(adata, "condition", groups=["stim"], method="wilcoxon")
+    return time.perf_counter() - start
+
+
+def run_to_result(browser: Browser, path: Path) -> None:
+    with harness.serve(path) as url:
+        page = harness.new_visitor(browser)
+        page.goto(url)
+        expect(page.get_by_test_id("stPageLink").first).to_be_visible()
+        for turn in ("first", "second"):
+            harness.goto(page, "Analysis")
+            start = time.perf_counter()
+            harness.button(page, "run").click()
+            done = harness.button(page, "download_txt")
+            done.or_(page.get_by_text("Provisional:")).first.wait_for()
+            provisional = time.perf_counter() - start
+            done.wait_for()
+            print(
+                f"{path.stem}, Run to result, {turn} run: {time.perf_counter() - start:.1f} s "
+                f"(first genes on screen at {provisional:.1f} s)"
+            )
+            harness.settle(page)
+        page.context.close()
+    first, second = wilcoxon_seconds(path), wilcoxon_seconds(path)
+    print(f"scanpy, normalising and Wilcoxon test: {first:.1f} s, second run {second:.1f} s")
+
+
+def starting(browser: Browser, folder: Path) -> None:
+    """The example is clicked at once, so little of the warm-up overlaps with choosing."""
+    for cache in ("empty", "filled"):
+        start = time.perf_counter()
+        with (
+            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "kernels")),
+            harness.serve() as url,
+        ):
+            page = harness.new_visitor(browser)
+            page.goto(url)
+            harness.button(page, "run_pbmc").wait_for()
+            first_page = time.perf_counter() - start
+            harness.button(page, "run_pbmc").click()
+            harness.button(page, "download_txt").wait_for()
+            print(
+                f"Start with the kernel cache {cache}: first page at {first_page:.1f} s, "
+                f"PBMC result at {time.perf_counter() - start:.1f} s"
+            )
+            page.context.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["q", "run", "start"], help="one part of the three")
+    parser.add_argument("--genes", type=int, default=2000)
+    parser.add_argument("--splits", type=int, default=50)
+    parser.add_argument("--moves", type=int, default=20, help="changes of q to time")
+    args = parser.parse_args()
+    if harness.find_chromium() is None:
+        parser.error("this benchmark needs Chromium or Chrome on PATH")
+    kang = Path(os.environ.get("FDRCORE_TEST_DATA", ""), "real", "kang_harmony.h5ad")
+    with tempfile.TemporaryDirectory() as folder, harness.chromium() as browser:
+        if args.only in (None, "q"):
+            changing_q(browser, Path(folder), args.genes, args.splits, args.moves)
+        if args.only in (None, "run"):
+            if kang.exists():
+                run_to_result(browser, kang)
+            else:
+                print("Run to result: skipped. Set FDRCORE_TEST_DATA to the public data sets.")
+        if args.only in (None, "start"):
+            starting(browser, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
