@@ -4,7 +4,8 @@ from dashboard import state
 from dashboard.loading import corrections, opening, sources, summary
 
 visitor = state.visitor()
-st.title("Data" if visitor.dataset else "Which genes matter, and how many of them are false?")
+st.title("Data")
+st.caption("Which genes matter for this response, and how many of them are false?")
 with st.container():
     sources.follow_reading()
 

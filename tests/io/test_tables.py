@@ -240,6 +240,6 @@ def test_a_wide_table_with_a_knocked_out_gene_is_not_pivoted(tmp_path):
 
 
 def test_a_workbook_with_numbers_stored_as_text(tmp_path):
-    cells = [["gene", "cell1", "cell2"], ["CD3D", "0,5", 1.234], ["LYZ", "2,25", "7"]]
+    cells = [["gene", "cell1", "cell2"], ["CD3D", "0,5", 1.234], ["LYZ", "2,25", "7.000"]]
     pd.DataFrame(cells).to_excel(tmp_path / "a.xlsx", header=False, index=False)
-    assert opened(tmp_path / "a.xlsx").adata.X.tolist() == [[0.5, 2.25], [1.234, 7]]
+    assert opened(tmp_path / "a.xlsx").adata.X.tolist() == [[0.5, 2.25], [1.234, 7000]]

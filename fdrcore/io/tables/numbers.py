@@ -68,7 +68,7 @@ class NumberParser:
 
     def _value(self, text: str) -> float:
         decimal, text = self.decimal or ".", normalize("NFKC", text)
-        if self.delimiter is None and "," not in text:
+        if self.delimiter is None and "," not in text and not _SPELLINGS[decimal].fullmatch(text):
             decimal = "."  # A workbook's true numbers, beside any that are stored as text.
         if not _SPELLINGS[decimal].fullmatch(text):
             return np.nan
@@ -91,7 +91,7 @@ class NumberParser:
         example = marked[0]
         beside_counts = any(re.fullmatch(r"\d{2,3}", text) for text in distinct)
         if not any("," in text for text in marked):
-            if self.delimiter in (",", None) or not beside_counts:
+            if self.delimiter == "," or not beside_counts:
                 self.decimal = "."
                 return
         elif (

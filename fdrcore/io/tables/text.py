@@ -79,7 +79,7 @@ def _detect_encoding(path: Path, context: Context) -> str:
             return "utf-8"
     # A few names among numbers are too little for a statistical guess at the code page.
     western = word.decode("utf-8", _WESTERN)
-    if re.search(r"[^\x00-\x7f]{3}", western):
+    if re.search(r"[^\x00-\x7f]{3}|(?:[^\x00-\x7f][@-~]){4}", western):
         readings = [(word.decode(name, "replace"), name) for name in _OTHER_CODE_PAGES]
         choices = ", ".join(
             f"{text!r} in {name}" for text, name in readings if "\ufffd" not in text

@@ -37,7 +37,9 @@ def sheet_rows(path: Path, context: Context) -> Generator[Row]:
 
 def cell_text(value: Any) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        text = repr(value).removesuffix(".0")
+        # A fourth decimal keeps a true 1.234 from passing for a thousand that is stored as text.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.datetime):
