@@ -91,7 +91,8 @@ def mark_if_out_of_date(run: Run) -> None:
             f"**Out of date.** The {changed} changed since this result was computed.",
             icon=":material/history:",
         )
-        if st.button("Run again", type="primary"):
+        fitting = runs.FIT in visitor.jobs and visitor.jobs[runs.FIT].running
+        if not fitting and st.button("Run again", type="primary"):
             with widgets.friendly_errors():
                 runs.start(visitor)
                 widgets.go("results")

@@ -26,13 +26,19 @@ def live(run: Run) -> None:
         if not isinstance(outcome, Batch):
             _one(Shown(run))
             return
-        every, one = st.tabs(["All groups", "One group"], key="batch_tab", on_change="rerun")
-        if every.open:
-            with every:
-                batch.show(outcome.select(*current.rule()))
+        view = widgets.kept(
+            st.segmented_control,
+            "Show",
+            options=["All groups", "One group"],
+            key="batch_view",
+            default="All groups",
+            required=True,
+            label_visibility="collapsed",
+        )
+        if view == "All groups":
+            batch.show(outcome.select(*current.rule()))
         else:
-            with one:
-                _one(current.choose_group(run))
+            _one(current.choose_group(run))
 
 
 def _one(shown: Shown) -> None:
@@ -49,9 +55,7 @@ def _one(shown: Shown) -> None:
             st.warning(plain(warning), icon=":material/warning:")
         if not result.names:
             advice = "\n".join(f"- {plain(line)}" for line in result.advice)
-            st.info(
-                f"The table shows the top-ranked genes: **none is selected**. What to try:\n{advice}"
-            )
+            st.info(f"Of the top-ranked genes below, **none is selected**. What to try:\n{advice}")
     left, right = st.columns(2, gap="medium")
     with left:
         plots.show(shown)

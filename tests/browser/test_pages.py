@@ -48,7 +48,10 @@ def example(page):
 
 def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
     page, genes = example, gene_list(example)
-    page.locator(".dvn-scroller").click(position={"x": 30, "y": 82}, delay=100)
+    grid, second_name = page.locator(".dvn-scroller"), {"x": 30, "y": 82}
+    grid.hover(position=second_name)  # The grid ignores a click from a pointer it has not seen.
+    settle(page)
+    grid.click(position=second_name)
     expect(page.get_by_text(f"{genes[1]} is selected")).to_be_visible()
     expect(plots(page)).to_have_count(3)
 
@@ -108,7 +111,7 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     table = download(page, page.get_by_role("button", name="Full table (CSV)"))
     assert b"*B*:smile:" in table
 
-    page.get_by_role("tab", name="One group").click()
+    page.get_by_text("One group", exact=True).click()
     wait_for_result(page)
     expect(page.get_by_role("heading", level=3).first).to_contain_text(image)
     show_plot(page, "Dot plot")
