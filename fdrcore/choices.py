@@ -80,6 +80,10 @@ MIRROR_FUNCTIONS = {
 PRECISIONS = {
     "auto": Choice("Automatic", "Chosen from the numbers of cells and genes."),
     "nodewise": Choice("Node-wise lasso", "Adjusts each gene for the genes most like it."),
+    "weighted": Choice(
+        "Weighted node-wise lasso",
+        "As in the paper. Lets through too many genes when the groups barely overlap.",
+    ),
     "inverse": Choice(
         "Hessian inverse", "Adjusts each gene for all others. Needs more cells than genes."
     ),

@@ -83,4 +83,4 @@ def _shared_bytes(n: int, p: int, method: str) -> float:
 def _worker_bytes(n: int, p: int, regime: str, method: str) -> float:
     if regime == "moderate" or method in ("gm", "bh", "abh"):
         return 32.0 * p**2 + 1e8
-    return 4.0 * n * p / (2 if method in _SPLITTING else 1) + 8.0 * p**2 + 3e7
+    return 8.0 * n * p / (2 if method in _SPLITTING else 1) + 8.0 * p**2 + 3e7

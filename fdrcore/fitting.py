@@ -72,7 +72,7 @@ def fit(
         (estimated if not given).
     penalty, precision
         For the debiased lasso: ``"cv"`` or a multiple of the default penalty, and
-        ``"nodewise"`` or ``"inverse"``.
+        ``"nodewise"``, ``"weighted"`` (the paper's node-wise lasso) or ``"inverse"``.
     feature_names
         By default a DataFrame's columns, or x0, x1 and so on.
     n_jobs

@@ -132,7 +132,7 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
         status[columns] = f"duplicate of {names[columns[0]]}"
         status[columns[0]] = f"duplicate of {names[columns[1]]}"
         design[:, fixed.shape[1] + twins[1:]] = 0
-    kept = design.any(axis=0)
+    kept = np.asarray(design.any(axis=0))
     if not kept.all():
         design, modelled = design.compress(kept, axis=1), modelled[kept[fixed.shape[1] :]]
     return Features(design, modelled, status.astype(str))

@@ -11,6 +11,7 @@ from fdrcore.methods.registry import REGISTRY
 MAX_SPLITS = 10_000
 # Calibrated by simulation: see docs/calibration.md.
 ROWS_PER_COLUMN_FOR_MLE = 2.5
+ROWS_PER_COLUMN_FOR_INVERSE = 5
 
 
 class Plan(NamedTuple):
@@ -86,7 +87,9 @@ def plan(
             f"The Hessian can be inverted only with more cells than genes, and there are {sizes}. "
             "Use precision 'nodewise'."
         )
-    precision = "nodewise" if precision == "auto" else precision
+    if precision == "auto":
+        plentiful = informative / share >= ROWS_PER_COLUMN_FOR_INVERSE * columns
+        precision = "inverse" if plentiful else "nodewise"
     if regime != "auto":
         return Plan(regime, precision, False, None)
     if informative / share >= ROWS_PER_COLUMN_FOR_MLE * columns:

@@ -1,6 +1,7 @@
 """The validated, standardised data that every estimator works on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -45,10 +46,16 @@ class Problem:
         """Rows, discounted where a rare class or mostly zero counts carry the information."""
         if self.family.quadratic:
             return self.n
-        rarer = np.count_nonzero(self.y)
+        rarer = int(np.count_nonzero(self.y))
         if not self.family.counts:
             rarer = min(rarer, self.n - rarer)
-        return int(min(self.n, 2 * rarer))
+        return min(self.n, 2 * rarer)
+
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether some column repeats a value often, as sparse counts and categories do."""
+        sample = np.sort(self.design[:: max(1, self.n // 200), 1:], axis=0)
+        return self.n_fixed > 1 or bool(np.any(sample[2:] == sample[:-2]))
 
     def null_predictor(self, rows: Array) -> Array:
         """The linear predictor of a model with an intercept alone."""

@@ -61,7 +61,7 @@ def read_response(values: Any, n: int, family: str, exposure: Any, size: float |
             f"Family '{family}' needs counts (whole numbers from 0 up), and the response has "
             "other values. Use family 'gaussian'."
         )
-    _require_cells(np.count_nonzero(y), "The response is above zero in")
+    _require_cells(int(np.count_nonzero(y)), "The response is above zero in")
     return Response(y, 1.0, offset, family, tuple(notes))
 
 

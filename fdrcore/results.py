@@ -17,6 +17,15 @@ from fdrcore.rules.wording import advise, summarise
 TESTED = "tested"
 
 
+def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
+    """Refuse what ``Fit.select`` would, which is worth knowing before a long fit."""
+    if not isinstance(q, Real) or not 0 < float(q) < 1:
+        raise InputError(f"q must lie between 0 and 1, such as 0.1 for 10%; got {q!r}.")
+    if offset not in (0, 1):
+        raise InputError(f"The offset must be 1 (recommended) or 0; got {offset!r}.")
+    mirror_function(f)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """Everything that :meth:`select` needs. Made by :func:`fdrcore.fit`.
@@ -50,7 +59,6 @@ class Fit:
     method: str
     n_samples: int
     seed: int
-    skewness: Array | None = None
     lost_splits: int = 0
     by_replicate: bool = False
     notes: tuple[str, ...] = ()
@@ -71,10 +79,7 @@ class Fit:
             1 counts one extra false feature. 0 is the paper's printed rule, which selects
             features from pure noise.
         """
-        if not isinstance(q, Real) or not 0 < float(q) < 1:
-            raise InputError(f"q must lie between 0 and 1, such as 0.1 for 10%; got {q!r}.")
-        if offset not in (0, 1):
-            raise InputError(f"The offset must be 1 (recommended) or 0; got {offset!r}.")
+        check_selection(q, f, offset)
         decision = decide(self, float(q), mirror_function(f), int(offset))
         # Names break the last ties, so that the order of the columns does not matter.
         keys = (self.feature_names, -decision.strength, -decision.scores, ~self.tested)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from fdrcore.analysis import Settings, analyze
 from fdrcore.analysis.progress import progress_bar
-from fdrcore.analysis.result import check_selection
 from fdrcore.errors import InputError
 from fdrcore.export.annotate import annotate_var, uns_record
+from fdrcore.results import check_selection
 
 if TYPE_CHECKING:
     from anndata import AnnData

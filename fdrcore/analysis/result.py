@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
-from numbers import Real
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +19,7 @@ from fdrcore.errors import InputError
 from fdrcore.fitting import fit
 from fdrcore.parallel import Progress
 from fdrcore.results import Fit, Selection
-from fdrcore.rules.formula import MirrorFunction, mirror_function
+from fdrcore.rules.formula import MirrorFunction
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -34,16 +33,6 @@ _PACKAGES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "anndata", "sc
 def software_versions() -> dict[str, str]:
     versions = {"fdrcore": __version__, "python": platform.python_version()}
     return versions | {name: version(name) for name in _PACKAGES}
-
-
-def check_selection(q: float, f: MirrorChoice, offset: int) -> None:
-    """Refuse now what `select` would refuse after the fit."""
-    if not (isinstance(q, Real) and 0 < q < 1) or offset not in (0, 1):
-        raise InputError(
-            f"q must lie between 0 and 1, such as 0.1 for 10%, and the offset must be 1 or 0; "
-            f"got q = {q!r} and offset {offset!r}."
-        )
-    mirror_function(f)
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from fdrcore.analysis import Settings, Source
-    from fdrcore.analysis.result import check_selection
     from fdrcore.parallel import cluster
+    from fdrcore.results import check_selection
 
     settings = Settings(**given_settings(args))
     check_selection(args.q, args.f, args.offset)

@@ -7,16 +7,15 @@ import numpy as np
 from fdrcore.arrays import Array
 from fdrcore.estimators import Estimate
 from fdrcore.estimators.lasso import Lasso
-from fdrcore.estimators.linalg import inverse_factor
 from fdrcore.estimators.nodewise import decorrelate
 from fdrcore.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
 from fdrcore.estimators.subset import Subset
 from fdrcore.problem import Tuning
 
 # Calibrated by simulation: see docs/calibration.md.
-LASSO_MULTIPLE = 0.4
-RESIDUAL_FLOOR = 0.1
-NODEWISE_MULTIPLE = 0.5
+LASSO_MULTIPLE = 0.25
+RESIDUAL_FLOOR, BINOMIAL_RESIDUAL_FLOOR = 0.03, 0.1
+NODEWISE_MULTIPLE = 0.6
 
 
 class Correction(NamedTuple):
@@ -27,19 +26,19 @@ class Correction(NamedTuple):
 def tuned_lasso(data: Subset, tuning: Tuning, rng: np.random.Generator) -> Lasso:
     if tuning.penalty == "cv":
         return cross_validated_lasso(data, rng)
-    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, RESIDUAL_FLOOR)
+    floor = BINOMIAL_RESIDUAL_FLOOR if data.family.name == "binomial" else RESIDUAL_FLOOR
+    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, floor)
 
 
 def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
     """The statistics are z scores, up to the noise level of a Gaussian response."""
     if precision == "inverse":
-        shift, variance = _invert_hessian(data, model)
-        inflation = 1.0
+        (shift, variance), share = _invert_hessian(data, model), 1.0
     else:
-        shift, variance = _nodewise(data, model)
-        inflation = 1 / residual_share(data, model)
-    debiased = np.where(np.isfinite(variance), model.coefficients + inflation * shift, 0.0)
-    return Estimate(debiased * np.sqrt(data.n / variance) / inflation, debiased / data.scales)
+        shift, variance = nodewise_correction(data, model, weighted=precision == "weighted")
+        share = residual_share(data, model)
+    debiased = np.where(np.isfinite(variance), model.coefficients + shift / share, 0.0)
+    return Estimate(share * debiased * np.sqrt(data.n / variance), debiased / data.scales)
 
 
 def residual_share(data: Subset, model: Lasso) -> float:
@@ -52,30 +51,42 @@ def residual_share(data: Subset, model: Lasso) -> float:
     if data.family.quadratic or not len(active):
         spent = len(active) / data.n
     else:
-        hessian = data.hessian(weights, active)[0].astype(float)
-        hessian[np.diag_indices_from(hessian)] *= 1 + 1e-5
-        leverage = np.linalg.solve(hessian, data.hessian(weights**2, active)[0])
-        spent = float(np.trace(leverage) / weights.sum())
+        factor = data.inverse_hessian(weights, active).factor
+        squared = data.hessian(weights**2, active, data.loadings(weights, active))
+        spent = float(np.vdot(factor @ squared, factor) / weights.sum())
     return max(1 - spent, 0.05)
 
 
-def _nodewise(data: Subset, model: Lasso) -> Correction:
-    hessian = data.hessian(model.curvature)[0]
-    spread = np.sqrt(hessian.diagonal().astype(float))
+def nodewise_penalty(data: Subset) -> float:
+    return NODEWISE_MULTIPLE * universal_threshold(data.n, data.p)
+
+
+def nodewise_correction(data: Subset, model: Lasso, *, weighted: bool) -> Correction:
+    """The paper weights the node-wise regressions by the loss's curvature; by default we do not.
+
+    When the classes are nearly separable, the weights keep only the few cells near the boundary.
+    Those say little about which genes move together, so null genes that follow the same programme
+    as the true ones stay correlated with the response.
+    """
+    everything, weights = np.arange(data.p), model.curvature
+    columns = data.weighted(
+        weights, everything, data.loadings(weights, everything), slice(0, data.n)
+    )
+    spread = np.linalg.norm(columns, axis=1).astype(float)
     usable = spread > 1e-6 * spread.max()
-    shrink = usable / np.where(usable, spread, 1.0)
-    hessian *= shrink.astype(np.float32)
-    hessian *= shrink.astype(np.float32)[:, None]
-    scores = -data.correlate(model.gradient) * shrink
-    penalty = NODEWISE_MULTIPLE * universal_threshold(data.n, data.p)
-    adjusted, tau_squared, variance = decorrelate(hessian, scores, penalty)
-    theta = shrink / np.where(usable, tau_squared, 1.0)
-    return Correction(theta * adjusted, np.where(usable, theta**2 * variance, np.inf))
+    unit = np.ones(data.p)
+    if weighted:
+        unit = usable / np.where(usable, spread, 1.0)
+        columns *= unit[:, None].astype(np.float32)
+    gram = columns @ columns.T if weighted else data.gram()
+    scores = -data.correlate(model.gradient) * unit
+    score, tau_squared, variance = decorrelate(gram, columns, scores, nodewise_penalty(data))
+    usable &= tau_squared > 1e-6 * (spread * unit) ** 2
+    theta = usable * unit / np.where(usable, tau_squared, 1.0)
+    return Correction(theta * score, np.where(usable, theta**2 * variance, np.inf))
 
 
 def _invert_hessian(data: Subset, model: Lasso) -> Correction:
-    inverse = inverse_factor(
-        data.hessian(model.curvature)[0], lambda: data.hessian(model.curvature, exact=True)[0]
-    )
+    inverse = data.inverse_hessian(model.curvature, np.arange(data.p))
     scores = -data.correlate(model.gradient).astype(np.float32)
     return Correction(inverse.factor.T @ (inverse.factor @ scores), inverse.precision)

@@ -21,7 +21,7 @@ def descend(
     diagonal, inverse = np.empty(size, np.float32), np.empty(size, np.float32)
     for k in range(size):
         diagonal[k] = gram[k, k]
-        inverse[k] = 1 / max(gram[k, k], 1e-30)
+        inverse[k] = 1 / gram[k, k] if gram[k, k] > 0 else 0.0
     # A cyclic order is very slow when the columns share a common factor, so each sweep takes
     # another stride through a prime number of places.
     places = _prime_at_least(size)

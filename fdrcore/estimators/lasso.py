@@ -10,7 +10,7 @@ from fdrcore.estimators.subset import Subset
 
 _MAX_STEPS = 100
 _MIN_CURVATURE = 1e-8
-PRECISE, ROUGH = 2e-4, 2e-2  # Allowed error in the optimality conditions, over the penalty.
+PRECISE, ROUGH = 5e-4, 5e-2  # Allowed error in the optimality conditions, over the penalty.
 
 
 class Lasso(NamedTuple):
@@ -62,7 +62,8 @@ def solve_lasso(data: Subset, penalty: float, start: Lasso, tolerance: float = P
 def _newton_step(
     data: Subset, model: Lasso, working: Array, correlations: Array, accuracy: float
 ) -> Lasso:
-    hessian, loadings = data.hessian(model.curvature, working)
+    loadings = data.loadings(model.curvature, working)
+    hessian = data.hessian(model.curvature, working, loadings)
     profiled = correlations + loadings @ (data.basis.T @ model.gradient) / data.n
     current = model.coefficients[working]
     target = current.astype(np.float32)

@@ -1,14 +1,12 @@
 """Gram matrices and their inverse factors, in single precision wherever that is accurate."""
 
-import ctypes
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from fdrcore.arrays import Array, kernel, row_blocks
+from fdrcore.estimators.lapack import invert_cholesky
 
 _MAX_FLOAT32_INFLATION = 1e3  # Variance inflation past which single precision is too coarse.
 _RANK_TOLERANCE = 1e-9
@@ -38,7 +36,7 @@ def gram(design: Array, rows: Array, weights: Array | None = None, *, exact: boo
 def inverse_factor(matrix: Array, exact_matrix: Callable[[], Array]) -> InverseFactor:
     """Factor a Gram matrix, turning to ``exact_matrix()`` if it is (nearly) singular."""
     factor = matrix.astype(np.float32, order="C")
-    if _invert_cholesky(factor):
+    if invert_cholesky(factor):
         precision = _clear_upper_and_sum_squares(factor)
         # The mean diagonal also catches a column that is constant up to rounding.
         scale = np.maximum(matrix.diagonal(), 0.1 * matrix.diagonal().mean())
@@ -65,24 +63,6 @@ def orthonormal_basis(columns: Array) -> Array:
     return left[:, values > 1e-6 * values[0]]
 
 
-@cache
-def _lapack(name: str, n_arguments: int) -> Callable[..., None]:
-    # Called through ctypes because scipy.linalg.lapack holds the GIL, which serialises the splits.
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * n_arguments)(address)
-
-
-def _invert_cholesky(matrix: Array) -> bool:
-    """Overwrite the lower triangle of a C-ordered float32 matrix LL' with the inverse of L."""
-    status = ctypes.c_int(0)
-    size = ctypes.byref(ctypes.c_int(len(matrix)))
-    arguments = (size, matrix.ctypes.data, size, ctypes.byref(status))
-    _lapack("spotrf", 5)(b"U", *arguments)
-    if status.value == 0:
-        _lapack("strtri", 6)(b"U", b"N", *arguments)
-    return status.value == 0
-
-
 @kernel
 def _clear_upper_and_sum_squares(factor: Array) -> Array:
     sums = np.zeros(len(factor))
@@ -107,3 +87,33 @@ def dot(left: Array, right: Array) -> float:
 def add_scaled(target: Array, scale: float, source: Array) -> None:
     for k in range(len(target)):
         target[k] += scale * source[k]
+
+
+@kernel
+def add_rows(target: Array, weights: Array, matrix: Array, rows: Array) -> None:
+    """target += weights @ matrix[rows], in float32. Four rows a pass take half the time."""
+    whole = len(rows) - len(rows) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = matrix[rows[k]], matrix[rows[k + 1]], matrix[rows[k + 2]], matrix[rows[k + 3]]
+        wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for i in range(len(target)):
+            target[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
+    for k in range(whole, len(rows)):
+        add_scaled(target, weights[k], matrix[rows[k]])
+
+
+@kernel
+def multiply_rows(matrix: Array, rows: Array, vector: Array, products: Array) -> None:
+    """products = matrix[rows] @ vector, in float32."""
+    whole = len(rows) - len(rows) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = matrix[rows[k]], matrix[rows[k + 1]], matrix[rows[k + 2]], matrix[rows[k + 3]]
+        sa = sb = sc = sd = np.float32(0.0)
+        for i in range(len(vector)):
+            sa += a[i] * vector[i]
+            sb += b[i] * vector[i]
+            sc += c[i] * vector[i]
+            sd += d[i] * vector[i]
+        products[k], products[k + 1], products[k + 2], products[k + 3] = sa, sb, sc, sd
+    for k in range(whole, len(rows)):
+        products[k] = dot(matrix[rows[k]], vector)

@@ -10,14 +10,24 @@ import numpy as np
 
 from fdrcore.arrays import Array, kernel
 from fdrcore.estimators import Estimate, SeparationError
-from fdrcore.estimators.linalg import InverseFactor, add_scaled, dot, factor_rows
+from fdrcore.estimators.linalg import (
+    InverseFactor,
+    add_rows,
+    add_scaled,
+    dot,
+    factor_rows,
+    gram,
+    multiply_rows,
+)
 from fdrcore.families import Derivatives, evaluate_derivatives
 from fdrcore.problem import Problem
 
-_TOLERANCE = 1e-3  # On the length of the whole gradient, in standard errors.
+# On the length of the whole gradient, in standard errors. Quasi-complete separation needs ties,
+# and shows only once the fit has gone far along the separating direction.
+_TOLERANCE, _TOLERANCE_WITH_TIES = 4e-3, 1e-4
 _MAX_ITERATIONS = 150
 _MAX_RESTARTS = 3
-_SATURATED = 1e-3  # Curvature, as a share of the mean, below which a row is fitted "perfectly".
+_SATURATED = 1e-2  # Curvature, as a share of the mean, below which a row is fitted "perfectly".
 
 
 class Solution(NamedTuple):
@@ -46,6 +56,8 @@ def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution
     coefficients = np.zeros(problem.design.shape[1])
     coefficients[0] = eta[0] - problem.offset[rows[0]]
     scale = np.sqrt(np.mean(family.derivatives(eta, y)[0] ** 2))
+    strict = family.quadratic or problem.has_ties
+    tolerance = (_TOLERANCE_WITH_TIES if strict else _TOLERANCE) * min(scale, 1.0)
     preconditioner = inverse
     for _ in range(_MAX_RESTARTS):
         converged = _conjugate_gradient(
@@ -58,7 +70,7 @@ def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution
             preconditioner.triangular,
             coefficients,
             eta,
-            _TOLERANCE * min(scale, 1.0) * (1e-2 if family.quadratic else 1.0),
+            tolerance,
         )
         curvature = family.derivatives(eta, y)[1]
         if not family.quadratic and _separated(problem, rows, inverse, eta, curvature):
@@ -81,14 +93,15 @@ def _separated(
     saturated = curvature < _SATURATED * min(curvature.mean(), 1.0)
     if problem.family.counts:
         saturated &= y == 0
-    if not saturated.any():
+    if not (problem.has_ties and saturated.any()):
         return False
-    whitened = problem.design[rows[saturated]] @ inverse.factor.T
-    if len(whitened) > whitened.shape[1]:
-        whitened = whitened.T
-    hat = whitened @ whitened.T
+    if saturated.sum() > len(inverse.factor):  # The same eigenvalues, from the smaller matrix.
+        hat = inverse.factor @ gram(problem.design, rows[saturated]) @ inverse.factor.T
+    else:
+        whitened = problem.design[rows[saturated]] @ inverse.factor.T
+        hat = whitened @ whitened.T
     try:
-        np.linalg.cholesky((1 - 1e-4) * np.eye(len(hat), dtype=np.float32) - hat)
+        np.linalg.cholesky(0.998 * np.eye(len(hat), dtype=np.float32) - hat)
     except np.linalg.LinAlgError:
         return True
     return False
@@ -115,8 +128,7 @@ def _conjugate_gradient(
     slope, curvature = evaluate_derivatives(derivatives_at, eta, y, size)
     for _ in range(_MAX_ITERATIONS):
         gradient, scaled = np.zeros(width, np.float32), np.zeros(width, np.float32)
-        for i in range(len(rows)):
-            add_scaled(gradient, np.float32(slope[i]), design[rows[i]])  # type: ignore[arg-type]
+        add_rows(gradient, slope.astype(np.float32), design, rows)
         norm = 0.0
         for k in range(width):
             end = k + 1 if triangular else width
@@ -130,8 +142,7 @@ def _conjugate_gradient(
         for k in range(width):
             direction[k] = momentum * direction[k] - scaled[k]
         previous, previous_norm = gradient, norm
-        for i in range(len(rows)):
-            change[i] = dot(design[rows[i]], direction)
+        multiply_rows(design, rows, direction, change)
         step, slope, curvature = line_search(derivatives_at, size, y, eta, change, slope, curvature)
         for k in range(width):
             coefficients[k] += step * direction[k]

@@ -4,7 +4,7 @@ import numpy as np
 
 from fdrcore.arrays import Array, kernel
 from fdrcore.estimators.descent import descend
-from fdrcore.estimators.linalg import add_scaled
+from fdrcore.estimators.linalg import add_rows, dot
 
 _TOLERANCE = 2e-5  # On a correlation; its sampling error is at least a hundred times larger.
 _NEW_PER_ROUND = 48
@@ -13,21 +13,25 @@ _LANES = 16
 
 
 @kernel
-def decorrelate(gram: Array, scores: Array, penalty: float) -> tuple[Array, Array, Array]:
-    """For each row c of the paper's matrix C: c'scores, tau^2 = c'G_j, and c'Gc.
+def decorrelate(
+    gram: Array, weighted: Array, scores: Array, penalty: float
+) -> tuple[Array, Array, Array]:
+    """For each row c of the paper's matrix C: c'scores, tau^2 = c'H_j, and c'Hc.
 
-    ``gram`` has a unit diagonal, or zeros where a feature is constant.
+    The regressions use ``gram``, whose diagonal is one, or zero where a feature is constant.
+    H is ``weighted @ weighted.T``.
     """
     p = len(gram)
-    adjusted, tau_squared, variance = np.zeros(p), np.zeros(p), np.zeros(p)
+    adjusted, tau_squared, variance = scores.copy(), np.zeros(p), np.zeros(p)
     support, gamma = np.empty(p, np.int64), np.empty(p, np.float32)
-    residual = np.empty(p, np.float32)
+    covariances = np.empty(p, np.float32)
     for j in range(p):
-        size = regress_node(gram, j, penalty, support, gamma, 0, residual)
-        adjusted[j], tau_squared[j], variance[j] = scores[j], residual[j], residual[j]
+        size = regress_node(gram, j, penalty, support, gamma, 0, covariances)
+        residual = weighted[j].copy()
+        add_rows(residual, -gamma[:size], weighted, support[:size])
+        tau_squared[j], variance[j] = dot(residual, weighted[j]), dot(residual, residual)
         for k in range(size):
             adjusted[j] -= gamma[k] * scores[support[k]]
-            variance[j] -= gamma[k] * residual[support[k]]
     return adjusted, tau_squared, variance
 
 
@@ -46,9 +50,11 @@ def regress_node(
     Gives the new size, and leaves in ``residual`` every column's covariance with the residual.
     """
     candidates, strengths = np.empty(len(gram), np.int64), np.empty(len(gram), np.float32)
-    settled = False
+    own, settled = gram[node], False
     for _ in range(_MAX_ROUNDS):
-        _residual_covariances(gram, node, support, gamma, size, residual)
+        for i in range(len(own)):
+            residual[i] = own[i]
+        add_rows(residual, -gamma[:size], gram, support[:size])
         found = _violators(residual, node, penalty, support[:size], candidates, strengths)
         if settled and found == 0:
             break
@@ -65,23 +71,6 @@ def regress_node(
         descend(block, local, gamma[:size], penalty, _TOLERANCE if settled else 0.05 * penalty)
         size = _drop_zeros(support, gamma, size)
     return size
-
-
-@kernel
-def _residual_covariances(
-    gram: Array, node: int, support: Array, gamma: Array, size: int, residual: Array
-) -> None:
-    own = gram[node]
-    for i in range(len(residual)):
-        residual[i] = own[i]
-    for k in range(0, size - 3, 4):  # Four rows a pass: a quarter of the stores.
-        a, b = gram[support[k]], gram[support[k + 1]]
-        c, d = gram[support[k + 2]], gram[support[k + 3]]
-        wa, wb, wc, wd = gamma[k], gamma[k + 1], gamma[k + 2], gamma[k + 3]
-        for i in range(len(residual)):
-            residual[i] -= wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-    for k in range(size - size % 4, size):
-        add_scaled(residual, -gamma[k], gram[support[k]])
 
 
 @kernel

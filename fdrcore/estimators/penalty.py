@@ -6,6 +6,7 @@ from fdrcore.arrays import Array
 from fdrcore.estimators.lasso import ROUGH, Lasso, null_model, solve_lasso
 from fdrcore.estimators.subset import Subset
 
+_MAX_SUPPORT = 0.6  # As a share of the rows. Past it, too little is left to debias with.
 _FOLDS = 5
 _GRID = 0.8 ** np.arange(1, 32)
 _PATIENCE = 3  # Penalties tried past the best one.
@@ -24,12 +25,14 @@ def scaled_lasso(data: Subset, multiple: float, floor: float) -> Lasso:
     model = null_model(data)
     level = multiple * universal_threshold(data.n, data.p)
     lowest = floor * level * _spread(model)
-    for _ in range(30):
-        penalty = max(level * _spread(model), lowest, 0.3 * model.penalty)
-        if penalty > 0.97 * model.penalty:
+    for _ in range(40):
+        penalty = max(level * _spread(model), lowest, 0.5 * model.penalty)
+        if penalty > 0.95 * model.penalty:
             break
-        model = solve_lasso(data, penalty, model, ROUGH / 10)
-    return solve_lasso(data, max(level * _spread(model), lowest), model)
+        model = solve_lasso(data, penalty, model, ROUGH)
+        if np.count_nonzero(model.coefficients) > _MAX_SUPPORT * (data.n - data.basis.shape[1]):
+            break
+    return solve_lasso(data, penalty, model)
 
 
 def cross_validated_lasso(data: Subset, rng: np.random.Generator) -> Lasso:

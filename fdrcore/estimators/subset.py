@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrcore.arrays import Array, kernel, row_blocks
-from fdrcore.estimators.linalg import add_scaled, dot, orthonormal_basis
+from fdrcore.estimators.linalg import (
+    InverseFactor,
+    add_scaled,
+    dot,
+    inverse_factor,
+    orthonormal_basis,
+)
 from fdrcore.families import Family
 from fdrcore.problem import Problem
 
@@ -53,25 +59,44 @@ class Subset:
     def project(self, weights: Array) -> Array:
         """The matrix that regresses a weighted column, ``weights * x``, on the fixed columns."""
         hessian = self.basis.T @ (self.basis * weights[:, None])
-        return np.linalg.pinv(hessian, rcond=1e-10, hermitian=True) @ self.basis.T
+        # The ridge covers a covariate level that a fold of cross-validation lacks.
+        hessian.flat[:: len(hessian) + 1] += 1e-10 * hessian.trace()
+        return np.linalg.inv(hessian) @ self.basis.T
+
+    def gram(self) -> Array:
+        """X'X / n."""
+        matrix = self.features @ self.features.T
+        matrix /= self.n
+        return matrix
+
+    def loadings(self, weights: Array, columns: Array) -> Array:
+        """The weighted regression of some features on the fixed columns."""
+        projector = np.ascontiguousarray(self.project(weights) * weights, np.float32)
+        return _loadings(self.features, columns, projector)
+
+    def weighted(self, weights: Array, columns: Array, loadings: Array, rows: slice) -> Array:
+        """Some features, less that regression, times sqrt(weights / n)."""
+        basis = np.ascontiguousarray(self.basis[rows].T, np.float32)
+        roots = np.sqrt(weights[rows] / self.n).astype(np.float32)
+        return _weighted_residuals(self.features, columns, basis, loadings, roots, rows.start)
 
     def hessian(
-        self, weights: Array, columns: Array | None = None, *, exact: bool = False
-    ) -> tuple[Array, Array]:
-        """X'WX / n with the fixed columns profiled out, and the features' loadings on those."""
-        columns = np.arange(self.p) if columns is None else columns
-        basis = np.ascontiguousarray(self.basis.T, np.float32)
-        projector = np.ascontiguousarray(self.project(weights) * weights, np.float32)
-        loadings = _loadings(self.features, columns, projector)
-        roots = np.sqrt(weights / self.n).astype(np.float32)
+        self, weights: Array, columns: Array, loadings: Array | None = None, *, exact: bool = False
+    ) -> Array:
+        """X'WX / n of some features, with the fixed columns profiled out."""
+        loadings = self.loadings(weights, columns) if loadings is None else loadings
         total = None
-        for block in row_blocks(self.n, len(columns)):
-            part = _weighted_residuals(
-                self.features, columns, basis, loadings, roots, block.start, block.stop
-            ).astype(float if exact else np.float32, copy=False)
+        for rows in row_blocks(self.n, len(columns)):
+            part = self.weighted(weights, columns, loadings, rows)
+            part = part.astype(float) if exact else part
             total = part @ part.T if total is None else np.add(total, part @ part.T, out=total)
         assert total is not None
-        return total, loadings
+        return total
+
+    def inverse_hessian(self, weights: Array, columns: Array) -> InverseFactor:
+        return inverse_factor(
+            self.hessian(weights, columns), lambda: self.hessian(weights, columns, exact=True)
+        )
 
 
 @kernel
@@ -113,20 +138,13 @@ def _loadings(features: Array, columns: Array, projector: Array) -> Array:
 
 @kernel
 def _weighted_residuals(
-    features: Array,
-    columns: Array,
-    basis: Array,
-    loadings: Array,
-    roots: Array,
-    start: int,
-    stop: int,
+    features: Array, columns: Array, basis: Array, loadings: Array, roots: Array, start: int
 ) -> Array:
-    residuals = np.zeros((len(columns), stop - start), np.float32)
-    weights = roots[start:stop]
+    residuals = np.zeros((len(columns), len(roots)), np.float32)
     for j in range(len(columns)):
-        values, source = residuals[j], features[columns[j], start:stop]
+        values, source = residuals[j], features[columns[j], start:]
         for k in range(len(basis)):
-            add_scaled(values, -loadings[j, k], basis[k, start:stop])
+            add_scaled(values, -loadings[j, k], basis[k])
         for i in range(len(values)):
-            values[i] = (values[i] + source[i]) * weights[i]
+            values[i] = (values[i] + source[i]) * roots[i]
     return residuals

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fdrcore.estimators import Estimate
-from fdrcore.estimators.linalg import inverse_factor
 from fdrcore.estimators.penalty import cross_validated_lasso
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods import Outcome, Run
@@ -23,11 +22,7 @@ def _pair(problem: Problem, index: int) -> Pair:
     support = np.argsort(-np.abs(proposed))[: min(np.count_nonzero(proposed), room)]
     checked = np.zeros(problem.p)
     if len(support):
-        weights = np.ones(second.n)
-        inverse = inverse_factor(
-            second.hessian(weights, support)[0],
-            lambda: second.hessian(weights, support, exact=True)[0],
-        )
+        inverse = second.inverse_hessian(np.ones(second.n), support)
         solution = inverse.factor.T @ (inverse.factor @ second.correlate(second.y)[support])
         checked[support] = np.where(np.isfinite(inverse.precision), solution, 0.0)
     proposed, checked = proposed / first.scales, checked / second.scales

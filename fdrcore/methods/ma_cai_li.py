@@ -6,7 +6,7 @@ import numpy as np
 
 from fdrcore.arrays import Array, kernel
 from fdrcore.estimators.lasso import ROUGH, null_model, solve_lasso
-from fdrcore.estimators.linalg import add_scaled
+from fdrcore.estimators.linalg import add_rows
 from fdrcore.estimators.nodewise import regress_node
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods import Outcome, Run
@@ -32,7 +32,7 @@ def ma_cai_li(problem: Problem, run: Run) -> Outcome:
         model = solve_lasso(data, model.penalty / 2, model, ROUGH)
     model = solve_lasso(data, penalty, model)
     weights = np.maximum(model.curvature, _MIN_WEIGHT)
-    gram = data.hessian(np.ones(data.n))[0]
+    gram = data.gram()
     shared = _Shared(data.features, gram, 1 / weights, -model.gradient / weights)
     blocks = np.array_split(np.arange(data.p), -(-data.p // 50))
     tasks = run_tasks(_block, shared, blocks, n_jobs=run.n_jobs, progress=run.progress)
@@ -73,8 +73,7 @@ def _path(
     for step in range(len(path)):
         size = regress_node(gram, node, top * path[step], support, gamma, size, covariances)
         residual = features[node].copy()
-        for k in range(size):
-            add_scaled(residual, -gamma[k], features[support[k]])
+        add_rows(residual, -gamma[:size], features, support[:size])
         norm, correction = 0.0, 0.0
         for i in range(n):
             norm += residual[i] ** 2 * inverse_weights[i]

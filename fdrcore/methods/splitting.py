@@ -55,7 +55,7 @@ def over_splits(
 
 
 def _outcome(pairs: list[Pair], lost: int) -> Outcome:
-    estimates = np.array(pairs)  # (splits, halves, statistic or effect, features)
+    estimates: Array = np.array(pairs)  # (splits, halves, statistic or effect, features)
     return Outcome(estimates[:, :, 1].mean(axis=(0, 1)), estimates[:, :, 0], lost_splits=lost)
 
 

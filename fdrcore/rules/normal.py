@@ -5,6 +5,8 @@ from scipy.special import ndtr, ndtri
 
 from fdrcore.arrays import Array
 
+POOLED_MARGIN = 1.1
+
 
 def p_values(z: Array) -> Array:
     return 2 * ndtr(-np.abs(z))
@@ -23,13 +25,19 @@ def capped_cutoff(z: Array, q: float) -> float:
     BH, trusted only up to sqrt(2 log p - 2 log log p); past that, sqrt(2 log p).
     """
     p = max(len(z), 3)
-    rejections = max(np.count_nonzero(np.abs(z) >= bh_cutoff(z, q)), 1)
+    rejections = max(int(np.sum(np.abs(z) >= bh_cutoff(z, q))), 1)
     threshold = -ndtri(q * rejections / (2 * len(z)))
     limit = np.sqrt(2 * np.log(p) - 2 * np.log(np.log(p)))
     return float(threshold if threshold <= limit else np.sqrt(2 * np.log(p)))
 
 
 def pooled_scores(statistics: Array, tested: Array) -> Array:
-    """The mean of T1 + T2 over splits, in units of T1 - T2, which is noise for every feature."""
-    noise = np.sqrt(np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2))
-    return statistics.sum(axis=1).mean(axis=0) / max(noise, 1e-12)
+    """The mean of T1 + T2 over splits, in units of T1 - T2, which is noise for every feature.
+
+    Averaging removes the part of the noise that varies between splits, which usually leaves the
+    scores a safe margin. Where it does not, the margin is added: real tails are not quite normal.
+    """
+    sums = statistics.sum(axis=1)
+    noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2)
+    after_averaging = noise - sums[:, tested].var(axis=0).mean()
+    return sums.mean(axis=0) / np.sqrt(max(noise, POOLED_MARGIN**2 * after_averaging, 1e-24))

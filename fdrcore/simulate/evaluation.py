@@ -64,7 +64,11 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
     """One draw: a record for each method and q."""
     data_seed, fit_seed = map(int, np.random.SeedSequence([trial.seed, index]).generate_state(2))
     sample = trial.source.draw(data_seed)
-    options = {"family": trial.source.family, "replicates": sample.replicates, "seed": fit_seed}
+    options: dict[str, Any] = {
+        "family": trial.source.family,
+        "replicates": sample.replicates,
+        "seed": fit_seed,
+    }
     options |= trial.fit_options or {}
     shared: Fit | None = None
     records: list[dict[str, Any]] = []

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import Lasso, LassoCV, LogisticRegression
+
+from fdrcore.estimators.debiased import debias, nodewise_correction, nodewise_penalty
+from fdrcore.estimators.lasso import null_model, solve_lasso
+from fdrcore.estimators.nodewise import regress_node
+from fdrcore.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
+from fdrcore.estimators.subset import Subset
+from tests.problems import (
+    FAMILIES,
+    exact_lasso,
+    random_problem,
+    slow_debiased,
+    slow_glm_lasso,
+    statsmodels_fit,
+)
+
+
+def subset(family, n=100, p=130, **options):
+    problem = random_problem(family, n, p, **options)
+    return Subset.of(problem, problem.all_rows)
+
+
+def lasso(data, penalty):
+    return solve_lasso(data, penalty, null_model(data))
+
+
+def test_linear_lasso_matches_scikit_learn():
+    data = subset("gaussian")
+    expected = Lasso(0.08, tol=1e-10).fit(data.features.T.astype(float), data.y).coef_
+    np.testing.assert_allclose(lasso(data, 0.08).coefficients, expected, atol=1e-3)
+
+
+def test_logistic_lasso_matches_scikit_learn():
+    data = subset("binomial")
+    peer = LogisticRegression(C=1 / 4, l1_ratio=1, solver="saga", tol=1e-8, max_iter=20_000)
+    expected = peer.fit(data.features.T.astype(float), data.y).coef_[0]
+    np.testing.assert_allclose(lasso(data, 0.04).coefficients, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_vanishing_penalty_gives_the_mle(family):
+    problem = random_problem(family, covariates=2)
+    data = Subset.of(problem, problem.all_rows)
+    expected = statsmodels_fit(problem).params[problem.n_fixed :]
+    np.testing.assert_allclose(lasso(data, 1e-6).coefficients / data.scales, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6, 0.95])
+def test_nodewise_lasso_matches_scikit_learn(correlation):
+    data = subset("gaussian", 80, 300, correlation=correlation)
+    X, gram = data.features.T.astype(float), data.gram()
+    support, gamma, residual = np.empty(300, int), np.empty(300, "f4"), np.empty(300, "f4")
+    for node in (0, 150, 299):
+        size = regress_node(gram, node, 0.08, support, gamma, 0, residual)
+        others = np.delete(X, node, axis=1)
+        expected = others @ exact_lasso(others, X[:, node], 0.08)
+        np.testing.assert_allclose(X[:, support[:size]] @ gamma[:size], expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("covariates", [0, 2])
+def test_debiased_lasso_matches_the_slow_algorithm(family, covariates):
+    data = subset(family, 70, 80, covariates=covariates)
+    model = scaled_lasso(data, 0.5, 0.1)
+    beta, eta = slow_glm_lasso(data, model.penalty)
+    np.testing.assert_allclose(model.coefficients, beta, atol=2e-3)
+    penalty = nodewise_penalty(data)
+
+    shift, variance = nodewise_correction(data, model, weighted=True)
+    as_in_the_paper = (model.coefficients + shift) * np.sqrt(data.n / variance)
+    expected = slow_debiased(data, beta, eta, penalty, refined=False)
+    np.testing.assert_allclose(as_in_the_paper, expected, atol=0.01)
+
+    expected = slow_debiased(data, beta, eta, penalty, refined=True)
+    np.testing.assert_allclose(debias(data, model, "nodewise").statistics, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_hessian_inverse_is_one_newton_step(family):
+    problem = random_problem(family, covariates=2)
+    data = Subset.of(problem, problem.all_rows)
+    model, design = lasso(data, 0.05), problem.design.astype(float)
+    inverse = np.linalg.inv(design.T @ (design * model.curvature[:, None]))
+    expected = model.coefficients / data.scales - (inverse @ design.T @ model.gradient)[3:]
+    statistics, effects = debias(data, model, "inverse")
+    np.testing.assert_allclose(effects, expected, atol=1e-3)
+    np.testing.assert_allclose(statistics, expected / np.sqrt(inverse.diagonal()[3:]), atol=0.01)
+
+
+def test_the_scaled_penalty_follows_the_residuals():
+    data = subset("gaussian", 200, strength=2)
+    model = scaled_lasso(data, 0.5, 0.01)
+    expected = 0.5 * model.gradient.std() * universal_threshold(200, 130)
+    assert model.penalty == pytest.approx(expected, rel=0.06)
+
+
+def test_cross_validation_lands_near_scikit_learns_penalty():
+    data = subset("gaussian", 300, 200)
+    expected = LassoCV(cv=5).fit(data.features.T.astype(float), data.y).alpha_
+    assert 0.6 < cross_validated_lasso(data, np.random.default_rng(0)).penalty / expected < 1.6
