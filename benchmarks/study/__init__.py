@@ -1,0 +1,1 @@
+"""The calibration study behind docs/calibration.md. Run as `python -m benchmarks.study`."""

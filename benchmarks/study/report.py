@@ -1,0 +1,99 @@
+"""The study's tables and figures, written into docs/calibration.md."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from benchmarks.study import store
+from benchmarks.study.cells import PAPER, Cell
+from fdrcore.choices import METHODS
+from fdrcore.simulate.evaluation import summarise
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+_LINES = {"mds": ("#0072B2", "o"), "ds": ("#E69F00", "s"), "gm": ("#009E73", "^")}
+
+
+def write_report(folder: Path, cells: list[Cell]) -> None:
+    """Groups that are not complete keep what the docs say of them."""
+    parts, incomplete = [], set()
+    for cell in cells:
+        runs = store.finished(folder, cell)
+        if len(runs) < cell.runs:
+            incomplete.add(cell.group)
+            continue
+        summary = summarise(record for records in runs.values() for record in records)
+        parts.append(summary.assign(group=cell.group, title=cell.title, x=cell.x))
+    if not parts:
+        return
+    results = pd.concat(parts)
+    page = DOCS / "calibration.md"
+    text = page.read_text(encoding="utf-8")
+    for group, rows in results[~results["group"].isin(incomplete)].groupby("group"):
+        if group in ("correlation", "strength"):
+            _sweep_figure(rows, str(group)).savefig(DOCS / "images" / f"sweep-{group}.png", dpi=90)
+            continue
+        table = _by_method(rows) if group == "paper" else _by_design(rows)
+        pattern = rf"(<!-- {group} -->\n).*?(<!-- end -->)"
+        text = re.sub(pattern, rf"\g<1>{table}\n\g<2>", text, count=1, flags=re.DOTALL)
+    page.write_text(text, encoding="utf-8")
+    if incomplete:
+        print(f"Not complete, so not rewritten: {', '.join(sorted(incomplete))}")
+
+
+def _with_error(value: float, error: float) -> str:
+    return "-" if pd.isna(value) else f"{value:.3f} ± {error:.3f}"
+
+
+def _fdr(row: pd.Series, text: str) -> str:
+    return f"**{text}**" if row["fdr"] - 2 * row["fdr_se"] > row["q"] else text
+
+
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def _by_design(rows: pd.DataFrame) -> str:
+    several = (rows.groupby("title")["method"].nunique() > 1).any()
+    lines = [
+        [
+            row["title"] + (f": `{row['method']}`" if several else ""),
+            str(row["runs"]),
+            _fdr(row, _with_error(row["fdr"], row["fdr_se"])),
+            _with_error(row["power"], row["power_se"]),
+        ]
+        for _, row in rows.iterrows()
+    ]
+    width = 4 if rows["power"].notna().any() else 3
+    return _markdown(["design", "runs", "FDR", "power"][:width], [line[:width] for line in lines])
+
+
+def _by_method(rows: pd.DataFrame) -> str:
+    entries = {
+        (row["method"], row["title"]): _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
+        + f"<br>{_with_error(row['power'], row['power_se'])}<br>{row['runs']} runs"
+        for _, row in rows.iterrows()
+    }
+    titles = list(PAPER.values())
+    lines = [[f"`{name}`", *(entries.get((name, t), "-") for t in titles)] for name in METHODS]
+    return _markdown(["method", *titles], lines)
+
+
+def _sweep_figure(rows: pd.DataFrame, axis_name: str) -> Figure:
+    designs = list(rows.groupby("title", sort=False))
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    axes = figure.subplots(2, len(designs), sharex="col", sharey="row")
+    for (title, design), (top, bottom) in zip(designs, axes.T, strict=True):
+        for method, points in design.groupby("method", sort=False):
+            colour, marker = _LINES[str(method)]
+            for axis, name in ((top, "fdr"), (bottom, "power")):
+                values = points["x"], points[name], points[f"{name}_se"]
+                axis.errorbar(*values, color=colour, marker=marker, label=str(method), capsize=2)
+        top.axhline(0.1, color="0.4", linestyle=":")
+        top.set_title(str(title))
+        bottom.set(xlabel=axis_name, ylim=(0, 1))
+    axes[0, 0].set(ylabel="FDR", ylim=(0, None))
+    axes[1, 0].set(ylabel="power")
+    axes[0, 0].legend(frameon=False)
+    return figure
