@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fdrcore.io.sampling import checked
+
 BLOCK_ENTRIES = 4_000_000
 
 
@@ -31,7 +33,7 @@ def read_blocks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Iterator[
         if start == stop:
             continue
         first, last = int(along[start]), int(along[stop - 1]) + 1
-        values = matrix[:, first:last].T if by_column else matrix[first:last]
+        values = checked(matrix[:, first:last]).T if by_column else checked(matrix[first:last])
         values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
         if stop - start < last - first:
             values = values[along[start:stop] - first]
