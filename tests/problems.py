@@ -63,7 +63,7 @@ def slow_glm_lasso(data, penalty):
 
 
 def slow_debiased(data, beta, eta, node_penalty, *, refined):
-    """The paper's debiased lasso, a column at a time; ``refined`` makes our two changes."""
+    """The paper's debiased lasso, a column at a time; ``refined`` makes our changes."""
     gradient, weights = data.family.derivatives(eta, data.y)
     root, plain = np.sqrt(weights), data.features.T.astype(float)
     X = residual_of(root[:, None] * plain, root[:, None] * data.basis)
@@ -78,4 +78,5 @@ def slow_debiased(data, beta, eta, node_penalty, *, refined):
         z = X[:, j] / spread[j] - np.delete(X / spread, j, axis=1) @ gamma
         debiased = share * beta[j] - z @ (gradient / root) / (z @ X[:, j])
         statistics.append(debiased * (z @ X[:, j]) / np.linalg.norm(z))
-    return np.array(statistics)
+    noise = np.sqrt(gradient @ gradient / weights.sum()) if refined else 1.0
+    return np.array(statistics) / noise

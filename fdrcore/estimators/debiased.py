@@ -1,4 +1,4 @@
-"""The debiased lasso (the paper's Algorithms 5 to 7), normalised by its model-based variance."""
+"""The debiased lasso of the paper's Section 4, normalised by its model-based variance."""
 
 from typing import NamedTuple
 
@@ -31,14 +31,20 @@ def tuned_lasso(data: Subset, tuning: Tuning, rng: np.random.Generator) -> Lasso
 
 
 def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
-    """The statistics are z scores, up to the noise level of a Gaussian response."""
+    """The statistics are about z scores."""
     if precision == "inverse":
         (shift, variance), share = _invert_hessian(data, model), 1.0
     else:
         shift, variance = nodewise_correction(data, model, weighted=precision == "weighted")
         share = residual_share(data, model)
     debiased = np.where(np.isfinite(variance), model.coefficients + shift / share, 0.0)
-    return Estimate(share * debiased * np.sqrt(data.n / variance), debiased / data.scales)
+    statistics = share * debiased * np.sqrt(data.n / variance) / noise_level(model)
+    return Estimate(statistics, debiased / data.scales)
+
+
+def noise_level(model: Lasso) -> float:
+    """The residuals' spread over what the model expects. It puts all halves on one scale."""
+    return max(float(np.sqrt(np.sum(model.gradient**2) / model.curvature.sum())), 1e-12)
 
 
 def residual_share(data: Subset, model: Lasso) -> float:

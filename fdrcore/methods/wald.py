@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from fdrcore.estimators.debiased import debias, tuned_lasso
+from fdrcore.estimators.debiased import debias, noise_level, tuned_lasso
 from fdrcore.estimators.linalg import factor_rows
 from fdrcore.estimators.mle import solve_mle
 from fdrcore.estimators.penalty import scaled_lasso
@@ -33,5 +33,5 @@ def debiased(problem: Problem, run: Run) -> Outcome:
     model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM))
     z, effects = debias(data, model, problem.tuning.precision)
     if problem.family.quadratic:
-        z = z / np.sqrt(np.mean(scaled_lasso(data, 1.0, 1e-3).gradient ** 2))
+        z = z * noise_level(model) / noise_level(scaled_lasso(data, 1.0, 1e-3))
     return Outcome(effects, scores=z)

@@ -86,7 +86,8 @@ def test_the_hessian_inverse_is_one_newton_step(family):
     expected = model.coefficients / data.scales - (inverse @ design.T @ model.gradient)[3:]
     statistics, effects = debias(data, model, "inverse")
     np.testing.assert_allclose(effects, expected, atol=1e-3)
-    np.testing.assert_allclose(statistics, expected / np.sqrt(inverse.diagonal()[3:]), atol=0.01)
+    errors = np.sqrt(inverse.diagonal()[3:] * np.sum(model.gradient**2) / model.curvature.sum())
+    np.testing.assert_allclose(statistics, expected / errors, atol=0.01)
 
 
 def test_the_scaled_penalty_follows_the_residuals():
