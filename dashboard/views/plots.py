@@ -45,7 +45,8 @@ def _split(result: Result) -> tuple[int, int, float]:
     """The split on show, the number of splits, and its cutoff. The picker is drawn later."""
     cutoffs = np.asarray(result.selection.split_cutoffs)
     values = state.visitor().values
-    values["split"] = min(values.get("split", 1), len(cutoffs))
+    first_with_cutoff = int(np.argmax(cutoffs < np.inf)) + 1
+    values["split"] = min(values.get("split", first_with_cutoff), len(cutoffs))
     return values["split"] - 1, len(cutoffs), float(cutoffs[values["split"] - 1])
 
 
