@@ -113,7 +113,14 @@ def fit(
             seed=int(seed),
         )
         plan = planning.plan(
-            n, problem.informative_rows, problem.p, problem.n_fixed, regime, method, precision
+            n,
+            problem.informative_rows,
+            problem.p,
+            problem.n_fixed,
+            response.family,
+            regime,
+            method,
+            precision,
         )
         multiple = 1.0 if penalty == "auto" else penalty
         problem = replace(problem, tuning=Tuning(multiple, plan.precision))

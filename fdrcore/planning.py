@@ -11,6 +11,7 @@ from fdrcore.methods.registry import REGISTRY
 MAX_SPLITS = 10_000
 # Calibrated by simulation: see docs/calibration.md.
 ROWS_PER_COLUMN_FOR_MLE = 2.5
+ROWS_PER_COLUMN_FOR_LOGISTIC_MLE = 3.5  # It grows noisy well before the classes separate.
 ROWS_PER_COLUMN_FOR_INVERSE = 5
 
 
@@ -62,7 +63,14 @@ def check_combination(family: str, regime: str, method: str, *, by_replicate: bo
 
 
 def plan(
-    n: int, informative: int, p: int, n_fixed: int, regime: str, method: str, precision: str
+    n: int,
+    informative: int,
+    p: int,
+    n_fixed: int,
+    family: str,
+    regime: str,
+    method: str,
+    precision: str,
 ) -> Plan:
     """``informative`` is n, discounted for a rare class."""
     spec = REGISTRY[method]
@@ -92,12 +100,13 @@ def plan(
         precision = "inverse" if plentiful else "nodewise"
     if regime != "auto":
         return Plan(regime, precision, False, None)
-    if informative / share >= ROWS_PER_COLUMN_FOR_MLE * columns:
+    needed = ROWS_PER_COLUMN_FOR_LOGISTIC_MLE if family == "binomial" else ROWS_PER_COLUMN_FOR_MLE
+    if informative / share >= needed * columns:
         note = f"There are {sizes}, enough for maximum likelihood (the moderate regime)."
         return Plan("moderate", precision, True, note)
-    if rows >= ROWS_PER_COLUMN_FOR_MLE * columns:
+    if rows >= needed * columns:
         sizes += f", but only {informative // (2 * share):,} of the rarer kind"
-    note = f"There are {sizes}: too few for maximum likelihood, so the debiased lasso is used."
+    note = f"There are {sizes}. At that size the debiased lasso does better, so it is used."
     return Plan("high", precision, False, note)
 
 

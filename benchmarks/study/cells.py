@@ -100,9 +100,9 @@ def _no_signal() -> Iterator[Cell]:
     for name, changes in responses.items():
         yield cell(f"Gaussian 1000 x 150, {name}", replace(gaussian, **changes), 150)
     for name, changes in responses.items():
-        yield cell(f"real 2000 x 300, {name}", planted(n_signals=0, **changes), 100)
+        yield cell(f"real 2000 x 300, {name}", planted(n_signals=0, **changes), 80)
     for name in ("balanced classes", "Gaussian"):
-        yield cell(f"real 200 x 300, {name}", planted(200, n_signals=0, **responses[name]), 100)
+        yield cell(f"real 200 x 300, {name}", planted(200, n_signals=0, **responses[name]), 80)
     printed = "Gaussian 500 x 60, balanced classes, MDS as printed (offset 0)"
     yield cell(printed, PRESETS["no_signal"], 200, ("mds",), offset=0)
 
@@ -111,7 +111,7 @@ def _signals() -> Iterator[Cell]:
     cell = partial(Cell, "signals")
     for count in (1, 3, 5, 10):
         design = replace(PRESETS["few_signals"], n_signals=count)
-        yield cell(f"logistic 1000 x 150, {count} of strength 12", design, 200)
+        yield cell(f"logistic 1000 x 150, {count} of strength 12", design, 100)
     yield cell("real 2000 x 300, 30 of 0.4 per sd", planted(), 50)
     yield cell("the same, intercept -2.5", planted(intercept=-2.5), 50)
     yield cell("the same, 2 per sd (nearly separable)", planted(strength=2), 30)
@@ -152,7 +152,7 @@ def _paper() -> Iterator[Cell]:
     plan: list[tuple[str, tuple[str, ...], int]] = [
         ("logistic_small", (*SPLITTING, "gm", "bh", "abh"), 300),
         ("logistic_small", (*lassos, "bh_ma"), 100),
-        ("logistic_large", (*SPLITTING, "gm", "bh", "abh"), 50),
+        ("logistic_large", ("auto",), 30),
         ("logistic_large", (*lassos, "bh_ma"), 10),
         ("negative_binomial", (*SPLITTING, "gm", "bh"), 50),
         ("negative_binomial", lassos, 10),
@@ -163,6 +163,9 @@ def _paper() -> Iterator[Cell]:
     ]
     for name, methods, runs in plan:
         yield Cell("paper", PAPER[name], PRESETS[name], runs, methods)
+    # Here "auto" takes the lasso, and the paper maximum likelihood.
+    name, methods = "logistic_large", ("mds", "pooled", "ds", "gm", "bh", "abh")
+    yield Cell("paper", PAPER[name], PRESETS[name], 50, methods, {"regime": "moderate"})
 
 
 def _published() -> Iterator[Cell]:
@@ -178,12 +181,14 @@ def _sweeps() -> Iterator[Cell]:
         ("linear_high", (0, 0.4, 0.8, 0.95), (2, 4, 10), 6, 10),
     ]
     for name, correlations, strengths, runs, splits in plan:
-        methods = ("mds", "ds") if name.endswith("high") else ("mds", "ds", "gm")
+        regime = "high" if name.endswith("high") else "moderate"
+        methods = ("mds", "ds") if regime == "high" else ("mds", "ds", "gm")
+        options = {"n_splits": splits, "regime": regime}
         for axis, values in (("correlation", correlations), ("strength", strengths)):
             for x in values:
                 change: dict[str, Any] = {axis: x}
                 design = replace(PRESETS[name], **change)
-                yield Cell(axis, PAPER[name], design, runs, methods, {"n_splits": splits}, x=x)
+                yield Cell(axis, PAPER[name], design, runs, methods, options, x=x)
 
 
 def all_cells() -> list[Cell]:

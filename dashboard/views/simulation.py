@@ -163,7 +163,9 @@ def _can_run(method: str, scenario: Scenario) -> bool:
     """Says so now, since a refusal would otherwise come after the other methods' runs."""
     try:
         planning.check_combination(scenario.family, "auto", method, by_replicate=False)
-        planning.plan(scenario.n, scenario.n, scenario.p, 1, "auto", method, "auto")
+        planning.plan(
+            scenario.n, scenario.n, scenario.p, 1, scenario.family, "auto", method, "auto"
+        )
     except InputError as error:
         st.warning(plain(f"{METHODS[method].label} is left out. {error}"))
         return False

@@ -111,7 +111,9 @@ def _model(result: Result) -> list[str]:
         model += f", with {settings.exposure} as the exposure"
     if result.selection.rule not in ("knockoff", "lasso_ols"):
         model += ", using " + (
-            "the debiased lasso as tuned in fdrcore" if fit.regime == "high" else "maximum likelihood"
+            "the debiased lasso as tuned in fdrcore"
+            if fit.regime == "high"
+            else "maximum likelihood"
         )
         if fit.regime == "high" and settings.penalty == "cv":
             model += " with a cross-validated penalty"
