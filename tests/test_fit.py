@@ -232,3 +232,10 @@ def test_progress_and_previews_arrive_and_can_cancel():
 
     with pytest.raises(KeyboardInterrupt):
         quick(n_splits=5000, progress=cancel)
+
+
+def test_a_list_from_a_minority_of_splits_is_called_tentative():
+    fitted = quick()
+    assert "tentative" not in fitted.select().summary
+    fitted.statistics[2:, 0] *= -1
+    assert "only 2 of 6 splits" in fitted.select().summary

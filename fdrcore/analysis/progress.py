@@ -16,7 +16,7 @@ def progress_bar(title: str, *, hidden: bool = False) -> Iterator[Progress]:
     with tqdm(
         desc=title,
         disable=hidden,
-        leave=False,
+        leave=not interactive,  # In a log file, erasing the bar would leave its line open.
         delay=0.5 if interactive else 2,
         mininterval=0.1 if interactive else 5,  # A log file keeps every update.
         miniters=1,

@@ -32,6 +32,13 @@ def summarise(fit: "Fit", selection: "Selection") -> str:
         return f"{promise}, by the pooled test, which rests on simulation and not on a theorem."
     if selection.rule in ("bh", "bh_debiased"):
         return f"{promise} if the p-values are right, and this method's can be too small."
+    if (cutoffs := selection.split_cutoffs) is not None:
+        selecting = int((cutoffs < math.inf).sum())
+        if 2 * selecting < len(cutoffs):
+            return (
+                f"{promise}, but only {selecting} of {len(cutoffs)} splits selected any gene, so "
+                "this list is tentative."
+            )
     return f"{promise}."
 
 
