@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -11,3 +13,9 @@ def app(monkeypatch):
     monkeypatch.setenv("FDRCORE_APP_HOST", "127.0.0.1")
     yield AppTest.from_file(APP_ROOT / "dashboard" / "app.py", default_timeout=120)
     state.forget_all()
+
+
+@pytest.fixture(autouse=True)
+def _restore_main_module(monkeypatch):
+    """Streamlit leaves its script as __main__, and processes spawned later would run it."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
