@@ -37,7 +37,7 @@ def gaussian_mirror(problem: Problem, run: Run) -> Outcome:
     curvature = problem.family.derivatives(solution.eta, problem.y)[1]
     hessian = gram if problem.family.quadratic else factor_rows(problem.design, rows, curvature)
     full = _FullFit(problem, solution, gram, hessian, problem.design @ hessian.factor.T)
-    width = int(np.clip(2_000_000 // problem.n, 8, 64))
+    width = int(np.clip(2_000_000 // problem.n, 8, 128))
     blocks = np.array_split(np.arange(problem.p), -(-problem.p // width))
     pairs = run_tasks(_mirror_block, full, blocks, n_jobs=run.n_jobs, progress=run.progress)
     return Outcome(solution.coefficients[problem.n_fixed :], np.hstack(list(pairs))[None])
@@ -87,6 +87,15 @@ def _refit_together(full: _FullFit, columns: Array, noise: Array) -> tuple[Array
     direction, previous = np.zeros_like(position), np.zeros_like(position)
     previous_norm = np.full(count, np.inf)
     live = np.arange(count)
+
+    def advance(live: Array, change: Array) -> Array:
+        derivatives = family.compiled_derivatives
+        return _search_lines(
+            derivatives, family.size, problem.y, live, change, eta, slopes, curvatures
+        )
+
+    # At the full fit only Z_j has a gradient, so the first step needs no matrix product.
+    position[:, -1] = advance(live, extra)
     for _ in range(_MAX_ITERATIONS):
         residuals = slopes[live].astype(np.float32)
         gradient = np.column_stack([residuals @ whitened, _row_dots(residuals, extra[live])])
@@ -100,17 +109,7 @@ def _refit_together(full: _FullFit, columns: Array, noise: Array) -> tuple[Array
         previous[live], previous_norm[live] = gradient, norm
         heading = direction[live].astype(np.float32)
         change = heading[:, :-1] @ whitened.T + heading[:, -1:] * extra[live]
-        steps = _search_lines(
-            family.compiled_derivatives,
-            family.size,
-            problem.y,
-            live,
-            change,
-            eta,
-            slopes,
-            curvatures,
-        )
-        position[live] += steps[:, None] * heading
+        position[live] += advance(live, change)[:, None] * heading
 
     gamma = position[:, -1] / length
     shift = position[:, :-1] - gamma[:, None] * overlap
