@@ -9,7 +9,7 @@ import pandas as pd
 
 from fdrcore import cost, families, planning
 from fdrcore.arrays import Array
-from fdrcore.cautions import cautions, check_covariates
+from fdrcore.cautions import cautions, check_covariates, overlap_caution
 from fdrcore.errors import InputError
 from fdrcore.estimators import SeparationError
 from fdrcore.estimators.dispersion import estimate_size
@@ -127,13 +127,16 @@ def fit(
         check_covariates(problem)
         if replicates is not None:
             check_replicates(problem)
-        notes = response.notes
+        notes, warnings = response.notes, cautions(problem, features.status)
         if response.family == "negative_binomial" and size is None:
             problem = problem.with_size(estimate_size(problem))
             notes += (f"The negative binomial's size is estimated as {problem.family.size:.3g}.",)
 
+        splits = 1 if method == "ds" else int(n_splits)
+
         def attempt(regime: str, note: str | None, tolerated_losses: int) -> Fit:
-            warnings = cautions(problem, features.status, regime, method)
+            may_separate = regime == "high" and response.family == "binomial"
+            overlap = overlap_caution(problem) if may_separate else ()
 
             def finish(outcome: Outcome) -> Fit:
                 return Fit(
@@ -150,7 +153,7 @@ def fit(
                     lost_splits=outcome.lost_splits,
                     by_replicate=replicates is not None,
                     notes=notes + ((note,) if note else ()),
-                    warnings=warnings + _lost_warning(outcome.lost_splits, splits),
+                    warnings=warnings + overlap + _lost_warning(outcome.lost_splits, splits),
                 )
 
             workers = cost.affordable_workers(n, problem.p, regime, method, n_jobs)
@@ -158,7 +161,6 @@ def fit(
             run = Run(regime, splits, tolerated_losses, workers, progress, show)
             return finish(REGISTRY[method].run(problem, run))
 
-        splits = 1 if method == "ds" else int(n_splits)
         try:
             return attempt(plan.regime, plan.note, splits // (10 if plan.may_fall_back else 2))
         except SeparationError:

@@ -239,3 +239,19 @@ def test_a_list_from_a_minority_of_splits_is_called_tentative():
     assert "tentative" not in fitted.select().summary
     fitted.statistics[2:, 0] *= -1
     assert "only 2 of 6 splits" in fitted.select().summary
+
+
+@pytest.mark.parametrize(("correlation", "warned"), [(0.7, False), (0.95, True)])
+def test_very_high_correlation_is_warned_of(correlation, warned):
+    features, y, *_ = Scenario(correlation=correlation).draw(0)
+    assert any("stand in for each other" in line for line in quick(features, y).warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("shift", "cases", "warned"), [(2.0, 300, True), (0.3, 300, False), (0.0, 15, False)]
+)
+def test_groups_that_barely_overlap_are_warned_of(shift, cases, warned):
+    y = np.arange(600) < cases
+    features = np.random.default_rng(0).normal(size=(600, 100))
+    features[y, :20] += shift
+    assert any("barely overlap" in line for line in quick(features, y).warnings) == warned

@@ -40,7 +40,7 @@ class Cell:
     options: dict[str, Any] = field(default_factory=dict)  # Of the fit.
     f: str = "product"
     offset: int = 1
-    x: float | None = None  # Its place in a sweep.
+    x: float = float("nan")  # Its place in a sweep.
 
 
 @cache
@@ -77,6 +77,22 @@ class Programme:
         beta[chosen] = self.strength * np.sign(change[chosen])
         X = X[:: self.step]
         return Sample(X, (rng.logistic(size=len(X)) < X @ beta).astype(float), beta != 0)
+
+
+@dataclass(frozen=True)
+class TwoClusters:
+    """A third of the genes tell two distant clusters apart, and 20 of those decide the class."""
+
+    n: int = 400
+    p: int = 200
+    family: str = "binomial"
+
+    def draw(self, seed: int) -> Sample:
+        rng, markers = np.random.default_rng(seed), self.p // 3
+        X = rng.standard_normal((self.n, self.p))
+        X[:, :markers] += np.outer(np.arange(self.n) % 2 - 0.5, rng.uniform(0.6, 2, markers))
+        truth = np.isin(np.arange(self.p), rng.choice(markers, 20, replace=False))
+        return Sample(X, (rng.logistic(size=self.n) < X @ truth).astype(float), truth)
 
 
 @cache
@@ -137,6 +153,11 @@ def _programmes() -> Iterator[Cell]:
             )
 
 
+def _little_overlap() -> Iterator[Cell]:
+    yield Cell("overlap", "programme, 200 x 500, 20 of 2 per sd", Programme(10, 20, 2.0), 30)
+    yield Cell("overlap", "two distant clusters, 400 x 200", TwoClusters(), 15)
+
+
 def _donors() -> Iterator[Cell]:
     for name, paired in (("unpaired", False), ("paired", True)):
         design = Donors(paired=paired)
@@ -168,6 +189,20 @@ def _paper() -> Iterator[Cell]:
     yield Cell("paper", PAPER[name], PRESETS[name], 50, methods, {"regime": "moderate"})
 
 
+def _appendix() -> Iterator[Cell]:
+    plan = {
+        "logistic_small_constant": 100,
+        "logistic_small_constant_partial": 100,
+        "logistic_small_toeplitz_partial": 100,
+        "logistic_large_constant": 10,
+        "negative_binomial_constant": 20,
+        "linear_high_constant": 6,
+        "logistic_high_small": 30,
+    }
+    for name, runs in plan.items():
+        yield Cell("appendix", f"`{name}`", PRESETS[name], runs)
+
+
 def _published() -> Iterator[Cell]:
     for r in (0.1, 0.5, 0.9):
         design = replace(PRESETS["linear_high"], n_signals=50, strength=5, correlation=r)
@@ -192,5 +227,15 @@ def _sweeps() -> Iterator[Cell]:
 
 
 def all_cells() -> list[Cell]:
-    parts = (_signals, _no_signal, _programmes, _donors, _paper, _published, _sweeps)
+    parts = (
+        _signals,
+        _no_signal,
+        _programmes,
+        _little_overlap,
+        _donors,
+        _paper,
+        _appendix,
+        _published,
+        _sweeps,
+    )
     return [cell for part in parts for cell in part()]
