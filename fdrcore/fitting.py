@@ -152,7 +152,7 @@ def fit(
                     seed=int(seed),
                     lost_splits=outcome.lost_splits,
                     by_replicate=replicates is not None,
-                    notes=notes + ((note,) if note else ()),
+                    notes=notes + planning.describe(plan, regime, method, precision, note),
                     warnings=warnings + overlap + _lost_warning(outcome.lost_splits, splits),
                 )
 

@@ -14,6 +14,13 @@ ROWS_PER_COLUMN_FOR_MLE = 2.5
 ROWS_PER_COLUMN_FOR_LOGISTIC_MLE = 3.5  # It grows noisy well before the classes separate.
 ROWS_PER_COLUMN_FOR_INVERSE = 5
 
+_DEBIASING_METHODS = ("auto", "mds", "ds", "pooled", "bh_debiased")
+_PRECISION_NOTES = {
+    "inverse": "There are enough cells to adjust each gene for all others (the Hessian inverse).",
+    "nodewise": "Each gene is adjusted for the genes most like it (the node-wise lasso), which "
+    "needs fewer cells than adjusting for all.",
+}
+
 
 class Plan(NamedTuple):
     regime: str
@@ -108,6 +115,16 @@ def plan(
         sizes += f", but only {informative // (2 * share):,} of the rarer kind"
     note = f"There are {sizes}. At that size the debiased lasso does better, so it is used."
     return Plan("high", precision, False, note)
+
+
+def describe(
+    chosen: Plan, regime: str, method: str, precision: str, regime_note: str | None
+) -> tuple[str, ...]:
+    """What "auto" chose, once the regime is final. ``precision`` is as asked."""
+    notes = [regime_note] if regime_note else []
+    if precision == "auto" and regime == "high" and method in _DEBIASING_METHODS:
+        notes.append(_PRECISION_NOTES[chosen.precision])
+    return tuple(notes)
 
 
 def _require_choice(name: str, value: Any, allowed: Mapping[str, Any]) -> None:

@@ -121,7 +121,8 @@ def test_separation_moves_auto_to_the_lasso_and_stops_a_forced_mle():
     features = X.copy()
     features[:, 5] = Y + np.random.default_rng(0).uniform(0, 0.5, 600)
     fitted = quick(features)
-    assert fitted.regime == "high" and "separation" in fitted.notes[-1]
+    assert fitted.regime == "high" and "separation" in fitted.notes[-2]
+    assert "Hessian inverse" in fitted.notes[-1]
     assert fitted.select().names[0] == "x5"
     with pytest.raises(InputError, match=r"separation.*Use regime"):
         quick(features, regime="moderate")
