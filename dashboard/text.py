@@ -3,6 +3,8 @@
 import html
 import re
 
+from fdrcore.text import counted
+
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 # Links, emoji and icons are found after escapes are resolved; a word joiner breaks them up.
 _FOUND_AFTER_ESCAPING = re.compile(r"(:(?=\S)|@|(?<=www)(?=\.))", re.IGNORECASE)
@@ -19,16 +21,12 @@ def plot_text(value: object) -> str:
     return html.escape(str(value), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def duration(seconds: float) -> str:
     if seconds < 90:
-        return count(max(1, round(seconds)), "second")
+        return counted(max(1, round(seconds)), "second")
     if seconds < 90 * 60:
-        return count(round(seconds / 60), "minute")
-    return count(round(seconds / 3600), "hour")
+        return counted(round(seconds / 60), "minute")
+    return counted(round(seconds / 3600), "hour")
 
 
 def memory(size: float) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.arrays import Array, kernel, row_blocks
+from fdrcore.densify import dense
 from fdrcore.errors import InputError
 from fdrcore.estimators.linalg import orthonormal_basis
 from fdrcore.results import TESTED
@@ -104,11 +105,11 @@ def fixed_columns(covariates: Any, n: int) -> Array:
 def standardise(X: Any, names: Array, fixed: Array) -> Features:
     """Centre and scale the features that can be modelled, a block of rows at a time."""
     n, p = X.shape
-    origin = _dense(X[:1])[0]
+    origin = dense(X[:1])[0]
     sums = np.zeros((fixed.shape[1], p))
     squares = np.zeros(p)
     for rows in row_blocks(n, p):
-        block = _dense(X[rows])
+        block = np.ascontiguousarray(dense(X[rows]))
         _require_finite(block, rows.start, names)
         block = block - origin  # Keeps a large mean from swamping the variance.
         sums += fixed[rows].T @ block / n
@@ -123,7 +124,9 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
     design[:, : fixed.shape[1]] = fixed
     shrink = 1 / np.sqrt(variances[modelled])
     for rows in row_blocks(n, p):
-        _write_scaled(design[rows], _dense(X[rows]), modelled, means[modelled], shrink)
+        _write_scaled(
+            design[rows], np.ascontiguousarray(dense(X[rows])), modelled, means[modelled], shrink
+        )
 
     # No data can say which of two identical features matters, so neither is ever selected.
     # One stays in the model, so that the others are still adjusted for it.
@@ -136,10 +139,6 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
     if not kept.all():
         design, modelled = design.compress(kept, axis=1), modelled[kept[fixed.shape[1] :]]
     return Features(design, modelled, status.astype(str))
-
-
-def _dense(block: Any) -> Array:
-    return np.ascontiguousarray(block.toarray() if sparse.issparse(block) else block, dtype=float)
 
 
 def _require_finite(block: Array, first_row: int, names: Array) -> None:

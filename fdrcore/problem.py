@@ -57,6 +57,11 @@ class Problem:
         sample = np.sort(self.design[:: max(1, self.n // 200), 1:], axis=0)
         return self.n_fixed > 1 or bool(np.any(sample[2:] == sample[:-2]))
 
+    @cached_property
+    def null_information(self) -> float:
+        """The mean curvature of the loss under an intercept alone."""
+        return float(self.family.derivatives(self.null_predictor(self.all_rows), self.y)[1].mean())
+
     def null_predictor(self, rows: Array) -> Array:
         """The linear predictor of a model with an intercept alone."""
         offset = self.offset[rows]

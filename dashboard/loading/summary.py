@@ -9,8 +9,9 @@ from dashboard import state, widgets
 from dashboard.loading import opening
 from dashboard.loading.opening import Opened
 from dashboard.loading.wording import for_page
-from dashboard.text import count, plain
+from dashboard.text import plain
 from fdrcore.io.options import ORIENTATIONS, VALUE_KINDS
+from fdrcore.text import counted
 
 # What the visitor says the values are, and the normalisation that follows from it.
 _STATED_VALUES = {
@@ -34,7 +35,7 @@ def show(opened: Opened) -> None:
     noun = "feature" if len(found["feature_types"]) > 1 else "gene"
     layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
     st.markdown(
-        f"**{count(found['cells'], 'cell')}** and **{count(features, noun)}**, "
+        f"**{counted(found['cells'], 'cell')}** and **{counted(features, noun)}**, "
         f"from {plain(found['format'])}{layout}."
     )
     if not found["obs"]:
@@ -113,7 +114,7 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
         st.caption(
             " · ".join(
                 f"**{plain(name)}**: {VALUE_KINDS[each['values']]}, "
-                + count(each["features"], "gene")
+                + counted(each["features"], "gene")
                 for name, each in matrices.items()
             )
         )

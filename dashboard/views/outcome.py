@@ -7,13 +7,14 @@ from dashboard.figures.mirror import histogram
 from dashboard.jobs import Job
 from dashboard.runs import Run
 from dashboard.state import Dataset
-from dashboard.text import count, plain
+from dashboard.text import plain
 from dashboard.views import batch, current, downloads, plots, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
 from fdrcore.analysis import Batch, Result
 from fdrcore.choices import METHODS
+from fdrcore.text import counted
 
 
 @st.fragment
@@ -45,7 +46,7 @@ def _one(shown: Shown) -> None:
     result, analysis = shown.result(), shown.analysis
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader(
-            f"{count(len(result.names), 'gene')} for {plain(analysis.design.contrast)}",
+            f"{counted(len(result.names), 'gene')} for {plain(analysis.design.contrast)}",
             anchor=False,
         )
         downloads.buttons(shown)
@@ -78,7 +79,7 @@ def _known_genes(result: Result, dataset: Dataset) -> None:
     missed = [gene for gene in dataset.known_genes if gene not in result.names]
     st.markdown(
         f"**{plain(dataset.known_label)}**: your list has {len(found)} of these "
-        f"{len(dataset.known_genes)}, and {count(len(result.names) - len(found), 'other gene')}."
+        f"{len(dataset.known_genes)}, and {counted(len(result.names) - len(found), 'other gene')}."
     )
     st.caption(
         plain(
@@ -99,8 +100,8 @@ def provisional(job: Job) -> None:
     except InputError:
         return  # The finished result says what is wrong with the formula.
     st.info(
-        f"**Provisional:** {count(len(result.names), 'gene')} after "
-        f"{count(len(analysis.fit.statistics), 'split')}. The list may still change.",
+        f"**Provisional:** {counted(len(result.names), 'gene')} after "
+        f"{counted(len(analysis.fit.statistics), 'split')}. The list may still change.",
         icon=":material/hourglass_top:",
     )
     left, right = st.columns(2, gap="medium")

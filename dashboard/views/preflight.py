@@ -3,9 +3,10 @@
 import streamlit as st
 
 from dashboard import draft, runs, state, widgets
-from dashboard.text import count, duration, memory, plain
+from dashboard.text import duration, memory, plain
 from fdrcore import cost, planning
 from fdrcore.analysis import Analysis, Settings, outline
+from fdrcore.text import counted
 
 
 def estimate(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
@@ -46,7 +47,7 @@ def _describe(visitor: state.Visitor) -> None:
     plan = visitor.remember(
         "outline", (dataset, settings), lambda: outline(dataset.adata, settings)
     )
-    size = f"{count(plan.n_cells, 'cell')}, up to {count(plan.n_genes, 'gene')}"
+    size = f"{counted(plan.n_cells, 'cell')}, up to {counted(plan.n_genes, 'gene')}"
     st.markdown(f"**{plain(plan.contrast)}**  \n{size}")
     by_replicate = settings.replicate is not None
     planning.check_combination(

@@ -11,9 +11,9 @@ from fdrcore.analysis.cells import is_constant_within
 from fdrcore.analysis.design import Design
 from fdrcore.analysis.result import Result, fit_design, fit_options
 from fdrcore.analysis.settings import Settings
-from fdrcore.analysis.wording import counted
 from fdrcore.errors import InputError
 from fdrcore.parallel import Progress, run_tasks
+from fdrcore.text import counted
 
 
 @dataclass(frozen=True)

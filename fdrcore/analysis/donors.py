@@ -8,8 +8,9 @@ import pandas as pd
 from fdrcore.analysis.cells import is_constant_within
 from fdrcore.analysis.labels import as_labels, column_of, holds_numbers, is_plain, words
 from fdrcore.analysis.settings import Settings
-from fdrcore.analysis.wording import Remarks, counted
+from fdrcore.analysis.wording import Remarks
 from fdrcore.errors import InputError
+from fdrcore.text import counted
 
 # From the surest sign of a biological replicate to the weakest.
 _DONOR_WORDS = (

@@ -26,11 +26,12 @@ from fdrcore.analysis.marginal import compare_groups, correlations, group_sums
 from fdrcore.analysis.pseudobulk import donor_evidence, sample_table
 from fdrcore.analysis.scale import Scale, choose_scale
 from fdrcore.analysis.settings import Settings
-from fdrcore.analysis.wording import Remarks, counted
+from fdrcore.analysis.wording import Remarks
 from fdrcore.errors import InputError
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
 from fdrcore.parallel import Progress
 from fdrcore.response import read_response
+from fdrcore.text import counted
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -10,7 +10,8 @@ from scipy import stats
 from fdrcore.analysis.cells import is_constant_within
 from fdrcore.analysis.marginal import group_sums
 from fdrcore.analysis.scale import TARGET_TOTAL, Scale
-from fdrcore.analysis.wording import Remarks, counted
+from fdrcore.analysis.wording import Remarks
+from fdrcore.text import counted
 
 _MIN_SAMPLE_CELLS = 10
 

@@ -13,10 +13,6 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def listed(names: Iterable[object], limit: int = 12) -> str:
     """Quoted names, cut short after `limit`."""
     quoted = [f"'{name}'" for name in names]

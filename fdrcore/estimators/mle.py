@@ -39,8 +39,7 @@ def estimate_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Estim
     """T = tau * beta, times a constant that makes it about a z score when there is no signal."""
     effects = solve_mle(problem, rows, inverse).coefficients[problem.n_fixed :]
     tau = residual_scale(problem, inverse, len(rows))
-    information = problem.family.derivatives(problem.null_predictor(problem.all_rows), problem.y)[1]
-    statistics = np.sqrt(len(rows) * information.mean()) * tau * effects
+    statistics = np.sqrt(len(rows) * problem.null_information) * tau * effects
     return Estimate(statistics, np.where(tau > 0, effects, 0.0))
 
 

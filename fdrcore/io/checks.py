@@ -7,11 +7,12 @@ from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, counted
+from fdrcore.io.dataset import Report
 from fdrcore.io.features import feature_types, is_gene_expression
 from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import check_symbols
 from fdrcore.io.sampling import checked
+from fdrcore.text import counted
 
 
 def check_structure(adata: AnnData) -> None:

@@ -65,7 +65,3 @@ def listing(names: Iterable[object], most: int = 5) -> str:
     every = [str(name) for name in names]
     shown = ", ".join(repr(name if len(name) <= 60 else name[:57] + "...") for name in every[:most])
     return shown + (f" and {len(every) - most:,} more" if len(every) > most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -9,9 +9,10 @@ from anndata import AnnData
 
 from fdrcore.errors import InputError
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import Report, counted, listing
+from fdrcore.io.dataset import Report, listing
 from fdrcore.io.metadata import Metadata
 from fdrcore.io.names import are_numbered, loose_spelling, name_parts
+from fdrcore.text import counted
 
 _SPELLINGS: tuple[tuple[Callable[[str], str], str], ...] = (
     (str, ""),

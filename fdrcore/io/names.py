@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, counted, listing
+from fdrcore.io.dataset import Report, listing
 from fdrcore.io.features import make_unique, symbols
+from fdrcore.text import counted
 
 _MOST_GROUPS = 100
 _MONTH = "(Jan|Feb|Mar|Mär|Mrz|Apr|May|Jun|Jul|Aug|Sept?|Oct|Okt|Nov|Dec|Dez)"

@@ -6,7 +6,8 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from fdrcore.io.dataset import Report, counted, listing
+from fdrcore.io.dataset import Report, listing
+from fdrcore.text import counted
 
 MOST_GROUPS = 1000
 

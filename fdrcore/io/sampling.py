@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fdrcore.densify import dense
 from fdrcore.errors import InputError
 
 _BLOCKS = 10
@@ -53,10 +54,6 @@ def checked(block: Any) -> Any:
         except ValueError as error:
             raise InputError(f"The matrix is damaged ({error}). Copy the file again.") from None
     return block
-
-
-def dense(block: Any) -> np.ndarray:
-    return np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float64)
 
 
 def _is_stored_by_column(values: Any) -> bool:

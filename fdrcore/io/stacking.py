@@ -9,13 +9,14 @@ import pandas as pd
 from anndata import AnnData
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, counted, listing
+from fdrcore.io.dataset import Report, listing
 from fdrcore.io.features import gene_ids, make_unique, symbols
 from fdrcore.io.matrices import matrix_names
 from fdrcore.io.names import are_numbered
 from fdrcore.io.options import VALUE_KINDS
 from fdrcore.io.sampling import sample_block
 from fdrcore.io.values import value_kind
+from fdrcore.text import counted
 
 FILE_LABEL = "file"
 

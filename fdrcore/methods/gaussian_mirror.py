@@ -62,8 +62,7 @@ def _mirror_block(full: _FullFit, features: Array) -> Array:
 
     beta, gamma = _refit_together(full, columns, noise)
     tau = residual_scale(problem, gram, problem.n)[features]
-    information = problem.family.derivatives(problem.null_predictor(problem.all_rows), problem.y)[1]
-    scale = np.sqrt(problem.n * information.mean() * (tau**2 + c**2))
+    scale = np.sqrt(problem.n * problem.null_information * (tau**2 + c**2))
     spread = gamma / np.where(c > 0, c, np.inf)
     return scale * np.array([beta + spread, beta - spread]) / 2
 

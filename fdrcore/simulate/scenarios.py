@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fdrcore.arrays import Array
 from fdrcore.cost import require_memory
+from fdrcore.densify import dense
 from fdrcore.errors import InputError
 from fdrcore.families import REGISTRY
 from fdrcore.simulate.covariance import draw_features
@@ -74,10 +75,10 @@ class Planted:
     def draw(self, seed: int = 0) -> Sample:
         rng = np.random.default_rng(seed)
         X = sparse.csr_array(self.X) if sparse.issparse(self.X) else np.asarray(self.X)
-        varying = np.flatnonzero(_dense(X.max(axis=0)) > _dense(X.min(axis=0)))
+        varying = np.flatnonzero(dense(X.max(axis=0)) > dense(X.min(axis=0)))
         signs = np.zeros(X.shape[1])
         signs[varying] = self.strength * _signs(len(varying), self.n_signals, rng)
-        chosen = _dense(X[:, np.flatnonzero(signs)])
+        chosen = dense(X[:, np.flatnonzero(signs)])
         eta = (chosen - chosen.mean(axis=0)) / chosen.std(axis=0) @ signs[signs != 0]
         return Sample(X, _response(self.family, self.size, self.intercept + eta, rng), signs != 0)
 
@@ -123,7 +124,3 @@ def _response(family: str, size: float, eta: Array, rng: np.random.Generator) ->
     if family not in REGISTRY:
         raise InputError(f"Cannot simulate family '{family}'. Choose from: {', '.join(REGISTRY)}.")
     return REGISTRY[family](size).draw(eta, rng)
-
-
-def _dense(values: Any) -> Array:
-    return np.asarray(values.toarray() if sparse.issparse(values) else values, float)

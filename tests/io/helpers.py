@@ -8,8 +8,8 @@ import scipy.io
 from anndata import AnnData
 from scipy import sparse
 
+from fdrcore.densify import dense
 from fdrcore.io import ReadOptions, load
-from fdrcore.io.sampling import dense
 
 GENES = ["CD3D", "ISG15", "MT-CO1", "ACTB", "LYZ", "IFI6", "NKG7", "MS4A1"]
 IDS = [f"ENSG{at:011}" for at in range(len(GENES))]

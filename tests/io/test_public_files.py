@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from fdrcore import InputError
+from fdrcore.densify import dense
 from fdrcore.io.describe import describe
-from fdrcore.io.sampling import dense
 from tests.io.helpers import opened
 
 

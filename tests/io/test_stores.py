@@ -14,9 +14,9 @@ import pytest
 from scipy import sparse
 
 from fdrcore import InputError
+from fdrcore.densify import dense
 from fdrcore.io.describe import describe
 from fdrcore.io.matrices import get_matrix, is_on_disk, sample_rows
-from fdrcore.io.sampling import dense
 from tests.io.helpers import (
     CELLS,
     CONDITION,
