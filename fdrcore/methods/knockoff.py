@@ -1,10 +1,10 @@
-"""Second-order model-X knockoffs, drawn by hidimstat, with the lasso coefficient difference."""
+"""Second-order model-X knockoffs, with the lasso coefficient difference."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from fdrcore.arrays import Array
 from fdrcore.estimators.penalty import cross_validated_lasso
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods import Outcome, Run
@@ -13,17 +13,13 @@ from fdrcore.problem import Problem
 
 
 def knockoff(problem: Problem, run: Run) -> Outcome:
-    from hidimstat.samplers import GaussianKnockoffs
+    from sklearn.covariance import ledoit_wolf
 
     rng = problem.rng(METHOD_STREAM)
     # Free of the covariates, so that the knockoffs are exchangeable given them.
     data = Subset.of(problem, problem.all_rows)
     features = data.features.T.astype(float)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It reports each nudge towards a positive definite matrix.
-        sampler = GaussianKnockoffs()
-        sampler.fit(features)
-        decoys = sampler.sample(n_repeats=1, random_state=int(rng.integers(2**31)))[0]
+    decoys = draw_knockoffs(features, ledoit_wolf(features, assume_centered=True)[0], rng)
 
     # The solver breaks ties by position, so hide which of each pair is the real one.
     swapped = rng.random(problem.p) < 0.5
@@ -33,3 +29,16 @@ def knockoff(problem: Problem, run: Run) -> Outcome:
     left, right = cross_validated_lasso(both, rng).coefficients.reshape(2, -1)
     real, decoy = np.where(swapped, right, left), np.where(swapped, left, right)
     return Outcome(real / data.scales, scores=np.abs(real) - np.abs(decoy))
+
+
+def draw_knockoffs(features: Array, covariance: Array, rng: np.random.Generator) -> Array:
+    """Equicorrelated knockoffs of centred features whose variances are one.
+
+    Given X they are normal, with mean X (I - s S^-1) and covariance 2 s I - s^2 S^-1. Both are
+    diagonal in the eigenvectors of the covariance S.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    values = np.maximum(values, 1e-12)
+    s = min(2 * values[0], 1.0)
+    noise = rng.standard_normal(features.shape) * np.sqrt(np.maximum(2 * s - s**2 / values, 0))
+    return (features @ vectors * (1 - s / values) + noise) @ vectors.T

@@ -8,6 +8,7 @@ import fdrcore
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods import Run, ma_cai_li
 from fdrcore.methods.adjusted_bh import State, equations, state_from_sample
+from fdrcore.methods.knockoff import draw_knockoffs
 from fdrcore.simulate import Scenario
 from tests.problems import exact_lasso, random_problem, slow_glm_lasso
 
@@ -76,3 +77,14 @@ def test_null_knockoff_statistics_have_fair_signs():
     signs = np.sign(nulls[nulls != 0])
     assert len(signs) > 100
     assert abs(signs.sum()) / np.sqrt(len(signs)) < norm.isf(0.001)
+
+
+@pytest.mark.parametrize("correlation", [0.2, 0.8])
+def test_knockoffs_have_the_covariance_that_makes_them_exchangeable(correlation):
+    rng, lags = np.random.default_rng(0), np.arange(8)
+    covariance = correlation ** np.abs(lags[:, None] - lags)
+    X = rng.multivariate_normal(np.zeros(8), covariance, 200_000)
+    cross = covariance - min(1, 2 * np.linalg.eigvalsh(covariance)[0]) * np.eye(8)
+    joint = np.cov(X, draw_knockoffs(X, covariance, rng), rowvar=False)
+    expected = np.block([[covariance, cross], [cross, covariance]])
+    np.testing.assert_allclose(joint, expected, atol=4 * np.sqrt(2 / len(X)))
