@@ -5,7 +5,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -103,15 +102,6 @@ def node_scikit_learn_gram(X: Array, penalty: float) -> float:
 
     return min(
         _per_column(X, lambda j: node(j, "cyclic")), _per_column(X, lambda j: node(j, "random"))
-    )
-
-
-def node_hidimstat(X: Array, penalty: float) -> float:
-    """The step that DesparsifiedLasso.fit runs for each column."""
-    step = import_module("hidimstat.desparsified_lasso")._joblib_compute_residuals
-    gram = X.T @ X
-    return _per_column(
-        X, lambda j: step(X=X, id_column=j, clf=Lasso(penalty), gram=gram, return_clf=False)
     )
 
 

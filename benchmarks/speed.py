@@ -13,8 +13,9 @@ import fdrcore
 from benchmarks import peers
 from benchmarks.peers import seconds
 from fdrcore.arrays import Array
-from fdrcore.estimators.debiased import NODEWISE_MULTIPLE
-from fdrcore.estimators.penalty import universal_threshold
+from fdrcore.estimators.residuals import nodewise_residuals, penalty_levels
+from fdrcore.families import Gaussian
+from fdrcore.problem import Problem
 from fdrcore.simulate import PRESETS
 
 HALVES = 100
@@ -61,7 +62,8 @@ def moderate() -> None:
     X, rng = standardised(X), np.random.default_rng(0)
     halves = [rng.permutation(len(y))[: len(y) // 2] for _ in range(20)]
     grams = HALVES / 2 * gram_seconds(X[halves[0]])  # The other half's is a subtraction.
-    ours = time_fit("MDS, logistic MLE, 3000 x 500", X, y, 5, grams, regime="moderate")
+    paper = {"regime": "moderate", "method": "mds"}
+    ours = time_fit("MDS, logistic MLE, 3000 x 500", X, y, 5, grams, **paper)
     for kind in (np.float64, np.float32):
         half = peers.mle_half(X.astype(kind), y, halves, "lbfgs")
         compare(f"scikit-learn L-BFGS plus tau, {kind.__name__}", HALVES * half, ours, 3)
@@ -75,24 +77,33 @@ def moderate() -> None:
 
 def high() -> None:
     X, y, *_ = PRESETS["linear_high"].draw(0)
-    half = standardised(X[: len(y) // 2])
-    ours = time_fit("MDS, debiased lasso, 800 x 2000", X, y, 2, HALVES * gram_seconds(half))
-    penalty = NODEWISE_MULTIPLE * universal_threshold(*half.shape)
-    for name, node, target in (
-        ("scikit-learn loop", peers.node_scikit_learn, 80),
-        ("glmnet loop", peers.node_glmnet, 80),
-        ("scikit-learn with one Gram matrix", peers.node_scikit_learn_gram, 10),
-        ("hidimstat", peers.node_hidimstat, 10),
+    X = standardised(X)
+    ours = time_fit("MDS, debiased lasso, 800 x 2000", X, y, 2, gram_seconds(X), method="mds")
+    checked = seconds(lambda: fdrcore.fit(X, y, n_jobs=1), 2)
+    print(f"  with the self-check: {checked:.3g} s, {checked / ours:.3g} times that")
+
+    design = np.column_stack([np.ones(len(y)), X]).astype(np.float32)
+    problem = Problem(design, 1, y, np.zeros(len(y)), Gaussian())
+    nodes = seconds(lambda: nodewise_residuals(problem), 2)
+    print(f"Its node-wise regressions: {nodes:.3g} s")
+    spreads = nodewise_residuals(problem).values.std(axis=1)
+    levels = penalty_levels((X.T @ X / len(y)).astype(np.float32), len(y))
+    penalty = float(np.median(levels * spreads**1.5))
+    for name, node in (
+        ("scikit-learn loop", peers.node_scikit_learn),
+        ("glmnet loop", peers.node_glmnet),
+        ("scikit-learn with one Gram matrix", peers.node_scikit_learn_gram),
     ):
-        if (each := node(half, penalty)) is None:
+        if (each := node(X, penalty)) is None:
             print(f"  {name}: not installed")
         else:
-            compare(f"{name}, node-wise step alone", HALVES * X.shape[1] * each, ours, target)
+            compare(f"{name}, at our median final penalty", X.shape[1] * each, nodes)
 
     fitted = fdrcore.fit(X, y)
     for f in ("product", "sqrt(u*v)"):
         took = seconds(lambda f=f: fitted.select(0.15, f).table, 10)  # type: ignore[misc]
-        print(f"  selecting with f = {f}: {1e3 * took:.1f} ms, {took / ours:.2%} of it (target 1%)")
+        share = f"{took / checked:.2%} of the fit (target 1%)"
+        print(f"  selecting with f = {f}: {1e3 * took:.1f} ms, {share}")
 
 
 def in_new_process(title: str, code: str, **environment: str) -> None:

@@ -34,11 +34,13 @@ REGIMES = {
 METHODS = {
     "auto": Choice(
         "Automatic",
-        "Multiple data splitting, with the pooled test where too few genes stand out for it.",
+        "Multiple data splitting, or the pooled test where few genes stand out. A self-check "
+        "shortens a list that the data cannot support.",
     ),
     "mds": Choice(
         "Multiple data splitting (MDS)",
-        "Halves the cells many times and keeps the genes on which the two halves keep agreeing.",
+        "Halves the cells many times and keeps the genes on which the two halves keep agreeing. "
+        "As in the paper: on its own it has no self-check.",
     ),
     "ds": Choice("Single data split (DS)", "Halves the cells once. Quick, but varies by seed."),
     "gm": Choice(
@@ -78,13 +80,15 @@ MIRROR_FUNCTIONS = {
 }
 
 PRECISIONS = {
-    "auto": Choice("Automatic", "Chosen from the numbers of cells and genes."),
+    "auto": Choice("Automatic", "The node-wise lasso."),
     "nodewise": Choice("Node-wise lasso", "Adjusts each gene for the genes most like it."),
     "weighted": Choice(
         "Weighted node-wise lasso",
         "As in the paper. Lets through too many genes when the groups barely overlap.",
     ),
     "inverse": Choice(
-        "Hessian inverse", "Adjusts each gene for all others. Needs more cells than genes."
+        "Hessian inverse",
+        "Adjusts each gene for all others. Needs more cells than genes, and lets through too many "
+        "when the groups barely overlap.",
     ),
 }

@@ -35,18 +35,20 @@ def estimate(
     rows = n / 2 if method in _SPLITTING else n
     gram = rows * p**2 / _FLOPS
     lasso = 0.004 + 4e-8 * rows * p * (0.4 if family == "gaussian" else 1)
-    debiased = gram + lasso * (10 if penalty == "cv" else 1) + 2.5e-8 * p**2
+    debiased = lasso * (10 if penalty == "cv" else 1)
+    nodewise = 2 * n * p**2 / _FLOPS + (1e-7 * p**2 + 2e-4 * p) / workers
     mle = gram / 2 + p**3 / _FLOPS + 6e-9 * rows * p + 0.001
-    splits = 1 if method == "ds" else n_splits
+    splits = {"ds": 1, "auto": 2 * n_splits}.get(method, n_splits)  # With the self-check's.
+    each = 2 * splits / min(workers, splits)
     seconds = {
         "gm": 20 * gram / workers + mle,
         "bh": 3 * mle,
         "abh": 4 * mle + 0.3,
-        "bh_debiased": debiased,
+        "bh_debiased": debiased + nodewise,
         "bh_ma": (gram + lasso + 2e-7 * p**2) / workers,
         "knockoff": 1 + 100 * p**3 / _FLOPS + 20 * lasso,
         "lasso_ols": 15 * lasso * splits / workers,
-    }.get(method, 2 * (mle if regime == "moderate" else debiased) * splits / min(workers, splits))
+    }.get(method, each * mle if regime == "moderate" else each * debiased + nodewise)
     return Cost(seconds + 2e-8 * n * p, int(memory))
 
 
@@ -76,7 +78,8 @@ def available_memory() -> int:
 
 
 def _shared_bytes(n: int, p: int, method: str) -> float:
-    copies = {"gm": 2, "abh": 2, "knockoff": 16}.get(method, 1)
+    # The debiased lasso also holds the node-wise residuals, and a copy to regress on.
+    copies = {"gm": 2, "abh": 2, "bh": 1, "lasso_ols": 1, "knockoff": 16}.get(method, 3)
     return 4.0 * n * p * copies + (80 if method == "knockoff" else 4) * p**2 + 6e7
 
 

@@ -9,18 +9,20 @@ import pandas as pd
 
 from fdrcore import cost, families, planning
 from fdrcore.arrays import Array
-from fdrcore.cautions import cautions, check_covariates, overlap_caution
+from fdrcore.cautions import check_covariates, status_warnings
 from fdrcore.errors import InputError
 from fdrcore.estimators import SeparationError
 from fdrcore.estimators.dispersion import estimate_size
+from fdrcore.estimators.residuals import nodewise_residuals
 from fdrcore.inputs import Features, as_column, as_matrix, fixed_columns, standardise
 from fdrcore.methods import Outcome, Run
 from fdrcore.methods.halves import check_replicates
 from fdrcore.methods.registry import REGISTRY
 from fdrcore.parallel import Progress, single_threaded_blas
 from fdrcore.problem import Problem, Tuning
-from fdrcore.response import read_response
+from fdrcore.response import read_response, wild_value_warning
 from fdrcore.results import TESTED, Fit
+from fdrcore.rules.self_check import LookAlikes
 
 _SEPARATED = "the genes predict the response perfectly in some cells (separation)"
 
@@ -100,8 +102,9 @@ def fit(
         features = standardise(X, names, fixed)
         if TESTED not in features.status:
             raise InputError(
-                "No feature can be tested: each is constant, a duplicate, or explained by the "
-                "covariates. Check the matrix, or use fewer covariates."
+                "No feature can be tested: each is constant, a duplicate, a combination of the "
+                "others, or explained by the covariates. If the columns add up to a fixed total, "
+                "leave one out; otherwise check the matrix, or use fewer covariates."
             )
         problem = Problem(
             features.design,
@@ -127,7 +130,8 @@ def fit(
         check_covariates(problem)
         if replicates is not None:
             check_replicates(problem)
-        notes, warnings = response.notes, cautions(problem, features.status)
+        notes = response.notes
+        warnings = wild_value_warning(y, response.family) + status_warnings(names, features.status)
         if response.family == "negative_binomial" and size is None:
             problem = problem.with_size(estimate_size(problem))
             notes += (f"The negative binomial's size is estimated as {problem.family.size:.3g}.",)
@@ -135,8 +139,12 @@ def fit(
         splits = 1 if method == "ds" else int(n_splits)
 
         def attempt(regime: str, note: str | None, tolerated_losses: int) -> Fit:
-            may_separate = regime == "high" and response.family == "binomial"
-            overlap = overlap_caution(problem) if may_separate else ()
+            workers = cost.affordable_workers(n, problem.p, regime, method, n_jobs)
+            used = plan.precision if regime == "high" and REGISTRY[method].debiases else None
+            ready = problem
+            if used == "nodewise":
+                waiting = (lambda *_: progress(0, splits)) if progress else None  # Can cancel.
+                ready = replace(problem, residuals=nodewise_residuals(problem, workers, waiting))
 
             def finish(outcome: Outcome) -> Fit:
                 return Fit(
@@ -152,14 +160,15 @@ def fit(
                     seed=int(seed),
                     lost_splits=outcome.lost_splits,
                     by_replicate=replicates is not None,
-                    notes=notes + planning.describe(plan, regime, method, precision, note),
-                    warnings=warnings + overlap + _lost_warning(outcome.lost_splits, splits),
+                    notes=(*notes, note) if note else notes,
+                    warnings=warnings + _lost_warning(outcome.lost_splits, splits),
+                    precision=used,
+                    look_alikes=_look_alikes_by_column(outcome.look_alikes, features),
                 )
 
-            workers = cost.affordable_workers(n, problem.p, regime, method, n_jobs)
             show = (lambda outcome: preview(finish(outcome))) if preview else None
             run = Run(regime, splits, tolerated_losses, workers, progress, show)
-            return finish(REGISTRY[method].run(problem, run))
+            return finish(REGISTRY[method].run(ready, run))
 
         try:
             return attempt(plan.regime, plan.note, splits // (10 if plan.may_fall_back else 2))
@@ -173,9 +182,8 @@ def fit(
 def warm_up() -> None:
     """Compile the kernels of the default method, or load them from the cache."""
     rng = np.random.default_rng(0)
-    X, y = rng.normal(size=(80, 4)), np.arange(80) % 2
-    for regime in ("high", "moderate"):
-        fit(X, y, regime=regime, n_splits=1, n_jobs=1)
+    for regime, shape in (("high", (20, 20)), ("moderate", (80, 4))):
+        fit(rng.normal(size=shape), np.arange(shape[0]) % 2, regime=regime, n_splits=1, n_jobs=1)
 
 
 def _replicate_codes(replicates: Any, n: int) -> Array | None:
@@ -192,6 +200,13 @@ def _to_columns(values: Array | None, features: Features) -> Any:
     spread[..., features.modelled] = values
     spread[..., features.status != TESTED] = 0
     return spread
+
+
+def _look_alikes_by_column(found: LookAlikes | None, features: Features) -> LookAlikes | None:
+    if found is None:
+        return None
+    truth = _to_columns(found.truth, features) != 0
+    return LookAlikes(_to_columns(found.statistics, features), found.draws, truth)
 
 
 def _lost_warning(lost: int, splits: int) -> tuple[str, ...]:

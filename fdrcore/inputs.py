@@ -12,7 +12,8 @@ from fdrcore.arrays import Array, kernel, row_blocks
 from fdrcore.densify import dense
 from fdrcore.errors import InputError
 from fdrcore.estimators.linalg import orthonormal_basis
-from fdrcore.results import TESTED
+from fdrcore.estimators.redundancy import redundant_columns
+from fdrcore.results import REDUNDANT, TESTED
 
 MAX_COVARIATE_COLUMNS = 300
 
@@ -138,6 +139,9 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
     kept = np.asarray(design.any(axis=0))
     if not kept.all():
         design, modelled = design.compress(kept, axis=1), modelled[kept[fixed.shape[1] :]]
+    # Redundant features stay in the model, so that the others are still adjusted for them.
+    redundant = modelled[redundant_columns(design)[fixed.shape[1] :]]
+    status[redundant[status[redundant] == TESTED]] = REDUNDANT
     return Features(design, modelled, status.astype(str))
 
 

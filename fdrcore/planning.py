@@ -1,4 +1,4 @@
-"""Which options go together, and what "auto" means for the regime and the precision matrix."""
+"""Which options go together, and what "auto" means for the regime."""
 
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -11,15 +11,7 @@ from fdrcore.methods.registry import REGISTRY
 MAX_SPLITS = 10_000
 # Calibrated by simulation: see docs/calibration.md.
 ROWS_PER_COLUMN_FOR_MLE = 2.5
-ROWS_PER_COLUMN_FOR_LOGISTIC_MLE = 3.5  # It grows noisy well before the classes separate.
-ROWS_PER_COLUMN_FOR_INVERSE = 5
-
-_DEBIASING_METHODS = ("auto", "mds", "ds", "pooled", "bh_debiased")
-_PRECISION_NOTES = {
-    "inverse": "There are enough cells to adjust each gene for all others (the Hessian inverse).",
-    "nodewise": "Each gene is adjusted for the genes most like it (the node-wise lasso), which "
-    "needs fewer cells than adjusting for all.",
-}
+ROWS_PER_COLUMN_FOR_LOGISTIC_MLE = 5  # It grows noisy well before the classes separate.
 
 
 class Plan(NamedTuple):
@@ -102,9 +94,7 @@ def plan(
             f"The Hessian can be inverted only with more cells than genes, and there are {sizes}. "
             "Use precision 'nodewise'."
         )
-    if precision == "auto":
-        plentiful = informative / share >= ROWS_PER_COLUMN_FOR_INVERSE * columns
-        precision = "inverse" if plentiful else "nodewise"
+    precision = "nodewise" if precision == "auto" else precision
     if regime != "auto":
         return Plan(regime, precision, False, None)
     needed = ROWS_PER_COLUMN_FOR_LOGISTIC_MLE if family == "binomial" else ROWS_PER_COLUMN_FOR_MLE
@@ -115,16 +105,6 @@ def plan(
         sizes += f", but only {informative // (2 * share):,} of the rarer kind"
     note = f"There are {sizes}. At that size the debiased lasso does better, so it is used."
     return Plan("high", precision, False, note)
-
-
-def describe(
-    chosen: Plan, regime: str, method: str, precision: str, regime_note: str | None
-) -> tuple[str, ...]:
-    """What "auto" chose, once the regime is final. ``precision`` is as asked."""
-    notes = [regime_note] if regime_note else []
-    if precision == "auto" and regime == "high" and method in _DEBIASING_METHODS:
-        notes.append(_PRECISION_NOTES[chosen.precision])
-    return tuple(notes)
 
 
 def _require_choice(name: str, value: Any, allowed: Mapping[str, Any]) -> None:

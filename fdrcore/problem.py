@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ class Tuning:
     precision: str = "nodewise"
 
 
+class Residuals(NamedTuple):
+    """What is left of each feature given the others. The response plays no part in it."""
+
+    values: Array  # float32, features by rows
+    factors: Array  # Rows by the features' leading principal components.
+
+
 @dataclass(frozen=True)
 class Problem:
     design: Array  # float32, C order: the intercept, the covariates, then the features
@@ -28,6 +35,7 @@ class Problem:
     replicates: Array | None = None  # Integer codes.
     tuning: Tuning = Tuning()
     seed: int = 0
+    residuals: Residuals | None = None  # For the precision "nodewise".
 
     @property
     def n(self) -> int:

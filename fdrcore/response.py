@@ -12,6 +12,7 @@ from fdrcore.inputs import as_column
 
 MIN_ROWS = 20
 MIN_CLASS = 6
+_WILD_GAP, _WILD_LOG_GAP = 3.0, 2.5  # Distance from the median, over that of the next value.
 
 
 class Response(NamedTuple):
@@ -63,6 +64,34 @@ def read_response(values: Any, n: int, family: str, exposure: Any, size: float |
         )
     _require_cells(int(np.count_nonzero(y)), "The response is above zero in")
     return Response(y, 1.0, offset, family, tuple(notes))
+
+
+def wild_value_warning(values: Any, family: str) -> tuple[str, ...]:
+    """Name the few values, such as 999 for "unknown", that lie far beyond all the others."""
+    if family == "binomial":
+        return ()
+    y = np.asarray(values, float).ravel()
+    scaled = np.log1p(y) if REGISTRY[family].counts else y
+    distances = np.abs(scaled - np.median(scaled))
+    order = np.argsort(-distances, kind="stable")
+    far = distances[order[: len(y) // 10 + 1]]
+    # A count model expects a long tail, so its gaps are judged in logs, where they are shorter.
+    gap = _WILD_LOG_GAP if REGISTRY[family].counts else _WILD_GAP
+    gaps = np.flatnonzero((far[:-1] > gap * far[1:]) & (far[1:] > 0))
+    if not len(gaps):
+        return ()
+    wild, others = np.sort(order[: gaps[-1] + 1]), y[order[gaps[-1] + 1 :]]
+    named = isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
+    places = [
+        f"{y[row]:g} in " + (f"'{values.index[row]}'" if named else f"row {row + 1}")
+        for row in wild[:5]
+    ]
+    more = f" (and {len(wild) - 5:,} more)" if len(wild) > 5 else ""
+    return (
+        f"The response is {', '.join(places)}{more}, while all other values lie between "
+        f"{others.min():.3g} and {others.max():.3g}. So wild a value can hide every real effect. "
+        "If it is a slip or a code for 'unknown', leave it empty; if it is real, log the response.",
+    )
 
 
 def _choose_family(levels: list[Any], *, counted: bool) -> tuple[str, str]:

@@ -12,9 +12,10 @@ from fdrcore.errors import InputError
 from fdrcore.rules.decide import Decision, decide
 from fdrcore.rules.formula import MirrorFunction, mirror_function
 from fdrcore.rules.mirror import mirror_statistics
-from fdrcore.rules.wording import advise, summarise
+from fdrcore.rules.self_check import LookAlikes, SelfCheck
+from fdrcore.rules.wording import advise, verdict
 
-TESTED = "tested"
+TESTED, REDUNDANT = "tested", "redundant"
 
 
 def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
@@ -63,6 +64,10 @@ class Fit:
     by_replicate: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # The rest is internal.
+    precision: str | None = None  # Where the debiased lasso was used.
+    look_alikes: LookAlikes | None = None  # For the self-check.
+    trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
 
     def select(
         self, q: float = 0.1, f: str | MirrorFunction = "product", offset: int = 1
@@ -174,9 +179,14 @@ class Selection:
         )
 
     @property
+    def self_check(self) -> SelfCheck | None:
+        """Internal: what the self-check found, where one applies."""
+        return self._decision.self_check
+
+    @property
     def summary(self) -> str:
         """What the result means, in a sentence."""
-        return summarise(self._fit, self)
+        return verdict(self._fit, self)
 
     @property
     def advice(self) -> tuple[str, ...]:

@@ -4,6 +4,8 @@ import numpy as np
 import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 
+from fdrcore.estimators.residuals import penalty_levels
+from fdrcore.estimators.subset import Subset
 from fdrcore.families import REGISTRY
 from fdrcore.inputs import fixed_columns, standardise
 from fdrcore.problem import Problem
@@ -62,21 +64,40 @@ def slow_glm_lasso(data, penalty):
     return beta, eta
 
 
-def slow_debiased(data, beta, eta, node_penalty, *, refined):
-    """The paper's debiased lasso, a column at a time; ``refined`` makes our changes."""
+def slow_residuals(problem):
+    """Each column's node-wise residual on all rows, with its penalty rescaled until it settles."""
+    data = Subset.of(problem, problem.all_rows)
+    X = data.features.T.astype(float)
+    freedom = data.n - problem.n_fixed
+    columns = []
+    for j, level in enumerate(penalty_levels(X.T @ X / data.n, freedom)):
+        others, assumed = np.delete(X, j, axis=1), 1.0
+        while True:
+            gamma = exact_lasso(others, X[:, j], level * assumed**1.5)
+            z = X[:, j] - others @ gamma
+            if z.std() > 0.95 * assumed or np.count_nonzero(gamma) >= int(0.4 * freedom):
+                break
+            assumed = z.std()
+        columns.append(z)
+    return np.column_stack(columns)
+
+
+def slow_weighted_residuals(data, eta, penalty):
+    """The paper's node-wise residuals, divided by the roots of their weights again."""
+    root = np.sqrt(data.family.derivatives(eta, data.y)[1])[:, None]
+    X = residual_of(root * data.features.T, root * data.basis)
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    others = [np.delete(X, j, axis=1) for j in range(data.p)]
+    left = [x - rest @ exact_lasso(rest, x, penalty) for x, rest in zip(X.T, others, strict=True)]
+    return np.column_stack(left) / root
+
+
+def slow_debiased(data, beta, eta, residuals):
+    """The debiased lasso's statistics, given the node-wise residuals of these rows."""
     gradient, weights = data.family.derivatives(eta, data.y)
-    root, plain = np.sqrt(weights), data.features.T.astype(float)
-    X = residual_of(root[:, None] * plain, root[:, None] * data.basis)
-    regressors = plain if refined else X
-    spread = np.sqrt(np.mean(regressors**2, axis=0))
+    root = np.sqrt(weights)[:, None]
+    X, Z = (residual_of(root * each, root * data.basis) for each in (data.features.T, residuals))
     leverage = np.sum(np.linalg.qr(X[:, beta != 0])[0] ** 2, axis=1)
-    share = 1 - weights @ leverage / weights.sum() if refined else 1.0
-    statistics = []
-    for j in range(data.p):
-        others = np.delete(regressors / spread, j, axis=1)
-        gamma = exact_lasso(others, regressors[:, j] / spread[j], node_penalty)
-        z = X[:, j] / spread[j] - np.delete(X / spread, j, axis=1) @ gamma
-        debiased = share * beta[j] - z @ (gradient / root) / (z @ X[:, j])
-        statistics.append(debiased * (z @ X[:, j]) / np.linalg.norm(z))
-    noise = np.sqrt(gradient @ gradient / weights.sum()) if refined else 1.0
-    return np.array(statistics) / noise
+    share = 1 - weights @ leverage / weights.sum()
+    evidence = share * beta * np.sum(Z * X, axis=0) - (gradient / root[:, 0]) @ Z
+    return evidence / np.linalg.norm(Z, axis=0) / np.sqrt(gradient @ gradient / weights.sum())

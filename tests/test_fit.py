@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,8 +123,7 @@ def test_separation_moves_auto_to_the_lasso_and_stops_a_forced_mle():
     features = X.copy()
     features[:, 5] = Y + np.random.default_rng(0).uniform(0, 0.5, 600)
     fitted = quick(features)
-    assert fitted.regime == "high" and "separation" in fitted.notes[-2]
-    assert "Hessian inverse" in fitted.notes[-1]
+    assert fitted.regime == "high" and "separation" in fitted.notes[-1]
     assert fitted.select().names[0] == "x5"
     with pytest.raises(InputError, match=r"separation.*Use regime"):
         quick(features, regime="moderate")
@@ -235,24 +236,56 @@ def test_progress_and_previews_arrive_and_can_cancel():
         quick(n_splits=5000, progress=cancel)
 
 
-def test_a_list_from_a_minority_of_splits_is_called_tentative():
+def test_auto_does_not_trust_a_minority_of_splits_and_mds_calls_its_list_tentative():
     fitted = quick()
-    assert "tentative" not in fitted.select().summary
-    fitted.statistics[2:, 0] *= -1
-    assert "only 2 of 6 splits" in fitted.select().summary
-
-
-@pytest.mark.parametrize(("correlation", "warned"), [(0.7, False), (0.95, True)])
-def test_very_high_correlation_is_warned_of(correlation, warned):
-    features, y, *_ = Scenario(correlation=correlation).draw(0)
-    assert any("stand in for each other" in line for line in quick(features, y).warnings) == warned
+    fitted.statistics[3:, 0] *= -1
+    assert fitted.select().rule == "mds"
+    fitted.statistics[2, 0] *= -1
+    assert fitted.select().rule == "pooled"
+    assert not replace(fitted, by_replicate=True).select().names
+    assert "only 2 of 6 splits" in replace(fitted, method="mds").select().summary
 
 
 @pytest.mark.parametrize(
-    ("shift", "cases", "warned"), [(2.0, 300, True), (0.3, 300, False), (0.0, 15, False)]
+    ("options", "offset", "reason"),
+    [
+        ({"method": "mds"}, 1, "no self-check"),
+        ({"method": "bh"}, 1, "p-values"),
+        ({}, 0, "offset 0"),
+        ({"regime": "high", "precision": "weighted"}, 1, "precision 'weighted'"),
+    ],
 )
-def test_groups_that_barely_overlap_are_warned_of(shift, cases, warned):
-    y = np.arange(600) < cases
-    features = np.random.default_rng(0).normal(size=(600, 100))
-    features[y, :20] += shift
-    assert any("barely overlap" in line for line in quick(features, y).warnings) == warned
+def test_only_the_checked_default_makes_the_promise(options, offset, reason):
+    assert "on average at most 10%" in quick().select().summary
+    verdict = quick(**options).select(offset=offset).summary
+    assert "not guaranteed" in verdict and reason in verdict and "on average" not in verdict
+
+
+@pytest.mark.parametrize("shape", [(400, 30), (80, 200)])
+def test_combinations_of_other_columns_are_named_and_never_selected(shape):
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=shape)
+    features[:, :2] = np.eye(2)[rng.integers(2, size=shape[0])]
+    features[:, 4] = (features[:, 2] + features[:, 3]).round(3)
+    features[:, 5:8] = np.eye(3)[rng.integers(3, size=shape[0])]
+    y = 3 * features[:, 0] + features[:, 2] + 2 * features[:, 9] + rng.normal(size=shape[0])
+    fitted = quick(features, y)
+    assert list(fitted.status) == ["redundant"] * 8 + ["tested"] * (shape[1] - 8)
+    assert ", ".join(f"'x{j}'" for j in range(8)) in fitted.warnings[0]
+    assert fitted.select().names[0] == "x9" and not fitted.select().mask[:8].any()
+
+
+@pytest.mark.parametrize(("rows", "copies"), [(42, 1), (47, 1), (30, 4)])
+def test_a_lack_of_rows_does_not_make_columns_redundant(rows, copies):
+    assert quick(np.tile(X[:rows], (copies, 1)), np.tile(Y[:rows], copies)).tested.all()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "negative_binomial"])
+def test_a_wild_response_is_named_and_a_long_tail_is_not(family):
+    rng = np.random.default_rng(0)
+    y = rng.poisson(rng.gamma(2, 12, 600)).astype(float)
+    assert not quick(y=y, family=family).warnings
+    y[[6, 70]] = 999_999
+    assert "999999 in row 7, 999999 in row 71" in quick(y=y, family=family).warnings[0]
+    named = pd.Series(y, index=[f"S{row}" for row in range(600)])
+    assert "in 'S6'" in quick(y=named, family=family).warnings[0]

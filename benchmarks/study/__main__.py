@@ -5,7 +5,8 @@ import time
 from pathlib import Path
 
 from benchmarks.study import store
-from benchmarks.study.cells import Cell, MissingDataError, all_cells
+from benchmarks.study.cells import Cell, all_cells
+from benchmarks.study.designs import MissingDataError
 from benchmarks.study.report import write_report
 from fdrcore.parallel import run_tasks
 from fdrcore.simulate.evaluation import Trial, run_trial
@@ -40,7 +41,7 @@ def main() -> None:
             if cell.group in args.only:
                 run_cell(args.folder, cell, args.jobs)
         except MissingDataError as name:
-            print(f"Skipped {cell.title}: set FDRCORE_TEST_DATA to a folder with real/{name}.h5ad")
+            print(f"Skipped {cell.title}: set FDRCORE_TEST_DATA to a folder with real/{name}")
     write_report(args.folder, cells)
 
 

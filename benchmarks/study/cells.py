@@ -1,19 +1,13 @@
 """What the study runs. Each cell is a design, some methods and a number of runs."""
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-import fdrcore
-from fdrcore.arrays import Array
-from fdrcore.simulate import PRESETS, Donors, Planted, Sample, Scenario
-from fdrcore.simulate.expression import screened_expression
+from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
+from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
+from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
 SPLITTING = ("auto", "mds", "pooled", "ds")
@@ -24,10 +18,6 @@ PAPER = {
     "linear_high": "linear, n=800, p=2000",
     "logistic_high": "logistic, n=800, p=2000",
 }
-
-
-class MissingDataError(Exception):
-    """The public data sets are not at hand."""
 
 
 @dataclass(frozen=True)
@@ -43,66 +33,6 @@ class Cell:
     x: float = float("nan")  # Its place in a sweep.
 
 
-@cache
-def expression(name: str, cells: int, genes: int) -> Array:
-    path = Path(os.environ.get("FDRCORE_TEST_DATA", "")) / "real" / f"{name}.h5ad"
-    if not path.is_file():
-        raise MissingDataError(name)
-    X = screened_expression(fdrcore.read(path), cells, genes)
-    return X.toarray() if sparse.issparse(X) else X
-
-
-def planted(cells: int = 2000, genes: int = 300, **changes: Any) -> Callable[[], Planted]:
-    return lambda: Planted(expression("kang_control_only", cells, genes), **changes)
-
-
-@dataclass(frozen=True)
-class Programme:
-    """True genes that move together, among nulls that move with them: the hardest real case.
-
-    They are drawn from the 80 genes that follow interferon stimulation most closely, and each
-    coefficient has the sign of that gene's change.
-    """
-
-    step: int  # Every step-th cell is used.
-    n_signals: int
-    strength: float
-    family: str = "binomial"
-
-    def draw(self, seed: int) -> Sample:
-        rng = np.random.default_rng(seed)
-        X, change = _stimulation()
-        chosen = rng.choice(np.argsort(-np.abs(change))[:80], self.n_signals, replace=False)
-        beta = np.zeros(len(change))
-        beta[chosen] = self.strength * np.sign(change[chosen])
-        X = X[:: self.step]
-        return Sample(X, (rng.logistic(size=len(X)) < X @ beta).astype(float), beta != 0)
-
-
-@dataclass(frozen=True)
-class TwoClusters:
-    """A third of the genes tell two distant clusters apart, and 20 of those decide the class."""
-
-    n: int = 400
-    p: int = 200
-    family: str = "binomial"
-
-    def draw(self, seed: int) -> Sample:
-        rng, markers = np.random.default_rng(seed), self.p // 3
-        X = rng.standard_normal((self.n, self.p))
-        X[:, :markers] += np.outer(np.arange(self.n) % 2 - 0.5, rng.uniform(0.6, 2, markers))
-        truth = np.isin(np.arange(self.p), rng.choice(markers, 20, replace=False))
-        return Sample(X, (rng.logistic(size=self.n) < X @ truth).astype(float), truth)
-
-
-@cache
-def _stimulation() -> tuple[Array, Array]:
-    X = expression("kang_harmony", 2000, 500)
-    path = Path(os.environ["FDRCORE_TEST_DATA"]) / "real" / "kang_harmony.h5ad"
-    X = (X - X.mean(axis=0)) / X.std(axis=0)
-    return X, X[(fdrcore.read(path).obs["condition"] == "stim").to_numpy()].mean(axis=0)
-
-
 def _no_signal() -> Iterator[Cell]:
     gaussian = Scenario(n=1000, p=150, n_signals=0)
     responses: dict[str, dict[str, Any]] = {
@@ -114,11 +44,11 @@ def _no_signal() -> Iterator[Cell]:
     }
     cell = partial(Cell, "no_signal")
     for name, changes in responses.items():
-        yield cell(f"Gaussian 1000 x 150, {name}", replace(gaussian, **changes), 150)
+        yield cell(f"Gaussian 1000 x 150, {name}", replace(gaussian, **changes), 100)
     for name, changes in responses.items():
-        yield cell(f"real 2000 x 300, {name}", planted(n_signals=0, **changes), 80)
+        yield cell(f"real 2000 x 300, {name}", planted(n_signals=0, **changes), 40)
     for name in ("balanced classes", "Gaussian"):
-        yield cell(f"real 200 x 300, {name}", planted(200, n_signals=0, **responses[name]), 80)
+        yield cell(f"real 200 x 300, {name}", planted(200, n_signals=0, **responses[name]), 60)
     printed = "Gaussian 500 x 60, balanced classes, MDS as printed (offset 0)"
     yield cell(printed, PRESETS["no_signal"], 200, ("mds",), offset=0)
 
@@ -131,6 +61,7 @@ def _signals() -> Iterator[Cell]:
     yield cell("real 2000 x 300, 30 of 0.4 per sd", planted(), 50)
     yield cell("the same, intercept -2.5", planted(intercept=-2.5), 50)
     yield cell("the same, 2 per sd (nearly separable)", planted(strength=2), 30)
+    yield cell("real 1086 x 300, 25 of 0.6 per sd", planted(1086, n_signals=25, strength=0.6), 20)
     yield cell("real 8000 x 300, 30 of 2 per sd", planted(8000, strength=2), 10)
     counts = planted(500, family="negative_binomial", strength=0.2, n_signals=20)
     yield cell("real 500 x 300, 20 of 0.2 per sd, negative binomial", counts, 20)
@@ -146,32 +77,83 @@ def _programmes() -> Iterator[Cell]:
         "400 x 500, 5 of 1.5 per sd": Programme(5, 5, 1.5),
     }
     for index, (title, design) in enumerate(designs.items()):
-        yield cell(title, design, 30)
+        yield cell(title, design, 20 if design.step == 1 else 30)
         if index in (0, 2):
-            yield cell(
-                f"{title}, weighted as in the paper", design, 10, options={"precision": "weighted"}
-            )
+            paper = f"{title}, weighted MDS as in the paper"
+            yield cell(paper, design, 10, ("mds",), {"precision": "weighted"})
 
 
-def _little_overlap() -> Iterator[Cell]:
-    yield Cell("overlap", "programme, 200 x 500, 20 of 2 per sd", Programme(10, 20, 2.0), 30)
-    yield Cell("overlap", "two distant clusters, 400 x 200", TwoClusters(), 15)
+def _hard() -> Iterator[Cell]:
+    monocytes = "monocytes against CD4 T cells"
+    chain = Scenario(
+        family="gaussian", n=600, p=400, n_signals=20, strength=0.4, correlation=0.95, units="sd"
+    )
+    plan: list[tuple[str, Any, int]] = [
+        ("riboflavin 71 x 500, 8 random genes", Riboflavin(), 60),
+        ("drivers, MAIT 96 x 500, k = 10", Drivers("MAIT", 96, 10), 60),
+        (f"drivers, {monocytes} 1128 x 300", Drivers(monocytes, 1128), 40),
+        ("the same, 400 cells", Drivers(monocytes, 400), 40),
+        ("the same, 6768 cells", Drivers(monocytes, 6768), 10),
+        ("drivers, kang_harmony 400 x 300", Drivers("kang_harmony", 400), 80),
+        ("programme, 200 x 500, 20 of 2 per sd", Programme(10, 20, 2.0), 30),
+        ("two distant clusters, 400 x 200", TwoClusters(), 50),
+        ("the same, 4000 cells", TwoClusters(4000), 12),
+        ("linear 600 x 400, neighbours correlated at 0.95", chain, 30),
+        (
+            "linear 800 x 2000, blocks at 0.95",
+            replace(PRESETS["linear_high"], correlation=0.95),
+            10,
+        ),
+    ]
+    for title, design, runs in plan:
+        yield Cell("hard", title, design, runs, ("auto", "mds"))
+
+
+def _held_out() -> Iterator[Cell]:
+    for name in ("zheng_sorted", "glioblastoma"):
+        for cells, runs in ((100, 40), (400, 40), (2000, 20)):
+            yield Cell("held_out", f"drivers, {name} {cells} x 300", Drivers(name, cells), runs)
+
+
+def _depth() -> Iterator[Cell]:
+    designs = {
+        "half as deep, counts": ShallowGroup(),
+        "half as deep, fractional counts": ShallowGroup(values="fractions"),
+        "half as deep, log values": ShallowGroup(values="log"),
+        "depth halves along a numeric response": ShallowGroup(family="gaussian"),
+        "half as deep, 20 genes x 0.6": ShallowGroup(n_signals=20),
+        "equally deep, 20 genes x 0.6": ShallowGroup(n_signals=20, depth=1),
+    }
+    for title, design in designs.items():
+        yield Cell("depth", title, design, 20)
+    yield Cell("depth", "half as deep, counts, not evened out", ShallowGroup(evened=False), 10)
+    yield Cell("depth", "bulk, 10 against 10, 40 of 400 genes x 4", BulkCounts(), 40)
+    yield Cell(
+        "depth", "bulk, 100 against 100, 10 of 400 genes x 1.4", BulkCounts(100, 10, 1.4), 25
+    )
+
+
+def _few_donors() -> Iterator[Cell]:
+    for each in (2, 3, 4):
+        for shared, title in ((0.0, "as they are"), (0.3, "with a programme that varies by donor")):
+            design = UntreatedDonors(each, shared)
+            yield Cell("few_donors", f"{each} against {each}, {title}", design, 30)
 
 
 def _donors() -> Iterator[Cell]:
     for name, paired in (("unpaired", False), ("paired", True)):
         design = Donors(paired=paired)
-        yield Cell("donors", f"{name}, halves of donors", design, 50)
-        yield Cell("donors", f"{name}, halves of cells", design, 15, options={"replicates": None})
+        yield Cell("donors", f"{name}, halves of donors", design, 30)
+        yield Cell("donors", f"{name}, halves of cells", design, 8, options={"replicates": None})
         yield Cell(
-            "donors", f"{name}, halves of donors, no signal", replace(design, n_signals=0), 30
+            "donors", f"{name}, halves of donors, no signal", replace(design, n_signals=0), 20
         )
 
 
 def _paper() -> Iterator[Cell]:
     lassos = ("bh_debiased", "knockoff")
     plan: list[tuple[str, tuple[str, ...], int]] = [
-        ("logistic_small", (*SPLITTING, "gm", "bh", "abh"), 300),
+        ("logistic_small", ("auto",), 300),
         ("logistic_small", (*lassos, "bh_ma"), 100),
         ("logistic_large", ("auto",), 30),
         ("logistic_large", (*lassos, "bh_ma"), 10),
@@ -185,15 +167,16 @@ def _paper() -> Iterator[Cell]:
     for name, methods, runs in plan:
         yield Cell("paper", PAPER[name], PRESETS[name], runs, methods)
     # Here "auto" takes the lasso, and the paper maximum likelihood.
-    name, methods = "logistic_large", ("mds", "pooled", "ds", "gm", "bh", "abh")
-    yield Cell("paper", PAPER[name], PRESETS[name], 50, methods, {"regime": "moderate"})
+    methods = ("mds", "pooled", "ds", "gm", "bh", "abh")
+    for name, runs in (("logistic_small", 300), ("logistic_large", 50)):
+        yield Cell("paper", PAPER[name], PRESETS[name], runs, methods, {"regime": "moderate"})
 
 
 def _appendix() -> Iterator[Cell]:
     plan = {
-        "logistic_small_constant": 100,
-        "logistic_small_constant_partial": 100,
-        "logistic_small_toeplitz_partial": 100,
+        "logistic_small_constant": 60,
+        "logistic_small_constant_partial": 60,
+        "logistic_small_toeplitz_partial": 60,
         "logistic_large_constant": 10,
         "negative_binomial_constant": 20,
         "linear_high_constant": 6,
@@ -231,11 +214,14 @@ def all_cells() -> list[Cell]:
         _signals,
         _no_signal,
         _programmes,
-        _little_overlap,
+        _hard,
+        _depth,
+        _few_donors,
         _donors,
         _paper,
         _appendix,
         _published,
         _sweeps,
+        _held_out,
     )
     return [cell for part in parts for cell in part()]

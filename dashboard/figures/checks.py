@@ -9,6 +9,32 @@ from dashboard.figures.style import BLUE, ORANGE, SERIES, SYMBOLS, compact, figu
 HEIGHT = 260
 
 
+def look_alikes(table: pd.DataFrame) -> go.Figure:
+    """The true and false genes on each imitation's list, under each rule that was tried."""
+    stages = [list(table["stage"]), list(table["imitation"].astype(str))]
+    bars = [
+        go.Bar(
+            x=stages if table["stage"].nunique() > 1 else stages[1],
+            y=table[column],
+            name=name,
+            marker={"color": colour},
+            hovertemplate=f"%{{y}} {column}<extra></extra>",
+        )
+        for column, name, colour in (("true", "True genes", BLUE), ("false", "False genes", ORANGE))
+    ]
+    most = max(4, int((table["true"] + table["false"]).max()))
+    return figure(
+        bars,
+        "Imitation of your response",
+        "Genes selected",
+        barmode="stack",
+        legend_traceorder="normal",
+        height=HEIGHT,
+        xaxis={"tickangle": 0, "dtick": 1},
+        yaxis={"range": [0, 1.05 * most]},
+    )
+
+
 def shuffles(counts: np.ndarray) -> go.Figure:
     points = go.Scatter(
         x=np.arange(1, len(counts) + 1),

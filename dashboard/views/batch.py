@@ -21,7 +21,7 @@ def show(batch: BatchResult) -> None:
         st.caption(
             f"{len(effects)} of the strongest genes. "
             "A dot marks a selected gene, and colour its effect given the other genes. A gap means "
-            "that it was not tested there. q holds for each group's list, not for their union."
+            "that it was not tested there. q is for each group's list, not for their union."
         )
     scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
     st.caption(plain(next(iter(scopes))) if len(scopes) == 1 else MIXED_SCOPES)
@@ -31,6 +31,9 @@ def show(batch: BatchResult) -> None:
     )
     rows["Rule"] = [METHODS[name].label if name else "Skipped" for name in summary["rule"]]
     st.dataframe(rows, hide_index=True, placeholder="", width="content")
+    with st.expander("What holds for each group"):
+        for label, result in batch.results.items():
+            st.markdown(f"**{plain(label)}:** {plain(result.summary)}")
     for note, groups in summary[summary["note"] != ""].groupby("note", sort=False)["batch"]:
         st.warning(f"**{plain(', '.join(groups))}:** {plain(note)}", icon=":material/warning:")
     downloads.batch_buttons(batch)

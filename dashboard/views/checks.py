@@ -1,4 +1,4 @@
-"""The four checks of the Check page."""
+"""The checks of the Check page."""
 
 import streamlit as st
 
@@ -8,10 +8,31 @@ from dashboard.text import plain
 from dashboard.views import current, preflight
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.analysis import null_symmetry, planted_check, shuffle_check, stability
+from fdrcore.analysis import null_symmetry, planted_check, self_check, shuffle_check, stability
 
 # Fewer runs cannot tell their own uncertainty.
 MIN_RUNS = 5
+
+
+def look_alikes(shown: Shown) -> None:
+    st.subheader("The self-check", anchor=False)
+    result = shown.result()
+    if result.selection.self_check is None:
+        st.caption(
+            "This list has had no self-check. It comes with every new run of the Automatic "
+            "method, at offset 1."
+        )
+        return
+    found = self_check(result)
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        st.caption(
+            "Part of every run. A third of the genes are used to imitate your response, so all "
+            "the others are known to be false. The whole method then runs on each imitation."
+        )
+        st.markdown(plain(found.summary))
+    with right:
+        chart(figures.look_alikes(found.table), "look_alikes")
 
 
 def shuffled(shown: Shown) -> None:

@@ -57,6 +57,9 @@ def _one(shown: Shown) -> None:
         if not result.names:
             advice = "\n".join(f"- {plain(line)}" for line in result.advice)
             st.info(f"Of the top-ranked genes below, **none is selected**. What to try:\n{advice}")
+        check = result.selection.self_check
+        if check and check.proposed > len(result.names):
+            widgets.link("check", "See what the self-check found")
     left, right = st.columns(2, gap="medium")
     with left:
         plots.show(shown)
@@ -100,14 +103,14 @@ def provisional(job: Job) -> None:
     except InputError:
         return  # The finished result says what is wrong with the formula.
     st.info(
-        f"**Provisional:** {counted(len(result.names), 'gene')} after "
-        f"{counted(len(analysis.fit.statistics), 'split')}. The list may still change.",
+        f"**Provisional:** the ranking after {counted(len(analysis.fit.statistics), 'split')}. "
+        "No gene is selected until the fit and its checks are done.",
         icon=":material/hourglass_top:",
     )
     left, right = st.columns(2, gap="medium")
     with left:
         statistics = analysis.fit.first_splits(1).mirror(result.f)[0]
         chart(histogram(statistics, result.selection.split_cutoffs[0]), "provisional")
-    rows = table.leading_rows(result)
+    rows = table.leading_rows(result).drop(columns="selected")
     config = table.column_config(list(rows.columns))
     right.dataframe(rows, column_config=config, hide_index=True, height=table.HEIGHT)

@@ -52,7 +52,10 @@ def _split(result: Result) -> tuple[int, int, float]:
 
 def _caption_with_split(result: Result, caption: str) -> None:
     _, splits, cutoff = _split(result)
-    if result.selection.rule == "pooled":
+    check = result.selection.self_check
+    if check and check.proposed and not result.names:
+        caption += " **The self-check withheld the list, so no gene here is selected.**"
+    elif result.selection.rule == "pooled":
         caption += " **Your list comes from the pooled test instead: see Ranking.**"
     elif cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"

@@ -82,7 +82,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def leading_rows(result: Result) -> pd.DataFrame:
-    return readable(result.table.head(len(result.names) + RUNNERS_UP))
+    """The list, any genes that the self-check held back, and a few more."""
+    check = result.selection.self_check
+    leading = check.proposed if check else len(result.names)
+    return readable(result.table.head(leading + RUNNERS_UP))
 
 
 def show(result: Result) -> None:

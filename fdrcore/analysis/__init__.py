@@ -7,6 +7,7 @@ from fdrcore.analysis.checks import (
     Symmetry,
     null_symmetry,
     planted_check,
+    self_check,
     shuffle_check,
     stability,
 )
@@ -61,6 +62,7 @@ __all__ = [
     "response_columns",
     "run_batch",
     "selection_curve",
+    "self_check",
     "shuffle_check",
     "stability",
 ]

@@ -17,10 +17,10 @@ from fdrcore.analysis.labels import (
     require_two_groups,
 )
 from fdrcore.analysis.settings import Settings
-from fdrcore.analysis.wording import Remarks, listed
+from fdrcore.analysis.wording import Remarks
 from fdrcore.errors import InputError
 from fdrcore.response import MIN_CLASS, MIN_ROWS
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
 
 THE_REST = "the rest"
 

@@ -15,6 +15,14 @@ from fdrcore.errors import InputError
 from fdrcore.parallel import Progress, run_tasks
 from fdrcore.text import counted
 
+_TELLING_POWER = 0.25
+
+
+@dataclass(frozen=True)
+class SelfCheckReport:
+    table: pd.DataFrame  # true and false genes, per stage and imitation
+    summary: str
+
 
 @dataclass(frozen=True)
 class ShuffleCheck:
@@ -41,6 +49,37 @@ class Symmetry:
     table: pd.DataFrame  # unselected genes beyond +threshold and -threshold, per split
     positive_share: float
     summary: str
+
+
+def self_check(result: Result) -> SelfCheckReport:
+    """What the fit's own check found at this q and f. Nothing is refitted."""
+    check, level = result.selection.self_check, f"{100 * result.q:g}%"
+    if check is None:
+        raise InputError("This list has had no self-check. Run method 'auto', with offset 1.")
+    trials = {"At your q": check.before} | ({"Stricter": check.after} if check.after else {})
+    rows = [
+        (stage, draw + 1, selected - false, false)
+        for stage, trial in trials.items()
+        for draw, (selected, false) in enumerate(zip(trial.selected, trial.false, strict=True))
+    ]
+    summary = (
+        f"Over {len(check.before.false)} imitations, {check.before.fdr:.0%} of a list was false "
+        f"(standard error {check.before.fdr_se:.0%}). "
+    )
+    if not check.proposed:
+        summary += "No gene of your own data stood out, so there was no list to check."
+    elif check.after:
+        summary += (
+            f"That is above {level}, so the rule was made stricter, until it was "
+            f"{check.after.fdr:.0%}. That leaves {len(result.names):,} of the {check.proposed:,} "
+            "genes that stood out."
+        )
+    elif result.names:
+        summary += f"That is within {level}, so your list stands."
+    else:
+        summary += f"That is above {level}, and no stricter rule left a list, so it is withheld."
+    table = pd.DataFrame(rows, columns=["stage", "imitation", "true", "false"])
+    return SelfCheckReport(table, summary)
 
 
 def shuffle_check(
@@ -88,8 +127,9 @@ def planted_check(
     tested = np.flatnonzero(result.analysis.fit.tested)
     n_signals = min(n_signals, max(1, len(tested) // 3))
     intercept = float(special.logit(design.y.mean())) if family == "binomial" else 0.0
+    X = design.values_to_fit()
     planted = Planted(
-        design.X if len(tested) == len(design.names) else design.X[:, tested],
+        X if len(tested) == len(design.names) else X[:, tested],
         family=family,
         n_signals=n_signals,
         strength=strength,
@@ -114,8 +154,16 @@ def planted_check(
         f"With {counted(n_signals, 'known gene')} planted in this matrix, {row['fdr']:.0%} of the "
         f"selected genes were false (standard error {row['fdr_se']:.0%}) and {row['power']:.0%} "
         f"of the planted genes were found (standard error {row['power_se']:.0%}), over {runs} "
-        "runs. " + _verdict(row["fdr"] - 2 * row["fdr_se"] > result.q, result.q)
+        "runs. "
     )
+    too_high = row["fdr"] - 2 * row["fdr_se"] > result.q
+    if too_high or row["power"] >= _TELLING_POWER:
+        summary += _verdict(too_high, result.q)
+    else:
+        summary += (
+            "Too few were found for this test to say anything about the error rate: a method that "
+            "selects nothing makes no errors. Plant fewer and stronger genes, or use more cells."
+        )
     figures = {
         name: float(row[name]) for name in ("fdr", "fdr_se", "power", "power_se", "selected")
     }

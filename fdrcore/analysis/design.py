@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.blocks import dense
+from fdrcore.analysis.thinning import thin
 from fdrcore.errors import InputError
 
 MAX_PLOTTED_CELLS = 5000
@@ -19,7 +20,7 @@ class Design:
     # One row per cell held. A sample holds fewer than `n_cells`.
     X: Any
     y: np.ndarray
-    cells: pd.DataFrame  # row, total, [group], [donor], [embedding_1, embedding_2]
+    cells: pd.DataFrame  # row, total, [group], [donor], [embedding_1, ...], [depth, unit, kept]
     covariates: pd.DataFrame | None
     exposure: np.ndarray | None
 
@@ -43,6 +44,10 @@ class Design:
     scope: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    log_base: float = np.e
+    size_factors: bool = False  # Whether `total` is judged by the typical gene, as for bulk.
+    thinned: bool = False  # Whether depth is evened out for the fit.
+    doubt: str | None = None  # Why the error rate may not hold, as a clause of the verdict.
 
     def __repr__(self) -> str:
         return f"Design({self.contrast}: {self.n_cells} cells x {len(self.genes)} genes)"
@@ -65,6 +70,13 @@ class Design:
                 f"This saved analysis keeps {len(self.y):,} of its {self.n_cells:,} cells, for "
                 "plots. To fit again, open the data file and run the analysis from there."
             )
+
+    def values_to_fit(self) -> Any:
+        """`X`, with depth evened out where it follows the response."""
+        if not self.thinned:
+            return self.X
+        depth, unit, kept = self.cells[["depth", "unit", "kept"]].to_numpy(float).T
+        return thin(self.X, depth, unit, kept, self.log_base)
 
     def dense(self, names: Sequence[str] | None = None) -> np.ndarray:
         """The values of some tested genes, or of all."""

@@ -23,7 +23,8 @@ _ATTRIBUTE_WORDS = re.compile(
     r"\b(age|sex|gender|type|status|group|condition|disease|ethnicity|tissue|source|method|size"
     r"|bmi|weight|living|protocol)\b"
 )
-_FEW_DONORS = 6
+_DONORS_A_SIDE = 4  # Two of each group in each half. See docs/calibration.md.
+_DONORS_DIFFER = "genes that merely differ between donors can be selected"
 
 
 def donor_columns(obs: pd.DataFrame, response: str | None = None) -> list[str]:
@@ -51,16 +52,7 @@ def choose_donors(
                 "into halves. Run without the replicate column; the result is then about these "
                 "cells only."
             )
-        if n_donors < _FEW_DONORS:
-            remarks.notes.append(
-                f"Splitting only {n_donors} donors leaves little power, so a short or empty list "
-                "is likely. The per-donor columns of the table show each gene's evidence."
-            )
-        scope = (
-            f"This result is about donors in general: each half of a split held whole donors "
-            f"({n_donors} in '{name}'), so a gene had to show its effect in separate donors."
-        )
-        return name, donors, scope
+        return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
     if single_samples:
         remarks.warnings.append(
             f"Each condition is a single sample of '{name}'. Any other difference between the "
@@ -74,12 +66,14 @@ def choose_donors(
             f"between donors will be selected. Give '{name}' as the replicate column "
             "(--replicate)."
         )
+        remarks.doubts.append(_DONORS_DIFFER)
     elif name not in settings.covariates and _explained_share(y, donors.codes) > 0.25:
         remarks.warnings.append(
             f"'{settings.response}' is partly confounded with '{name}': donors differ widely in "
             "their response, so genes that merely differ between donors may be selected. Give "
             f"'{name}' as the replicate column (--replicate) or as a covariate."
         )
+        remarks.doubts.append(_DONORS_DIFFER)
     scope = "This result is about these cells, not about donors in general: "
     if single_samples or n_donors < 2:
         return name, donors, scope + "each condition comes from a single sample."
@@ -88,6 +82,30 @@ def choose_donors(
         f"For a claim about donors, give '{name}' as the replicate column."
     )
     return name, donors, scope
+
+
+def _scope_of_replicates(
+    name: str, donors: pd.Categorical, y: np.ndarray, nested: bool, remarks: Remarks
+) -> str:
+    count = len(donors.categories)
+    if len(np.unique(y)) == 2:
+        side = min(len(np.unique(donors.codes[y == level])) for level in np.unique(y))
+    else:
+        side = count // 2 if nested else count
+    if side >= _DONORS_A_SIDE:
+        return (
+            f"This result is about donors in general: each half of a split held whole donors "
+            f"({count} in '{name}'), so a gene had to show its effect in separate donors."
+        )
+    remarks.notes.append(
+        f"Splitting only {count} donors leaves little power, so a short or empty list is likely. "
+        "The per-donor columns of the table show each gene's evidence."
+    )
+    return (
+        f"This result is about the {count} donors in '{name}' only. Each half of a split held "
+        f"whole donors, but with {side} a side they can agree by chance; a wider claim takes at "
+        f"least {_DONORS_A_SIDE} a side."
+    )
 
 
 _SCOPE_WITHOUT_DONORS = (

@@ -36,7 +36,7 @@ def gene_values(
     `adata` is needed only for a gene that was not tested.
     """
     shown = analysis.design.sample(max_cells)
-    cells = shown.cells.drop(columns=["row", "total"])
+    cells = shown.cells.filter(["embedding_1", "embedding_2", "group", "donor"])
     if "embedding_1" not in cells:
         known = _components.setdefault(analysis.design, {})
         if max_cells not in known:
@@ -138,6 +138,11 @@ def _why_not_selected(result: Result, row: pd.Series) -> list[str]:
                 f"It overlaps with {closest['feature']} (correlation {closest['correlation']:.2f})"
                 + (", which is selected." if chosen else "; of two such genes, neither may be.")
             )
+    if (check := result.selection.self_check) and check.proposed > len(result.names):
+        sentences.append(
+            f"The self-check cut the list from {check.proposed:,} to {len(result.names):,}, since "
+            "genes can stand in for each other in these data."
+        )
     for q in _LOOSER_QS:
         if q > result.q and name in analysis.select(q, result.f, result.offset).names:
             return [*sentences, f"It would be selected at q = {q:g}."]

@@ -9,9 +9,10 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_hashable, is_numeric_dtype
 
 from fdrcore.analysis.settings import label_text
-from fdrcore.analysis.wording import listed, suggestion
+from fdrcore.analysis.wording import suggestion
 from fdrcore.errors import InputError
 from fdrcore.response import MIN_CLASS
+from fdrcore.text import listed
 
 MAX_GROUPS = 200
 

@@ -19,16 +19,19 @@ from fdrcore.analysis.cells import (
     read_exposure,
     require_enough_cells,
 )
+from fdrcore.analysis.composition import reference_genes, steady_shares, typical_totals
+from fdrcore.analysis.depth import correct_depth, measure_depth
 from fdrcore.analysis.design import Design, describe_contrast
 from fdrcore.analysis.donors import choose_donors
 from fdrcore.analysis.expression import Expression, Tick, cell_totals
 from fdrcore.analysis.marginal import compare_groups, correlations, group_sums
 from fdrcore.analysis.pseudobulk import donor_evidence, sample_table
-from fdrcore.analysis.scale import Scale, choose_scale
+from fdrcore.analysis.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
 from fdrcore.analysis.settings import Settings
 from fdrcore.analysis.wording import Remarks
 from fdrcore.errors import InputError
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
+from fdrcore.io.sampling import sample_block
 from fdrcore.parallel import Progress
 from fdrcore.response import read_response
 from fdrcore.text import counted
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 _PASSES = 3  # the cells' totals, the genes' variances, the chosen genes' values
+_DEPTH_PASSES = {"counts": 2, "molecules": 3, "zeros": 1}  # at most
 _EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
 
 
@@ -92,16 +96,14 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     remarks = Remarks()
     matrix, table, status, forced, obs, response, rows, family = _plan(adata, settings, remarks)
 
-    # Excluded genes still count towards a cell's depth; antibodies and annotations do not.
-    profile = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION]))
+    genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION]))
+    sample = sample_rows(matrix.values)
     scale = choose_scale(
-        sample_rows(matrix.values)[:, profile],
-        matrix.name,
-        settings.normalize,
-        _stored_log_base(adata.uns),
-        remarks,
+        sample[:, genes], matrix.name, settings.normalize, _stored_log_base(adata.uns), remarks
     )
-    tick = _ticker(progress, _PASSES * count_blocks(matrix.values))
+    profile = _counted_genes(genes, status, scale, remarks)
+    passes = _PASSES + _DEPTH_PASSES.get(scale.depth or "", 0)
+    tick = _ticker(progress, passes * count_blocks(matrix.values))
     totals = cell_totals(
         matrix.values,
         rows,
@@ -119,35 +121,51 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         rows, totals = rows[totals != 0], totals[totals != 0]
         require_enough_cells(response, rows, settings.response)
 
+    reference = profile[:0]
+    if scale.depth == "counts":
+        reference = profile[reference_genes(sample_block(sample)[:, profile])]
+    if len(reference):
+        totals = typical_totals(Expression(matrix.values, rows, totals, "none"), reference)
+        remarks.notes.append(
+            "The rows look like bulk samples, so each one's total is judged by its typical gene "
+            "(a median of ratios). A few strongly changed genes then do not shift the others."
+        )
+    expression = Expression(matrix.values, rows, totals, scale.normalization, tick)
+
     obs, y = obs.iloc[rows], response.values[rows]
     covariates = read_covariates(obs, settings, y, remarks)
     exposure = read_exposure(obs, settings)
     donor_column, donors, scope = choose_donors(obs, y, settings, remarks)
+    depth = measure_depth(expression, profile, obs, scale)
+    if depth and depth.unit is not None and not len(reference):
+        steady = steady_shares(expression, profile, depth.unit * depth.values, scale.log_base, y)
+        depth = depth._replace(steady=steady)
+    correction = correct_depth(depth, y, response, covariates, remarks)
     embedding_name, embedding = _embedding(adata, rows)
-    cells = pd.DataFrame({"row": rows, "total": totals} | embedding, index=obs.index.astype(str))
+    columns = {"row": rows, "total": totals} | embedding | correction.cell_columns
+    cells = pd.DataFrame(columns, index=obs.index.astype(str))
     if response.case_label is not None:
         labels = [response.reference_label, response.case_label]
         cells["group"] = pd.Categorical.from_codes(y.astype(int), labels)
     if donors is not None:
         cells["donor"] = donors
 
-    expression = Expression(matrix.values, rows, totals, scale.normalization, tick)
     moments = expression.moments(np.flatnonzero(status == screen.TESTED))
     table = screen.apply_screen(table, status, forced, moments, settings, remarks)
     if scale.kind == "scaled":
         screen.warn_if_standardised(table, remarks)
     tested = table[table["status"] == screen.TESTED]
     X = expression.extract(tested.index.to_numpy(), tested["detected"].to_numpy())
-    genes = _gene_facts(tested, X, y, cells, scale, remarks)
+    facts = _gene_facts(tested, X, y, cells, scale, remarks)
     samples, codes = sample_table(cells, y)
     return Design(
         X=X,
         y=y,
         cells=cells,
-        covariates=covariates,
+        covariates=correction.covariates,
         exposure=exposure,
         n_cells=len(y),
-        genes=genes,
+        genes=facts,
         screen=table,
         samples=samples.drop(columns="y"),
         sample_means=group_sums(X, codes) / samples["cells"].to_numpy()[:, None],
@@ -164,7 +182,26 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         scope=scope,
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
+        log_base=float(scale.log_base),
+        size_factors=bool(len(reference)),
+        thinned=bool(correction.cell_columns),
+        doubt=", and ".join(remarks.doubts) or None,
     )
+
+
+def _counted_genes(
+    genes: np.ndarray, status: np.ndarray, scale: Scale, remarks: Remarks
+) -> np.ndarray:
+    """The genes that make up a cell's total: not the excluded ones, if enough others remain."""
+    remaining = np.flatnonzero(status == screen.TESTED)
+    if len(remaining) >= min(MIN_PROFILE_WIDTH, len(genes) / 2):
+        return remaining
+    if scale.normalization == "counts":
+        remarks.notes.append(
+            f"The {len(remaining)} genes left are too few to show a cell's depth, so the excluded "
+            "ones still count towards its total."
+        )
+    return genes
 
 
 def check_arguments(adata: "AnnData", settings: Settings) -> None:

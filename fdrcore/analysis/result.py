@@ -20,6 +20,7 @@ from fdrcore.fitting import fit
 from fdrcore.parallel import Progress
 from fdrcore.results import Fit, Selection
 from fdrcore.rules.formula import MirrorFunction
+from fdrcore.rules.wording import verdict
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -111,7 +112,8 @@ class Result:
 
     @property
     def summary(self) -> str:
-        return self.selection.summary
+        """The verdict, which every front end and export shows as it is."""
+        return verdict(self.analysis.fit, self.selection, self.analysis.design.doubt)
 
     @property
     def advice(self) -> tuple[str, ...]:
@@ -170,8 +172,8 @@ def fit_design(
 
     return wrap(
         fit(
-            design.X,
-            design.y,
+            design.values_to_fit(),
+            pd.Series(design.y, index=design.cells.index),  # So that a warning can name a cell.
             **fit_options(design, settings),
             feature_names=design.names,
             n_jobs=n_jobs,

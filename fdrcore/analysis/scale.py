@@ -1,13 +1,19 @@
 """Decide how to bring a matrix to the log scale, exactly once."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from fdrcore.analysis.blocks import dense
 from fdrcore.analysis.wording import Remarks
-from fdrcore.io.values import value_kind
+from fdrcore.io.values import (
+    LOG_BASES,
+    are_rescaled_counts,
+    base_of_logged_counts,
+    have_equal_totals,
+    value_kind,
+)
 
 TARGET_TOTAL = 10_000.0
 
@@ -16,12 +22,17 @@ MIN_PROFILE_WIDTH = 30
 
 _LARGEST_NATURAL_LOG = 14.0  # log(1e6 + 1), as in log(TPM + 1)
 
+# What shows a cell's depth: its counts, molecules that can be worked out from normalised values,
+# or merely its number of zeros or its total.
+DepthSign = Literal["counts", "molecules", "zeros", "totals"]
+
 
 @dataclass(frozen=True)
 class Scale:
     normalization: str  # "counts", "log" or "none"
     kind: str  # of the values that are fitted: "log", "scaled" or "other"
     log_base: float = np.e
+    depth: DepthSign | None = None
 
     @property
     def label(self) -> str:
@@ -53,16 +64,33 @@ def choose_scale(
         "none": "They are used as they are.",
     }[normalization]
     remarks.notes.append(f"The matrix '{matrix_name}' holds {found}. {done}")
+    depth = None
+    if not narrow and kind != "scaled" and (kind != "counts" or values.max() > 2):
+        depth = _depth_sign(values.astype(float), kind, wanted, normalization)
     if normalization != "none":
         if kind == "log":
             remarks.warnings.append(
                 f"The values of '{matrix_name}' look logged already, and were logged again as "
                 "asked. Set normalisation to 'auto' unless you know that they are not."
             )
-        return Scale(normalization, "log")
+        return Scale(normalization, "log", depth=depth)
     if kind == "log" and not narrow:
-        return Scale("none", "log", _log_base(values.astype(float), stored_base, remarks))
-    return Scale("none", "scaled" if kind == "scaled" else "other")
+        return Scale("none", "log", _log_base(values.astype(float), stored_base, remarks), depth)
+    return Scale("none", "scaled" if kind == "scaled" else "other", depth=depth)
+
+
+def _depth_sign(values: np.ndarray, kind: str, wanted: str, normalization: str) -> DepthSign | None:
+    if kind == "counts":
+        return "counts" if normalization == "counts" else "totals"
+    if kind == "log" and wanted == "auto" and base_of_logged_counts(values):
+        return "molecules"
+    if kind == "normalized" and wanted in ("auto", "counts") and are_rescaled_counts(values):
+        return "molecules"
+    if normalization == "counts" and not have_equal_totals(values):  # On the user's word.
+        return "counts"
+    if np.mean(values == 0) > 0.1:
+        return "zeros"
+    return "totals" if kind == "normalized" else None
 
 
 def _automatic(kind: str, narrow: bool, values: np.ndarray) -> str:
@@ -72,9 +100,11 @@ def _automatic(kind: str, narrow: bool, values: np.ndarray) -> str:
 
 
 def _log_base(values: np.ndarray, stored_base: float | None, remarks: Remarks) -> float:
-    """The base that makes the cells' totals equal again, if one does. Fold changes need it."""
+    """The base that gives back counts or equal totals, if one does. Fold changes need it."""
     values = values[values.any(axis=1)]
-    for base in (np.e, 2.0, 10.0):
+    if base := base_of_logged_counts(values):
+        return base
+    for base in LOG_BASES:
         totals = np.expm1(np.minimum(values * np.log(base), 50)).sum(axis=1)
         if len(totals) > 1 and totals.std() < 0.01 * totals.mean():
             return base

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.settings import Settings
-from fdrcore.analysis.wording import Remarks, listed, suggestion
+from fdrcore.analysis.wording import Remarks, suggestion
 from fdrcore.errors import InputError
 from fdrcore.io.features import display_names, feature_types, gene_ids, is_gene_expression
 from fdrcore.results import TESTED
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
 
 # Why a gene of the file is not tested.
 RARE = "rarely detected"

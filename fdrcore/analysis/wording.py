@@ -11,13 +11,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def listed(names: Iterable[object], limit: int = 12) -> str:
-    """Quoted names, cut short after `limit`."""
-    quoted = [f"'{name}'" for name in names]
-    more = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
-    return ", ".join(quoted[:limit]) + more
+    doubts: list[str] = field(default_factory=list)  # Why the error rate may not hold, as clauses.
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -125,9 +125,10 @@ def _describe(result: "Result") -> list[str]:
 
 def _describe_batch(batch: "BatchResult", q: float) -> list[str]:
     summary = batch.summary.dropna().drop(columns="note")
+    verdicts = [f"{label}: {result.summary}" for label, result in batch.results.items()]
     scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
-    promise = f"The false discovery rate of {q:g} applies to each list on its own."
-    return [summary.to_string(index=False), promise, *scopes]
+    apart = f"The false discovery rate of {q:g} is set for each list on its own."
+    return [summary.to_string(index=False), *verdicts, apart, *scopes]
 
 
 def _remark(args: argparse.Namespace, notes: Iterable[str], warnings: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """The debiased lasso of the paper's Section 4, normalised by its model-based variance."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fdrcore.arrays import Array
 from fdrcore.estimators import Estimate
 from fdrcore.estimators.lasso import Lasso
+from fdrcore.estimators.linalg import orthonormal_basis
 from fdrcore.estimators.nodewise import decorrelate
 from fdrcore.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
 from fdrcore.estimators.subset import Subset
@@ -15,31 +17,44 @@ from fdrcore.problem import Tuning
 # Calibrated by simulation: see docs/calibration.md.
 LASSO_MULTIPLE = 0.25
 RESIDUAL_FLOOR, BINOMIAL_RESIDUAL_FLOOR = 0.03, 0.1
-NODEWISE_MULTIPLE = 0.6
+WEIGHTED_MULTIPLE = 0.6
+FACTOR_MISFIT = 0.1, 0.2  # From where the factors start to be taken out, to where they are gone.
+
+_BLOCK_ENTRIES = 250_000  # Of residuals at a time, so that a thread holds no second matrix.
 
 
 class Correction(NamedTuple):
-    shift: Array  # Theta times the score.
-    variance: Array  # The diagonal of Theta H Theta'; infinite where nothing can be estimated.
+    """Per feature x, with z its residual on the other features and W the loss's curvature."""
+
+    score: Array  # z'(y - fitted) / n
+    slope: Array  # z'Wx / n: the paper's tau^2
+    variance: Array  # z'Wz / n; infinite where nothing can be estimated.
 
 
 def tuned_lasso(data: Subset, tuning: Tuning, rng: np.random.Generator) -> Lasso:
     if tuning.penalty == "cv":
         return cross_validated_lasso(data, rng)
-    floor = BINOMIAL_RESIDUAL_FLOOR if data.family.name == "binomial" else RESIDUAL_FLOOR
-    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, floor)
+    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, residual_floor(data))
+
+
+def residual_floor(data: Subset) -> float:
+    return BINOMIAL_RESIDUAL_FLOOR if data.family.name == "binomial" else RESIDUAL_FLOOR
 
 
 def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
     """The statistics are about z scores."""
     if precision == "inverse":
-        (shift, variance), share = _invert_hessian(data, model), 1.0
+        correction, share = _invert_hessian(data, model), 1.0
     else:
-        shift, variance = nodewise_correction(data, model, weighted=precision == "weighted")
-        share = residual_share(data, model)
-    debiased = np.where(np.isfinite(variance), model.coefficients + shift / share, 0.0)
-    statistics = share * debiased * np.sqrt(data.n / variance) / noise_level(model)
-    return Estimate(statistics, debiased / data.scales)
+        correct = weighted_correction if precision == "weighted" else residual_correction
+        correction, share = correct(data, model), residual_share(data, model)
+    score, slope, variance = correction
+    usable = np.isfinite(variance)
+    evidence = np.where(usable, share * slope * model.coefficients + score, 0.0)
+    statistics = evidence * np.sqrt(data.n / variance) / noise_level(model)
+    # On all rows the slope exceeds the variance. In a half it can come out near zero by chance.
+    effects = model.coefficients + score / (share * np.maximum(slope, variance / 2))
+    return Estimate(statistics, np.where(usable, effects, 0.0) / data.scales)
 
 
 def noise_level(model: Lasso) -> float:
@@ -63,36 +78,69 @@ def residual_share(data: Subset, model: Lasso) -> float:
     return max(1 - spent, 0.05)
 
 
-def nodewise_penalty(data: Subset) -> float:
-    return NODEWISE_MULTIPLE * universal_threshold(data.n, data.p)
+def residual_correction(data: Subset, model: Lasso) -> Correction:
+    """From the node-wise residuals of all rows, cut down to these."""
+    assert data.residuals is not None
+    factors = _misfit_factors(data, data.residuals.factors[data.rows], model.gradient)
+    score, slope, variance = np.empty((3, data.p))
+    step = max(32, _BLOCK_ENTRIES // data.n)
+    for block in (slice(start, start + step) for start in range(0, data.p, step)):
+        values = data.residuals.values[block].take(data.rows, axis=1)
+        if factors.size:
+            values -= values @ factors @ factors.T
+        own, left = replace(data, features=data.features[block]), replace(data, features=values)
+        x, z = _weighted_columns(own, model.curvature), _weighted_columns(left, model.curvature)
+        score[block] = -left.correlate(model.gradient)
+        slope[block], variance[block] = np.vecdot(z, x), np.vecdot(z, z)
+    usable = np.isfinite(data.scales) & (variance > 1e-12 * variance.max())
+    return Correction(score, slope, np.where(usable, variance, np.inf))
 
 
-def nodewise_correction(data: Subset, model: Lasso, *, weighted: bool) -> Correction:
-    """The paper weights the node-wise regressions by the loss's curvature; by default we do not.
+def _misfit_factors(data: Subset, factors: Array, errors: Array) -> Array:
+    """F, such that taking F F' of the residuals out of them frees them of the leading factors.
+
+    A penalty leaves a trace of each factor in the residuals. Where a factor all but decides the
+    response, the shrunken lasso leaves it in its errors too, and the product of the two passes
+    for an effect of every feature in that factor. Elsewhere this would only cost power, so F
+    fades to nothing as the errors stop following the factors.
+    """
+    if not factors.size:
+        return factors
+    basis = orthonormal_basis(factors - data.basis @ (data.basis.T @ factors))
+    misfit = np.linalg.norm(errors @ basis) / max(float(np.linalg.norm(errors)), 1e-300)
+    share = np.interp(misfit, FACTOR_MISFIT, (0, 1))
+    return (np.sqrt(share) * basis if share else basis[:, :0]).astype(np.float32)
+
+
+def weighted_penalty(data: Subset) -> float:
+    return WEIGHTED_MULTIPLE * universal_threshold(data.n, data.p)
+
+
+def weighted_correction(data: Subset, model: Lasso) -> Correction:
+    """The paper's node-wise regressions: within these rows, weighted by the loss's curvature.
 
     When the classes are nearly separable, the weights keep only the few cells near the boundary.
     Those say little about which genes move together, so null genes that follow the same programme
     as the true ones stay correlated with the response.
     """
-    everything, weights = np.arange(data.p), model.curvature
-    columns = data.weighted(
-        weights, everything, data.loadings(weights, everything), slice(0, data.n)
-    )
+    columns = _weighted_columns(data, model.curvature)
     spread = np.linalg.norm(columns, axis=1).astype(float)
     usable = spread > 1e-6 * spread.max()
-    unit = np.ones(data.p)
-    if weighted:
-        unit = usable / np.where(usable, spread, 1.0)
-        columns *= unit[:, None].astype(np.float32)
-    gram = columns @ columns.T if weighted else data.gram()
+    unit = usable / np.where(usable, spread, 1.0)
+    columns *= unit[:, None].astype(np.float32)
     scores = -data.correlate(model.gradient) * unit
-    score, tau_squared, variance = decorrelate(gram, columns, scores, nodewise_penalty(data))
-    usable &= tau_squared > 1e-6 * (spread * unit) ** 2
-    theta = usable * unit / np.where(usable, tau_squared, 1.0)
-    return Correction(theta * score, np.where(usable, theta**2 * variance, np.inf))
+    score, slope, variance = decorrelate(columns @ columns.T, scores, weighted_penalty(data))
+    return Correction(score, slope * spread, np.where(usable & (slope > 1e-6), variance, np.inf))
+
+
+def _weighted_columns(data: Subset, weights: Array) -> Array:
+    everything = np.arange(data.p)
+    return data.weighted(weights, everything, data.loadings(weights, everything), slice(0, data.n))
 
 
 def _invert_hessian(data: Subset, model: Lasso) -> Correction:
     inverse = data.inverse_hessian(model.curvature, np.arange(data.p))
     scores = -data.correlate(model.gradient).astype(np.float32)
-    return Correction(inverse.factor.T @ (inverse.factor @ scores), inverse.precision)
+    slope = 1 / inverse.precision
+    score = slope * (inverse.factor.T @ (inverse.factor @ scores))
+    return Correction(score, slope, np.where(slope > 0, slope, np.inf))

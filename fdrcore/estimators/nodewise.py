@@ -10,16 +10,14 @@ _TOLERANCE = 2e-5  # On a correlation; its sampling error is at least a hundred 
 _NEW_PER_ROUND = 48
 _MAX_ROUNDS = 200
 _LANES = 16
+_SETTLED = 0.95  # A residual that shrinks by less than this ends the scaling of the penalty.
 
 
 @kernel
-def decorrelate(
-    gram: Array, weighted: Array, scores: Array, penalty: float
-) -> tuple[Array, Array, Array]:
-    """For each row c of the paper's matrix C: c'scores, tau^2 = c'H_j, and c'Hc.
+def decorrelate(gram: Array, scores: Array, penalty: float) -> tuple[Array, Array, Array]:
+    """For each row c of the paper's matrix C: c'scores, tau^2 = c'G_j, and c'Gc.
 
-    The regressions use ``gram``, whose diagonal is one, or zero where a feature is constant.
-    H is ``weighted @ weighted.T``.
+    The diagonal of G, ``gram``, is one, or zero where a feature is constant.
     """
     p = len(gram)
     adjusted, tau_squared, variance = scores.copy(), np.zeros(p), np.zeros(p)
@@ -27,12 +25,39 @@ def decorrelate(
     covariances = np.empty(p, np.float32)
     for j in range(p):
         size = regress_node(gram, j, penalty, support, gamma, 0, covariances)
-        residual = weighted[j].copy()
-        add_rows(residual, -gamma[:size], weighted, support[:size])
-        tau_squared[j], variance[j] = dot(residual, weighted[j]), dot(residual, residual)
+        tau_squared[j] = covariances[j]
+        variance[j] = covariances[j] - dot(gamma[:size], covariances[support[:size]])
         for k in range(size):
             adjusted[j] -= gamma[k] * scores[support[k]]
     return adjusted, tau_squared, variance
+
+
+@kernel
+def scaled_residuals(
+    gram: Array, features: Array, nodes: Array, levels: Array, max_support: int, floor: float
+) -> Array:
+    """Each node's residual, at a penalty of its level times that residual's deviation to the 1.5.
+
+    The extra half power lowers it further for nearly collinear columns, whose bias is worst. The
+    penalty stops falling once ``max_support`` columns are in use, since with more columns than
+    rows it could fall until nothing is left.
+    """
+    p = len(gram)
+    residuals = features[nodes]
+    support, gamma = np.empty(p, np.int64), np.empty(p, np.float32)
+    covariances = np.empty(p, np.float32)
+    for k, node in enumerate(nodes):
+        size, assumed = 0, 1.0
+        while True:
+            penalty = levels[node] * assumed**1.5
+            size = regress_node(gram, node, penalty, support, gamma, size, covariances)
+            variance = covariances[node] - dot(gamma[:size], covariances[support[:size]])
+            spread = np.sqrt(max(variance, 0.0))
+            if spread > _SETTLED * assumed or spread < floor or size >= max_support:
+                break
+            assumed = spread
+        add_rows(residuals[k], -gamma[:size], features, support[:size])
+    return residuals
 
 
 @kernel

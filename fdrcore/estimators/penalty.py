@@ -12,7 +12,7 @@ _GRID = 0.8 ** np.arange(1, 32)
 _PATIENCE = 3  # Penalties tried past the best one.
 
 
-def universal_threshold(n: int, p: int) -> float:
+def universal_threshold(n: float, p: int) -> float:
     return float(np.sqrt(2 * np.log(max(p, 2)) / n))
 
 

@@ -13,7 +13,7 @@ from fdrcore.estimators.linalg import (
     orthonormal_basis,
 )
 from fdrcore.families import Family
-from fdrcore.problem import Problem
+from fdrcore.problem import Problem, Residuals
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,16 @@ class Subset:
     y: Array
     null_eta: Array
     family: Family
+    rows: Array  # Of the problem.
+    residuals: Residuals | None  # Of all the problem's rows.
 
     @classmethod
     def of(cls, problem: Problem, rows: Array) -> "Subset":
         basis = orthonormal_basis(problem.design[rows, : problem.n_fixed])
         features = _transposed_rows(problem.design, rows, problem.n_fixed)
         scales = _standardise(features, np.ascontiguousarray(basis.T, np.float32))
-        return cls(
-            features, scales, basis, problem.y[rows], problem.null_predictor(rows), problem.family
-        )
+        y, null_eta = problem.y[rows], problem.null_predictor(rows)
+        return cls(features, scales, basis, y, null_eta, problem.family, rows, problem.residuals)
 
     @property
     def n(self) -> int:
@@ -50,6 +51,7 @@ class Subset:
             basis=self.basis[rows],
             y=self.y[rows],
             null_eta=self.null_eta[rows],
+            rows=self.rows[rows],
         )
 
     def correlate(self, values: Array) -> Array:

@@ -78,6 +78,13 @@ def _data(result: Result) -> list[str]:
             "log": "Values were transformed as log(1 + x).",
         }.get(design.normalization, "Values were used as provided."),
     ]
+    if design.size_factors:
+        sentences.append("Each sample's total was estimated by the median of ratios over genes.")
+    if design.thinned:
+        sentences.append(
+            "Because sequencing depth or composition differed with the response, counts were "
+            "downsampled at random to equal depth and normalised again before fitting."
+        )
     status = design.screen["status"].value_counts()
     left_out = [
         f"{status[reason]:,} {kind}"
@@ -137,12 +144,20 @@ def _selection(result: Result) -> list[str]:
         f"Genes were selected at a target false discovery rate of {result.q:g} by {_RULES[rule]}.",
         f"We used {', '.join([*details, f'random seed {fit.seed}'])}.",
     ]
-    if fit.method == "auto" and rule == "pooled":
-        sentences.append("This test was used because multiple data splitting selected no gene.")
+    check = result.selection.self_check
+    if check:
+        sentences.append(
+            f"As a self-check, the procedure was repeated on {len(check.before.false)} responses "
+            "simulated from models of the observed one, and the list was kept only as far as the "
+            "false discovery rate on those stayed within the target."
+        )
+    if check and check.after:
+        sentences.append(f"That took a stricter level, {check.level:.2g}.")
+    elif fit.method == "auto" and rule == "pooled":
+        sentences.append("The pooled test was used because too few splits selected any gene.")
     if fit.by_replicate:
         replicate = result.analysis.settings.replicate
         sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
     else:
         sentences.append("Cells were treated as independent observations.")
-    count = len(result.names)
-    return [*sentences, f"{'One gene was' if count == 1 else f'{count:,} genes were'} selected."]
+    return [*sentences, result.summary]

@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from types import NoneType
@@ -16,9 +17,11 @@ from fdrcore.errors import InputError
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.io.options import ReadOptions
 from fdrcore.results import TESTED, Fit
+from fdrcore.rules.self_check import LookAlikes
+from fdrcore.text import counted
 
 FORMAT = "fdrcore-analysis"
-VERSION = 1
+VERSION = 2
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
 MAX_SAVED_VALUES = 25_000_000
@@ -35,12 +38,14 @@ def saved_analysis(result: Result) -> bytes:
     design = analysis.design.sample(max(100, MAX_SAVED_VALUES // len(analysis.design.names)))
     file = io.BytesIO()
     writer = Writer(file)
+    fit, look_alikes = replace(analysis.fit, look_alikes=None), analysis.fit.look_alikes
     parts = {
         part: {
             field.name: writer.encode(getattr(value, field.name), f"{part}/{field.name}")
             for field in fields(value)
         }
-        for part, value in (("fit", analysis.fit), ("design", design))
+        for part, value in (("fit", fit), ("design", design), ("self_check", look_alikes))
+        if value is not None
     }
     writer.finish(
         {
@@ -93,6 +98,11 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     fit_values = _decode(Fit, manifest["fit"], reader)
     for name in ("feature_names", "status"):
         fit_values[name] = fit_values[name].astype(str)
+    if "self_check" in manifest:
+        arrays = _decode(LookAlikes, manifest["self_check"], reader)
+        fit_values["look_alikes"] = LookAlikes(**arrays)
+    if manifest["version"] == 1:
+        fit_values["trusts_minority"] = True
     fit, design = Fit(**fit_values), Design(**_decode(Design, manifest["design"], reader))
     _check_consistency(fit, design)
     source = Source(**manifest["source"]) if manifest["source"] else None
@@ -103,14 +113,27 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     _require(len(result.table) == len(design.names), "the gene table")
-    if set(result.names) == set(selection["names"]):
-        return result
-    changed = (
-        f"The file was saved with a list of {len(selection['names'])} genes. From the same fit and "
-        f"q, this version of fdrcore selects a different list, of {len(result.names)}."
-    )
-    design = replace(design, warnings=(*design.warnings, changed))
+    changes = [text for text in _changes(result, selection["names"]) if text not in design.warnings]
+    design = replace(design, warnings=(*design.warnings, *changes))
     return replace(result, analysis=replace(analysis, design=design))
+
+
+def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
+    """Where this version would not give the saved list."""
+    if set(result.names) != set(saved_names):
+        yield (
+            f"The file was saved with a list of {len(saved_names)} genes. From the same fit and "
+            f"q, this version of fdrcore selects a different list, of {len(result.names)}."
+        )
+    today = replace(result.analysis.fit, trusts_minority=False)
+    names = today.select(result.q, result.f, result.offset).names
+    if set(names) != set(result.names):
+        yield (
+            f"This analysis keeps the rule that it was saved with, which gives "
+            f"{counted(len(result.names), 'gene')} at q = {result.q:g}. Today's rule does not "
+            f"trust a list that most splits leave empty, and would give a different list, of "
+            f"{len(names)}. Run the analysis again before you publish it."
+        )
 
 
 def _decode(kind: type, stored: dict[str, Any], reader: Reader) -> dict[str, Any]:
@@ -145,6 +168,17 @@ def _check_consistency(fit: Fit, design: Design) -> None:
     )
     for values in (fit.statistics, fit.scores, fit.effects, design.y):
         _require(values is None or not np.isnan(values).any(), "a missing number")
+    if (check := fit.look_alikes) is not None:
+        splits, draws = len(check.draws), len(check.truth)
+        _require(
+            check.statistics.shape == (splits, 2, p)
+            and (check.truth.shape, check.truth.dtype) == ((draws, p), bool)
+            and check.draws.shape == (splits,)
+            and 0 <= check.draws.min() <= check.draws.max() < draws
+            and check.draws.dtype.kind == "i"
+            and bool(np.isfinite(check.statistics).all()),
+            "the self-check",
+        )
     _require(design.X.shape == (n, p) and design.X.dtype.kind == "f", "the expression values")
     for rows in (design.cells, design.covariates, design.exposure):
         _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
@@ -157,6 +191,7 @@ def _check_consistency(fit: Fit, design: Design) -> None:
         (design.samples, {"donor", "group", "cells"}),
         (design.cells, {"row", "total", *["group"] * grouped}),
         (design.cells, {"donor"} if design.donor_column else set()),
+        (design.cells, {"depth", "unit", "kept"} if design.thinned else set()),
         (design.genes, {"mean_case", "mean_reference"} if grouped else {"correlation"}),
     ):
         _require(columns <= set(table), "a table's columns")

@@ -9,6 +9,10 @@ from fdrcore.io.sampling import sample_block
 
 # 2 to the power of 30 is a billion: no logged expression value is larger.
 _LARGEST_LOG = 30
+_LARGEST_TYPICAL_COUNT = 1e4  # Mass spectrometers' intensities are far larger.
+_LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of one.
+
+LOG_BASES = (np.e, 2.0, 10.0)
 
 
 def value_kind(values: Any) -> ValueKind:
@@ -21,21 +25,64 @@ def value_kind(values: Any) -> ValueKind:
     if np.abs(block - np.rint(block)).max() < 1e-4:
         return "counts"
     block = block[block.any(axis=1)]
-    if block.max() > _LARGEST_LOG or _have_equal_totals(block) or _are_rescaled_counts(block):
+    if have_equal_totals(block) or are_rescaled_counts(block):
+        return "normalized"
+    if _are_estimated_counts(block):
+        return "counts"
+    if block.max() > _LARGEST_LOG:
         return "normalized"
     return "scaled" if _have_unit_variance(block) else "log"
 
 
-def _have_equal_totals(block: np.ndarray) -> bool:
+def have_equal_totals(block: np.ndarray) -> bool:
     totals = block.sum(axis=1)
     return len(totals) >= 3 and np.ptp(totals) < 1e-4 * totals.mean()
 
 
-def _are_rescaled_counts(block: np.ndarray) -> bool:
-    """Counts divided by a size factor are whole multiples of each cell's smallest value."""
+def base_of_logged_counts(block: np.ndarray) -> float | None:
+    """The base of the logarithm, if these are log(1 + counts over a size factor)."""
+    if block.max(initial=0) > _LARGEST_LOG:
+        return None
+    bases = (base for base in LOG_BASES if are_rescaled_counts(np.expm1(block * np.log(base))))
+    return next(bases, None)
+
+
+def _are_estimated_counts(block: np.ndarray) -> bool:
+    """Counts with fractions, as from salmon, RSEM, alevin or the removal of ambient RNA.
+
+    They vary at least as counts must, and keep a trace of being counted: many lie near whole
+    numbers, or rare genes are seen about once, or the genes rise and fall with the row's total.
+    """
+    block = block[:, block.any(axis=0)]
+    means, positive = block.mean(axis=0), block[block > 0]
+    noisy = block.var(axis=0) > 0.6 * means
+    if min(block.shape) < 3 or noisy.mean() < 0.8 or not noisy[means.argmax()]:
+        return False
+    if base_of_logged_counts(block):
+        return False
+    if np.cos(2 * np.pi * positive[positive > 0.5]).sum() > 0.2 * max(len(positive), 500):
+        return True
+    if block.max() <= _LARGEST_LOG or np.median(positive) > _LARGEST_TYPICAL_COUNT:
+        return False
+    rare = block[:, (block > 0).mean(axis=0) < 0.3]
+    if rare.shape[1] >= 10:
+        return bool(0.4 < np.median(rare[rare > 0]) < 2.5)
+    totals = block.sum(axis=1) - block.sum(axis=1).mean()
+    following = totals @ block > 0.3 * len(block) * totals.std() * block.std(axis=0)
+    return bool(following.mean() > 0.5)
+
+
+def are_rescaled_counts(block: np.ndarray) -> bool:
+    """Counts divided by a size factor are whole multiples of each cell's smallest value.
+
+    So are values rounded to a few decimals, but there the smallest is rare.
+    """
     multiples = block / np.where(block > 1e-12, block, np.inf).min(axis=1, keepdims=True)
+    single = np.mean(multiples[multiples > 0] <= 1.001) if multiples.any() else 0
     multiples = multiples[(multiples > 1.001) & (multiples < 50)]
-    return len(multiples) >= 20 and np.mean(np.abs(multiples - np.rint(multiples)) < 0.02) > 0.95
+    if len(multiples) < 20 or single < _LEAST_SINGLES:
+        return False
+    return bool(np.mean(np.abs(multiples - np.rint(multiples)) < 0.02) > 0.95)
 
 
 def _have_unit_variance(block: np.ndarray) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fdrcore.arrays import Array
 from fdrcore.parallel import Progress
+from fdrcore.rules.self_check import LookAlikes
 
 
 class Outcome(NamedTuple):
@@ -14,6 +15,7 @@ class Outcome(NamedTuple):
     statistics: Array | None = None
     scores: Array | None = None
     lost_splits: int = 0
+    look_alikes: LookAlikes | None = None
 
 
 class Run(NamedTuple):

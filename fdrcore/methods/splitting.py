@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
-from typing import TypeVar
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from fdrcore.estimators.mle import estimate_mle
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods import Outcome, Run
 from fdrcore.methods.halves import METHOD_STREAM, draw_halves
-from fdrcore.parallel import run_tasks
+from fdrcore.methods.look_alikes import budget, draw_look_alikes
+from fdrcore.parallel import Progress, run_tasks
 from fdrcore.problem import Problem
+from fdrcore.rules.self_check import LookAlikes
 
 Shared = TypeVar("Shared")
 Pair = tuple[Estimate, Estimate]
@@ -25,10 +28,37 @@ _PREVIEW_SECONDS = 0.5
 _FIRST_PREVIEW = 5  # Fewer splits than this mislead more than they inform.
 
 
+class _Data(NamedTuple):
+    problem: Problem
+    gram: Array | None  # Of all rows, for maximum likelihood.
+
+
 def data_splitting(problem: Problem, run: Run) -> Outcome:
-    if run.regime == "high":
-        return over_splits(_debiased_pair, problem, run)
-    return over_splits(_mle_pair, (problem, gram(problem.design, problem.all_rows)), run)
+    return over_splits(_pair, _data(problem, run), run)
+
+
+def checked_splitting(problem: Problem, run: Run) -> Outcome:
+    """Data splitting, and then the same on look-alike responses.
+
+    That part does not depend on the seed, so that trying seeds is no way past the self-check.
+    """
+    data, (count, each) = _data(problem, run), budget(run.n_splits)
+    report = _one_bar(run.progress, run.n_splits, run.n_splits + count * each)
+    outcome = over_splits(_pair, data, run._replace(progress=lambda done, _: report(done)))
+    responses, truth = zip(*draw_look_alikes(problem, count, run.n_jobs), strict=True)
+    draws = np.repeat(np.arange(count), each)
+    pairs = run_tasks(
+        _look_alike_pair,
+        (data._replace(problem=replace(problem, seed=0)), responses),
+        enumerate(draws.tolist()),
+        n_jobs=run.n_jobs,
+        progress=lambda done, _: report(run.n_splits + done),
+    )
+    kept = {index: pair for index, pair in enumerate(pairs) if pair is not None}
+    if not kept:
+        return outcome
+    statistics = np.array(list(kept.values()))[:, :, 0]
+    return outcome._replace(look_alikes=LookAlikes(statistics, draws[list(kept)], np.array(truth)))
 
 
 def over_splits(
@@ -59,28 +89,58 @@ def _outcome(pairs: list[Pair], lost: int) -> Outcome:
     return Outcome(estimates[:, :, 1].mean(axis=(0, 1)), estimates[:, :, 0], lost_splits=lost)
 
 
-def _mle_pair(shared: tuple[Problem, Array], index: int) -> Pair | None:
-    problem, full_gram = shared
+def _one_bar(progress: Progress | None, steps: int, work: int) -> Callable[[int], None]:
+    """Report ``work`` tasks as ``steps`` steps, each of them once."""
+    last = -1
 
+    def report(done: int) -> None:
+        nonlocal last
+        if progress and done * steps // work > last:
+            last = done * steps // work
+            progress(last, steps)
+
+    return report
+
+
+def _data(problem: Problem, run: Run) -> _Data:
+    return _Data(problem, None if run.regime == "high" else gram(problem.design, problem.all_rows))
+
+
+def _pair(data: _Data, index: int, halves: tuple[Array, Array] | None = None) -> Pair | None:
+    halves = halves or draw_halves(data.problem, index)
+    if data.gram is None:
+        return _debiased_pair(data.problem, halves, index)
+    return _mle_pair(data.problem, halves, data.gram)
+
+
+def _look_alike_pair(shared: tuple[_Data, tuple[Array, ...]], task: tuple[int, int]) -> Pair | None:
+    (data, responses), (index, draw) = shared, task
+    problem = replace(data.problem, y=responses[draw])
+    # A drawn response varies within donors, which would hide the group that each one is from.
+    halves = draw_halves(problem if problem.replicates is None else data.problem, index)
+    if not all(np.ptp(problem.y[rows]) for rows in halves):
+        return None
+    return _pair(data._replace(problem=problem), index, halves)
+
+
+def _mle_pair(problem: Problem, halves: tuple[Array, Array], full_gram: Array) -> Pair | None:
     def estimate(rows: Array, matrix: Array) -> Estimate:
         inverse = inverse_factor(matrix, lambda: gram(problem.design, rows, exact=True))
         if inverse.rank >= len(rows):
             raise SeparationError
         return estimate_mle(problem, rows, inverse)
 
-    first, second = draw_halves(problem, index)
-    first_gram = gram(problem.design, first)
+    first_gram = gram(problem.design, halves[0])
     try:
-        return estimate(first, first_gram), estimate(second, full_gram - first_gram)
+        return estimate(halves[0], first_gram), estimate(halves[1], full_gram - first_gram)
     except SeparationError:
         return None
 
 
-def _debiased_pair(problem: Problem, index: int) -> Pair:
-    def estimate(half: int, rows: Array) -> Estimate:
-        data = Subset.of(problem, rows)
+def _debiased_pair(problem: Problem, halves: tuple[Array, Array], index: int) -> Pair:
+    def estimate(half: int) -> Estimate:
+        data = Subset.of(problem, halves[half])
         model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM, index, half))
         return debias(data, model, problem.tuning.precision)
 
-    first, second = draw_halves(problem, index)
-    return estimate(0, first), estimate(1, second)
+    return estimate(0), estimate(1)

@@ -6,8 +6,10 @@ import numpy as np
 
 from fdrcore.arrays import Array
 from fdrcore.rules.formula import MirrorFunction
-from fdrcore.rules.mirror import inclusion_cutoff, inclusion_rates, mirror_cutoff, mirror_statistics
-from fdrcore.rules.normal import bh_cutoff, capped_cutoff, p_values, pooled_scores
+from fdrcore.rules.mirror import inclusion_rates, mirror_cutoff
+from fdrcore.rules.normal import bh_cutoff, capped_cutoff, p_values
+from fdrcore.rules.self_check import SelfCheck, checked_cut
+from fdrcore.rules.splits import Cut, Splits
 
 if TYPE_CHECKING:
     from fdrcore.results import Fit
@@ -20,33 +22,40 @@ class Decision(NamedTuple):
     strength: Array  # Ranks features whose scores tie.
     columns: dict[str, Array]  # For the table.
     split_cutoffs: Array | None = None
+    self_check: SelfCheck | None = None
 
 
 def decide(fit: "Fit", q: float, f: MirrorFunction, offset: int) -> Decision:
     if fit.statistics is None:
         return _from_scores(fit, q, offset)
-    mirror = mirror_statistics(fit.statistics, f)
-    cutoffs = np.array([mirror_cutoff(split, q, offset) for split in mirror])
-    strength = mirror.mean(axis=0)
+    splits = Splits(fit.statistics, fit.tested, f, offset, fit.by_replicate)
+    strength = splits.mirror.mean(axis=0)
     if fit.method in ("ds", "gm"):
-        columns = {"mirror_statistic": strength}
+        columns, cutoffs = {"mirror_statistic": strength}, splits.cutoffs(q)
         return Decision(fit.method, strength, float(cutoffs[0]), strength, columns, cutoffs)
 
-    selected = mirror >= cutoffs[:, None]
-    rates = inclusion_rates(selected)
+    cut, check = _cut(fit, splits, q)
+    cutoffs = splits.cutoffs(check.level if check else q)
+    selected = splits.mirror >= cutoffs[:, None]
     columns = {
-        "inclusion_rate": rates,
+        "inclusion_rate": inclusion_rates(selected),
         "selection_frequency": selected.mean(axis=0),
         "mirror_statistic": strength,
     }
-    rule = "lasso_ols" if fit.method == "lasso_ols" else "mds"
-    mds = Decision(rule, rates, inclusion_cutoff(rates, q), strength, columns, cutoffs)
-    may_pool = fit.method == "auto" and not fit.by_replicate and mds.cutoff == np.inf
-    if fit.method != "pooled" and not may_pool:
-        return mds
-    z = pooled_scores(fit.statistics, fit.tested)
-    columns = columns | {"z": z, "p_value": p_values(z)}
-    return Decision("pooled", np.abs(z), bh_cutoff(z[fit.tested], q), strength, columns, cutoffs)
+    if cut.rule == "pooled":
+        columns |= {"z": splits.z, "p_value": p_values(splits.z)}
+    return Decision(*cut, strength, columns, cutoffs, check)
+
+
+def _cut(fit: "Fit", splits: Splits, q: float) -> tuple[Cut, SelfCheck | None]:
+    if fit.method == "pooled":
+        return splits.pooled(q), None
+    if fit.method != "auto":
+        return splits.mds(q)._replace(rule=fit.method), None
+    # Offset 0 asks for the rule as printed, which no check should then overrule.
+    if fit.look_alikes is None or not splits.offset:
+        return splits.auto(q, trust_minority=fit.trusts_minority or not splits.offset), None
+    return checked_cut(splits, fit.look_alikes, q)
 
 
 def _from_scores(fit: "Fit", q: float, offset: int) -> Decision:

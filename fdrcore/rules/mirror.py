@@ -1,5 +1,7 @@
 """The mirror statistic, its cutoff (the paper's Algorithm 1) and MDS (its Algorithm 2)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fdrcore.arrays import Array
@@ -20,14 +22,28 @@ def mirror_statistics(statistics: Array, f: MirrorFunction) -> Array:
     return mirror
 
 
-def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
-    """The least t > 0 with (offset + #{M <= -t}) / max(#{M >= t}, 1) <= q, or infinity."""
+class MirrorCurve(NamedTuple):
+    """(offset + #{M <= -t}) / #{M >= t} at each positive statistic t, in ascending order."""
+
+    thresholds: Array
+    false_shares: Array
+
+    def cutoff(self, q: float) -> float:
+        """The least t whose estimated share of false features is within q, or infinity."""
+        allowed = np.flatnonzero(self.false_shares <= q + ROUNDING)
+        return float(self.thresholds[allowed[0]]) if len(allowed) else np.inf
+
+
+def mirror_curve(mirror: Array, offset: float) -> MirrorCurve:
     positive, negative = np.sort(mirror[mirror > 0]), np.sort(-mirror[mirror < 0])
     # A t at a negative statistic selects the same features as the next positive one.
     above = len(positive) - np.searchsorted(positive, positive)
     below = len(negative) - np.searchsorted(negative, positive)
-    allowed = np.flatnonzero(offset + below <= q * above + ROUNDING)
-    return float(positive[allowed[0]]) if len(allowed) else np.inf
+    return MirrorCurve(positive, (offset + below) / above)
+
+
+def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
+    return mirror_curve(mirror, offset).cutoff(q)
 
 
 def inclusion_rates(selected: Array) -> Array:

@@ -75,7 +75,7 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
     for method in trial.methods:
         shares = method in _SHARE_SPLITS and options["replicates"] is None
         try:
-            if shared and shares:
+            if shared and shares and method != "auto":  # The others' fits have no self-check.
                 fitted = replace(shared, method=method)
             else:
                 fitted = fit(sample.X, sample.y, method=method, **options)

@@ -50,6 +50,13 @@ def table_of(values, **obs):
     )
 
 
+def distant_groups():
+    """Twenty genes each tell the groups apart without fail, so no data can say which matter."""
+    values = np.random.default_rng(0).normal(size=(24, 300))
+    values[1::2, :20] += 8
+    return table_of(values)
+
+
 @cache
 def quick_analysis():
     return analyze(experiment(), QUICK, source=Source("experiment.h5ad"))

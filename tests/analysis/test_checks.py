@@ -55,6 +55,8 @@ def test_planted_genes_are_found_when_strong_and_missed_when_faint():
     faint = planted_check(result, runs=4, strength=0.02)
     assert faint.power < 0.2
     assert "20 known genes" in faint.summary  # at most a third of the genes
+    assert "consistent with" in strong.summary
+    assert "Too few were found" in faint.summary and "consistent with" not in faint.summary
 
 
 def test_checks_run_with_replicates_and_covariates():

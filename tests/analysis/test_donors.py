@@ -127,3 +127,20 @@ def test_donor_means_use_all_cells_even_in_a_sample():
     groups = [adata.obs["donor"].to_numpy(), adata.obs["condition"].to_numpy()]
     expected = pd.Series(logged(adata.X)[:, 3]).groupby(groups).mean()
     np.testing.assert_allclose(means["mean"], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("each", "paired"), [(2, False), (3, False), (2, True), (3, True), (4, False), (4, True)]
+)
+def test_a_claim_about_donors_in_general_takes_four_a_side(each, paired):
+    adata, cells = experiment(240), np.arange(240)
+    adata.obs["donor"] = [f"d{i}" for i in (cells // 2 % each if paired else cells % (2 * each))]
+    scope = prepare(adata, replace(QUICK, replicate="donor")).scope
+    assert ("donors in general" in scope) == (each == 4)
+
+
+def test_confounded_donors_void_the_promise_in_the_verdict_itself():
+    adata = experiment()
+    adata.obs["donor"] = [f"d{cell % 8}" for cell in range(adata.n_obs)]
+    assert "not guaranteed, because genes that merely" in analyze(adata, QUICK).select().summary
+    assert "on average" in analyze(adata, replace(QUICK, replicate="donor")).select().summary

@@ -5,6 +5,7 @@ import pytest
 
 from fdrcore import InputError
 from fdrcore.analysis import analyze, correlated_genes, explain_gene, gene_values
+from fdrcore.analysis.screen import RARE, STEADY
 from tests.analysis.helpers import QUICK, experiment, logged, quick_analysis, table_of
 
 
@@ -64,7 +65,10 @@ def test_a_screened_out_gene_is_read_from_the_data_on_the_same_scale(adata, anal
     shown = gene_values(analysis, "RARE", adata, max_cells=100)
     rows = adata.obs_names.get_indexer(shown.index)
     assert len(shown) == 100
-    np.testing.assert_allclose(shown["value"], logged(adata.X)[rows, 58], rtol=1e-5)
+    counted = adata[:, analysis.design.screen["status"].isin(["tested", RARE, STEADY]).to_numpy()]
+    expected = logged(counted.X)[rows, counted.var_names.get_loc("RARE")]
+    assert counted.n_vars < adata.n_vars
+    np.testing.assert_allclose(shown["value"], expected, rtol=1e-5)
     np.testing.assert_array_equal(shown[["embedding_1", "embedding_2"]], adata.obsm["X_umap"][rows])
     assert list(shown["group"]) == list(adata.obs["condition"].iloc[rows])
     assert analysis.design.embedding_name == "UMAP"

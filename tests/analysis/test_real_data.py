@@ -14,7 +14,7 @@ from fdrcore.analysis.result import fit_design
 from fdrcore.cli import main
 from tests.analysis.helpers import pseudobulk
 
-INTERFERON_GENES = {"ISG15", "IFI6", "IFIT1", "IFIT2", "IFIT3", "ISG20", "MX1", "LY6E"}
+INTERFERON_GENES = {"ISG15", "ISG20", "IFI6", "IFIT3"}
 
 
 def selected_by_command(path, tmp_path, *flags):
@@ -30,7 +30,7 @@ def test_interferon_genes_are_selected_and_two_seeds_agree(shared_data, tmp_path
         for seed in "01"
     ]
     first, second = (set(table["feature"][table["selected"]]) for table in tables)
-    assert len(first & INTERFERON_GENES) >= 5
+    assert first & second >= INTERFERON_GENES
     assert len(first & second) / len(first | second) >= 0.8
 
 
@@ -76,10 +76,37 @@ def test_glioblastoma_evidence_equals_an_independent_pseudobulk(shared_data):
         ("mait_cytokine_log2tpm.h5ad", "condition", "log2_fold_change"),
     ],
 )
-def test_small_tables_of_log_values_run(shared_data, tmp_path, capsys, name, response, column):
-    flags = "--response", response, "--splits", "4"
+def test_small_tables_of_log_values_give_a_handful_of_genes_or_none(
+    shared_data, tmp_path, capsys, name, response, column
+):
+    flags = "--response", response
     table = selected_by_command(shared_data / "real" / name, tmp_path, *flags)
     assert len(table) == 500
+    assert table["selected"].sum() <= 5
     assert response not in set(table["feature"])
     assert np.isfinite(table[column]).all()
     assert "They are used as they are" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments", "said", "selected"),
+    [
+        ("depth-differs", "cells.csv --response condition", "171.5 in 'ctrl' and 331.5", set()),
+        ("bulk-10v10", "counts.csv --obs samples.csv --response condition", "bulk", set()),
+        ("response-outlier", "cohort.csv --response bmi", "999 in 'S000'", set()),
+        (
+            "redundant-columns",
+            "table.csv --response outcome",
+            "'AAAX0', 'BDHX1', 'smoker_yes', 'smoker_no', 'both'",
+            {"CGSX2", "DLBX3", "EPKX4", "FTTX5"},
+        ),
+    ],
+)
+def test_reported_cases(
+    shared_data, tmp_path, monkeypatch, capsys, case, arguments, said, selected
+):
+    monkeypatch.chdir(shared_data / "cases" / case)
+    file, *flags = arguments.split()
+    table = selected_by_command(file, tmp_path, *flags)
+    assert set(table["feature"][table["selected"]]) == selected
+    assert said in capsys.readouterr().err

@@ -6,6 +6,7 @@ from dashboard import draft, runs
 from dashboard.views.table import RUNNERS_UP
 from fdrcore.analysis import Settings, analyze
 from fdrcore.export import write
+from tests.analysis.helpers import distant_groups
 from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
 
 
@@ -62,14 +63,16 @@ def test_a_refusal_is_shown_and_the_last_result_stays(app):
     assert listed(app) == before
 
 
-def test_a_running_fit_shows_a_provisional_list(app):
+def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
     visitor = visitor_of(fitted(app))
     release = threading.Event()
     job = visitor.start(runs.FIT, "Fitting", lambda job: release.wait())
     job.preview = visitor.values["run"].outcome
     app.run()
     assert "Provisional" in words(app.info)
-    assert listed(app) == job.preview.select().names
+    names, table = job.preview.select().names, app.dataframe[0].value
+    assert list(table["feature"][: len(names)]) == names
+    assert "selected" not in table
     app.button("cancel_fit").click().run()
     release.set()
     assert "Cancelled" in words(app.info)
@@ -109,3 +112,12 @@ def test_a_saved_analysis_reopens_live_without_its_data(app, tmp_path):
     app.slider("q").set_value(0.4).run()
     assert listed(app) == analysis.select(0.4, "sqrt(u*v)", 0).names
     assert len(show(app, "genes").get("plotly_chart")) == 4
+
+
+def test_a_withheld_list_keeps_its_ranking_and_the_check_page_says_why(app):
+    verdict = runs.latest(visitor_of(fitted(app, distant_groups()))).outcome.select().summary
+    assert "cannot single genes out" in verdict
+    assert verdict in words(app.markdown)
+    assert listed(app) == [] and len(app.dataframe[0].value) > RUNNERS_UP
+    text = words(show(app, "check").markdown)
+    assert verdict in text and "it is withheld" in text

@@ -1,18 +1,24 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, LassoCV, LogisticRegression
 
-from fdrcore.estimators.debiased import debias, nodewise_correction, nodewise_penalty
+from fdrcore.estimators.debiased import debias, weighted_penalty
 from fdrcore.estimators.lasso import null_model, solve_lasso
 from fdrcore.estimators.nodewise import regress_node
 from fdrcore.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
+from fdrcore.estimators.residuals import design_effect, nodewise_residuals, penalty_levels
 from fdrcore.estimators.subset import Subset
 from tests.problems import (
     FAMILIES,
     exact_lasso,
+    problem_of,
     random_problem,
     slow_debiased,
     slow_glm_lasso,
+    slow_residuals,
+    slow_weighted_residuals,
     statsmodels_fit,
 )
 
@@ -62,19 +68,40 @@ def test_nodewise_lasso_matches_scikit_learn(correlation):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("covariates", [0, 2])
 def test_debiased_lasso_matches_the_slow_algorithm(family, covariates):
-    data = subset(family, 70, 80, covariates=covariates)
+    problem = random_problem(family, 140, 80, covariates=covariates)
+    problem = replace(problem, residuals=nodewise_residuals(problem))
+    data = Subset.of(problem, problem.all_rows[::2])
     model = scaled_lasso(data, 0.5, 0.1)
     beta, eta = slow_glm_lasso(data, model.penalty)
     np.testing.assert_allclose(model.coefficients, beta, atol=2e-3)
-    penalty = nodewise_penalty(data)
 
-    shift, variance = nodewise_correction(data, model, weighted=True)
-    as_in_the_paper = (model.coefficients + shift) * np.sqrt(data.n / variance)
-    expected = slow_debiased(data, beta, eta, penalty, refined=False)
-    np.testing.assert_allclose(as_in_the_paper, expected, atol=0.01)
+    for precision, residuals in (
+        ("weighted", slow_weighted_residuals(data, eta, weighted_penalty(data))),
+        ("nodewise", slow_residuals(problem)[::2]),
+    ):
+        expected = slow_debiased(data, beta, eta, residuals)
+        np.testing.assert_allclose(debias(data, model, precision).statistics, expected, atol=0.01)
 
-    expected = slow_debiased(data, beta, eta, penalty, refined=True)
-    np.testing.assert_allclose(debias(data, model, "nodewise").statistics, expected, atol=0.01)
+
+def test_the_nodewise_penalty_follows_the_residual():
+    problem = random_problem("gaussian", 200, 100, correlation=0.97)
+    data, found = Subset.of(problem, problem.all_rows), nodewise_residuals(problem).values
+    np.testing.assert_allclose(found.T, slow_residuals(problem), atol=5e-3)
+    # A lasso's residual covaries with the columns in its model by exactly the penalty.
+    covariances = np.abs(found @ data.features.T / 200) * (1 - np.eye(100))
+    expected = penalty_levels(data.gram(), 199) * found.std(axis=1) ** 1.5
+    np.testing.assert_allclose(covariances.max(axis=1), expected, rtol=0.09)
+    assert found.std(axis=1).max() < 0.35
+
+
+def test_donors_that_differ_raise_the_chance_level_of_a_correlation():
+    rng, donors = np.random.default_rng(0), np.arange(2000) % 20
+    X = rng.normal(size=(2000, 200)) + 0.5 * rng.normal(size=(20, 200))[donors]
+    problem = problem_of(X, rng.normal(size=2000), "gaussian")
+    data = Subset.of(problem, problem.all_rows)
+    measured = 2000 * np.mean(data.gram()[np.triu_indices(200, 1)] ** 2)
+    assert design_effect(data, donors) == pytest.approx(measured, rel=0.1)
+    assert design_effect(data, rng.permutation(donors)) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

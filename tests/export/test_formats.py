@@ -127,7 +127,8 @@ def test_the_methods_paragraph_states_what_was_done_and_cites_only_that():
 def test_the_methods_paragraph_owns_up_to_the_pooled_test(result):
     text = methods_paragraph(result.analysis.select(0.01))
     assert "not by a theorem" in text
-    assert "because multiple data splitting selected no gene" in text
+    assert "because too few splits selected any gene" in text
+    assert result.analysis.select(0.01).summary in text
 
 
 def test_a_batch_goes_into_one_file_or_one_per_label(tmp_path):

@@ -1,7 +1,7 @@
 import io
 import json
 import zipfile
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +48,8 @@ def assert_same_fields(one, other):
         left, right = getattr(one, field.name), getattr(other, field.name)
         if isinstance(left, pd.DataFrame):
             pd.testing.assert_frame_equal(left, right, check_dtype=False, check_index_type=False)
+        elif is_dataclass(left):
+            assert_same_fields(left, right)
         elif sparse.issparse(left):
             assert (left != right).nnz == 0
         else:
@@ -113,8 +115,7 @@ def test_a_list_that_differs_from_the_saved_one_is_warned_about(result):
 def test_a_file_of_format_1_still_opens_with_the_genes_it_was_saved_with():
     """The fixture comes from `experiment(400, 40)`. Never regenerate it: add one per format."""
     result = load(FIXTURE)
-    with zipfile.ZipFile(FIXTURE) as archive:
-        assert result.names == json.loads(archive.read("manifest.json"))["selection"]["names"]
+    assert result.names == saved_names(FIXTURE)
     assert len(set(result.names) & TRUE_GENES) >= 10
     assert result.analysis.settings == replace(QUICK, covariates="cell_type")
     assert len(result.analysis.select(0.5, "sum").names) > len(result.names)
@@ -123,9 +124,37 @@ def test_a_file_of_format_1_still_opens_with_the_genes_it_was_saved_with():
     assert shell_command(result).startswith("fdrcore select experiment.h5ad --response condition")
 
 
+def saved_names(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("manifest.json"))["selection"]["names"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "differs"),
+    [("", False), ("-pooled", False), ("-tentative", True), ("-donors", True)],
+)
+def test_format_1_keeps_its_list_and_says_where_todays_rule_differs(suffix, differs):
+    path = FIXTURE.with_stem(f"version1{suffix}")
+    for result in (load(path), reopened(load(path))):
+        assert result.names == saved_names(path) != []
+        assert list(result.table["feature"][result.table["selected"]]) == result.names
+        assert "not guaranteed" in result.summary
+        assert sum("Today's rule" in text for text in result.analysis.warnings) == differs
+
+
+def test_a_file_of_format_2_still_opens_with_its_self_check_and_its_thinning():
+    """The fixture's groups differ in depth, and its list was shortened. Never regenerate it."""
+    path = FIXTURE.with_stem("version2")
+    result = load(path)
+    assert result.names == saved_names(path) != []
+    assert "shortened" in result.summary and not result.analysis.warnings
+    design = result.analysis.design
+    assert np.count_nonzero(design.values_to_fit()) < 0.95 * np.count_nonzero(design.X)
+
+
 def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
     with pytest.raises(InputError, match="newer fdrcore"):
-        load(altered(result, lambda manifest: manifest.update(version=2)))
+        load(altered(result, lambda manifest: manifest.update(version=saved.VERSION + 1)))
     assert load(altered(result, lambda manifest: manifest["fit"].update(x=1))).names == result.names
 
 
@@ -135,6 +164,9 @@ def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
         lambda manifest: manifest.pop("design"),
         lambda manifest: manifest["fit"].update(statistics=None),
         lambda manifest: manifest["fit"].update(method="magic"),
+        lambda manifest: manifest["self_check"].update(truth=manifest["fit"]["effects"]),
+        lambda manifest: manifest["self_check"].update(draws=manifest["design"]["y"]),
+        lambda manifest: manifest["design"].update(thinned=True),
         lambda manifest: manifest["design"].update(scope=5),
         lambda manifest: manifest["design"].update(n_cells=3),
         lambda manifest: manifest["design"]["cells"]["columns"].pop(),

@@ -17,10 +17,23 @@ COUNTS = RNG.poisson(RNG.uniform(0.1, 1.2, 80) * RNG.uniform(0.6, 1.6, (200, 1))
 SHARES = COUNTS / COUNTS.sum(axis=1, keepdims=True)
 LOGGED = np.log1p(1e4 * SHARES)
 SCALED = (LOGGED - LOGGED.mean(axis=0)) / LOGGED.std(axis=0)
+BULK = np.outer(RNG.uniform(0.5, 2, 30), RNG.lognormal(5, 1, 80))
 MATRICES = {
     "integers": (COUNTS, "counts"),
     "float32 counts": (COUNTS.astype(np.float32), "counts"),
     "counts with a gap": (np.where(COUNTS == 3, np.nan, COUNTS), "counts"),
+    "counts of which some are shared out": (
+        np.where(RNG.random(COUNTS.shape) < 0.3, RNG.random(COUNTS.shape), 1) * COUNTS,
+        "counts",
+    ),
+    "counts less a little ambient RNA": (COUNTS * RNG.uniform(0.9, 1, COUNTS.shape), "counts"),
+    "estimated bulk counts": (RNG.gamma(8, BULK / 8).round(3), "counts"),
+    "intensities": (1e5 * RNG.gamma(8, BULK / 8), "normalized"),
+    "measurements in many units": (
+        RNG.lognormal(np.linspace(-4, 5, 80), 0.3, (30, 80)),
+        "normalized",
+    ),
+    "log2 of counts": (np.log2(1 + COUNTS), "log"),
     "per million": (1e6 * SHARES, "normalized"),
     "shares": (SHARES, "normalized"),
     "some genes of counts at the median depth": (50 * SHARES[:, :40], "normalized"),

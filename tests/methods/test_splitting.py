@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fdrcore
-from fdrcore.estimators.debiased import nodewise_penalty, tuned_lasso
+from fdrcore.estimators.debiased import tuned_lasso
 from fdrcore.estimators.subset import Subset
 from fdrcore.methods.halves import draw_halves
 from fdrcore.simulate import Scenario
@@ -13,6 +13,7 @@ from tests.problems import (
     random_problem,
     slow_debiased,
     slow_glm_lasso,
+    slow_residuals,
     statsmodels_fit,
 )
 
@@ -68,12 +69,13 @@ def test_debiased_selections_equal_those_of_float64_scikit_learn():
     design = Scenario(family="gaussian", n=200, p=110, n_signals=20, strength=0.6, units="sd")
     X, y, *_ = design.draw(0)
     problem = problem_of(X, (y - y.mean()) / y.std(), "gaussian")
+    residuals = slow_residuals(problem)
 
     def statistic(rows):
         data = Subset.of(problem, rows)
         model = tuned_lasso(data, problem.tuning, None)
         beta, eta = slow_glm_lasso(data, model.penalty)
-        return slow_debiased(data, beta, eta, nodewise_penalty(data), refined=True)
+        return slow_debiased(data, beta, eta, residuals[rows])
 
     reference = [[statistic(rows) for rows in draw_halves(problem, k)] for k in range(4)]
     assert_same_selections(fdrcore.fit(X, y, n_splits=4), reference)
@@ -81,13 +83,11 @@ def test_debiased_selections_equal_those_of_float64_scikit_learn():
 
 @pytest.mark.parametrize("options", [{"regime": "moderate"}, {"regime": "high", "penalty": "cv"}])
 def test_one_half_never_sees_the_other_halfs_response(options):
-    problem = random_problem("binomial", 400)
+    problem = random_problem("gaussian", 400)  # Its halves do not depend on the response.
     X, y = problem.design[:, 1:].astype(float), problem.y
     second = draw_halves(problem, 0)[1]
-    changed = X.copy()
-    for label in (0, 1):  # Shuffling rows within a class would change nothing; this does.
-        rows = second[y[second] == label]
-        changed[rows] = np.random.default_rng(0).permuted(X[rows], axis=0)
-    before, after = (fdrcore.fit(Z, y, method="ds", **options).statistics[0] for Z in (X, changed))
+    changed = y.copy()
+    changed[second] = np.random.default_rng(0).permutation(y[second])
+    before, after = (fdrcore.fit(X, z, method="ds", **options).statistics[0] for z in (y, changed))
     np.testing.assert_allclose(before[0], after[0], atol=0.01)
     assert np.abs(before[1] - after[1]).max() > 0.1

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdrcore.estimators import Estimate
+from benchmarks.study.designs import TwoClusters
+from fdrcore.estimators import Estimate, debiased
 from fdrcore.methods import splitting
-from fdrcore.rules import decide
+from fdrcore.rules import splits
 from fdrcore.simulate import PRESETS, Donors, Sample, Scenario, evaluate
 from tests.problems import FAMILIES
 
@@ -65,7 +66,7 @@ def test_the_tie_rule_keeps_unanimous_genes(monkeypatch):
         ascending = np.sort(rates)
         return ascending[np.cumsum(ascending) <= q].max(initial=0) + 1e-12
 
-    monkeypatch.setattr(decide, "inclusion_cutoff", as_printed)
+    monkeypatch.setattr(splits, "inclusion_cutoff", as_printed)
     assert measure(OVERWHELMING, "mds", runs=5).power == 0
 
 
@@ -84,3 +85,26 @@ def test_halves_of_donors_hold_the_rate_that_halves_of_cells_lose(paired):
     design = Donors(paired=paired, cells_per_donor=80, p=100, n_signals=20)
     assert holds(measure(design, runs=12), 0.5)
     assert not holds(measure(replace(design, n_signals=0), runs=25, n_splits=4, replicates=None))
+
+
+def test_the_leading_factors_are_what_misleads_between_distant_clusters(monkeypatch):
+    assert holds(measure(TwoClusters(), "mds", runs=8))
+    monkeypatch.setattr(debiased, "FACTOR_MISFIT", (2, 3))
+    assert not holds(measure(TwoClusters(), "mds", runs=8))
+
+
+class FewAmongMarkers:
+    """In 24 samples 20 markers tell the groups apart without fail, and 3 of them decide."""
+
+    family = "binomial"
+
+    def draw(self, seed):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(24, 300))
+        X[:, :20] += 8 * (np.arange(24)[:, None] % 2 - 0.5)
+        return Sample(X, (rng.logistic(size=24) < X[:, :3].sum(axis=1)) * 1.0, np.arange(300) < 3)
+
+
+def test_the_self_check_holds_the_rate_that_its_rules_lose_without_it():
+    table = evaluate(FewAmongMarkers(), ["auto", "pooled"], runs=30, n_splits=12)
+    assert [holds(row) for row in table.itertuples()] == [True, False]

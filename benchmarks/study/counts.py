@@ -1,0 +1,98 @@
+"""Designs that start from counts, and so test how an analysis prepares them."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from benchmarks.study.designs import real_data
+from fdrcore.analysis import Settings, prepare
+from fdrcore.arrays import Array
+from fdrcore.simulate import Sample
+
+
+@dataclass(frozen=True)
+class ShallowGroup:
+    """1,500 real CD4 T cells, split at random, with molecules dropped from one side.
+
+    True genes are among the 200 tested, and each is thinned further on a side of its own.
+    """
+
+    depth: float = 0.5
+    n_signals: int = 0
+    values: str = "counts"
+    evened: bool = True
+    family: str = "binomial"
+
+    def draw(self, seed: int) -> Sample:
+        rng, (counts, tested) = np.random.default_rng(seed), _t_cells()
+        counts = counts[rng.permutation(counts.shape[0])[:1500]].toarray()
+        y = rng.random(1500) if self.family == "gaussian" else np.arange(1500) % 2.0
+        true = rng.choice(tested, self.n_signals, replace=False)
+        kept = np.tile(self.depth ** y[:, None], counts.shape[1])
+        kept[:, true] *= np.where(y[:, None] == rng.integers(2, size=len(true)), 0.6, 1)
+        values: Array = rng.binomial(counts, kept)
+        if self.values == "fractions":
+            values = values * np.where(rng.random(values.shape) < 0.5, 1, rng.random(values.shape))
+        elif self.values == "log":
+            values = np.log1p(1e4 * values / values.sum(axis=1, keepdims=True))
+        return _prepared(values, y, true, self.evened, top_genes=200)
+
+
+@dataclass(frozen=True)
+class BulkCounts:
+    """Negative binomial counts of 400 genes, of which the true ones all go up."""
+
+    each: int = 10
+    n_signals: int = 40
+    fold: float = 4
+    family: str = "binomial"
+
+    def draw(self, seed: int) -> Sample:
+        rng, y = np.random.default_rng(seed), np.arange(2 * self.each) % 2.0
+        means = np.outer(rng.lognormal(0, 0.3, len(y)), rng.lognormal(5, 1.2, 400))
+        means[y == 1, : self.n_signals] *= self.fold
+        counts = rng.poisson(rng.gamma(10, means / 10))
+        return _prepared(counts, y, np.arange(self.n_signals))
+
+
+@dataclass(frozen=True)
+class UntreatedDonors:
+    """Untreated B cells of real donors, with labels dealt at random: every selection is false.
+
+    A programme of 40 genes may vary between the donors, by a log-normal factor of this spread.
+    """
+
+    each: int
+    programme_sd: float = 0.0
+    family: str = "binomial"
+
+    def draw(self, seed: int) -> Sample:
+        rng, adata = np.random.default_rng(seed), real_data("kang_b_8donors.h5ad")
+        donors = rng.permutation(8)[pd.factorize(adata.obs["donor"])[0]]
+        rows = np.flatnonzero((adata.obs["condition"] == "ctrl") & (donors < 2 * self.each))
+        counts, donors = adata.X[rows].toarray().astype(int), donors[rows]
+        genes = rng.choice(np.argsort(-counts.sum(axis=0))[:200], 40, replace=False)
+        levels = rng.lognormal(0, self.programme_sd, 2 * self.each)
+        counts[:, genes] = rng.binomial(counts[:, genes], (levels / levels.max())[donors, None])
+        sample = _prepared(counts, donors % 2.0, genes[:0], top_genes=200)
+        return sample._replace(replicates=donors)
+
+
+def _prepared(values: Array, y: Array, true: Array, evened: bool = True, **options: Any) -> Sample:
+    obs = pd.DataFrame({"y": y}, index=np.arange(len(y)).astype(str))
+    design = prepare(AnnData(sparse.csr_array(values), obs), Settings("y", **options))
+    X = design.values_to_fit() if evened else design.X
+    return Sample(X, design.y, np.isin(np.array(design.names, int), true))
+
+
+@cache
+def _t_cells() -> tuple[Any, Array]:
+    adata = real_data("kang_control_only.h5ad")
+    cells = adata[adata.obs["cell_type"] == "CD4 T cells"].copy()
+    screen = prepare(cells, Settings("donor", case="1015", top_genes=150)).screen
+    return sparse.csr_array(cells.X).astype(int), np.flatnonzero(screen["status"] == "tested")
