@@ -103,8 +103,8 @@ def donors_and_covariates() -> None:
         "split_by_donor",
         default=False,
         disabled=not (donor or likely),
-        help="Each half gets whole donors, so the result is about donors in general and not just "
-        "these cells. With few donors it finds few genes.",
+        help="Each half gets whole donors. With four or more a side, the result is then about "
+        "donors in general and not just these cells. With few donors it finds few genes.",
     )
     if whole and donor is None and likely:
         visitor.settings["donor"] = likely[0]
