@@ -97,7 +97,7 @@ def _hard() -> Iterator[Cell]:
         ("drivers, kang_harmony 400 x 300", Drivers("kang_harmony", 400), 80),
         ("programme, 200 x 500, 20 of 2 per sd", Programme(10, 20, 2.0), 30),
         ("two distant clusters, 400 x 200", TwoClusters(), 50),
-        ("the same, 4000 cells", TwoClusters(4000), 12),
+        ("the same, 4000 cells", TwoClusters(4000), 30),
         ("linear 600 x 400, neighbours correlated at 0.95", chain, 30),
         (
             "linear 800 x 2000, blocks at 0.95",

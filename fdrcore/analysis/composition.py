@@ -12,6 +12,8 @@ from fdrcore.analysis.blocks import Block, stored
 from fdrcore.analysis.expression import Expression
 from fdrcore.analysis.scale import MIN_PROFILE_WIDTH
 
+ALL_GENES, TYPICAL_GENE, UNCHANGED_GENES = "all genes", "the typical gene", "unchanged genes"
+
 _MAX_GENES = 2000
 _MAX_VALUES = 20_000_000
 
@@ -20,7 +22,7 @@ _WELL_MEASURED, _CLEAR_CHANGE, _MATERIAL_SHIFT = 0.25, 0.15, 0.02
 _LEAST_STEADY_SHARE = 0.25
 
 
-def reference_genes(sample: np.ndarray) -> np.ndarray:
+def _reference_genes(sample: np.ndarray) -> np.ndarray:
     """The well-counted columns of some rows of counts; none unless the rows look like bulk.
 
     In bulk, nearly all counts fall in genes that every row has. In single cells few genes are in
@@ -34,8 +36,11 @@ def reference_genes(sample: np.ndarray) -> np.ndarray:
     return always[np.argsort(-sums[always], kind="stable")]
 
 
-def typical_totals(counts: Expression, reference: np.ndarray) -> np.ndarray:
-    """Medians of ratios to the geometric mean, as in DESeq, on the scale of the rows' totals."""
+def typical_totals(counts: Expression, sample: np.ndarray, genes: np.ndarray) -> np.ndarray | None:
+    """For bulk: medians of ratios to the geometric mean, as in DESeq, on the totals' scale."""
+    reference = genes[_reference_genes(sample[:, genes])]
+    if not len(reference):
+        return None
     most = int(np.clip(_MAX_VALUES // len(counts.rows), 100, _MAX_GENES))
     values = np.nan_to_num(counts.extract(np.sort(reference[:most])), posinf=0)
     logs = np.log(np.maximum(values, 0.5), dtype=float)

@@ -30,6 +30,7 @@ class Depth(NamedTuple):
     name: str
     unit: np.ndarray | None = None  # One molecule's unlogged value, where molecules are known.
     steady: np.ndarray | None = None  # The share in unchanged genes, where the others skew totals.
+    stale: bool = False  # Whether the values were normalised with genes that are now left out.
 
 
 class Correction(NamedTuple):
@@ -79,7 +80,7 @@ def correct_depth(
         shares = thinning.kept_shares(log_depth, y)
         differs = bool(np.log(shares).std() * np.sqrt(len(y)) > _HARMLESS)
         kept = shares if differs else kept
-    if not differs and depth.steady is None:
+    if not differs and depth.steady is None and not depth.stale:
         return Correction({}, covariates)
     figures = f"the median {depth.name} is {_medians(depth.values, y, response)}"
     if depth.unit is None:
@@ -88,6 +89,8 @@ def correct_depth(
         remarks.doubts.append("sequencing depth differs with the response")
         return Correction({}, others.assign(**{DETECTED: log_depth}) if adjusts else covariates)
 
+    if depth.stale:
+        remarks.notes.append("For the fit, the values were normalised without the excluded genes.")
     if depth.steady is not None:
         taken = _medians(100 * (1 - depth.steady), y, response, "%")
         remarks.notes.append(
@@ -101,7 +104,7 @@ def correct_depth(
             f"selected, so for the fit {100 * dropped:.2g}% of the counts were dropped at random "
             "from the deeper cells, which evens it out. Plots and fold changes use all counts."
         )
-    if proxies:
+    if proxies and differs:
         remarks.notes.append(f"The evened-out depth takes the place of {listed(proxies)}.")
         covariates = others.assign(**dict.fromkeys(proxies, np.log(kept * counted)))
     return Correction({"depth": counted, "unit": depth.unit, "kept": kept}, covariates)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.blocks import dense
+from fdrcore.analysis.composition import ALL_GENES
 from fdrcore.analysis.thinning import thin
 from fdrcore.errors import InputError
 
@@ -45,8 +46,8 @@ class Design:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     log_base: float = np.e
-    size_factors: bool = False  # Whether `total` is judged by the typical gene, as for bulk.
-    thinned: bool = False  # Whether depth is evened out for the fit.
+    totals_from: str = ALL_GENES  # What the fitted values are shares of.
+    thinned: bool = False  # Whether the fit sees `X` with depth evened out, and normalised again.
     doubt: str | None = None  # Why the error rate may not hold, as a clause of the verdict.
 
     def __repr__(self) -> str:

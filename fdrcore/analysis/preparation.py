@@ -19,7 +19,13 @@ from fdrcore.analysis.cells import (
     read_exposure,
     require_enough_cells,
 )
-from fdrcore.analysis.composition import reference_genes, steady_shares, typical_totals
+from fdrcore.analysis.composition import (
+    ALL_GENES,
+    TYPICAL_GENE,
+    UNCHANGED_GENES,
+    steady_shares,
+    typical_totals,
+)
 from fdrcore.analysis.depth import correct_depth, measure_depth
 from fdrcore.analysis.design import Design, describe_contrast
 from fdrcore.analysis.donors import choose_donors
@@ -121,15 +127,15 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         rows, totals = rows[totals != 0], totals[totals != 0]
         require_enough_cells(response, rows, settings.response)
 
-    reference = profile[:0]
+    totals_from = ALL_GENES
     if scale.depth == "counts":
-        reference = profile[reference_genes(sample_block(sample)[:, profile])]
-    if len(reference):
-        totals = typical_totals(Expression(matrix.values, rows, totals, "none"), reference)
-        remarks.notes.append(
-            "The rows look like bulk samples, so each one's total is judged by its typical gene "
-            "(a median of ratios). A few strongly changed genes then do not shift the others."
-        )
+        counts = Expression(matrix.values, rows, totals, "none")
+        if (typical := typical_totals(counts, sample_block(sample), profile)) is not None:
+            totals, totals_from = typical, TYPICAL_GENE
+            remarks.notes.append(
+                "The rows look like bulk samples, so each one's total is judged by its typical "
+                "gene (a median of ratios). A few changed genes then do not shift the others."
+            )
     expression = Expression(matrix.values, rows, totals, scale.normalization, tick)
 
     obs, y = obs.iloc[rows], response.values[rows]
@@ -137,9 +143,12 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     exposure = read_exposure(obs, settings)
     donor_column, donors, scope = choose_donors(obs, y, settings, remarks)
     depth = measure_depth(expression, profile, obs, scale)
-    if depth and depth.unit is not None and not len(reference):
+    if depth and depth.unit is not None and totals_from == ALL_GENES:
         steady = steady_shares(expression, profile, depth.unit * depth.values, scale.log_base, y)
-        depth = depth._replace(steady=steady)
+        totals_from = totals_from if steady is None else UNCHANGED_GENES
+        # Whoever normalised these values counted the excluded genes too.
+        stale = scale.depth == "molecules" and len(profile) < len(genes)
+        depth = depth._replace(steady=steady, stale=stale)
     correction = correct_depth(depth, y, response, covariates, remarks)
     embedding_name, embedding = _embedding(adata, rows)
     columns = {"row": rows, "total": totals} | embedding | correction.cell_columns
@@ -183,7 +192,7 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
         log_base=float(scale.log_base),
-        size_factors=bool(len(reference)),
+        totals_from=totals_from,
         thinned=bool(correction.cell_columns),
         doubt=", and ".join(remarks.doubts) or None,
     )

@@ -1,6 +1,7 @@
 """The methods paragraph for a paper, and its references."""
 
 from fdrcore.analysis import Result
+from fdrcore.analysis.composition import TYPICAL_GENE, UNCHANGED_GENES
 from fdrcore.analysis.screen import EXCLUDED, MITOCHONDRIAL, RIBOSOMAL, STEADY
 
 _JASA = "Journal of the American Statistical Association"
@@ -78,12 +79,14 @@ def _data(result: Result) -> list[str]:
             "log": "Values were transformed as log(1 + x).",
         }.get(design.normalization, "Values were used as provided."),
     ]
-    if design.size_factors:
+    if design.totals_from == TYPICAL_GENE:
         sentences.append("Each sample's total was estimated by the median of ratios over genes.")
-    if design.thinned:
+    elif design.totals_from == UNCHANGED_GENES:
+        sentences.append("For the fit, genes that clearly changed were left out of the totals.")
+    if design.thinned and (design.cells["kept"] < 1).any():
         sentences.append(
-            "Because sequencing depth or composition differed with the response, counts were "
-            "downsampled at random to equal depth and normalised again before fitting."
+            "Because sequencing depth differed with the response, counts were downsampled at "
+            "random to equal depth and normalised again before fitting."
         )
     status = design.screen["status"].value_counts()
     left_out = [

@@ -35,7 +35,7 @@ def decide(fit: "Fit", q: float, f: MirrorFunction, offset: int) -> Decision:
         return Decision(fit.method, strength, float(cutoffs[0]), strength, columns, cutoffs)
 
     cut, check = _cut(fit, splits, q)
-    cutoffs = splits.cutoffs(check.level if check else q)
+    cutoffs = splits.cutoffs(check.level if check and cut.rule == "mds" else q)
     selected = splits.mirror >= cutoffs[:, None]
     columns = {
         "inclusion_rate": inclusion_rates(selected),

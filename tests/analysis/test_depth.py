@@ -152,6 +152,9 @@ def test_excluded_genes_stay_out_of_the_totals():
     values[:, 0] += 500 * CASE
     design = prepare(table_of(values), replace(QUICK, exclude="G0", min_detected=0))
     np.testing.assert_allclose(design.X, logged(values[:, 1:]), rtol=1e-5)
+    again = prepare(table_of(logged(values)), replace(QUICK, exclude="G0", min_detected=0))
+    ratios = np.expm1(again.values_to_fit()).sum(axis=0) / np.expm1(design.X).sum(axis=0)
+    np.testing.assert_allclose(ratios, ratios[0], rtol=1e-3)
     panel = replace(QUICK, exclude=[f"G{gene}" for gene in range(5, 100)])
     assert "still count towards its total" in said(prepare(table_of(values), panel))
 
@@ -171,6 +174,6 @@ def test_bulk_size_factors_are_not_skewed_by_changed_genes():
     means[case == 1, :40] *= 6
     design = prepare(table_of(rng.poisson(rng.gamma(20, means / 20))), QUICK)
     errors = np.log(design.cells["total"] / sizes)
-    assert design.size_factors and errors.std() < 0.03
+    assert design.totals_from == "the typical gene" and errors.std() < 0.03
     assert abs(design.genes["log2_fold_change"][40:].median()) < 0.03
-    assert not prepare(table_of(counts(np.ones(N))), QUICK).size_factors
+    assert prepare(table_of(counts(np.ones(N))), QUICK).totals_from == "all genes"

@@ -61,20 +61,21 @@ def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
     expect(page.get_by_text(f"{genes[0]} is selected")).to_be_visible()
 
     settle(page)
-    choose(page, "Gene", genes[2])
-    expect(page.get_by_text(f"{genes[2]} is selected")).to_be_visible()
+    choose(page, "Gene", genes[1])
+    expect(page.get_by_text(f"{genes[1]} is selected")).to_be_visible()
     click_middle(page, page.locator(".barlayer .point").first)
-    expect(page.get_by_text(f"{genes[2]} is selected")).to_have_count(0)
+    expect(page.get_by_text(f"{genes[1]} is selected")).to_have_count(0)
 
 
 def test_check_and_compare(example):
     page = example
     goto(page, "Check")
-    expect(plots(page)).to_have_count(2)
+    expect(page.get_by_text("imitations,")).to_be_visible()
+    expect(plots(page)).to_have_count(3)
     type_in(page, "shuffle_runs", 5)
     button(page, "start_shuffle").click()
     expect(page.get_by_text(re.compile(r"\d of 5 runs"))).to_be_visible()
-    expect(plots(page)).to_have_count(3)
+    expect(plots(page)).to_have_count(4)
 
     goto(page, "Compare")
     button(page, "start_compare").click()
