@@ -64,7 +64,7 @@ def _signals() -> Iterator[Cell]:
     yield cell("real 1086 x 300, 25 of 0.6 per sd", planted(1086, n_signals=25, strength=0.6), 20)
     yield cell("real 8000 x 300, 30 of 2 per sd", planted(8000, strength=2), 10)
     counts = planted(500, family="negative_binomial", strength=0.2, n_signals=20)
-    yield cell("real 500 x 300, 20 of 0.2 per sd, negative binomial", counts, 20)
+    yield cell("real 500 x 300, 20 of 0.2 per sd, negative binomial", counts, 80)
     yield cell("Poisson 3000 x 500, 50 of strength 4", PRESETS["poisson"], 20)
 
 

@@ -37,7 +37,7 @@ def main() -> None:
             harness.button(page, f"start_{check}").click()
             page.get_by_text(outcome).wait_for(timeout=0)
             harness.settle(page)
-        capture(page, "check", 680)
+        capture(page, "check", 1080)
 
 
 if __name__ == "__main__":
