@@ -42,12 +42,15 @@ def _pursue(gram: Array, most: int) -> Array:
                 if abs(left[other]) > largest and other != column:
                     best, largest = other, abs(left[other])
             new = directions[step]
-            new[:] = gram[best]
-            for earlier in directions[:step]:
-                add_scaled(new, -earlier[best], earlier)
+            for other in range(len(new)):  # Loops compile far quicker than array expressions.
+                new[other] = gram[best, other]
+            for earlier in range(step):
+                add_scaled(new, -directions[earlier, best], directions[earlier])
             if new[best] < NOTHING_LEFT**2:
                 break
-            new /= np.sqrt(new[best])
+            length = np.sqrt(new[best])
+            for other in range(len(new)):
+                new[other] /= length
             add_scaled(left, -new[column], new)
             partners[column, step] = best
             if left[column] < NOTHING_LEFT**2:
