@@ -64,8 +64,9 @@ def write_atlas(path: Path, cells: int, genes: int) -> None:
 
 def measure(path: Path, splits: int) -> dict[str, float]:
     import fdrcore
-    from fdrcore.analysis import Settings, fit_design, prepare
-    from fdrcore.fitting import warm_up
+    from fdrcore.analysis import fit_design
+    from fdrcore.glm.fitting import warm_up
+    from fdrcore.prepare import Settings, prepare
 
     warm_up()  # A fixed cost would flatter the ratio of the two sizes.
     settings = Settings("treated", top_genes=TESTED_GENES, n_splits=splits)

@@ -12,7 +12,7 @@ import statsmodels.api as sm
 from scipy.linalg import lapack
 from sklearn.linear_model import Lasso, LogisticRegression, lasso_path
 
-from fdrcore.arrays import Array
+from fdrcore.runtime.arrays import Array
 
 SAMPLED_COLUMNS = 40
 

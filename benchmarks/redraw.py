@@ -61,8 +61,9 @@ def redraw_seconds(page: Page, key: str) -> float | None:
 def save_analysis(path: Path, genes: int, splits: int) -> None:
     from anndata import AnnData
 
-    from fdrcore.analysis import Settings, analyze
+    from fdrcore.analysis import analyze
     from fdrcore.export import write
+    from fdrcore.prepare import Settings
     from fdrcore.simulate import PRESETS
 
     sample = replace(PRESETS["linear_high"], p=genes).draw(0)

@@ -12,17 +12,17 @@ from threadpoolctl import threadpool_limits
 import fdrcore
 from benchmarks import peers
 from benchmarks.peers import seconds
-from fdrcore.arrays import Array
-from fdrcore.estimators.residuals import nodewise_residuals, penalty_levels
-from fdrcore.families import Gaussian
-from fdrcore.problem import Problem
+from fdrcore.glm.estimators.residuals import nodewise_residuals, penalty_levels
+from fdrcore.glm.families.standard import Gaussian
+from fdrcore.glm.problem import Problem
+from fdrcore.runtime.arrays import Array
 from fdrcore.simulate import PRESETS
 
 HALVES = 100
 
 _FIRST_START = """
 import time; started = time.perf_counter()
-from fdrcore.fitting import warm_up; imported = time.perf_counter()
+from fdrcore.glm.fitting import warm_up; imported = time.perf_counter()
 warm_up()
 print(f"imports {imported - started:.1f} s, kernels {time.perf_counter() - imported:.1f} s")
 """

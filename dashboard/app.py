@@ -5,7 +5,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from fdrcore.locations import APP_ROOT
+from fdrcore.runtime.installation import APP_ROOT
 
 if str(APP_ROOT) not in sys.path:
     sys.path.insert(0, str(APP_ROOT))

@@ -9,7 +9,7 @@ from typing import Any
 
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
-from fdrcore.analysis import Settings, default_groups, is_numeric_response, response_columns
+from fdrcore.prepare import Settings, default_groups, is_numeric_response, response_columns
 
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
 GENE_LISTS = ("include", "exclude")

@@ -62,7 +62,7 @@ class Job:
         except Cancelled:
             pass
         except InputError as error:
-            self._finish("failed", error=str(error))
+            self._finish("failed", error=error.finding)
         except MemoryError:
             self._finish("failed", error="The machine ran out of memory. Use fewer genes or cells.")
         except Exception as error:

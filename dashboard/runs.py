@@ -8,8 +8,9 @@ from dashboard import draft
 from dashboard.jobs import Job
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
-from fdrcore.analysis import Analysis, Batch, Settings, analyze, run_batch
-from fdrcore.choices import MIRROR_FUNCTIONS
+from fdrcore.analysis import Analysis, Batch, analyze, run_batch
+from fdrcore.glm import MIRROR_FUNCTIONS
+from fdrcore.prepare import Settings
 
 FIT = "fit"
 CUSTOM_F = "custom"

@@ -3,7 +3,7 @@
 import threading
 from importlib import import_module
 
-_LIBRARY = ("anndata", "fdrcore.analysis", "fdrcore.export", "fdrcore.simulate")
+_LIBRARY = ("anndata", "fdrcore.export")
 _lock = threading.Lock()
 
 
@@ -17,4 +17,4 @@ def import_library() -> None:
 
 def warm_up() -> None:
     import_library()
-    import_module("fdrcore.fitting").warm_up()
+    import_module("fdrcore.glm.fitting").warm_up()

@@ -8,6 +8,7 @@ import streamlit as st
 
 from dashboard import state
 from dashboard.jobs import Job
+from dashboard.messages import said
 from dashboard.text import duration, plain
 from fdrcore import InputError
 
@@ -31,7 +32,7 @@ def friendly_errors() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        st.error(plain(error), icon=":material/error:")
+        st.error(said(error), icon=":material/error:")
 
 
 def kept(
@@ -83,7 +84,7 @@ def watch(name: str) -> Job | None:
     if status == "running":
         _poll(name, job)
     elif status == "failed":
-        st.error(plain(job.error), icon=":material/error:")
+        st.error(said(job.error), icon=":material/error:")
     elif status == "cancelled":
         st.info("Cancelled. Nothing else has changed.", icon=":material/cancel:")
     return job if status == "done" else None

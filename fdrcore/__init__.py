@@ -7,16 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fdrcore.errors import InputError
+from fdrcore.runtime import __version__ as __version__
+from fdrcore.runtime.lazy import exported
 
 if TYPE_CHECKING:
     from fdrcore import simulate, tl
-    from fdrcore.analysis import Analysis, Result, Settings, analyze, run_batch
+    from fdrcore.analysis import Analysis, Result, analyze, run_batch
     from fdrcore.export import load, write
-    from fdrcore.fitting import fit
+    from fdrcore.glm.fitting import fit
+    from fdrcore.glm.results import Fit, Selection
     from fdrcore.io import read
-    from fdrcore.results import Fit, Selection
+    from fdrcore.prepare import Settings
 
-__version__ = "0.1.0"
 __all__ = [
     "Analysis",
     "Fit",
@@ -36,21 +38,19 @@ __all__ = [
 
 # Imported on first use, so that the command line and the app start quickly.
 _HOMES = {
-    "analysis": ("Analysis", "Result", "Settings", "analyze", "run_batch"),
+    "analysis": ("Analysis", "Result", "analyze", "run_batch"),
     "export": ("load", "write"),
-    "fitting": ("fit",),
+    "glm.fitting": ("fit",),
+    "glm.results": ("Fit", "Selection"),
     "io": ("read",),
-    "results": ("Fit", "Selection"),
+    "prepare": ("Settings",),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in ("simulate", "tl"):
         return import_module(f"{__name__}.{name}")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return exported(__name__, name, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from fdrcore.analysis import Settings, analyze
-from fdrcore.analysis.progress import progress_bar
+from fdrcore.analysis import analyze
 from fdrcore.errors import InputError
 from fdrcore.export.annotate import annotate_var, uns_record
-from fdrcore.results import check_selection
+from fdrcore.glm.results import check_selection
+from fdrcore.prepare import Settings
+from fdrcore.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -80,7 +81,7 @@ def select_genes(
     with progress_bar("Selecting genes") as bar:
         analysis = analyze(adata, chosen, n_jobs=n_jobs, progress=progress or bar)
     for message in analysis.warnings:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(str(message), stacklevel=2)
     result = analysis.select(q, f, offset)
     if copy:
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()

@@ -1,6 +1,7 @@
 import streamlit as st
 
 from dashboard import draft, state, widgets
+from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import pickers, preflight
 from fdrcore import InputError
@@ -10,7 +11,7 @@ st.title("Analysis")
 try:
     draft.complete(visitor)
 except InputError as error:
-    st.info(plain(error), icon=":material/info:")
+    st.info(said(error), icon=":material/info:")
     widgets.link("data", "Go to the data")
     if visitor.dataset is None or "response" not in visitor.settings:
         st.stop()

@@ -2,7 +2,7 @@ import streamlit as st
 
 from dashboard.text import plain
 from dashboard.views import comparison, current
-from fdrcore.analysis import MARGINAL_NOTE
+from fdrcore.explore import MARGINAL_NOTE
 
 st.title("Compare")
 shown = current.require()

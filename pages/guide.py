@@ -2,8 +2,8 @@ import streamlit as st
 
 from dashboard.figures.idea import two_halves
 from dashboard.views.charts import chart
-from fdrcore.choices import METHODS
-from fdrcore.locations import APP_ROOT
+from fdrcore.glm import METHODS
+from fdrcore.runtime.installation import APP_ROOT
 
 idea, advice, terms = (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
 
@@ -14,5 +14,5 @@ with picture:
     chart(two_halves(), "idea")
 st.markdown(advice)
 with st.expander("All the methods"):
-    st.markdown("\n".join(f"- **{label}.** {meaning}" for label, meaning in METHODS.values()))
+    st.markdown("\n".join(f"- **{each.label}.** {each.description}" for each in METHODS.values()))
 st.markdown(terms)

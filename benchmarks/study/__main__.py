@@ -8,7 +8,7 @@ from benchmarks.study import store
 from benchmarks.study.cells import Cell, all_cells
 from benchmarks.study.designs import MissingDataError
 from benchmarks.study.report import write_report
-from fdrcore.parallel import run_tasks
+from fdrcore.runtime.parallel import run_tasks
 from fdrcore.simulate.evaluation import Trial, run_trial
 
 SEED = 2026  # The defaults were tuned on other seeds.

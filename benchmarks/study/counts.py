@@ -10,8 +10,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from benchmarks.study.designs import real_data
-from fdrcore.analysis import Settings, prepare
-from fdrcore.arrays import Array
+from fdrcore.prepare import Settings, prepare
+from fdrcore.runtime.arrays import Array
 from fdrcore.simulate import Sample
 
 

@@ -13,9 +13,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import fdrcore
-from fdrcore.analysis import Design, Settings, prepare
-from fdrcore.arrays import Array
-from fdrcore.densify import dense
+from fdrcore.prepare import Design, Settings, prepare
+from fdrcore.runtime.arrays import Array, dense
 from fdrcore.simulate import Planted, Sample
 from fdrcore.simulate.expression import screened_expression
 
@@ -50,7 +49,7 @@ def real_data(name: str) -> AnnData:
 
 @cache
 def expression(name: str, cells: int, genes: int) -> Array:
-    return dense(screened_expression(real_data(f"{name}.h5ad").copy(), cells, genes))
+    return dense(screened_expression(real_data(f"{name}.h5ad").copy(), cells, genes), float)
 
 
 @cache
@@ -120,7 +119,7 @@ class Drivers:
     def draw(self, seed: int) -> Sample:
         rng, design = np.random.default_rng(seed), comparison(self.name)
         rows = rng.permutation(design.n_cells)[: self.cells]
-        X, y = standardised(dense(design.X[rows])), design.y[rows]
+        X, y = standardised(dense(design.X[rows], float)), design.y[rows]
         change = X[y == 1].mean(axis=0)
         beta = _along_the_change(change, 4 * self.n_signals, self.n_signals, 1.5, rng)
         eta = X @ beta
@@ -135,7 +134,7 @@ class Riboflavin:
     family: str = "gaussian"
 
     def draw(self, seed: int) -> Sample:
-        rng, X = np.random.default_rng(seed), standardised(dense(comparison("riboflavin").X))
+        rng, X = np.random.default_rng(seed), standardised(dense(comparison("riboflavin").X, float))
         beta = np.zeros(X.shape[1])
         beta[rng.choice(len(beta), 8, replace=False)] = rng.choice([-1, 1], 8)
         return Sample(X, rng.normal(X @ beta, (X @ beta).std() / 3), beta != 0)

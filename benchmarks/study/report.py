@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.study import store
 from benchmarks.study.cells import PAPER, Cell
-from fdrcore.choices import METHODS
+from fdrcore.glm import METHODS
 from fdrcore.simulate.evaluation import summarise
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"

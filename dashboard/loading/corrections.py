@@ -8,9 +8,10 @@ import streamlit as st
 from dashboard import state, widgets
 from dashboard.loading import opening
 from dashboard.loading.opening import Opened, Request
+from dashboard.messages import CONTROLS
 from dashboard.text import plain
-from fdrcore.io import ReadOptions, Report
-from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS
+from fdrcore.findings import Finding
+from fdrcore.io import DECIMAL_MARKS, DELIMITERS, ReadOptions, Report
 
 _ORIENTATIONS = {"genes in rows": "genes-in-rows", "cells in rows": "cells-in-rows"}
 _ENCODINGS = ("utf-8", "cp1252", "utf-16", "mac-roman", "cp1250", "cp1251", "shift-jis", "gb18030")
@@ -20,7 +21,7 @@ def for_failure() -> None:
     """Offered under an error that a correction can mend. Nothing is known of the file yet."""
     visitor = state.visitor()
     job, request = visitor.jobs.get(opening.JOB), opening.request(visitor)
-    if request is not None and job is not None and "(--" in job.error:
+    if request and job and isinstance(job.error, Finding) and job.error.options:
         _show(request, None, f"Correct how {plain(request.paths[0].name)} is read")
 
 
@@ -57,16 +58,14 @@ class _Form:
         self._places = self._places or list(st.columns(3, vertical_alignment="bottom"))
         return self._places.pop(0)
 
-    def choice(
-        self, name: str, label: str, choices: dict[str, Any], guess: Any, **more: Any
-    ) -> None:
+    def choice(self, name: str, choices: dict[str, Any], guess: Any, **more: Any) -> None:
         """The first option keeps the guess, and shows it."""
         now = None if self._values[name] == "auto" else self._values[name]
         if now is not None and now not in choices.values():
             choices = {**choices, now: now}
         words = {value: word for word, value in choices.items()}
         word = self._place().selectbox(
-            label,
+            CONTROLS[name],
             ["Automatic", *choices],
             index=0 if now is None else 1 + list(choices.values()).index(now),
             format_func=lambda word: (
@@ -79,9 +78,9 @@ class _Form:
         )
         self._values[name] = None if word == "Automatic" else choices.get(word, word)
 
-    def text(self, name: str, label: str, guess: str | None, explanation: str) -> None:
+    def text(self, name: str, guess: str | None, explanation: str) -> None:
         typed = self._place().text_input(
-            label,
+            CONTROLS[name],
             self._values[name] or "",
             placeholder=guess,
             help=explanation,
@@ -89,10 +88,10 @@ class _Form:
         )
         self._values[name] = typed or None
 
-    def names(self, name: str, label: str, offered: list[str], explanation: str) -> None:
+    def names(self, name: str, offered: list[str], explanation: str) -> None:
         now = list(self._values[name])
         self._values[name] = self._place().multiselect(
-            label,
+            CONTROLS[name],
             list(dict.fromkeys(now + offered)),
             now,
             accept_new_options=True,
@@ -103,7 +102,7 @@ class _Form:
 
     def header_line(self, guess: int | None) -> None:
         self._values["header_line"] = self._place().number_input(
-            "Header line",
+            CONTROLS["header_line"],
             min_value=0,
             value=self._values["header_line"],
             placeholder="Automatic" if guess is None else f"Automatic: {guess}",
@@ -111,9 +110,9 @@ class _Form:
             key=f"{self._key}_header_line",
         )
 
-    def tick(self, name: str, label: str, explanation: str) -> None:
+    def tick(self, name: str, explanation: str) -> None:
         self._values[name] = self._place().checkbox(
-            label, self._values[name], help=explanation, key=f"{self._key}_{name}"
+            CONTROLS[name], self._values[name], help=explanation, key=f"{self._key}_{name}"
         )
 
 
@@ -121,46 +120,33 @@ def _controls(form: _Form, report: Report | None, *, has_metadata: bool) -> None
     unknown, found = report is None, report or Report()
     is_table = unknown or found.header_line is not None
     if unknown or found.orientation:
-        form.choice("orientation", "Orientation", _ORIENTATIONS, found.orientation)
+        form.choice("orientation", _ORIENTATIONS, found.orientation)
     if unknown or found.delimiter:
-        form.choice("delimiter", "Delimiter", DELIMITERS, found.delimiter, accept_new_options=True)
-        form.choice(
-            "encoding", "Encoding", _same(_ENCODINGS), found.encoding, accept_new_options=True
-        )
+        form.choice("delimiter", DELIMITERS, found.delimiter, accept_new_options=True)
+        form.choice("encoding", _same(_ENCODINGS), found.encoding, accept_new_options=True)
     if is_table:
-        form.choice("decimal", "Decimal mark", DECIMAL_MARKS, found.decimal)
+        form.choice("decimal", DECIMAL_MARKS, found.decimal)
         form.header_line(found.header_line)
-        form.text(
-            "name_column", "Name column", found.name_column, "The column that names the rows."
-        )
+        form.text("name_column", found.name_column, "The column that names the rows.")
         form.names(
-            "label_columns",
-            "Label columns",
-            [],
-            "Numeric columns or rows that are not genes, such as a dose.",
+            "label_columns", [], "Numeric columns or rows that are not genes, such as a dose."
         )
         form.names(
             "gene_columns",
-            "Gene columns",
             found.numeric_labels,
             "Columns or rows that were taken for labels, but are genes.",
         )
-    for name, label, offered, guess in (
-        ("sheet", "Sheet", found.sheets, found.sheet),
-        ("assay", "Assay", found.assays, found.assay),
-        ("obs_key", "Metadata column with the cells' names", found.obs_columns, found.obs_key),
+    for name, offered, guess in (
+        ("sheet", found.sheets, found.sheet),
+        ("assay", found.assays, found.assay),
+        ("obs_key", found.obs_columns, found.obs_key),
     ):
         relevant = has_metadata if name == "obs_key" else unknown
         if relevant or len(offered) > 1:
-            form.choice(name, label, _same(offered), guess, accept_new_options=True)
-    form.text(
-        "split_names",
-        "Split cell names at",
-        None,
-        "With _, the name ctrl_AAAC gives the label ctrl.",
-    )
+            form.choice(name, _same(offered), guess, accept_new_options=True)
+    form.text("split_names", None, "With _, the name ctrl_AAAC gives the label ctrl.")
     if is_table or has_metadata:
-        form.tick("na_is_label", "NA is a group", "Otherwise NA and nan mark a missing label.")
+        form.tick("na_is_label", "Otherwise NA and nan mark a missing label.")
 
 
 def _same(names: Any) -> dict[str, str]:

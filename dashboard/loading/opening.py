@@ -118,7 +118,7 @@ def _begin(visitor: Visitor, wanted: Request | None) -> None:
 
 
 def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job) -> None:
-    from fdrcore.io.describe import describe
+    from fdrcore.io import describe
 
     opened = Opened(dataset, describe(dataset))
     job.progress(1, 1)  # Raises after Cancel, which must leave everything as it was.

@@ -9,7 +9,7 @@ import streamlit as st
 
 from dashboard import launch, state, widgets
 from dashboard.loading import opening, uploads
-from dashboard.loading.wording import for_page
+from dashboard.messages import CONTROLS, said
 from dashboard.text import plain
 from fdrcore import InputError
 from fdrcore.examples import EXAMPLES, Example
@@ -31,7 +31,7 @@ def follow_reading() -> None:
     if last is not None:
         last.wait(max(0, _QUICK_SECONDS - last.elapsed))
     if problem := visitor.values.get(opening.REFUSAL) or (last and last.error):
-        st.error(for_page(problem), icon=":material/error:")
+        st.error(said(problem), icon=":material/error:")
     elif job := widgets.watch(opening.JOB):
         del visitor.jobs[opening.JOB]
         # New keys empty the uploaders: the next file replaces this one, and memory is freed.
@@ -59,7 +59,7 @@ def own_data(opened: opening.Opened | None) -> None:
     with st.expander("Labels from another table", icon=":material/label:", expanded=needs_labels):
         _file_input(
             "labels",
-            "Metadata table",
+            CONTROLS["obs"],
             "One row for each cell, or for each sample or file. It is joined by name.",
             lambda paths: opening.amend(visitor, obs=paths[0]),
             several=False,
@@ -138,7 +138,7 @@ def _file_input(
         try:
             use(paths())
         except InputError as error:
-            visitor.values[opening.REFUSAL] = str(error)
+            visitor.values[opening.REFUSAL] = error.finding
 
     def on_upload() -> None:
         if files := st.session_state[key]:

@@ -8,9 +8,9 @@ import streamlit as st
 from dashboard import state, widgets
 from dashboard.loading import opening
 from dashboard.loading.opening import Opened
-from dashboard.loading.wording import for_page
+from dashboard.messages import bullets, show_warnings
 from dashboard.text import plain
-from fdrcore.io.options import ORIENTATIONS, VALUE_KINDS
+from fdrcore.io import ORIENTATIONS, VALUE_KINDS
 from fdrcore.text import counted
 
 # What the visitor says the values are, and the normalisation that follows from it.
@@ -43,10 +43,9 @@ def show(opened: Opened) -> None:
             "The cells have no labels yet. Add a table of labels, or another group's file.",
             icon=":material/label:",
         )
-    for warning in found["warnings"]:
-        st.warning(for_page(warning), icon=":material/warning:")
+    show_warnings(found["warnings"])
     if found["notes"]:
-        st.caption("\n".join(f"- {for_page(note)}" for note in found["notes"]))
+        st.caption(bullets(found["notes"]))
     matrix = _matrix_and_values(found)
     labels, values = st.tabs(
         [f"Labels ({len(found['obs'])})", "First values"],
@@ -122,7 +121,7 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
 
 
 def _labels(labels: dict[str, Any]) -> None:
-    from fdrcore.io.describe import label_summary
+    from fdrcore.io import label_summary
 
     st.dataframe(
         {
@@ -140,6 +139,6 @@ def _labels(labels: dict[str, Any]) -> None:
 
 
 def _preview(opened: Opened, matrix: str) -> None:
-    from fdrcore.io.describe import preview
+    from fdrcore.io import preview
 
     st.dataframe(preview(opened.dataset, matrix, cells=6, genes=20))

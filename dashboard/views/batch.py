@@ -3,11 +3,12 @@
 import streamlit as st
 
 from dashboard.figures.selection import batch_heat_map
+from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import downloads
 from dashboard.views.charts import chart
 from fdrcore.analysis import BatchResult
-from fdrcore.choices import METHODS
+from fdrcore.glm import METHODS
 
 MIXED_SCOPES = "Open a group to see whether its list is about these cells or donors in general."
 
@@ -34,6 +35,12 @@ def show(batch: BatchResult) -> None:
     with st.expander("What holds for each group"):
         for label, result in batch.results.items():
             st.markdown(f"**{plain(label)}:** {plain(result.summary)}")
-    for note, groups in summary[summary["note"] != ""].groupby("note", sort=False)["batch"]:
-        st.warning(f"**{plain(', '.join(groups))}:** {plain(note)}", icon=":material/warning:")
+    groups: dict[str, list[str]] = {}
+    for label, result in batch.results.items():
+        for warning in result.analysis.warnings:
+            groups.setdefault(said(warning), []).append(label)
+    for label, why in batch.skipped.items():
+        groups.setdefault(f"Skipped. {said(why)}", []).append(label)
+    for text, labels in groups.items():
+        st.warning(f"**{plain(', '.join(labels))}:** {text}", icon=":material/warning:")
     downloads.batch_buttons(batch)

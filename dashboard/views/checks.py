@@ -5,10 +5,11 @@ import streamlit as st
 from dashboard import state, widgets
 from dashboard.figures import checks as figures
 from dashboard.text import plain
-from dashboard.views import current, preflight
+from dashboard.views import current
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.analysis import null_symmetry, planted_check, self_check, shuffle_check, stability
+from fdrcore.analysis import estimate_cost
+from fdrcore.explore import null_symmetry, planted_check, self_check, shuffle_check, stability
 
 # Fewer runs cannot tell their own uncertainty.
 MIN_RUNS = 5
@@ -144,4 +145,4 @@ def _runs(label: str, key: str, default: int) -> int:
 def _seconds(shown: Shown) -> float:
     design = shown.analysis.design
     size = (design.n_cells, len(design.names))
-    return preflight.estimate(*size, design.family, shown.analysis.settings).seconds
+    return estimate_cost(*size, design.family, shown.analysis.settings).seconds

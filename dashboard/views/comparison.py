@@ -5,12 +5,13 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.figures import comparison as figures
+from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import current, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.analysis import Comparison, compare_methods
-from fdrcore.choices import METHODS
+from fdrcore.explore import Comparison, compare_methods
+from fdrcore.glm import METHODS
 
 LABELS = {name: choice.label for name, choice in METHODS.items()}
 LABELS["wilcoxon"] = "Wilcoxon test (scanpy)"
@@ -40,7 +41,7 @@ def run(shown: Shown) -> Comparison | None:
 @st.fragment
 def show(comparison: Comparison) -> None:
     for method, reason in comparison.skipped.items():
-        st.warning(plain(f"{LABELS[method]} was left out. {reason}"))
+        st.warning(f"{plain(LABELS[method])} was left out. {said(reason)}")
     current.q_slider()
     rule = current.rule()
     counts, genes = comparison.overlaps(*rule), comparison.table(*rule)

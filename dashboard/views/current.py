@@ -9,9 +9,8 @@ from dashboard import runs, state, widgets
 from dashboard.runs import CUSTOM_F, Run
 from dashboard.text import plain
 from fdrcore import InputError
-from fdrcore.analysis import Analysis, Batch, Result
-from fdrcore.choices import MIRROR_FUNCTIONS
-from fdrcore.rules.formula import mirror_function
+from fdrcore.analysis import Analysis, Batch, Result, mirror_function
+from fdrcore.glm import METHODS, MIRROR_FUNCTIONS
 
 Q_HELP = (
     "The share of false genes that you accept in the list, on average. At 0.10, expect up to "
@@ -125,8 +124,7 @@ def q_slider() -> None:
 
 
 def rule_controls(analysis: Analysis) -> None:
-    method = analysis.fit.method
-    uses_f = analysis.fit.statistics is not None and method != "pooled"
+    declared = METHODS[analysis.fit.method].rule
     choices = {name: choice.label for name, choice in MIRROR_FUNCTIONS.items()}
     choices[CUSTOM_F] = "Your own formula"
     with st.container(horizontal=True, gap="medium"):
@@ -139,10 +137,10 @@ def rule_controls(analysis: Analysis) -> None:
             key="f",
             default=Rule().f,
             help=F_HELP,
-            disabled=not uses_f,
+            disabled=not declared.uses_f,
             width=180,
         )
-        problem = _formula_box() if f == CUSTOM_F and uses_f else None
+        problem = _formula_box() if f == CUSTOM_F and declared.uses_f else None
         offset = widgets.kept(
             st.selectbox,
             "Offset",
@@ -151,12 +149,12 @@ def rule_controls(analysis: Analysis) -> None:
             key="offset",
             default=Rule().offset,
             help=OFFSET_HELP,
-            disabled=not (uses_f or method == "knockoff"),
+            disabled=not declared.uses_offset,
             width=150,
         )
     if problem:
         st.error(plain(f"{problem} The list below still uses f = {rule().f}."))
-    if offset == 0 and (uses_f or method == "knockoff"):
+    if offset == 0 and declared.uses_offset:
         st.warning("With offset 0, a short list holds more false genes than q says.")
 
 

@@ -5,12 +5,14 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import gene as figures
+from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
-from fdrcore.analysis import Result, correlated_genes, donor_means, explain_gene, gene_values
+from fdrcore.analysis import Result
+from fdrcore.explore import correlated_genes, donor_means, explain_gene, gene_values
 
 
 def search(shown: Shown) -> str:
@@ -39,7 +41,7 @@ def show(shown: Shown, name: str) -> None:
         _plots(shown, name)
     except InputError as error:
         if str(error) != explanation:
-            st.caption(plain(error))
+            st.caption(said(error))
 
 
 def _facts(result: Result, name: str) -> None:

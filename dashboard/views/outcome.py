@@ -5,6 +5,7 @@ import streamlit as st
 from dashboard import runs, widgets
 from dashboard.figures.mirror import histogram
 from dashboard.jobs import Job
+from dashboard.messages import bullets, show_warnings
 from dashboard.runs import Run
 from dashboard.state import Dataset
 from dashboard.text import plain
@@ -13,7 +14,6 @@ from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
 from fdrcore.analysis import Batch, Result
-from fdrcore.choices import METHODS
 from fdrcore.text import counted
 
 
@@ -52,10 +52,9 @@ def _one(shown: Shown) -> None:
         downloads.buttons(shown)
     st.markdown(f"{plain(result.summary)} :gray[{plain(analysis.design.scope)}]")
     with st.container():
-        for warning in analysis.warnings:
-            st.warning(plain(warning), icon=":material/warning:")
+        show_warnings(analysis.warnings)
         if not result.names:
-            advice = "\n".join(f"- {plain(line)}" for line in result.advice)
+            advice = bullets(result.advice)
             st.info(f"Of the top-ranked genes below, **none is selected**. What to try:\n{advice}")
         check = result.selection.self_check
         if check and check.proposed > len(result.names):
@@ -68,9 +67,9 @@ def _one(shown: Shown) -> None:
     if shown.run.dataset is not None and shown.run.dataset.known_genes:
         _known_genes(result, shown.run.dataset)
     st.markdown("**What was done**")
-    rule = METHODS[result.selection.rule]
+    rule = result.selection.applied
     notes = (*analysis.notes, f"The rule that applied: {rule.label}. {rule.description}")
-    st.caption("\n".join(f"- {plain(note)}" for note in notes))
+    st.caption(bullets(notes))
     details = st.expander("Reproduce this result", key="reproduce", on_change="rerun")
     if details.open:
         with details:

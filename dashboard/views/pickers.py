@@ -7,19 +7,21 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import draft, state, widgets
+from dashboard.messages import CONTROLS
 from dashboard.text import plain
-from fdrcore.analysis import (
+from fdrcore.glm import FAMILIES, FAMILY_CHOICES, MAX_SPLITS, METHODS, PRECISIONS, REGIMES
+from fdrcore.io import feature_types, matrix_names
+from fdrcore.prepare import (
     NORMALIZATIONS,
     donor_columns,
     group_sizes,
     is_numeric_response,
     response_columns,
 )
-from fdrcore.choices import FAMILIES, METHODS, PRECISIONS, REGIMES, Choice
-from fdrcore.io.features import feature_types
-from fdrcore.io.matrices import matrix_names
-from fdrcore.planning import MAX_SPLITS
 
+# The entries of the draft that are not named after the option they set.
+_OPTIONS = {"subset_columns": "subset", "batch": "by", "split_by_donor": "replicate"}
+_OPTIONS |= {f"{name}_text": name for name in draft.GENE_LISTS}
 PENALTIES: dict[str | float, str] = {
     "auto": "Automatic",
     "cv": "Cross-validated (slower)",
@@ -32,7 +34,6 @@ def comparison() -> None:
     columns = list(dict.fromkeys([*_columns(), visitor.settings["response"]]))
     response = _setting(
         st.selectbox,
-        "Response",
         "response",
         options=columns,
         default=columns[0],
@@ -45,10 +46,9 @@ def comparison() -> None:
         return
     left, right = st.columns(2)
     with left:
-        _groups("Case", "case", response, help="A gene is 'up' when it points to these cells.")
+        _groups("case", response, help="A gene is 'up' when it points to these cells.")
     with right:
         _groups(
-            "Reference",
             "reference",
             response,
             placeholder="All the rest",
@@ -60,16 +60,16 @@ def cells() -> None:
     labels = _columns(numeric=False)
     for column in _setting(
         st.multiselect,
-        "Restrict by",
         "subset_columns",
         options=labels,
         default=[],
         placeholder="All cells",
         help="Analyse only some cells, such as one cell type.",
     ):
-        _groups(f"Keep these of {plain(column)}", f"subset.{column}", column, placeholder="All")
+        _groups(
+            f"subset.{column}", column, label=f"Keep these of {plain(column)}", placeholder="All"
+        )
     _optional(
-        "Run once for each group of",
         "batch",
         labels,
         "No batch: one analysis",
@@ -91,7 +91,6 @@ def donors_and_covariates() -> None:
     response, likely = visitor.settings["response"], likely_donors()
     others = [column for column in _columns(numeric=False) if column != response]
     donor = _optional(
-        "Donor, animal or sample",
         "donor",
         list(dict.fromkeys([*likely, *others])),
         f"Automatic ({likely[0]})" if likely else "None found",
@@ -99,7 +98,6 @@ def donors_and_covariates() -> None:
     )
     whole = _setting(
         st.toggle,
-        "Treat donors as the replicates",
         "split_by_donor",
         default=False,
         disabled=not (donor or likely),
@@ -111,7 +109,6 @@ def donors_and_covariates() -> None:
         st.rerun()
     _setting(
         st.multiselect,
-        "Adjust for",
         "covariates",
         options=[column for column in _columns() if column != response],
         default=[],
@@ -125,39 +122,34 @@ def genes() -> None:
     with left:
         _setting(
             st.number_input,
-            "Most variable genes to test",
             "top_genes",
             min_value=0,
             step=100,
             help="Chosen without looking at the response. 0 tests all genes.",
         )
-        _setting(st.checkbox, "Leave out mitochondrial genes", "exclude_mitochondrial")
-        _gene_list(
-            "Always test", "include_text", "They skip the screen, and must still earn a place."
-        )
+        _setting(st.checkbox, "exclude_mitochondrial")
+        _gene_list("include_text", "They skip the screen, and must still earn a place.")
     with right:
         _setting(
             st.number_input,
-            "Least share of cells with the gene",
             "min_detected",
             min_value=0.0,
             max_value=1.0,
             step=0.05,
             help="0.10 keeps the genes detected in at least 10% of cells.",
         )
-        _setting(st.checkbox, "Leave out ribosomal genes", "exclude_ribosomal")
-        _gene_list("Never test", "exclude_text", "They are left out of the model.")
+        _setting(st.checkbox, "exclude_ribosomal")
+        _gene_list("exclude_text", "They are left out of the model.")
     _values()
 
 
 def method() -> None:
-    _choice("Method", "method", METHODS)
+    _choice("method", METHODS)
     left, right = st.columns(2)
     with left:
-        family = _choice("Kind of response (family)", "family", FAMILIES)
+        family = _choice("family", FAMILY_CHOICES)
         _setting(
             st.number_input,
-            "Splits",
             "n_splits",
             min_value=1,
             max_value=MAX_SPLITS,
@@ -166,7 +158,6 @@ def method() -> None:
         )
         _setting(
             st.selectbox,
-            "Lasso penalty",
             "penalty",
             options=PENALTIES,
             format_func=PENALTIES.get,
@@ -174,23 +165,21 @@ def method() -> None:
             "keep the error rate; after changing it, use the Check page.",
         )
     with right:
-        _choice("Regression (regime)", "regime", REGIMES)
+        _choice("regime", REGIMES)
         _setting(
             st.number_input,
-            "Seed",
             "seed",
             min_value=0,
             help="Fixes the random splits: the same seed gives the same genes.",
         )
-        _choice("Adjustment for other genes", "precision", PRECISIONS)
+        _choice("precision", PRECISIONS)
     _count_options(family)
 
 
 def _count_options(family: str) -> None:
     settings = state.visitor().settings
-    if family in ("poisson", "negative_binomial"):
+    if family in FAMILIES and FAMILIES[family].counts:
         _optional(
-            "Exposure",
             "exposure",
             _columns(numeric=True),
             "None",
@@ -198,10 +187,9 @@ def _count_options(family: str) -> None:
         )
     else:
         settings.pop("exposure", None)
-    if family == "negative_binomial":
+    if family in FAMILIES and FAMILIES[family].has_size:
         _setting(
             st.number_input,
-            "Size",
             "size",
             value=None,
             min_value=0.01,
@@ -217,7 +205,6 @@ def _values() -> None:
     left, right = st.columns(2)
     with left:
         _optional(
-            "Matrix",
             "layer",
             matrix_names(adata),
             "Automatic",
@@ -226,7 +213,6 @@ def _values() -> None:
     with right:
         _setting(
             st.selectbox,
-            "Normalisation",
             "normalize",
             options=NORMALIZATIONS,
             format_func=NORMALIZATIONS.get,
@@ -236,7 +222,6 @@ def _values() -> None:
     if types is not None and types.nunique() > 1:
         _setting(
             st.multiselect,
-            "Kinds of feature",
             "feature_types",
             options=list(types.dropna().unique()),
             default=[],
@@ -244,22 +229,20 @@ def _values() -> None:
         )
 
 
-def _setting(widget: Callable[..., Any], label: str, key: str, **options: Any) -> Any:
+def _setting(widget: Callable[..., Any], key: str, label: str = "", **options: Any) -> Any:
+    label = label or CONTROLS[_OPTIONS.get(key, key)]
     options.setdefault("default", draft.DEFAULTS.get(key))
     return widgets.kept(widget, label, key=key, store=state.visitor().settings, **options)
 
 
-def _optional(label: str, key: str, columns: list[str], nothing: str, help: str) -> str | None:
-    return _setting(
-        st.selectbox, label, key, options=columns, index=None, placeholder=nothing, help=help
-    )
+def _optional(key: str, columns: list[str], nothing: str, help: str) -> str | None:
+    return _setting(st.selectbox, key, options=columns, index=None, placeholder=nothing, help=help)
 
 
-def _choice(label: str, key: str, choices: Mapping[str, Choice]) -> str:
+def _choice(key: str, choices: Mapping[str, Any]) -> str:
     """Options carry their short names too, since messages and the command line use those."""
     name = _setting(
         st.selectbox,
-        label,
         key,
         options=choices,
         format_func=lambda name: choices[name].label + ("" if name == "auto" else f" · {name}"),
@@ -272,11 +255,10 @@ def _choice(label: str, key: str, choices: Mapping[str, Choice]) -> str:
     return name
 
 
-def _groups(label: str, key: str, column: str, **options: Any) -> None:
+def _groups(key: str, column: str, **options: Any) -> None:
     sizes = group_sizes(_obs(), column)
     _setting(
         st.multiselect,
-        label,
         key,
         options=sizes.index,
         format_func=lambda group: f"{group} ({sizes.get(group, 0):,})",
@@ -285,9 +267,9 @@ def _groups(label: str, key: str, column: str, **options: Any) -> None:
     )
 
 
-def _gene_list(label: str, key: str, help: str) -> None:
+def _gene_list(key: str, help: str) -> None:
     hint = "Genes, one per line or with commas"
-    _setting(st.text_area, label, key, default="", placeholder=hint, height=68, help=help)
+    _setting(st.text_area, key, default="", placeholder=hint, height=68, help=help)
 
 
 def _obs() -> pd.DataFrame:

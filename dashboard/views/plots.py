@@ -7,18 +7,17 @@ from dashboard import state, widgets
 from dashboard.figures import mirror, selection
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.analysis import Result, group_summary, selection_curve
-from fdrcore.rules.formula import mirror_function
+from fdrcore.analysis import Result, mirror_function
+from fdrcore.explore import group_summary, selection_curve
 
 DOT_PLOT_GENES = 25
-VOTING_RULES = ("mds", "lasso_ols")
 CLICK = "Click a gene to open it."
 
 
 def show(shown: Shown) -> None:
     result = shown.result()
     has_pairs = result.analysis.fit.statistics is not None
-    votes = result.selection.rule in VOTING_RULES
+    votes = result.selection.applied.rule.votes
     plots = {
         "Mirror": (_histogram, has_pairs),
         "Ranking": (_ranking, True),
@@ -55,7 +54,7 @@ def _caption_with_split(result: Result, caption: str) -> None:
     check = result.selection.self_check
     if check and check.proposed and not result.names:
         caption += " **The self-check withheld the list, so no gene here is selected.**"
-    elif result.selection.rule == "pooled":
+    elif result.selection.applied.rule.pools:
         caption += " **Your list comes from the pooled test instead: see Ranking.**"
     elif cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"
@@ -96,7 +95,7 @@ def _halves(shown: Shown) -> None:
     result = shown.result()
     fit = result.analysis.fit
     split, _, cutoff = _split(result)
-    part = "copy" if fit.method == "gm" else "half"
+    part = "half" if result.selection.applied.splits else "copy"
     figure = mirror.halves(
         np.asarray(fit.statistics)[split],
         result.analysis.design.names,
@@ -119,26 +118,16 @@ def _ranking(shown: Shown) -> None:
         chosen.scores[chosen.order],
         chosen.mask[chosen.order],
         chosen.cutoff,
-        _score_name(result),
+        result.selection.applied.rule.score,
     )
     chart(figure, "ranking", clickable=True)
-    if chosen.rule in VOTING_RULES:
+    if chosen.applied.rule.votes:
         st.caption(
             "Each split shares one vote among the genes it selects. A gene's inclusion rate is its "
             f"average share. The weakest, holding up to q of the vote in all, are cut. {CLICK}"
         )
     else:
         st.caption(f"Genes in order of evidence. Those that reach the cutoff are selected. {CLICK}")
-
-
-def _score_name(result: Result) -> str:
-    names = {
-        **dict.fromkeys(VOTING_RULES, "Inclusion rate"),
-        "ds": "Mirror statistic",
-        "gm": "Mirror statistic",
-        "knockoff": "Lead over the gene's decoy",
-    }
-    return names.get(result.selection.rule, "Effect in standard errors, |z|")
 
 
 def _count_by_q(shown: Shown) -> None:
@@ -160,7 +149,7 @@ def _volcano(shown: Shown) -> None:
     else:
         x, title = "effect", "Effect, given the other genes"
     evidence = result.selection.scores[table.index]
-    figure = selection.volcano(table, x, evidence, (title, _score_name(result)))
+    figure = selection.volcano(table, x, evidence, (title, result.selection.applied.rule.score))
     chart(figure, "volcano", clickable=True)
     st.caption(
         "Size of the change against strength of evidence. A gene can change a lot and stay grey, "

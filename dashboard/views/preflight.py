@@ -3,22 +3,12 @@
 import streamlit as st
 
 from dashboard import draft, runs, state, widgets
-from dashboard.text import duration, memory, plain
-from fdrcore import cost, planning
-from fdrcore.analysis import Analysis, Settings, outline
-from fdrcore.text import counted
-
-
-def estimate(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
-    return cost.estimate(
-        cells,
-        genes,
-        family=family,
-        regime=settings.regime,
-        method=settings.method,
-        n_splits=settings.n_splits,
-        penalty=settings.penalty,
-    )
+from dashboard.messages import bullets, show_warnings
+from dashboard.text import duration, plain
+from fdrcore.analysis import Analysis, estimate_cost
+from fdrcore.prepare import outline
+from fdrcore.runtime.memory import available_memory
+from fdrcore.text import counted, size_text
 
 
 def show() -> None:
@@ -49,24 +39,20 @@ def _describe(visitor: state.Visitor) -> None:
     )
     size = f"{counted(plan.n_cells, 'cell')}, up to {counted(plan.n_genes, 'gene')}"
     st.markdown(f"**{plain(plan.contrast)}**  \n{size}")
-    by_replicate = settings.replicate is not None
-    planning.check_combination(
-        plan.family, settings.regime, settings.method, by_replicate=by_replicate
-    )
-    needs = estimate(plan.n_cells, plan.n_genes, plan.family, settings)
+    needs = estimate_cost(plan.n_cells, plan.n_genes, plan.family, settings)
     batch_column = draft.batch_column(visitor)
     each = f" for each group of {plain(batch_column)}, at most" if batch_column else ""
-    st.caption(f"About {duration(needs.seconds)} and {memory(needs.memory_bytes)} of memory{each}.")
-    if needs.memory_bytes > (free := cost.available_memory()):
+    st.caption(
+        f"About {duration(needs.seconds)} and {size_text(needs.memory_bytes)} of memory{each}."
+    )
+    if needs.memory_bytes > (free := available_memory()):
         st.warning(
-            f"Only {memory(free)} of memory is free, so this run may be refused. "
+            f"Only {size_text(free)} of memory is free, so this run may be refused. "
             "Test fewer genes, or restrict the cells.",
             icon=":material/memory:",
         )
-    for warning in plan.warnings:
-        st.warning(plain(warning), icon=":material/warning:")
-    notes = (*plan.notes, *_automatic_choices(visitor), plan.scope)
-    st.caption("\n".join(f"- {plain(note)}" for note in notes))
+    show_warnings(plan.warnings)
+    st.caption(bullets([*plan.notes, *_automatic_choices(visitor), plan.scope]))
 
 
 def _automatic_choices(visitor: state.Visitor) -> tuple[str, ...]:

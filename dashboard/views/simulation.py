@@ -10,11 +10,12 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.figures.checks import rate_curves
 from dashboard.jobs import Job
+from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views.charts import chart
-from fdrcore import InputError, cost, planning
-from fdrcore.choices import FAMILIES, METHODS
-from fdrcore.simulate import PRESETS, Scenario, evaluate
+from fdrcore import InputError
+from fdrcore.glm import FAMILIES, METHODS
+from fdrcore.simulate import PRESETS, Scenario, evaluate, expected_seconds
 
 SWEEPS = {
     "q": "False discovery rate q",
@@ -63,14 +64,8 @@ class Study:
         return [base]
 
     def seconds(self) -> float:
-        base = self.scenario
-        fits = [
-            cost.estimate(
-                base.n, base.p, family=base.family, regime="auto", method=method, n_splits=50
-            )
-            for method in self.methods
-        ]
-        return sum(fit.seconds for fit in fits) * self.runs * len(self.scenarios())
+        each = sum(expected_seconds(self.scenario, method) for method in self.methods)
+        return each * self.runs * len(self.scenarios())
 
     def run(self, job: Job) -> tuple[str, pd.DataFrame]:
         scenarios, tables = self.scenarios(), []
@@ -160,14 +155,10 @@ def study(scenario: Scenario) -> None:
 
 
 def _can_run(method: str, scenario: Scenario) -> bool:
-    """Says so now, since a refusal would otherwise come after the other methods' runs."""
     try:
-        planning.check_combination(scenario.family, "auto", method, by_replicate=False)
-        planning.plan(
-            scenario.n, scenario.n, scenario.p, 1, scenario.family, "auto", method, "auto"
-        )
+        expected_seconds(scenario, method)
     except InputError as error:
-        st.warning(plain(f"{METHODS[method].label} is left out. {error}"))
+        st.warning(f"{plain(METHODS[method].label)} is left out. {said(error)}")
         return False
     return True
 

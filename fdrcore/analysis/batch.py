@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.cells import subset_mask
-from fdrcore.analysis.design import Design
-from fdrcore.analysis.labels import (
+from fdrcore.analysis.result import Analysis, MirrorChoice, Result, Source, fit_design
+from fdrcore.errors import InputError
+from fdrcore.findings import Finding, via
+from fdrcore.glm.results import Fit
+from fdrcore.prepare.cells import subset_mask
+from fdrcore.prepare.design import Design
+from fdrcore.prepare.labels import (
     MAX_GROUPS,
     as_labels,
     column_of,
@@ -17,12 +21,10 @@ from fdrcore.analysis.labels import (
     match_labels,
     require_two_groups,
 )
-from fdrcore.analysis.preparation import check_arguments, outline, prepare
-from fdrcore.analysis.result import Analysis, MirrorChoice, Result, Source, fit_design
-from fdrcore.analysis.settings import Settings
-from fdrcore.errors import InputError
-from fdrcore.parallel import Progress, run_tasks
-from fdrcore.results import Fit
+from fdrcore.prepare.preparation import check_arguments, outline, prepare
+from fdrcore.prepare.settings import Settings
+from fdrcore.runtime.parallel import run_tasks
+from fdrcore.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -34,7 +36,7 @@ class Batch:
 
     by: str | None
     analyses: dict[str, Analysis]
-    skipped: dict[str, str]
+    skipped: dict[str, Finding]
 
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "BatchResult":
         """One gene list per label. The false discovery rate holds within each list."""
@@ -45,7 +47,7 @@ class Batch:
 @dataclass(frozen=True, eq=False)
 class BatchResult:
     results: dict[str, Result]
-    skipped: dict[str, str]
+    skipped: dict[str, Finding]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -104,7 +106,7 @@ def run_batch(
     variants = _variants(adata, settings, by)
     total = 2 * len(variants)
     jobs: dict[str, tuple[Design, Settings]] = {}
-    skipped = {}
+    skipped: dict[str, Finding] = {}
 
     def report(done: int) -> None:
         if progress:
@@ -115,7 +117,7 @@ def run_batch(
         try:
             design = prepare(adata, variant, progress=lambda *_, done=done: report(done))
         except InputError as error:
-            skipped[label] = str(error)
+            skipped[label] = error.finding
         else:
             previous = _share_values(design, previous)
             jobs[label] = previous, variant
@@ -128,13 +130,15 @@ def run_batch(
     )
     analyses = {}
     for label, fitted in zip(jobs, fits, strict=True):
-        if isinstance(fitted, str):
+        if isinstance(fitted, Finding):
             skipped[label] = fitted
         else:
             analyses[label] = Analysis(jobs[label][1], jobs[label][0], fitted, source)
     if not analyses:
         label, reason = next(iter(skipped.items()))
-        raise InputError(f"No part of the batch could be analysed. For '{label}': {reason}")
+        raise InputError(
+            f"No part of the batch could be analysed. For '{label}': {reason.template}"
+        )
     return Batch(by, analyses, skipped)
 
 
@@ -142,7 +146,7 @@ def _variants(adata: "AnnData", settings: Settings, by: str | None) -> dict[str,
     if by == settings.response:
         raise InputError(
             f"'{by}' is the response, so it does not vary within its own groups. To compare each "
-            "group with the rest, run the batch without a column (--each-group)."
+            f"group with the rest, run the batch without that column{via('by')}."
         )
     name, obs = by or settings.response, adata.obs
     sizes = label_sizes(as_labels(column_of(obs, name))[subset_mask(obs, settings)])
@@ -175,8 +179,8 @@ def _share_values(design: Design, previous: Design | None) -> Design:
     return design
 
 
-def _fit_one(jobs: dict[str, tuple[Design, Settings]], label: str) -> Fit | str:
+def _fit_one(jobs: dict[str, tuple[Design, Settings]], label: str) -> Fit | Finding:
     try:
         return fit_design(*jobs[label]).fit
     except InputError as error:
-        return str(error)
+        return error.finding

@@ -1,39 +1,28 @@
 """The one path from data to genes that the app, the command line and `tl` share."""
 
-import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from importlib.metadata import version
+from functools import cached_property
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fdrcore import __version__
-from fdrcore.analysis.design import Design
-from fdrcore.analysis.preparation import prepare
-from fdrcore.analysis.settings import Settings
 from fdrcore.analysis.table import gene_table
 from fdrcore.errors import InputError
-from fdrcore.fitting import fit
-from fdrcore.parallel import Progress
-from fdrcore.results import Fit, Selection
-from fdrcore.rules.formula import MirrorFunction
-from fdrcore.rules.wording import verdict
+from fdrcore.glm.results import Fit, Selection
+from fdrcore.glm.rules.formula import MirrorFunction
+from fdrcore.prepare.design import Design
+from fdrcore.prepare.preparation import prepare
+from fdrcore.prepare.settings import Settings
+from fdrcore.questions import conditional
+from fdrcore.runtime.installation import software_versions
+from fdrcore.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 MirrorChoice = str | MirrorFunction
-
-_PACKAGES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "anndata", "scanpy")
-
-
-@cache
-def software_versions() -> dict[str, str]:
-    versions = {"fdrcore": __version__, "python": platform.python_version()}
-    return versions | {name: version(name) for name in _PACKAGES}
 
 
 @dataclass(frozen=True)
@@ -50,7 +39,7 @@ class Source:
         paths = [self.paths] if isinstance(self.paths, str | PathLike) else self.paths
         object.__setattr__(self, "paths", tuple(map(fspath, paths)))
         object.__setattr__(self, "obs", None if self.obs is None else fspath(self.obs))
-        object.__setattr__(self, "warnings", tuple(map(str, self.warnings)))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
         options = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in self.options.items()
@@ -113,7 +102,7 @@ class Result:
     @property
     def summary(self) -> str:
         """The verdict, which every front end and export shows as it is."""
-        return verdict(self.analysis.fit, self.selection, self.analysis.design.doubt)
+        return self.selection.verdict.summary(self.analysis.design.doubt)
 
     @property
     def advice(self) -> tuple[str, ...]:
@@ -170,24 +159,7 @@ def fit_design(
     def wrap(fitted: Fit) -> Analysis:
         return Analysis(settings, design, fitted, source)
 
+    show = (lambda so_far: preview(wrap(so_far))) if preview else None
     return wrap(
-        fit(
-            design.values_to_fit(),
-            pd.Series(design.y, index=design.cells.index),  # So that a warning can name a cell.
-            **fit_options(design, settings),
-            feature_names=design.names,
-            n_jobs=n_jobs,
-            progress=progress,
-            preview=(lambda so_far: preview(wrap(so_far))) if preview else None,
-        )
+        conditional.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show)
     )
-
-
-def fit_options(design: Design, settings: Settings) -> dict[str, Any]:
-    """The arguments of `fdrcore.fit` that the settings decide."""
-    names = ("family", "regime", "method", "n_splits", "seed", "size", "penalty", "precision")
-    return {name: getattr(settings, name) for name in names} | {
-        "covariates": design.covariates,
-        "exposure": design.exposure,
-        "replicates": design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None,
-    }

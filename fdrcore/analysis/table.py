@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.design import Design
-from fdrcore.results import Selection
+from fdrcore.glm.results import Selection
+from fdrcore.prepare.design import Design
 
 # In the order of the table's columns. A column appears only where it applies.
 COLUMN_HELP = {

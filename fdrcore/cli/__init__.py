@@ -6,8 +6,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from fdrcore import __version__
+from fdrcore.cli.output import said
 from fdrcore.errors import InputError
+from fdrcore.runtime import __version__
 
 # Each is a module here, with `add_arguments` and `run`.
 _COMMANDS = {
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         import_module(f"{__name__}.{args.command}").run(args)
         sys.stdout.flush()
     except InputError as error:
-        print(error, file=sys.stderr)
+        print(said(error), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

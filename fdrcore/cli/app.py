@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from fdrcore.errors import InputError
-from fdrcore.locations import APP_ROOT
+from fdrcore.runtime.installation import APP_ROOT
 
 DEFAULT_PORTS = range(8501, 8601)
 

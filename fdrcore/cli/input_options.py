@@ -4,8 +4,10 @@ import argparse
 import sys
 from dataclasses import fields
 
+from fdrcore.cli.output import print_remarks
 from fdrcore.io.dataset import Dataset
-from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, ReadOptions
+from fdrcore.io.options import DELIMITERS, ORIENTATIONS, ReadOptions
+from fdrcore.runtime.progress import progress_bar
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,37 +47,12 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_input(args: argparse.Namespace, *, show_warnings: bool = True) -> Dataset:
-    from tqdm import tqdm
-
     from fdrcore.io.reading import load
 
     options = ReadOptions(
         **{field.name: getattr(args, field.name) for field in fields(ReadOptions)}
     )
-    with tqdm(desc="Reading", unit="B", unit_scale=True, delay=2, leave=False, disable=None) as bar:
-
-        def progress(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
+    with progress_bar("Reading", hidden=not sys.stderr.isatty()) as progress:
         dataset = load(args.files, args.obs, options, progress=progress)
-    if show_warnings:
-        for warning in dataset.report.warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
+    print_remarks(warnings=dataset.report.warnings if show_warnings else ())
     return dataset
-
-
-def input_flags(options: ReadOptions) -> list[str]:
-    """The flags that give these options."""
-    spelled = {"delimiter": DELIMITERS, "decimal": DECIMAL_MARKS}
-    flags = []
-    for name, value in options.changed().items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
-            flags.append(f"--{flag}" if value else f"--no-{flag}")
-        elif isinstance(value, tuple):
-            flags += [f"--{flag.removesuffix('s')}={item}" for item in value]
-        else:
-            words = {mark: word for word, mark in spelled.get(name, {}).items()}
-            flags.append(f"--{flag}={words.get(value, value)}")
-    return flags

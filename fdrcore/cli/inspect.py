@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fdrcore.cli.input_options import add_input_arguments, load_input
+from fdrcore.cli.output import said
 from fdrcore.io.options import VALUE_KINDS
 
 
@@ -15,9 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fdrcore.io.describe import describe
+    from fdrcore.io import describe
 
     description = describe(load_input(args, show_warnings=False))
+    description |= {key: list(map(said, description[key])) for key in ("notes", "warnings")}
     if args.json:
         print(json.dumps(description, indent=2))
         return
@@ -29,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     import pandas as pd
 
-    from fdrcore.io.describe import label_summary
+    from fdrcore.io import label_summary
 
     layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
     yield f"{found['file']} is {found['format']}{layout}."

@@ -1,19 +1,20 @@
 """`fdrcore select`: from a data file to a gene list."""
 
 import argparse
-import sys
 import textwrap
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fdrcore.cli.input_options import add_input_arguments, load_input
+from fdrcore.cli.output import print_remarks, said
 from fdrcore.cli.settings_options import add_settings_arguments, given_settings
 from fdrcore.errors import InputError
+from fdrcore.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
-    from fdrcore.analysis import BatchResult, Result, Settings, Source
+    from fdrcore.analysis import BatchResult, Result, Source
     from fdrcore.io.dataset import Dataset
+    from fdrcore.prepare import Settings
 
 _SHOWN_NEAR_MISSES = 10
 
@@ -44,15 +45,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fdrcore.analysis import Settings, Source
-    from fdrcore.parallel import cluster
-    from fdrcore.results import check_selection
+    from fdrcore.analysis import Source
+    from fdrcore.glm.results import check_selection
+    from fdrcore.prepare import Settings
+    from fdrcore.runtime.parallel import cluster
 
     settings = Settings(**given_settings(args))
     check_selection(args.q, args.f, args.offset)
     is_batch = args.each_group or args.by is not None
     if args.each_group and settings.case:
         raise InputError("--each-group makes every group the case in turn: leave out --case.")
+    if args.by == settings.response:
+        raise InputError("To compare each group with the rest, give --each-group in place of --by.")
     _check_outputs(args, is_batch)
     with cluster(args.scheduler):
         dataset = load_input(args)
@@ -76,16 +80,16 @@ def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
 def _run_single(
     args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
 ) -> None:
-    from fdrcore.analysis import fit_design, prepare
-    from fdrcore.analysis.progress import progress_bar
+    from fdrcore.analysis import fit_design
     from fdrcore.export import write
+    from fdrcore.prepare import prepare
 
     with progress_bar("Screening genes", hidden=args.quiet) as progress:
         design = prepare(dataset.adata, settings, progress=progress)
-    _remark(args, design.notes, design.warnings)
+    print_remarks(() if args.quiet else design.notes, design.warnings)
     with progress_bar("Fitting", hidden=args.quiet) as progress:
         analysis = fit_design(design, settings, n_jobs=args.jobs, progress=progress, source=source)
-    _remark(args, analysis.fit.notes, analysis.fit.warnings)
+    print_remarks(() if args.quiet else analysis.fit.notes, analysis.fit.warnings)
     result = analysis.select(args.q, args.f, args.offset)
     # The saved analysis goes first: if another file fails, it can be made from that one.
     paths = sorted(args.out, key=lambda path: path.suffix.lower() != ".fdrcore")
@@ -98,7 +102,6 @@ def _run_batch(
     args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
 ) -> None:
     from fdrcore.analysis import run_batch
-    from fdrcore.analysis.progress import progress_bar
     from fdrcore.export import write
 
     with progress_bar("Running the batch", hidden=args.quiet) as progress:
@@ -106,8 +109,8 @@ def _run_batch(
             dataset.adata, settings, by=args.by, n_jobs=args.jobs, progress=progress, source=source
         )
     for label, analysis in batch.analyses.items():
-        _remark(args, (), [f"{label}: {warning}" for warning in analysis.warnings])
-    _remark(args, (), [f"{label} was skipped. {why}" for label, why in batch.skipped.items()])
+        print_remarks((), [f"{label}: {said(warning)}" for warning in analysis.warnings])
+    print_remarks((), [f"{label} was skipped. {said(why)}" for label, why in batch.skipped.items()])
     selected = batch.select(args.q, args.f, args.offset)
     paths = [written for path in args.out for written in write(selected, path)]
     _show(args, _describe_batch(selected, args.q), paths)
@@ -119,7 +122,7 @@ def _describe(result: "Result") -> list[str]:
         lines.append(textwrap.fill(", ".join(result.names), 100, break_on_hyphens=False))
     else:
         closest = ", ".join(result.table["feature"].head(_SHOWN_NEAR_MISSES))
-        lines += [f"Top-ranked, but not selected: {closest}", *result.advice]
+        lines += [f"Top-ranked, but not selected: {closest}", *map(said, result.advice)]
     return [*lines, result.analysis.scope]
 
 
@@ -129,13 +132,6 @@ def _describe_batch(batch: "BatchResult", q: float) -> list[str]:
     scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
     apart = f"The false discovery rate of {q:g} is set for each list on its own."
     return [summary.to_string(index=False), *verdicts, apart, *scopes]
-
-
-def _remark(args: argparse.Namespace, notes: Iterable[str], warnings: Iterable[str]) -> None:
-    for note in () if args.quiet else notes:
-        print(note, file=sys.stderr)
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _show(args: argparse.Namespace, lines: list[str], paths: list[Path]) -> None:

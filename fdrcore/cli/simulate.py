@@ -5,8 +5,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fdrcore.choices import FAMILIES, METHODS, REGIMES
 from fdrcore.errors import InputError
+from fdrcore.glm import FAMILIES, METHODS, REGIMES
+from fdrcore.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from fdrcore.simulate import Planted, Scenario
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plant", type=Path, metavar="FILE", help="plant signals in this file's expression values")
     add("--list", action="store_true", help="show the designs")
     add = parser.add_argument_group("changes to the design").add_argument
-    add("--family", choices=[name for name in FAMILIES if name != "auto"])
+    add("--family", choices=FAMILIES)
     add("--cells", dest="n", type=int, metavar="N", help="with --plant, a random sample of them")
     add("--genes", dest="p", type=int, metavar="P", help="with --plant, the most variable (500)")
     add("--signals", dest="n_signals", type=int, metavar="K", help="the number of true genes")
@@ -45,8 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import pandas as pd
 
-    from fdrcore.analysis.progress import progress_bar
-    from fdrcore.parallel import cluster
+    from fdrcore.runtime.parallel import cluster
     from fdrcore.simulate import PRESETS, evaluate
 
     if args.list:

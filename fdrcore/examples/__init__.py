@@ -1,5 +1,3 @@
 """Example data sets, from the catalogue in data/examples.toml."""
 
 from fdrcore.examples.catalogue import EXAMPLES, Example
-
-__all__ = ["EXAMPLES", "Example"]

@@ -20,7 +20,7 @@ from fdrcore.errors import InputError
 
 if TYPE_CHECKING:
     from fdrcore.io import Dataset
-    from fdrcore.io.context import Progress
+    from fdrcore.runtime.progress import Progress
 
 GEO_SERIES = "https://ftp.ncbi.nlm.nih.gov/geo/series"
 _TIMEOUT_SECONDS = 30
@@ -56,7 +56,8 @@ def fetch(address: str, progress: Progress | None) -> Dataset:
         try:
             return load(path, progress=progress)
         except InputError as error:
-            raise InputError(f"{error} To download it afresh, delete {path}.") from None
+            remedy = f"To download it afresh, delete {path}."
+            raise InputError(f"{error.finding.template} {remedy}") from None
     url = f"{os.environ.get('FDRCORE_GEO_MIRROR', GEO_SERIES).rstrip('/')}/{address}"
     with _placed_when_complete(path) as draft:
         try:

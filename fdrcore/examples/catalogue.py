@@ -8,11 +8,11 @@ from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from fdrcore.examples import cache
-from fdrcore.locations import APP_ROOT
+from fdrcore.runtime.installation import APP_ROOT
 
 if TYPE_CHECKING:
     from fdrcore.io import Dataset
-    from fdrcore.io.context import Progress
+    from fdrcore.runtime.progress import Progress
 
 DATA = APP_ROOT / "data"
 

@@ -5,14 +5,3 @@ from fdrcore.export.formats import FORMATS, Format, write
 from fdrcore.export.methods import methods_paragraph
 from fdrcore.export.reproduce import python_script, shell_command
 from fdrcore.export.saved import load
-
-__all__ = [
-    "FORMATS",
-    "Format",
-    "annotated_h5ad",
-    "load",
-    "methods_paragraph",
-    "python_script",
-    "shell_command",
-    "write",
-]

@@ -50,8 +50,8 @@ def uns_record(result: Result) -> dict[str, Any]:
         "table": _writable(table.set_axis(table.index.astype(str))),
         "summary": result.summary,
         "scope": analysis.scope,
-        "notes": np.array(analysis.notes, dtype=object),
-        "warnings": np.array(analysis.warnings, dtype=object),
+        "notes": _plain(analysis.notes).to_numpy(),
+        "warnings": _plain(analysis.warnings).to_numpy(),
         "params": {
             "q": result.q,
             "f": result.f if isinstance(result.f, str) else "a Python function",

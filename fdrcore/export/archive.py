@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fdrcore.findings import Finding
+
 MANIFEST = "manifest.json"
 MAX_BYTES = 4 * 2**30
 MAX_MANIFEST_BYTES = 256 * 2**20
@@ -35,6 +37,8 @@ class Writer:
         if isinstance(value, pd.Series) and isinstance(value.dtype, pd.CategoricalDtype):
             codes = self.encode(value.cat.codes, name)
             return {"kind": "categories", "labels": list(value.cat.categories), "codes": codes}
+        if isinstance(value, tuple):
+            return [vars(each) if isinstance(each, Finding) else each for each in value]
         if sparse.issparse(value):
             parts = ("data", "indices", "indptr")
             encoded = {part: self.encode(getattr(value, part), f"{name}/{part}") for part in parts}
@@ -77,10 +81,14 @@ class Reader:
                 matrix = sparse.csr_array(parts, shape=(rows, columns))
                 matrix.check_format(full_check=True)
                 return matrix
+            case {"template": str(text), "kind": str(kind), "facts": dict(facts)}:
+                return Finding(text, kind, value["severity"], **facts)
             case dict():
                 raise ValueError("it holds a value of an unknown kind")
             case list():
-                return tuple(map(str, value))
+                return tuple(
+                    self.decode(each) if isinstance(each, dict) else str(each) for each in value
+                )
         return value
 
     def _array(self, member: str) -> np.ndarray:

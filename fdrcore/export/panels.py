@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis import Result, group_summary, selection_curve
+from fdrcore.analysis import Result
+from fdrcore.explore import group_summary, selection_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,12 +18,6 @@ DIVERGING = "RdBu_r"
 
 _DOT_PLOT_GENES = 25
 _LABELLED_GENES = 8
-_SCORES = {
-    "inclusion_rate": "Inclusion rate",
-    "mirror_statistic": "Mirror statistic",
-    "knockoff_statistic": "Knockoff statistic",
-    "z": "Size of z",
-}
 
 
 class Panel(NamedTuple):
@@ -81,15 +76,6 @@ def short(name: str, limit: int = 22) -> str:
     return name if len(name) <= limit else name[: limit - 1] + "…"
 
 
-def _score_label(result: Result) -> str:
-    rule = result.selection.rule
-    return (
-        "Size of z"
-        if rule == "pooled"
-        else next(label for column, label in _SCORES.items() if column in result.table)
-    )
-
-
 def _scatter(axes: "Axes", result: Result, x: np.ndarray, y: np.ndarray) -> None:
     """`x` and `y` follow the rows of the gene table."""
     table = result.table.iloc[: len(x)]
@@ -109,7 +95,7 @@ def _ranked_scores(axes: "Axes", result: Result) -> None:
     _scatter(axes, result, np.arange(1, len(shown) + 1), result.selection.scores[shown])
     if np.isfinite(result.selection.cutoff):
         axes.axhline(result.selection.cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
-    axes.set(xlabel="Rank", ylabel=_score_label(result))
+    axes.set(xlabel="Rank", ylabel=result.selection.applied.rule.score)
     axes.legend()
 
 
@@ -123,10 +109,13 @@ def _volcano(axes: "Axes", result: Result) -> None:
         change = table["mean_case"] - table["mean_reference"]
         label = f"Difference in means, {short(design.contrast, 40)}"
     # Inclusion rates tie at the top and at zero; the mean mirror statistic spreads the genes out.
-    if "mirror_statistic" in table and result.selection.rule != "pooled":
+    if result.selection.applied.rule.uses_f:
         evidence, evidence_label = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
     else:
-        evidence, evidence_label = result.selection.scores[table.index], _score_label(result)
+        evidence, evidence_label = (
+            result.selection.scores[table.index],
+            result.selection.applied.rule.score,
+        )
     _scatter(axes, result, change.to_numpy(), evidence)
     axes.margins(0.1)
     axes.set(xlabel=label, ylabel=evidence_label)

@@ -46,7 +46,7 @@ def html_report(result: Result) -> str:
             *_figures(result),
             _tag("h2", "Methods"),
             _tag("p", methods),
-            _list(references(methods)),
+            _list(references(result)),
             _tag("h2", "What was done"),
             _list(analysis.notes),
             _tag("h2", "Settings and versions"),

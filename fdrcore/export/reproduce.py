@@ -4,12 +4,14 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from fdrcore.analysis import Result, Settings, Source
-from fdrcore.analysis.settings import changed_options
-from fdrcore.cli.input_options import input_flags
-from fdrcore.cli.settings_options import settings_flags
+from fdrcore.analysis import Result, Source
+from fdrcore.io import DECIMAL_MARKS, DELIMITERS
 from fdrcore.io.options import ReadOptions
+from fdrcore.options import flag_of
+from fdrcore.prepare import Settings
+from fdrcore.prepare.settings import changed_options
 
+_SPELLED = {"delimiter": DELIMITERS, "decimal": DECIMAL_MARKS}
 _UNKNOWN_SOURCE = Source(paths=["your_data.h5ad"])
 
 
@@ -41,12 +43,13 @@ def shell_command(result: Result) -> str:
     """For a POSIX shell."""
     source, settings = _source(result), result.analysis.settings
     words = [f"./{path}" if path.startswith("-") else path for path in source.paths]
-    if source.obs:
-        words.append(f"--obs={source.obs}")
-    words += input_flags(ReadOptions(**source.options))
-    words += settings_flags(_options(settings) | {"response": settings.response})
-    words += ["-q", repr(result.q), f"--f={result.f_text}", f"--offset={result.offset}"]
-    return " ".join(["fdrcore select", *map(_quoted, words), "--out genes.csv"])
+    words = list(map(shlex.quote, words)) + flags({"obs": source.obs or ()})
+    words += flags(ReadOptions(**source.options).changed())
+    options = {"response": settings.response} | _options(settings)
+    options["subset"] = tuple(f"{name}={label}" for name, kept in settings.subset for label in kept)
+    words += [*flags(options), "-q", repr(result.q)]
+    words += flags({"f": result.f_text, "offset": result.offset})
+    return " ".join(["fdrcore select", *words, "--out genes.csv"])
 
 
 def _source(result: Result) -> Source:
@@ -68,9 +71,18 @@ def _call(function: str, first: Any, options: Mapping[str, Any]) -> str:
     return f"{function}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
 
 
-def _quoted(word: str) -> str:
-    flag, equals, value = word.partition("=")
-    if not (equals and flag.startswith("--")):
-        return shlex.quote(word)
-    # A value that starts with a dash would be read as a flag if it stood alone.
-    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+def flags(options: Mapping[str, Any]) -> list[str]:
+    """The flags that give these arguments, quoted for the shell."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words.append(flag_of(name if value else f"no_{name}"))
+            continue
+        spelled = {mark: word for word, mark in _SPELLED.get(name, {}).items()}
+        for item in value if isinstance(value, tuple) else [value]:
+            text = str(spelled.get(item, item))
+            # A value that starts with a dash would be read as a flag if it stood alone.
+            words.append(
+                f"{flag_of(name)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+            )
+    return words

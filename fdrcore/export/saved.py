@@ -11,13 +11,15 @@ from typing import IO, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from fdrcore import choices
-from fdrcore.analysis import Analysis, Design, Result, Settings, Source
+from fdrcore.analysis import Analysis, Result, Source
 from fdrcore.errors import InputError
 from fdrcore.export.archive import MANIFEST, Reader, Writer
+from fdrcore.glm import FAMILIES, METHODS
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import TESTED
+from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
-from fdrcore.results import TESTED, Fit
-from fdrcore.rules.self_check import LookAlikes
+from fdrcore.prepare import Design, Settings
 from fdrcore.text import counted
 
 FORMAT = "fdrcore-analysis"
@@ -33,7 +35,7 @@ _MALFORMED = (
 
 
 def saved_analysis(result: Result) -> bytes:
-    analysis = result.analysis
+    analysis, source = result.analysis, result.analysis.source
     selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
     design = analysis.design.sample(max(100, MAX_SAVED_VALUES // len(analysis.design.names)))
     file = io.BytesIO()
@@ -52,7 +54,7 @@ def saved_analysis(result: Result) -> bytes:
             "format": FORMAT,
             "version": VERSION,
             "software": dict(analysis.versions),
-            "source": asdict(analysis.source) if analysis.source else None,
+            "source": source and asdict(source) | {"warnings": writer.encode(source.warnings, "")},
             "settings": asdict(analysis.settings),
             "selection": selection,
             **parts,
@@ -105,8 +107,9 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
         fit_values["trusts_minority"] = True
     fit, design = Fit(**fit_values), Design(**_decode(Design, manifest["design"], reader))
     _check_consistency(fit, design)
-    source = Source(**manifest["source"]) if manifest["source"] else None
-    if source:
+    source = None
+    if stored := manifest["source"]:
+        source = Source(**stored | {"warnings": reader.decode(stored.get("warnings", []))})
         ReadOptions(**source.options)  # Their names go into generated code.
     versions = {str(name): str(number) for name, number in manifest["software"].items()}
     analysis = Analysis(Settings(**manifest["settings"]), design, fit, source, versions)
@@ -158,7 +161,7 @@ def _is_instance(value: Any, annotation: Any) -> bool:
 
 def _check_consistency(fit: Fit, design: Design) -> None:
     n, p = len(design.y), len(design.genes)
-    _require(fit.method in choices.METHODS and fit.family in choices.FAMILIES, "the method")
+    _require(fit.method in METHODS and fit.family in FAMILIES, "the method")
     _require(tuple(fit.feature_names) == design.names, "the gene names")
     _require(fit.status.shape == fit.effects.shape == (p,), "the number of genes")
     _require(fit.scores is None or fit.scores.shape == (p,), "the scores")

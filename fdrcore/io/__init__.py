@@ -1,19 +1,25 @@
 """Reading the files that biologists have. `read` is the public entry."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fdrcore.io.dataset import Dataset, Report
-from fdrcore.io.options import ReadOptions
+from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, VALUE_KINDS, ReadOptions
+from fdrcore.runtime.lazy import exported
 
 if TYPE_CHECKING:
+    from fdrcore.io.description import describe, label_summary, preview
+    from fdrcore.io.features import feature_types
+    from fdrcore.io.matrices import matrix_names
     from fdrcore.io.reading import load, read
 
-__all__ = ["Dataset", "ReadOptions", "Report", "load", "read"]
+# The command line builds its flags from this package before it needs pandas or anndata.
+_HOMES = {
+    "description": ("describe", "label_summary", "preview"),
+    "features": ("feature_types",),
+    "matrices": ("matrix_names",),
+    "reading": ("load", "read"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    # The command line builds its flags from this package before it needs pandas or anndata.
-    if name in ("load", "read"):
-        return getattr(import_module("fdrcore.io.reading"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return exported(__name__, name, _HOMES)

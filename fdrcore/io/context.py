@@ -1,13 +1,14 @@
 """What the readers share while one data set is being read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, listing
+from fdrcore.findings import via
+from fdrcore.io.dataset import Report
 from fdrcore.io.options import ReadOptions
-
-Progress = Callable[[int, int], None]
+from fdrcore.runtime.progress import Progress
+from fdrcore.text import listed
 
 
 @dataclass
@@ -26,12 +27,12 @@ class Context:
         """The assay, genome or modality to read, of those that a file holds."""
         chosen = self.options.assay or default
         if chosen not in available:
-            raise InputError(f"There is no assay {chosen!r}. Choose from {listing(available, 20)}.")
+            raise InputError(f"There is no assay {chosen!r}. Choose from {listed(available, 20)}.")
         self.report.assay, self.report.assays = chosen, list(available)
         others = [name for name in available if name != chosen]
         if others and self.options.assay is None:
             self.report.warn(
-                f"Only {chosen!r} was read. The file also holds {listing(others)}: "
-                "choose the assay (--assay) to read one of those."
+                f"Only {chosen!r} was read. The file also holds {listed(others)}: "
+                f"choose the assay{via('assay')} to read one of those."
             )
         return chosen

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fdrcore.findings import Remarks
 from fdrcore.io.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -14,12 +14,10 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Report:
+class Report(Remarks):
     """What the readers found and guessed. A field that does not apply keeps its default."""
 
     format: str = ""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     orientation: str | None = None
     orientation_is_certain: bool = True
     delimiter: str | None = None
@@ -35,13 +33,8 @@ class Report:
     obs_key: str | None = None
     obs_columns: list[str] = field(default_factory=list)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+    def __post_init__(self) -> None:
+        super().__init__("reading")
 
 
 @dataclass(frozen=True)
@@ -58,10 +51,3 @@ class Dataset:
     def name(self) -> str:
         others = len(self.paths) - 1
         return self.paths[0].name + (f" and {others} more" if others else "")
-
-
-def listing(names: Iterable[object], most: int = 5) -> str:
-    """The first few names in quotes, and how many more there are."""
-    every = [str(name) for name in names]
-    shown = ", ".join(repr(name if len(name) <= 60 else name[:57] + "...") for name in every[:most])
-    return shown + (f" and {len(every) - most:,} more" if len(every) > most else "")

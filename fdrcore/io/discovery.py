@@ -9,10 +9,11 @@ from pathlib import Path
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.archives import Scratch
-from fdrcore.io.dataset import Report, listing
+from fdrcore.io.dataset import Report
 from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
 from fdrcore.io.metadata import LABEL_FILE
+from fdrcore.text import listed
 
 _EXTENSIONS = re.compile(
     r"(\.(gz|bz2|xz|zip|tar|tgz|h5ad|h5mu|h5|hdf5|zarr|loom|rds|rdata|rda|mtx|csv|tsv|tab|txt"
@@ -82,7 +83,7 @@ class Finder:
         sources = [source for source in sources if source is not labels]
         kept = [source for source in sources if source.named or not _is_redundant(source, sources)]
         if left_out := [source.origin.name for source in sources if source not in kept]:
-            self.report.warn(f"Left out {listing(left_out)}. Open such a file itself to read it.")
+            self.report.warn(f"Left out {listed(left_out)}. Open such a file itself to read it.")
         if not kept:
             raise InputError(f"{paths[0].name}: There is no data in it. fdrcore reads {SUPPORTED}.")
         return kept, labels

@@ -28,7 +28,7 @@ def about(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {error.finding.template}") from None
     except FileNotFoundError:
         raise InputError(f"{name}: There is no such file. Check the path.") from None
     except PermissionError:

@@ -8,11 +8,12 @@ import pandas as pd
 from anndata import AnnData
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import Report, listing
+from fdrcore.io.dataset import Report
 from fdrcore.io.metadata import Metadata
 from fdrcore.io.names import are_numbered, loose_spelling, name_parts
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
 
 _SPELLINGS: tuple[tuple[Callable[[str], str], str], ...] = (
     (str, ""),
@@ -26,7 +27,7 @@ def join_metadata(adata: AnnData, metadata: Metadata, context: Context) -> None:
     report.obs_columns = [name for name in metadata.keys if name]
     if wanted is not None and wanted not in metadata.keys:
         raise InputError(
-            f"The metadata has no column {wanted!r}. It has {listing(report.obs_columns, 20)}."
+            f"The metadata has no column {wanted!r}. It has {listed(report.obs_columns, 20)}."
         )
     keys = metadata.keys if wanted is None else {wanted: metadata.keys[wanted]}
     labels = metadata.labels
@@ -43,13 +44,13 @@ def join_metadata(adata: AnnData, metadata: Metadata, context: Context) -> None:
     else:
         column, values = max(keys.items(), key=lambda item: len(set(item[1])))
         raise InputError(
-            f"No cell of the data ({listing(adata.obs_names, 3)}) is named in the metadata table "
-            f"({column or 'its index'!r} has {listing(values, 3)}). Check that the files belong "
-            "together and that the orientation is right (--orientation), or name the column "
-            "that holds the cells' names (--obs-key)."
+            f"No cell of the data ({listed(adata.obs_names, 3)}) is named in the metadata table "
+            f"({column or 'its index'!r} has {listed(values, 3)}). Check that the files belong "
+            f"together and that the orientation is right{via('orientation')}, or name the column "
+            f"that holds the cells' names{via('obs_key')}."
         )
     if replaced := [name for name in labels.columns if name in adata.obs]:
-        report.warn(f"The metadata table replaces the data's own labels {listing(replaced)}.")
+        report.warn(f"The metadata table replaces the data's own labels {listed(replaced)}.")
     for name, column in labels.items():
         if (rows < 0).any() and column.dtype.kind in "iub":
             column = column.convert_dtypes()
@@ -127,8 +128,8 @@ def _refuse_conflicts(labels: pd.DataFrame, match: _Match) -> None:
     conflicts = distinct["\0"][distinct["\0"].duplicated()]
     if len(conflicts):
         raise InputError(
-            f"The metadata gives different labels to one name: {listing(conflicts.unique())}. "
-            "Keep one row for each, or name the column that holds the cells' names (--obs-key)."
+            f"The metadata gives different labels to one name: {listed(conflicts.unique())}. Keep "
+            f"one row for each, or name the column that holds the cells' names{via('obs_key')}."
         )
 
 
@@ -143,11 +144,11 @@ def _report_match(adata: AnnData, match: _Match, values: list[str], report: Repo
     if not found.all():
         report.warn(
             f"The metadata has no row of their own for {counted(int((~found).sum()), 'cell')}: "
-            f"{listing(adata.obs_names[~found])}. They are kept, without labels."
+            f"{listed(adata.obs_names[~found])}. They are kept, without labels."
         )
     unused = np.flatnonzero(~match.keys.isin(match.keys[match.rows[found]]))
     if len(unused):
         report.warn(
             f"{counted(len(unused), 'row')} of the metadata table matched no cell: "
-            f"{listing(values[at] for at in unused)}."
+            f"{listed(values[at] for at in unused)}."
         )

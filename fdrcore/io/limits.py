@@ -1,8 +1,8 @@
 """Limits on the size of input, checked before the memory or disk space is spent."""
 
-import psutil
-
 from fdrcore.errors import InputError
+from fdrcore.runtime.memory import require_memory
+from fdrcore.text import size_text
 
 MAX_CELLS = 50_000_000
 MAX_FEATURES = 5_000_000
@@ -18,10 +18,6 @@ ALWAYS_UNPACKED_BYTES = 250 * 10**6
 IN_MEMORY_BYTES = 500 * 10**6
 
 
-def size_text(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
-
-
 def check_shape(cells: int, features: int) -> None:
     if not (0 <= cells <= MAX_CELLS and 0 <= features <= MAX_FEATURES):
         raise InputError(
@@ -31,13 +27,8 @@ def check_shape(cells: int, features: int) -> None:
 
 
 def check_memory(size: float) -> None:
-    available = psutil.virtual_memory().available
-    if size > available:
-        raise InputError(
-            f"Reading it needs about {size_text(size)} of memory, and {size_text(available)} is "
-            "free. If the file is not damaged, save it as a sparse .h5ad, which is read from disk "
-            "in pieces, or save fewer cells."
-        )
+    remedy = "save it as a sparse .h5ad, which is read from disk in pieces, or save fewer cells."
+    require_memory(size, "Reading it", f"If the file is not damaged, {remedy}")
 
 
 def check_unpacked(size: int, packed_size: int) -> None:

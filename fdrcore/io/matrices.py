@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import listing
 from fdrcore.io.sampling import is_on_disk, sample_rows
 from fdrcore.io.values import value_kind
+from fdrcore.text import listed
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -49,7 +49,7 @@ def get_matrix(adata: AnnData, name: str | None = None) -> Matrix:
     if name is None:
         name = default_matrix(adata)
     if name not in matrices:
-        raise InputError(f"There is no matrix {name!r}. Choose from {listing(matrices, 20)}.")
+        raise InputError(f"There is no matrix {name!r}. Choose from {listed(matrices, 20)}.")
     is_raw = name == "raw" and adata.raw is not None
     return Matrix(name, matrices[name], _raw_var(adata) if is_raw else adata.var)
 

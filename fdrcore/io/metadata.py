@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from fdrcore.errors import InputError
+from fdrcore.findings import Finding
 from fdrcore.io.context import Context
 from fdrcore.io.features import make_unique
 from fdrcore.io.formats import Format, identify
@@ -57,7 +58,7 @@ def read_metadata(path: Path, context: Context, *, is_data_file: bool) -> Metada
             # A first row that repeats a label from below is data.
             header, columns, own = _columns(path, kind, replace(options, header_line=0))
     except InputError as error:
-        raise InputError(_own_remedy(str(error))) from None
+        raise InputError(_own_remedy(error.finding)) from None
     keys = {
         name: texts
         for name, texts in zip(
@@ -84,12 +85,12 @@ def _columns(
         return table.header, [list(column) for column in columns], own
 
 
-def _own_remedy(message: str) -> str:
-    if not re.search("--(delimiter|header-line|sheet)", message):
-        return message
+def _own_remedy(finding: Finding) -> str:
+    if not finding.options & {"delimiter", "header_line", "sheet"}:
+        return finding.template
     return (
-        f"{message} That correction applies to the expression data only: save the labels as a "
-        "CSV with one header line."
+        f"{finding.template} That correction applies to the expression data only: save the labels "
+        "as a CSV with one header line."
     )
 
 

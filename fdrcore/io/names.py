@@ -7,9 +7,10 @@ import pandas as pd
 from anndata import AnnData
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, listing
+from fdrcore.findings import via
+from fdrcore.io.dataset import Report
 from fdrcore.io.features import make_unique, symbols
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
 
 _MOST_GROUPS = 100
 _MONTH = "(Jan|Feb|Mar|Mär|Mrz|Apr|May|Jun|Jul|Aug|Sept?|Oct|Okt|Nov|Dec|Dez)"
@@ -51,7 +52,7 @@ def check_symbols(var: pd.DataFrame, report: Report) -> None:
         dates += [name for name in names if _DATE_SERIAL.fullmatch(name)]
     if dates:
         report.warn(
-            f"Excel seems to have turned gene names into dates or numbers: {listing(dates)}. "
+            f"Excel seems to have turned gene names into dates or numbers: {listed(dates)}. "
             "They are kept as they are. Look up the true names (1-Mar is MARCH1 or MARC1) "
             "before you publish them."
         )
@@ -65,13 +66,11 @@ def add_name_parts(adata: AnnData, separator: str | None, report: Report) -> Non
     columns = name_parts(names, separator)
     for name, column in columns.items():
         adata.obs[name] = column
-        report.note(
-            f"The label {name!r} comes from the cells' names: {listing(column.categories)}."
-        )
+        report.note(f"The label {name!r} comes from the cells' names: {listed(column.categories)}.")
     if separator is not None and not columns:
         raise InputError(
-            f"Splitting the cells' names ({listing(names, 3)}) at {separator!r} gives no groups. "
-            "Choose another character (--split-names)."
+            f"Splitting the cells' names ({listed(names, 3)}) at {separator!r} gives no groups. "
+            f"Choose another character{via('split_names')}."
         )
 
 
@@ -117,7 +116,7 @@ def _distinct(index: pd.Index, noun: str, report: Report) -> pd.Index:
         return names.rename(None)
     unique = make_unique(names)
     report.warn(
-        f"Some {noun} names occur more than once: {listing(names[names.duplicated()].unique())}. "
+        f"Some {noun} names occur more than once: {listed(names[names.duplicated()].unique())}. "
         f"All are kept, with the repeats renamed like {unique[names.duplicated()][0]!r}."
     )
     return unique

@@ -6,8 +6,8 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from fdrcore.io.dataset import Report, listing
-from fdrcore.text import counted
+from fdrcore.io.dataset import Report
+from fdrcore.text import counted, listed
 
 MOST_GROUPS = 1000
 
@@ -46,7 +46,7 @@ def _point_out_near_duplicates(name: str, column: pd.Series, report: Report) -> 
         # Signs stay: CD4+ and CD4- are different groups.
         folded = normalize("NFKC", str(label)).casefold()
         spellings[re.sub(r"[\s_]|\.$", "", folded)].append(label)
-    alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
+    alike = [listed(labels) for labels in spellings.values() if len(labels) > 1]
     if alike:
         report.warn(
             f"In {name!r}, some labels differ only in case or spacing: {'; '.join(alike[:5])}. "

@@ -13,7 +13,6 @@ from scipy import sparse
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.names import numbered
 from fdrcore.io.r_values import RValue, UnsupportedError
 from fdrcore.io.tables.reader import read_rows
@@ -21,6 +20,7 @@ from fdrcore.io.tables.roles import choose_orientation
 from fdrcore.io.tables.rows import Row
 from fdrcore.io.tables.vocabulary import gene_evidence
 from fdrcore.io.tables.workbook import cell_text
+from fdrcore.text import listed
 
 _EXPORT = 'saveRDS(as({counts}, "dgCMatrix"), "counts.rds"); write.csv({labels}, "labels.csv")'
 _SEURAT_EXPORT = _EXPORT.format(
@@ -186,7 +186,7 @@ def _version_5_layers(
         columns = [np.flatnonzero(has_cell[:, cell_layers.index(name)]) for name in parts]
         if sorted(np.concatenate(columns)) != list(range(len(cells))):
             context.report.warn(
-                f"Left out the layers {listing(parts)}: they do not hold each cell once."
+                f"Left out the layers {listed(parts)}: they do not hold each cell once."
             )
             continue
         placed = [
@@ -195,10 +195,10 @@ def _version_5_layers(
         ]
         matrices[kind] = sparse.hstack(placed, format="csc")[:, np.argsort(np.concatenate(columns))]
         if len(parts) > 1:
-            context.report.note(f"Joined the layers {listing(parts)}.")
+            context.report.note(f"Joined the layers {listed(parts)}.")
         if any(len(at) < len(genes) for at in rows):
             context.report.warn(
-                f"Some genes are absent from the layers {listing(parts)} and count as zero there, "
+                f"Some genes are absent from the layers {listed(parts)} and count as zero there, "
                 "as in Seurat's JoinLayers. They can differ between samples for that reason alone."
             )
     return genes, cells, matrices

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
@@ -14,32 +13,34 @@ from fdrcore.errors import InputError
 from fdrcore.io import metadata
 from fdrcore.io.archives import Scratch
 from fdrcore.io.checks import check_structure, report_contents
-from fdrcore.io.context import Context, Progress
+from fdrcore.io.context import Context
 from fdrcore.io.dataset import Dataset, Report
 from fdrcore.io.discovery import Finder, Source, group_labels
 from fdrcore.io.failures import about
-from fdrcore.io.formats import Format
 from fdrcore.io.joining import join_metadata
 from fdrcore.io.matrices import get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import add_name_parts, tell_names_apart
 from fdrcore.io.obs import has_response, tidy_labels
 from fdrcore.io.options import Orientation, ReadOptions
 from fdrcore.io.stacking import stack
+from fdrcore.runtime.lazy import Registry
+from fdrcore.runtime.progress import Progress
 
 AnyPath = str | PathLike[str]
 
 # Imported on use: each brings its own slow library.
-_READERS = {
-    Format.H5AD: ("stores", "read_h5ad"),
-    Format.H5MU: ("stores", "read_h5mu"),
-    Format.ZARR: ("stores", "read_zarr"),
-    Format.TENX_H5: ("tenx", "read_tenx_h5"),
-    Format.MATRIX_MARKET: ("tenx", "read_matrix_market"),
-    Format.LOOM: ("loom", "read_loom"),
-    Format.R: ("rds", "read_rds"),
-    Format.TEXT: ("tables.reader", "read_text"),
-    Format.WORKBOOK: ("tables.reader", "read_workbook"),
-}
+_READERS: Registry[Callable[..., AnnData]] = Registry(
+    "fdrcore.io",
+    H5AD="stores.read_h5ad",
+    H5MU="stores.read_h5mu",
+    ZARR="stores.read_zarr",
+    TENX_H5="tenx.read_tenx_h5",
+    MATRIX_MARKET="tenx.read_matrix_market",
+    LOOM="loom.read_loom",
+    R="rds.read_rds",
+    TEXT="tables.reader.read_text",
+    WORKBOOK="tables.reader.read_workbook",
+)
 
 
 def read(
@@ -103,7 +104,7 @@ def read(
     corrections = {name: value for name, value in locals().items() if name not in ("path", "obs")}
     dataset = load(path, obs, ReadOptions(**corrections))
     for warning in dataset.report.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(str(warning), stacklevel=2)
     return dataset.adata
 
 
@@ -189,12 +190,10 @@ def _read_labels(
 
 
 def _read_source(source: Source, context: Context) -> AnnData:
-    module, function = _READERS[source.format]
-    reader: Callable[..., AnnData] = getattr(import_module(f"fdrcore.io.{module}"), function)
     context.report.format = source.format.value
     companions = {role: each.path for role, each in source.companions.items()}
     with about(source.origin.name):
-        adata = reader(source.path, context=context, **companions)
+        adata = _READERS[source.format.name](source.path, context=context, **companions)
         check_structure(adata)
     return adata
 
@@ -214,5 +213,5 @@ def _read_and_stack(sources: list[Source], context: Context) -> AnnData:
         for label, each in zip(labels, reports, strict=True):
             for text in getattr(each, kind):
                 everywhere = all(text in getattr(other, kind) for other in reports)
-                add(text if everywhere else f"{label}: {text}")
+                add(text if everywhere else f"{label}: {text.template}")
     return stack(parts, labels, report)

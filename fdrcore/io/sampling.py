@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fdrcore.densify import dense
 from fdrcore.errors import InputError
+from fdrcore.runtime.arrays import dense
 
 _BLOCKS = 10
 _SAMPLED_VALUES = 2_000_000
@@ -42,8 +42,8 @@ def corner(values: Any, rows: int, columns: int) -> np.ndarray:
     """The first rows of the first columns."""
     rows, columns = min(rows, values.shape[0]), min(columns, values.shape[1])
     if _is_stored_by_column(values):
-        return dense(checked(values[:, :columns])[:rows])
-    return dense(checked(values[:rows])[:, :columns])
+        return dense(checked(values[:, :columns])[:rows], float)
+    return dense(checked(values[:rows])[:, :columns], float)
 
 
 def checked(block: Any) -> Any:

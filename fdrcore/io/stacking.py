@@ -9,14 +9,15 @@ import pandas as pd
 from anndata import AnnData
 
 from fdrcore.errors import InputError
-from fdrcore.io.dataset import Report, listing
+from fdrcore.findings import via
+from fdrcore.io.dataset import Report
 from fdrcore.io.features import gene_ids, make_unique, symbols
 from fdrcore.io.matrices import matrix_names
 from fdrcore.io.names import are_numbered
 from fdrcore.io.options import VALUE_KINDS
 from fdrcore.io.sampling import sample_block
 from fdrcore.io.values import value_kind
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
 
 FILE_LABEL = "file"
 
@@ -29,13 +30,13 @@ def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> An
     shared = keys[0][np.logical_and.reduce([keys[0].isin(each) for each in keys])]
     if shared.empty:
         raise InputError(
-            f"The files have no genes in common: {labels[0]!r} has {listing(keys[0], 3)} and "
-            f"{labels[-1]!r} has {listing(keys[-1], 3)}. If one holds labels, give it as the "
-            "metadata table (--obs). Otherwise check the orientation (--orientation)."
+            f"The files have no genes in common: {labels[0]!r} has {listed(keys[0], 3)} and "
+            f"{labels[-1]!r} has {listed(keys[-1], 3)}. If one holds labels, give it as the "
+            f"metadata table{via('obs')}. Otherwise check the orientation{via('orientation')}."
         )
     if lost := list(dict.fromkeys(name for each in keys for name in each[~each.isin(shared)])):
         report.warn(
-            f"Left out {counted(len(lost), 'gene')} that not every file has: {listing(lost)}. "
+            f"Left out {counted(len(lost), 'gene')} that not every file has: {listed(lost)}. "
             "Filling in zeros would make them differ between the files."
         )
     _name_cells_apart(parts, labels, report)
@@ -55,8 +56,8 @@ def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> An
     sizes = [part.n_obs for part in parts]
     adata.obs[FILE_LABEL] = pd.Categorical(np.repeat(labels, sizes), categories=labels)
     if partial := sorted(matrices - set(matrix_names(adata))):
-        report.warn(f"Left out the matrices {listing(partial)}, which not every file has.")
-    report.note(f"Stacked {len(parts)} files, labelled in {FILE_LABEL!r} as {listing(labels, 10)}.")
+        report.warn(f"Left out the matrices {listed(partial)}, which not every file has.")
+    report.note(f"Stacked {len(parts)} files, labelled in {FILE_LABEL!r} as {listed(labels, 10)}.")
     return adata
 
 

@@ -15,7 +15,7 @@ from anndata import AnnData
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
+from fdrcore.text import listed
 
 _EXTRAS = ("obsm", "varm", "obsp", "varp", "uns")
 _SPARSE = ("csr_matrix", "csc_matrix")
@@ -142,7 +142,7 @@ def _add_extras(adata: AnnData, group: Any, context: Context) -> None:
     unreadable = [name for slot in slots for name in _add_slot(adata, slot, group[slot])]
     if unreadable:
         context.report.warn(
-            f"Left out {listing(unreadable)}: damaged, or written by a newer anndata. "
+            f"Left out {listed(unreadable)}: damaged, or written by a newer anndata. "
             "The expression values and the labels are complete."
         )
 

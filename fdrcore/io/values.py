@@ -34,6 +34,11 @@ def value_kind(values: Any) -> ValueKind:
     return "scaled" if _have_unit_variance(block) else "log"
 
 
+def unlog(values: np.ndarray, base: float) -> np.ndarray:
+    """The inverse of log(1 + x). Missing values count as zero, and nothing overflows."""
+    return np.expm1(np.clip(np.nan_to_num(values) * np.log(base), 0, 50))
+
+
 def have_equal_totals(block: np.ndarray) -> bool:
     totals = block.sum(axis=1)
     return len(totals) >= 3 and np.ptp(totals) < 1e-4 * totals.mean()
@@ -43,7 +48,7 @@ def base_of_logged_counts(block: np.ndarray) -> float | None:
     """The base of the logarithm, if these are log(1 + counts over a size factor)."""
     if block.max(initial=0) > _LARGEST_LOG:
         return None
-    bases = (base for base in LOG_BASES if are_rescaled_counts(np.expm1(block * np.log(base))))
+    bases = (base for base in LOG_BASES if are_rescaled_counts(unlog(block, base)))
     return next(bases, None)
 
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import toeplitz
 
-from fdrcore.arrays import Array
 from fdrcore.errors import InputError
+from fdrcore.runtime.arrays import Array
 
 
 def _toeplitz(p: int, r: float) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.fitting import fit
-from fdrcore.parallel import Progress, run_tasks
-from fdrcore.results import Fit
-from fdrcore.rules.formula import MirrorFunction, mirror_function
+from fdrcore.glm import METHODS, cost, planning
+from fdrcore.glm.fitting import fit
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
+from fdrcore.runtime.parallel import run_tasks
+from fdrcore.runtime.progress import Progress
 from fdrcore.simulate.scenarios import Donors, Planted, Sample, Scenario
-
-_SHARE_SPLITS = ("auto", "mds", "pooled")
 
 
 class Trial(NamedTuple):
@@ -50,6 +50,8 @@ def evaluate(
         raise InputError("Ask for at least one run, with a seed of 0 or more.")
     mirror_function(f)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    for method in methods:
+        planning.require_choice("method", method, METHODS)
     trial = Trial(source, methods, np.atleast_1d(q).tolist(), f, offset, seed, fit_options)
     results = run_tasks(run_trial, trial, range(runs), n_jobs=n_jobs, progress=progress)
     records = [record for result in results for record in result]
@@ -58,6 +60,14 @@ def evaluate(
         if all("refused" in record for record in own):
             raise InputError(own[0]["refused"])
     return summarise(records)
+
+
+def expected_seconds(scenario: Scenario, method: str) -> float:
+    """Of one run. Refuses now what would otherwise be refused after the other methods' runs."""
+    n, p, family = scenario.n, scenario.p, scenario.family
+    planning.check_combination(family, "auto", method, by_replicate=False)
+    planning.plan(n, n, p, 1, family, "auto", method, "auto")
+    return cost.estimate(n, p, family=family, method=method).seconds
 
 
 def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
@@ -73,14 +83,14 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
     shared: Fit | None = None
     records: list[dict[str, Any]] = []
     for method in trial.methods:
-        shares = method in _SHARE_SPLITS and options["replicates"] is None
+        shares = METHODS[method].mds_splits and options["replicates"] is None
         try:
-            if shared and shares and method != "auto":  # The others' fits have no self-check.
+            if shared and shares and not METHODS[method].rule.checked:
                 fitted = replace(shared, method=method)
             else:
                 fitted = fit(sample.X, sample.y, method=method, **options)
         except InputError as refusal:
-            records.append({"method": method, "refused": str(refusal)})
+            records.append({"method": method, "refused": refusal.finding})
             continue
         shared = fitted if shares else shared
         records += [_score(fitted, sample, q, trial) for q in trial.levels]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
+from fdrcore.prepare import Settings, prepare
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -15,8 +16,6 @@ _PLACEHOLDER = "fdrcore placeholder response"
 
 def screened_expression(adata: "AnnData", cells: int | None, genes: int, *, seed: int = 0) -> Any:
     """Normalised values of the most variable genes, in all cells or a random sample of them."""
-    from fdrcore.analysis import Settings, prepare
-
     if cells is not None and not 1 <= cells <= adata.n_obs:
         raise InputError(f"Cannot take {cells} cells from a file of {adata.n_obs}. Ask for fewer.")
     # The screen is blind to the response, and leaves out the cells that have none.

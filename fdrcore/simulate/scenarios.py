@@ -6,11 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fdrcore.arrays import Array
-from fdrcore.cost import require_memory
-from fdrcore.densify import dense
 from fdrcore.errors import InputError
-from fdrcore.families import REGISTRY
+from fdrcore.glm import FAMILIES
+from fdrcore.glm.cost import require_memory
+from fdrcore.runtime.arrays import Array, dense
 from fdrcore.simulate.covariance import draw_features
 
 
@@ -75,10 +74,10 @@ class Planted:
     def draw(self, seed: int = 0) -> Sample:
         rng = np.random.default_rng(seed)
         X = sparse.csr_array(self.X) if sparse.issparse(self.X) else np.asarray(self.X)
-        varying = np.flatnonzero(dense(X.max(axis=0)) > dense(X.min(axis=0)))
+        varying = np.flatnonzero(dense(X.max(axis=0), float) > dense(X.min(axis=0), float))
         signs = np.zeros(X.shape[1])
         signs[varying] = self.strength * _signs(len(varying), self.n_signals, rng)
-        chosen = dense(X[:, np.flatnonzero(signs)])
+        chosen = dense(X[:, np.flatnonzero(signs)], float)
         eta = (chosen - chosen.mean(axis=0)) / chosen.std(axis=0) @ signs[signs != 0]
         return Sample(X, _response(self.family, self.size, self.intercept + eta, rng), signs != 0)
 
@@ -121,6 +120,6 @@ def _signs(p: int, n_signals: int, rng: np.random.Generator) -> Array:
 
 
 def _response(family: str, size: float, eta: Array, rng: np.random.Generator) -> Array:
-    if family not in REGISTRY:
-        raise InputError(f"Cannot simulate family '{family}'. Choose from: {', '.join(REGISTRY)}.")
-    return REGISTRY[family](size).draw(eta, rng)
+    if family not in FAMILIES:
+        raise InputError(f"Cannot simulate family '{family}'. Choose from: {', '.join(FAMILIES)}.")
+    return FAMILIES[family](size).draw(eta, rng)

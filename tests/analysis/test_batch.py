@@ -5,7 +5,7 @@ import pytest
 
 from fdrcore import InputError
 from fdrcore.analysis import analyze, run_batch
-from tests.analysis.helpers import QUICK, experiment
+from tests.experiments import QUICK, experiment
 
 
 @pytest.fixture(scope="module")

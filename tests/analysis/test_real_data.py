@@ -9,10 +9,12 @@ import pytest
 from scipy import stats
 
 import fdrcore
-from fdrcore.analysis import Settings, analyze, outline, prepare, shuffle_check
+from fdrcore.analysis import analyze
 from fdrcore.analysis.result import fit_design
 from fdrcore.cli import main
-from tests.analysis.helpers import pseudobulk
+from fdrcore.explore import shuffle_check
+from fdrcore.prepare import Settings, outline, prepare
+from tests.experiments import pseudobulk
 
 INTERFERON_GENES = {"ISG15", "ISG20", "IFI6", "IFIT3"}
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import fdrcore
-from fdrcore.analysis import COLUMN_HELP, Settings, analyze, group_summary, selection_curve
-from fdrcore.choices import METHODS
-from tests.analysis.helpers import QUICK, TRUE_GENES, experiment, logged, quick_analysis, table_of
+from fdrcore.analysis import COLUMN_HELP, analyze
+from fdrcore.explore import group_summary, selection_curve
+from fdrcore.glm import METHODS
+from fdrcore.prepare import Settings, prepare
+from tests.experiments import QUICK, TRUE_GENES, experiment, logged, quick_analysis, table_of
 
 
 def test_the_true_genes_are_found_and_lead_the_table():
@@ -106,6 +108,6 @@ def test_the_curve_and_the_dot_plot_agree_with_the_table():
 
 def test_a_numeric_response_is_summarised_by_quartile():
     values = np.random.default_rng(0).normal(size=(100, 5))
-    design = fdrcore.analysis.prepare(table_of(values, y=values[:, 0]), Settings("y"))
+    design = prepare(table_of(values, y=values[:, 0]), Settings("y"))
     means = group_summary(design, ["G0"])["mean"]
     np.testing.assert_allclose(means, np.sort(values[:, 0]).reshape(4, 25).mean(axis=1))

@@ -1,13 +1,15 @@
 import argparse
 import inspect
 import json
+import shlex
 from dataclasses import fields
 
 import pytest
 
 import fdrcore
 from fdrcore.cli import main
-from fdrcore.cli.input_options import add_input_arguments, input_flags
+from fdrcore.cli.input_options import add_input_arguments
+from fdrcore.export.reproduce import flags
 from fdrcore.io import ReadOptions
 from tests.io.helpers import CONDITION, counts
 
@@ -76,5 +78,5 @@ def test_every_correction_is_a_flag_and_an_argument_of_read():
     assert list(options.changed()) == names == list(inspect.signature(fdrcore.read).parameters)[2:]
     parser = argparse.ArgumentParser()
     add_input_arguments(parser)
-    args = parser.parse_args(["file", *input_flags(options)])
+    args = parser.parse_args(["file", *shlex.split(" ".join(flags(options.changed())))])
     assert ReadOptions(**{name: getattr(args, name) for name in names}) == options

@@ -9,7 +9,7 @@ import pytest
 import fdrcore
 from fdrcore.cli import main
 from fdrcore.export import FORMATS
-from tests.analysis.helpers import experiment, quick_analysis
+from tests.experiments import experiment, quick_analysis
 
 QUICK = ["select", "data.h5ad", "--response", "condition", "--case", "stim", "--splits", "6"]
 
@@ -93,7 +93,7 @@ def test_a_batch_on_a_dask_cluster_gives_the_same_table(folder):
         (["--each-group"], "leave out --case"),
         (["-q", "10"], "between 0 and 1"),
         (["--f", "u - v"], "non-negative"),
-        (["--top-genes", "-5"], "top_genes"),
+        (["--top-genes", "-5"], "(--top-genes)"),
         (["--exclude-file", "absent.txt"], "Cannot read the gene list"),
     ],
 )

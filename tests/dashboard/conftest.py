@@ -4,7 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from dashboard import state
-from fdrcore.locations import APP_ROOT
+from fdrcore.runtime.installation import APP_ROOT
 
 
 @pytest.fixture

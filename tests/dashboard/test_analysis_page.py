@@ -3,8 +3,8 @@ from dataclasses import fields
 import pytest
 
 from dashboard import draft, runs
-from fdrcore.analysis import Settings
-from fdrcore.choices import FAMILIES, METHODS, REGIMES
+from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
+from fdrcore.prepare import Settings
 from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
 
 
@@ -20,7 +20,7 @@ def test_the_defaults_compare_the_treated_with_the_control(app):
 
 
 @pytest.mark.parametrize(
-    ("key", "choices"), [("method", METHODS), ("family", FAMILIES), ("regime", REGIMES)]
+    ("key", "choices"), [("method", METHODS), ("family", FAMILY_CHOICES), ("regime", REGIMES)]
 )
 def test_every_choice_is_offered(app, key, choices):
     load(app)
@@ -107,7 +107,7 @@ def test_no_case_is_explained_and_cannot_be_run(app):
 def test_a_combination_that_cannot_work_is_refused_before_the_run(app):
     load(app)
     show(app, "analysis").selectbox("method").select("lasso_ols").run()
-    assert "Use method" in words(app.error)
+    assert "(see “Method”)" in words(app.error)
     assert app.button("run").disabled
 
 

@@ -65,7 +65,7 @@ def test_a_refused_file_loses_nothing_and_can_be_corrected(page, tmp_path):
     (tmp_path / "b.csv").write_text("gene;cell1;cell2\nCD3D;1,234;57\nLYZ;0;3\n")
     open_path(page, tmp_path / "a.h5ad")
     open_path(page, tmp_path / "b.csv")
-    assert words(page.error).endswith("Set the decimal mark.")
+    assert words(page.error).endswith("(see “Decimal mark”).")
     assert visitor_of(page).dataset.name == "a.h5ad"
     control(page.selectbox, "Decimal mark").set_value("point")
     page.button(key="mend").click().run()

@@ -1,6 +1,6 @@
 import pytest
 
-from fdrcore.choices import METHODS
+from fdrcore.glm import METHODS
 from fdrcore.simulate import PRESETS
 from tests.dashboard.helpers import experiment, fitted, show, visitor_of, words
 

@@ -4,10 +4,11 @@ import pytest
 
 from dashboard import draft, runs
 from dashboard.views.table import RUNNERS_UP
-from fdrcore.analysis import Settings, analyze
+from fdrcore.analysis import analyze
 from fdrcore.export import write
-from tests.analysis.helpers import distant_groups
+from fdrcore.prepare import Settings
 from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
+from tests.experiments import distant_groups
 
 
 def listed(app):

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from fdrcore import InputError
-from fdrcore.analysis import Settings, analyze, prepare
+from fdrcore.analysis import analyze
 from fdrcore.examples import EXAMPLES
 from fdrcore.examples.simulated import experiment
+from fdrcore.prepare import Settings, prepare
 from tests.examples.geo import PAPER, mock_file, serve_geo
 
 

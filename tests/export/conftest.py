@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from fdrcore.analysis import Source, analyze
-from tests.analysis.helpers import QUICK, quick_analysis
+from tests.experiments import QUICK, quick_analysis
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, awkward_experiment
 
 

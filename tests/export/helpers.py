@@ -1,4 +1,4 @@
-from tests.analysis.helpers import experiment
+from tests.experiments import experiment
 
 AWKWARD_GENES = ["=1+1", "<b>x</b>", "![](x)", "CD4/CD8", "$\\nope{$", "MARCH1", "1-Mar", 'é,"x"']
 AWKWARD_COLUMN = "<script>alert(1)</script>"

@@ -9,7 +9,7 @@ import pytest
 import fdrcore
 from fdrcore import InputError
 from fdrcore.export import annotated_h5ad
-from tests.analysis.helpers import QUICK, experiment, logged
+from tests.experiments import QUICK, experiment, logged
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, awkward_experiment
 
 

@@ -13,9 +13,10 @@ import pytest
 
 import fdrcore
 from fdrcore import InputError
-from fdrcore.analysis import Settings, analyze, run_batch
+from fdrcore.analysis import analyze, run_batch
 from fdrcore.export import FORMATS, files, methods_paragraph, write
-from tests.analysis.helpers import DOWN, QUICK, UP, experiment, table_of
+from fdrcore.prepare import Settings
+from tests.experiments import DOWN, QUICK, UP, experiment, table_of
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, AWKWARD_GENES
 
 

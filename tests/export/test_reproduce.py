@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 
 import fdrcore
-from fdrcore.analysis import Settings, Source
+from fdrcore.analysis import Source
 from fdrcore.cli import select
 from fdrcore.cli.settings_options import given_settings
 from fdrcore.export import FORMATS, python_script, shell_command
+from fdrcore.prepare import Settings
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, awkward_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore:Excel seems")

@@ -11,10 +11,12 @@ from scipy import sparse
 
 import fdrcore
 from fdrcore import InputError
-from fdrcore.analysis import Settings, analyze, explain_gene, gene_values, shuffle_check
+from fdrcore.analysis import analyze
 from fdrcore.analysis.result import fit_design
+from fdrcore.explore import explain_gene, gene_values, shuffle_check
 from fdrcore.export import FORMATS, load, saved, shell_command
-from tests.analysis.helpers import QUICK, TRUE_GENES, experiment, table_of
+from fdrcore.prepare import Settings
+from tests.experiments import QUICK, TRUE_GENES, experiment, table_of
 
 FIXTURE = Path(__file__).with_name("version1.fdrcore")
 
@@ -166,7 +168,7 @@ def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
         lambda manifest: manifest["fit"].update(method="magic"),
         lambda manifest: manifest["self_check"].update(truth=manifest["fit"]["effects"]),
         lambda manifest: manifest["self_check"].update(draws=manifest["design"]["y"]),
-        lambda manifest: manifest["design"].update(thinned=True),
+        lambda manifest: manifest["design"].update(warnings=[{"template": 1}]),
         lambda manifest: manifest["design"].update(scope=5),
         lambda manifest: manifest["design"].update(n_cells=3),
         lambda manifest: manifest["design"]["cells"]["columns"].pop(),

@@ -8,8 +8,8 @@ import scipy.io
 from anndata import AnnData
 from scipy import sparse
 
-from fdrcore.densify import dense
 from fdrcore.io import ReadOptions, load
+from fdrcore.runtime.arrays import dense
 
 GENES = ["CD3D", "ISG15", "MT-CO1", "ACTB", "LYZ", "IFI6", "NKG7", "MS4A1"]
 IDS = [f"ENSG{at:011}" for at in range(len(GENES))]
@@ -44,7 +44,7 @@ def assert_holds(dataset, frame):
     adata = dataset.adata
     assert list(adata.obs_names) == list(frame.index)
     assert list(adata.var_names) == list(frame.columns)
-    np.testing.assert_array_equal(dense(adata.X), frame.to_numpy(float))
+    np.testing.assert_array_equal(dense(adata.X, float), frame.to_numpy(float))
 
 
 def warned(dataset):

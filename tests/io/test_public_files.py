@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from fdrcore import InputError
-from fdrcore.densify import dense
-from fdrcore.io.describe import describe
+from fdrcore.io import describe
+from fdrcore.runtime.arrays import dense
 from tests.io.helpers import opened
 
 
@@ -19,7 +19,7 @@ def test_every_format_has_its_shape_and_sum(shared_data):
                 opened(shared_data / "formats" / file)
             continue
         dataset = opened(shared_data / "formats" / file)
-        values = dense(dataset.adata.X)
+        values = dense(dataset.adata.X, float)
         assert values.shape == (cells, features), file
         assert values[np.isfinite(values)].sum() == pytest.approx(total, abs=1e-3), file
         assert describe(dataset)["cells"] == cells

@@ -14,9 +14,9 @@ import pytest
 from scipy import sparse
 
 from fdrcore import InputError
-from fdrcore.densify import dense
-from fdrcore.io.describe import describe
+from fdrcore.io import describe
 from fdrcore.io.matrices import get_matrix, is_on_disk, sample_rows
+from fdrcore.runtime.arrays import dense
 from tests.io.helpers import (
     CELLS,
     CONDITION,
@@ -72,7 +72,7 @@ def test_large_matrices_stay_on_disk(tmp_path, monkeypatch, store, suffix):
     for name in ("X", "raw", "log"):
         assert is_on_disk(get_matrix(dataset.adata, name).values)
     np.testing.assert_array_equal(
-        dense(sample_rows(get_matrix(dataset.adata, "raw").values)), FRAME
+        dense(sample_rows(get_matrix(dataset.adata, "raw").values), float), FRAME
     )
     found = describe(dataset)
     assert found["preview"] == in_memory["preview"]
@@ -87,7 +87,7 @@ def test_an_unpacked_store_lives_as_long_as_its_matrix(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     values = opened(archive, backed=True).adata.X
     gc.collect()
-    np.testing.assert_array_equal(dense(values[:]), FRAME)
+    np.testing.assert_array_equal(dense(values[:], float), FRAME)
     del values
     gc.collect()
     assert list(scratch.iterdir()) == []

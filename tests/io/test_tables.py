@@ -40,7 +40,7 @@ def test_orientation_is_detected(tmp_path, genes, cells, flip):
 def test_unclear_orientation_is_asked_about_and_can_be_flipped(tmp_path):
     frame = pd.DataFrame([[1, 5], [3, 0], [7, 6]], ["r1", "r2", "r3"], ["k1", "k2"])
     assert not from_text(tmp_path, frame.to_csv()).report.orientation_is_certain
-    with pytest.warns(UserWarning, match="--orientation"):
+    with pytest.warns(UserWarning, match="orientation="):
         fdrcore.read(tmp_path / "table.csv")
     flipped = opened(tmp_path / "table.csv", orientation="genes-in-rows")
     assert_holds(flipped, frame.T)

@@ -113,7 +113,7 @@ def test_spellings_of_numbers(tmp_path, values, delimiter, expected):
 )
 def test_an_ambiguous_mark_is_asked_for(tmp_path, value, point, comma):
     text = f"gene;cell1;cell2\nCD3D;{value};57\nLYZ;0;3\n"
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="decimal="):
         from_text(tmp_path, text)
     assert from_text(tmp_path, text, decimal="point").adata.X[0, 0] == point
     assert from_text(tmp_path, text, decimal="comma").adata.X[0, 0] == comma
@@ -131,7 +131,7 @@ def test_an_ambiguous_mark_is_asked_for(tmp_path, value, point, comma):
         (HEADER, "no rows"),
         ("\n\n", "empty"),
         ("Dear colleague\n".replace(" ", "_"), "not a table"),
-        ("cell,group\na,x\nb,y\n", "--obs"),
+        ("cell,group\na,x\nb,y\n", "obs="),
         (gzip.compress(CLEAN.encode())[:-30], "cut short"),
     ],
 )

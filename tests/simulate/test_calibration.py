@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.study.designs import TwoClusters
-from fdrcore.estimators import Estimate, debiased
-from fdrcore.methods import splitting
-from fdrcore.rules import splits
+from fdrcore.glm.estimators import Estimate, debiased
+from fdrcore.glm.methods import splitting
+from fdrcore.glm.rules import splits
 from fdrcore.simulate import PRESETS, Donors, Sample, Scenario, evaluate
-from tests.problems import FAMILIES
+from tests.glm.problems import FAMILIES
 
 OVERWHELMING = Scenario(family="gaussian", n=300, p=20, n_signals=20, strength=20)
 

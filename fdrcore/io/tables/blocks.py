@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.numbers import is_number
 from fdrcore.io.tables.rows import SEPARATOR, Row
@@ -44,9 +45,9 @@ def not_a_number(table: Table, row: Row, column: int) -> InputError:
     value, name = row.fields[column], table.header[column] or f"number {column + 1}"
     remedy = (
         "It has another decimal mark than the values before it: correct it, or set the decimal "
-        "mark (--decimal)."
+        f"mark{via('decimal')}."
         if is_number(value)
-        else "Correct the value, or mark its column or row as labels (--label-column)."
+        else f"Correct the value, or mark its column or row as labels{via('label_columns')}."
     )
     return InputError(
         f"Line {row.line:,} has {value[:60]!r} in column {name!r}, where a number is expected. "

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from fdrcore.errors import InputError
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.features import make_unique
 from fdrcore.io.tables.numbers import MISSING_LABELS, NumberParser, is_number
+from fdrcore.text import listed
 
 
 def label_frame(
@@ -45,7 +45,7 @@ def _numbers(name: str, texts: list[str], context: Context) -> np.ndarray | None
     words = [text for text in texts[:1000] if not is_number(text)]
     if words and len(texts[:1000]) >= 4 * len(words):
         context.report.warn(
-            f"The label {name!r} is read as groups, not numbers, because of {listing(words)}."
+            f"The label {name!r} is read as groups, not numbers, because of {listed(words)}."
         )
     # Leading zeros and very long numbers mark an id, which a number would spoil.
     if not texts or any(not is_number(text) or re.match(r"0\d|\d{16}", text) for text in texts):
@@ -60,7 +60,7 @@ def _numbers(name: str, texts: list[str], context: Context) -> np.ndarray | None
             parser.decimal = context.report.decimal
             values, is_text = parser.parse(pa.array(texts))
     except InputError as error:
-        context.report.warn(f"The column {name!r} was kept as text. {error}")
+        context.report.warn(f"The column {name!r} was kept as text. {error.finding.template}")
         return None
     if parser.assumption:
         context.report.warn(parser.assumption)

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.tables.numbers import number_share
 from fdrcore.io.tables.rows import SEPARATOR, Row
 from fdrcore.io.tables.vocabulary import names_an_axis
+from fdrcore.text import listed
 
 _HEAD_FIELDS = 50_000
 _HEAD_ROWS = (20, 2000)
-_HEADER_REMEDY = "set the header line (--header-line) or the delimiter (--delimiter)"
+_HEADER_REMEDY = f"set the header line{via('header_line')} or the delimiter{via('delimiter')}"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Table:
 
     def position(self, name: str) -> int:
         if name not in self.header:
-            raise InputError(f"There is no column {name!r}. The table has {listing(self.header)}.")
+            raise InputError(f"There is no column {name!r}. The table has {listed(self.header)}.")
         return self.header.index(name)
 
 
@@ -40,7 +41,7 @@ def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> T
     head = _take_head(rows)
     if not head:
         raise InputError(
-            f"The table ends before line {line}. Set an earlier header line (--header-line)."
+            f"The table ends before line {line}. Set an earlier header line{via('header_line')}."
             if line
             else "The file is empty. Choose another, or copy this one again."
         )
@@ -52,7 +53,7 @@ def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> T
         if line is None:
             context.report.warn(
                 f"No header was found, so line {head[start].line} was read as data. If it holds "
-                f"the column names, set the header line (--header-line {head[start].line})."
+                f"the column names, set the header line{via('header_line', head[start].line)}."
             )
     else:
         header, start = _aligned_header(head[at], written, width, context), at + 1
@@ -98,8 +99,8 @@ def _widths(head: list[Row], fields: list[list[str]]) -> tuple[int, int]:
     written = max(lengths, key=lambda length: (length > 1) * length * lengths[length])
     if written < 2:
         raise InputError(
-            f"This is not a table: line {head[0].line} ({listing(fields[0])}) and those after it "
-            "have one column. If they have more, set the delimiter (--delimiter)."
+            f"This is not a table: line {head[0].line} ({listed(fields[0])}) and those after it "
+            f"have one column. If they have more, set the delimiter{via('delimiter')}."
         )
     return written, max(_used_width(each) for each in content if len(each) == written)
 
@@ -217,11 +218,11 @@ def _body(
                 "The file is cut short or damaged" if count < width else "A name may need quotes"
             )
             raise InputError(
-                f"Line {row.line:,} ({listing(row.fields[:1])}) has {count:,} fields where the "
+                f"Line {row.line:,} ({listed(row.fields[:1])}) has {count:,} fields where the "
                 f"table has {width:,}. {cause}: repair it, or {_HEADER_REMEDY}."
             )
     if skipped:
         context.report.warn(
             f"Skipped {len(skipped):,} line(s) without values, from line {skipped[0].line:,}: "
-            f"{listing(next(filter(None, row.fields)) for row in skipped)}."
+            f"{listed(next(filter(None, row.fields)) for row in skipped)}."
         )

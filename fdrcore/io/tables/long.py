@@ -11,7 +11,6 @@ from scipy import sparse
 
 from fdrcore.errors import InputError
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.tables import vocabulary as words
 from fdrcore.io.tables.blocks import blocks, not_a_number
 from fdrcore.io.tables.labels import label_frame
@@ -19,6 +18,7 @@ from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.numbers import NumberParser, number_share
 from fdrcore.io.tables.roles import choose_orientation
 from fdrcore.io.tables.vocabulary import gene_evidence, is_a
+from fdrcore.text import listed
 
 _MOST_COLUMNS = 30
 
@@ -113,7 +113,7 @@ def read_long(table: Table, columns: LongColumns, context: Context) -> AnnData:
         elif header[at]:
             unused.append(header[at])
     if unused:
-        report.warn(f"Left out {listing(unused)}: not a label of the cells or of the genes.")
+        report.warn(f"Left out {listed(unused)}: not a label of the cells or of the genes.")
     obs = label_frame(cell_labels, list(cell_names), context)
     return AnnData(matrix, obs=obs, var=label_frame(gene_labels, list(gene_names), context))
 

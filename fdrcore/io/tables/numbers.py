@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 
 MISSING_LABELS = ("na", "n/a", "nan", "#n/a", "<na>", "null")
 _MISSING_NUMBERS = ("", *MISSING_LABELS, "none", "-", ".", "?", "–", "—")
@@ -100,12 +101,12 @@ class NumberParser:
             self.decimal = "."
             self.assumption = (
                 f"{example!r} and the like were read with the comma grouping thousands. "
-                "If it is a decimal comma, set the decimal mark (--decimal comma)."
+                f"If it is a decimal comma, set the decimal mark{via('decimal', 'comma')}."
             )
             return
         raise InputError(
             f"The value {example!r} could have a decimal mark or a mark that groups thousands. "
-            "Set the decimal mark (--decimal point or --decimal comma)."
+            f"Set the decimal mark to a point or a comma{via('decimal')}."
         )
 
 

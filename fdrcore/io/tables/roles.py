@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io.context import Context
 from fdrcore.io.names import loose_spelling
 from fdrcore.io.tables import vocabulary as words
@@ -47,8 +48,8 @@ def assign_roles(table: Table, context: Context) -> Roles:
     if not values:
         raise InputError(
             "The table has no columns of expression values. If it holds the cells' labels, give "
-            "it as the metadata table (--obs) beside the expression file. Otherwise set the "
-            "delimiter (--delimiter) or name its gene columns (--gene-column)."
+            f"it as the metadata table{via('obs')} beside the expression file. Otherwise set the "
+            f"delimiter{via('delimiter')} or name its gene columns{via('gene_columns')}."
         )
     return Roles(genes_in_rows, name_column, values, sorted(labels))
 
@@ -66,8 +67,8 @@ def choose_orientation(evidence: int, context: Context, *, usual: str = "cells-i
         report.orientation_is_certain = False
         report.warn(
             "The names do not show whether the rows are genes or cells. They were read as "
-            f"{report.orientation.split('-')[0]}: confirm or flip the orientation "
-            "(--orientation genes-in-rows or cells-in-rows)."
+            f"{report.orientation.split('-')[0]}: confirm or flip the "
+            f"orientation{via('orientation')}."
         )
     return report.orientation == "genes-in-rows"
 

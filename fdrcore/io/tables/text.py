@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io import limits
 from fdrcore.io.context import Context
 from fdrcore.io.options import DELIMITERS
@@ -58,7 +59,7 @@ def text_rows(path: Path, context: Context, delimiter: str | None = None) -> Gen
     except UnicodeError:
         raise InputError(
             f"The text is not valid {report.encoding}: the file is cut short or has another "
-            "encoding. Copy it again, or set the encoding (--encoding)."
+            f"encoding. Copy it again, or set the encoding{via('encoding')}."
         ) from None
 
 
@@ -86,11 +87,11 @@ def _detect_encoding(path: Path, context: Context) -> str:
         )
         raise InputError(
             f"The text is not UTF-8. One word reads as {choices or repr(western)}. "
-            "Set the encoding (--encoding), or save the file as UTF-8."
+            f"Set the encoding{via('encoding')}, or save the file as UTF-8."
         )
     context.report.warn(
         f"The text is not UTF-8, and was read as Windows Western (cp1252). If {western!r} looks "
-        "wrong, set the encoding (--encoding)."
+        f"wrong, set the encoding{via('encoding')}."
     )
     return "cp1252"
 

@@ -8,9 +8,9 @@ from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io import limits
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.names import numbered
 from fdrcore.io.tables import vocabulary as words
 from fdrcore.io.tables.blocks import Block, blocks, not_a_number
@@ -18,6 +18,7 @@ from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.numbers import NumberParser
 from fdrcore.io.tables.roles import Roles, assign_roles
+from fdrcore.text import listed
 
 # Larger tables are held in single precision, and sparse if mostly zero.
 _SMALL_TABLE = 5_000_000
@@ -106,7 +107,9 @@ def read_wide(table: Table, context: Context) -> AnnData:
     for block in blocks(table):
         body.add(block)
     if not body.names:
-        raise InputError("The table has no rows of numbers. Set the header line (--header-line).")
+        raise InputError(
+            f"The table has no rows of numbers. Set the header line{via('header_line')}."
+        )
     report.decimal = parser.decimal
     _report(body)
 
@@ -127,17 +130,17 @@ def _report(body: _Body) -> None:
         name for name in options.label_columns + options.gene_columns if name not in known
     ]:
         raise InputError(
-            f"The table has no column or row {listing(unknown)}. Its columns are "
-            f"{listing(body.table.header)}."
+            f"The table has no column or row {listed(unknown)}. Its columns are "
+            f"{listed(body.table.header)}."
         )
     if body.parser.assumption:
         report.warn(body.parser.assumption)
     if body.dropped_rows:
-        report.warn(f"Left out rows of totals or headings: {listing(body.dropped_rows)}.")
+        report.warn(f"Left out rows of totals or headings: {listed(body.dropped_rows)}.")
     if guessed := [name for name in report.numeric_labels if name not in options.label_columns]:
         report.note(
-            f"These numbers were read as labels, not as expression: {listing(guessed, 20)}. "
-            "Mark any that is a gene (--gene-column)."
+            f"These numbers were read as labels, not as expression: {listed(guessed, 20)}. "
+            f"Mark any that is a gene{via('gene_columns')}."
         )
 
 

@@ -10,10 +10,11 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io import limits
 from fdrcore.io.context import Context
-from fdrcore.io.dataset import listing
 from fdrcore.io.tables.rows import Row
+from fdrcore.text import listed
 
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 
@@ -52,7 +53,7 @@ def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> Any:
     report, wanted = context.report, context.options.sheet
     report.sheets = [sheet.name for sheet in sheets]
     if wanted is not None and wanted not in report.sheets:
-        raise InputError(f"There is no sheet {wanted!r}. Choose from {listing(report.sheets, 20)}.")
+        raise InputError(f"There is no sheet {wanted!r}. Choose from {listed(report.sheets, 20)}.")
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     names = [wanted] if wanted else visible or report.sheets
     if not names:
@@ -63,7 +64,7 @@ def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> Any:
     if others := [sheet.name for sheet in loaded if sheet.height and sheet is not largest]:
         report.warn(
             f"Only the largest sheet, {largest.name!r}, was read. The workbook also has "
-            f"{listing(others)}: choose the sheet (--sheet) to read one of those."
+            f"{listed(others)}: choose the sheet{via('sheet')} to read one of those."
         )
     return largest
 

@@ -1,0 +1,70 @@
+"""The library's findings on a page: a remedy names its control, and like warnings share a box."""
+
+from collections.abc import Iterable
+
+import streamlit as st
+
+from dashboard.text import plain
+from fdrcore.findings import Severity, worded
+
+# The control that sets each of the library's options. The pages take their labels from here.
+CONTROLS = {
+    "obs": "Metadata table",
+    "orientation": "Orientation",
+    "delimiter": "Delimiter",
+    "encoding": "Encoding",
+    "decimal": "Decimal mark",
+    "header_line": "Header line",
+    "name_column": "Name column",
+    "label_columns": "Label columns",
+    "gene_columns": "Gene columns",
+    "sheet": "Sheet",
+    "assay": "Assay",
+    "obs_key": "Metadata column with the cells' names",
+    "split_names": "Split cell names at",
+    "na_is_label": "NA is a group",
+    "response": "Response",
+    "case": "Case",
+    "reference": "Reference",
+    "subset": "Restrict by",
+    "by": "Run once for each group of",
+    "donor": "Donor, animal or sample",
+    "replicate": "Treat donors as the replicates",
+    "covariates": "Adjust for",
+    "top_genes": "Most variable genes to test",
+    "min_detected": "Least share of cells with the gene",
+    "include": "Always test",
+    "exclude": "Never test",
+    "exclude_mitochondrial": "Leave out mitochondrial genes",
+    "exclude_ribosomal": "Leave out ribosomal genes",
+    "layer": "Matrix",
+    "normalize": "Normalisation",
+    "feature_types": "Kinds of feature",
+    "method": "Method",
+    "family": "Kind of response (family)",
+    "regime": "Regression (regime)",
+    "precision": "Adjustment for other genes",
+    "penalty": "Lasso penalty",
+    "n_splits": "Splits",
+    "seed": "Seed",
+    "exposure": "Exposure",
+    "size": "Size",
+}
+
+
+def said(message: object) -> str:
+    """Markdown for a finding, an `InputError` or plain text."""
+    return plain(worded(message, lambda option: f"see “{CONTROLS.get(option.name, option.name)}”"))
+
+
+def bullets(messages: Iterable[object]) -> str:
+    return "\n".join(f"- {said(message)}" for message in messages)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    """One box for each kind, the gravest first."""
+    kinds: dict[str, list[str]] = {}
+    for each in sorted(warnings, key=lambda each: -getattr(each, "severity", Severity.WARNING)):
+        kinds.setdefault(getattr(each, "kind", each), []).append(each)
+    for alike in kinds.values():
+        st.warning(bullets(alike) if alike[1:] else said(alike[0]), icon=":material/warning:")

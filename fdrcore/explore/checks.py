@@ -1,0 +1,272 @@
+"""Tests of the promised error rate on the user's own data."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from fdrcore.analysis.result import Result, fit_design
+from fdrcore.errors import InputError
+from fdrcore.findings import via
+from fdrcore.glm import FAMILIES
+from fdrcore.prepare.cells import is_constant_within
+from fdrcore.prepare.design import Design
+from fdrcore.prepare.settings import Settings
+from fdrcore.questions.conditional import fit_options
+from fdrcore.runtime.parallel import run_tasks
+from fdrcore.runtime.progress import Progress
+from fdrcore.simulate import Planted, evaluate
+from fdrcore.text import counted
+
+_TELLING_POWER = 0.25
+
+
+@dataclass(frozen=True)
+class SelfCheckReport:
+    table: pd.DataFrame  # true and false genes, per stage and imitation
+    summary: str
+
+
+@dataclass(frozen=True)
+class ShuffleCheck:
+    counts: np.ndarray  # genes selected in each run
+    fdr: float  # the share of runs that selected any
+    low: float  # its 95% interval
+    high: float
+    summary: str
+
+
+@dataclass(frozen=True)
+class PlantedCheck:
+    runs: int
+    fdr: float
+    fdr_se: float
+    power: float
+    power_se: float
+    selected: float
+    summary: str
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    table: pd.DataFrame  # unselected genes beyond +threshold and -threshold, per split
+    positive_share: float
+    summary: str
+
+
+def self_check(result: Result) -> SelfCheckReport:
+    """What the fit's own check found at this q and f. Nothing is refitted."""
+    check, level = result.selection.self_check, f"{100 * result.q:g}%"
+    if check is None:
+        raise InputError(
+            f"This list has had no self-check. Run the automatic method{via('method', 'auto')}."
+        )
+    trials = {"At your q": check.before} | ({"Stricter": check.after} if check.after else {})
+    rows = [
+        (stage, draw + 1, selected - false, false)
+        for stage, trial in trials.items()
+        for draw, (selected, false) in enumerate(zip(trial.selected, trial.false, strict=True))
+    ]
+    summary = (
+        f"Over {len(check.before.false)} imitations, {check.before.fdr:.0%} of a list was false "
+        f"(standard error {check.before.fdr_se:.0%}). "
+    )
+    if not check.proposed:
+        summary += "No gene of your own data stood out, so there was no list to check."
+    elif check.after:
+        summary += (
+            f"That is above {level}, so the rule was made stricter, until it was "
+            f"{check.after.fdr:.0%}. That leaves {len(result.names):,} of the {check.proposed:,} "
+            "genes that stood out."
+        )
+    elif result.names:
+        summary += f"That is within {level}, so your list stands."
+    else:
+        summary += f"That is above {level}, and no stricter rule left a list, so it is withheld."
+    table = pd.DataFrame(rows, columns=["stage", "imitation", "true", "false"])
+    return SelfCheckReport(table, summary)
+
+
+def shuffle_check(
+    result: Result,
+    *,
+    runs: int = 20,
+    seed: int = 0,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+) -> ShuffleCheck:
+    """Refit with shuffled labels, where every selected gene is false."""
+    design, settings = _same_estimator(result, runs)
+    shared = design, settings, (result.q, result.f, result.offset)
+    seeds = np.random.SeedSequence(seed).spawn(runs)
+    counts = np.array(
+        list(run_tasks(_shuffled_run, shared, seeds, n_jobs=n_jobs, progress=progress))
+    )
+    failures = int((counts > 0).sum())
+    low, high = stats.binomtest(failures, runs).proportion_ci()
+    summary = (
+        f"With shuffled labels, {failures} of {runs} runs selected any gene: an error rate of "
+        f"{failures / runs:.0%} (95% interval {low:.0%} to {high:.0%}). "
+        + _verdict(low > result.q, result.q)
+    )
+    if design.donor_column and not settings.replicate:
+        summary += " Shuffling cells cannot reveal false genes that come from donor differences."
+    return ShuffleCheck(counts, failures / runs, float(low), float(high), summary)
+
+
+def planted_check(
+    result: Result,
+    *,
+    runs: int = 10,
+    n_signals: int = 30,
+    strength: float = 0.4,
+    seed: int = 0,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+) -> PlantedCheck:
+    """Draw responses from known genes of this matrix, and see how many are found."""
+    design, settings = _same_estimator(result, runs)
+    family = result.analysis.fit.family
+    tested = np.flatnonzero(result.analysis.fit.tested)
+    n_signals = min(n_signals, max(1, len(tested) // 3))
+    intercept = float(special.logit(design.y.mean())) if FAMILIES[family].two_groups else 0.0
+    X = design.values_to_fit()
+    planted = Planted(
+        X if len(tested) == len(design.names) else X[:, tested],
+        family=family,
+        n_signals=n_signals,
+        strength=strength,
+        intercept=intercept,
+    )
+    options = fit_options(design, settings)
+    for name in ("family", "method", "seed", "exposure", "size"):  # The simulation sets these.
+        del options[name]
+    row = evaluate(
+        planted,
+        (settings.method,),
+        runs=runs,
+        q=result.q,
+        f=result.f,
+        offset=result.offset,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        **options,
+    ).iloc[0]
+    summary = (
+        f"With {counted(n_signals, 'known gene')} planted in this matrix, {row['fdr']:.0%} of the "
+        f"selected genes were false (standard error {row['fdr_se']:.0%}) and {row['power']:.0%} "
+        f"of the planted genes were found (standard error {row['power_se']:.0%}), over {runs} "
+        "runs. "
+    )
+    too_high = row["fdr"] - 2 * row["fdr_se"] > result.q
+    if too_high or row["power"] >= _TELLING_POWER:
+        summary += _verdict(too_high, result.q)
+    else:
+        summary += (
+            "Too few were found for this test to say anything about the error rate: a method that "
+            "selects nothing makes no errors. Plant fewer and stronger genes, or use more cells."
+        )
+    figures = {
+        name: float(row[name]) for name in ("fdr", "fdr_se", "power", "power_se", "selected")
+    }
+    return PlantedCheck(runs=runs, summary=summary, **figures)
+
+
+def null_symmetry(result: Result) -> Symmetry:
+    """The method counts false genes by assuming that their statistics are symmetric about 0."""
+    fit = result.analysis.fit
+    if fit.statistics is None:
+        raise InputError("This method has no mirror statistics. Run MDS, DS or Gaussian mirror.")
+    mirror = fit.mirror(result.f)[:, ~result.selection.mask]
+    mirror = mirror[:, (mirror != 0).any(axis=0)]
+    if mirror.shape[1] < 10:
+        raise InputError("Fewer than 10 genes are unselected: too few to judge their symmetry.")
+    thresholds = np.unique(np.quantile(np.abs(mirror[mirror != 0]), np.linspace(0, 0.995, 60)))
+    table = pd.DataFrame(
+        {
+            "threshold": thresholds,
+            "positive": [(mirror >= t).sum() / len(mirror) for t in thresholds],
+            "negative": [(mirror <= -t).sum() / len(mirror) for t in thresholds],
+        }
+    )
+    # A gene's splits share their cells, so the gene is the unit of the standard error.
+    shares = (mirror > 0).sum(axis=0) / (mirror != 0).sum(axis=0)
+    share, error = float(shares.mean()), float(stats.sem(shares))
+    if share > 0.5 + 3 * error:
+        reading = (
+            "The excess comes either from weak true genes or from a bias that would add false "
+            "ones; the shuffle and planted checks help to tell which."
+        )
+    elif share < 0.5 - 3 * error:
+        reading = "The negative side is the heavier, which makes the list cautious."
+    else:
+        reading = "That agrees with the symmetry on which the error rate rests."
+    summary = (
+        f"Among the {mirror.shape[1]:,} unselected genes, {share:.0%} of the mirror statistics "
+        f"are positive (standard error {error:.1%}); genes without effect give 50%. {reading}"
+    )
+    return Symmetry(table, share, summary)
+
+
+def stability(result: Result) -> pd.DataFrame:
+    """The list after the first splits, and its overlap (Jaccard index) with the final one."""
+    fit, final = result.analysis.fit, result.selection.mask
+    if fit.statistics is None or len(fit.statistics) < 2:
+        raise InputError("This method does not repeat splits. Run MDS to see its stability.")
+    rows = []
+    for splits in np.unique(np.linspace(1, len(fit.statistics), 15).round().astype(int)):
+        mask = fit.first_splits(int(splits)).select(result.q, result.f, result.offset).mask
+        either = (mask | final).sum()
+        rows.append((splits, mask.sum(), (mask & final).sum() / either if either else 1.0))
+    return pd.DataFrame(rows, columns=["splits", "selected", "jaccard"])
+
+
+def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
+    if runs < 2:
+        raise InputError("A check needs at least 2 runs, to tell its uncertainty.")
+    analysis = result.analysis
+    analysis.design.require_all_cells()
+    settings = analysis.settings
+    # Without the real signal "auto" could fall back to the MLE, which did not make this list.
+    if analysis.fit.regime == "high" and analysis.fit.statistics is not None:
+        settings = replace(settings, regime="high")
+    return analysis.design, settings
+
+
+def _verdict(too_high: bool, q: float) -> str:
+    if too_high:
+        return f"That is above the promised {q * 100:g}%: do not rely on that promise here."
+    return f"That is consistent with the promised {q * 100:g}% or less."
+
+
+def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequence) -> int:
+    design, settings, rule = shared
+    rng = np.random.default_rng(seed)
+    donors = design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None
+    order = shuffled_order(design.y, donors, rng)
+    exposure = None if design.exposure is None else design.exposure[order]
+    shuffled = replace(design, y=design.y[order], exposure=exposure)
+    analysis = fit_design(shuffled, replace(settings, seed=int(rng.integers(2**31))))
+    return int(analysis.fit.select(*rule).mask.sum())
+
+
+def shuffled_order(
+    y: np.ndarray, donors: np.ndarray | None, rng: np.random.Generator
+) -> np.ndarray:
+    """For each cell, the cell whose response it takes. The donors' structure is kept."""
+    if donors is None:
+        return rng.permutation(len(y))
+    if not is_constant_within(y, donors):
+        order = np.empty(len(y), dtype=int)
+        order[np.argsort(donors, kind="stable")] = np.lexsort((rng.random(len(y)), donors))
+        return order
+    _, first_cells, donors = np.unique(donors, return_index=True, return_inverse=True)
+    # With few donors a shuffle often restores the real labels, or merely swaps them.
+    for _ in range(100):
+        lenders = rng.permutation(first_cells)
+        if abs(np.corrcoef(y[lenders], y[first_cells])[0, 1]) < 0.999:
+            break
+    return lenders[donors]

@@ -1,0 +1,118 @@
+"""Several methods on the same cells and genes, with scanpy's Wilcoxon test beside them."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
+from fdrcore.errors import InputError
+from fdrcore.glm.results import Fit
+from fdrcore.prepare.design import Design
+from fdrcore.runtime.progress import Progress
+
+WILCOXON = "wilcoxon"
+MARGINAL_NOTE = (
+    "The Wilcoxon test asks whether a gene differs between the groups on its own; the other "
+    "methods ask whether it adds to what the other genes tell, so their lists are usually shorter."
+)
+
+# Two threads inside scanpy's parallel numba code can abort the process.
+_SCANPY_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    names: tuple[str, ...]
+    fits: dict[str, Fit]
+    wilcoxon: pd.DataFrame | None  # score and adjusted_p, in the order of `names`
+    skipped: dict[str, str]
+
+    def table(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> pd.DataFrame:
+        """Each gene's rank and selection under each method, in the first method's order."""
+        table = pd.DataFrame({"feature": self.names})
+        for method, (mask, order) in self._selections(q, f, offset).items():
+            table[f"{method}_selected"] = mask
+            table[f"{method}_rank"] = np.argsort(order) + 1
+        return table.sort_values(table.columns[2], ignore_index=True)
+
+    def lists(
+        self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1
+    ) -> dict[str, list[str]]:
+        return {
+            method: [self.names[gene] for gene in order if mask[gene]]
+            for method, (mask, order) in self._selections(q, f, offset).items()
+        }
+
+    def overlaps(
+        self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1
+    ) -> pd.DataFrame:
+        """The number of genes that each pair of methods shares; list sizes on the diagonal."""
+        selections = self._selections(q, f, offset)
+        masks = pd.DataFrame({method: mask for method, (mask, _) in selections.items()}, dtype=int)
+        return masks.T @ masks
+
+    def _selections(
+        self, q: float, f: MirrorChoice, offset: int
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        selections = {method: fit.select(q, f, offset) for method, fit in self.fits.items()}
+        found = {method: (each.mask, each.order) for method, each in selections.items()}
+        if self.wilcoxon is not None:
+            strength = self.wilcoxon["score"].abs().to_numpy()
+            mask = self.wilcoxon["adjusted_p"].to_numpy() <= q
+            found[WILCOXON] = mask, np.argsort(-strength, kind="stable")
+        return found
+
+
+def compare_methods(
+    analysis: Analysis,
+    methods: Sequence[str] = ("mds", "bh_debiased", WILCOXON),
+    *,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Fit other methods to an analysis's design. One that cannot work is skipped, with why."""
+    design, settings = analysis.design, analysis.settings
+    design.require_all_cells()
+    fits, wilcoxon = {settings.method: analysis.fit}, None
+    skipped: dict[str, str] = {}
+    others = [method for method in dict.fromkeys(methods) if method != settings.method]
+    for position, method in enumerate(others):
+
+        def report(done: int, total: int, position: int = position) -> None:
+            if progress:
+                progress(100 * position + 100 * done // max(total, 1), 100 * len(others))
+
+        report(0, 1)
+        try:
+            if method == WILCOXON:
+                wilcoxon = wilcoxon_test(design)
+            else:
+                other = replace(settings, method=method)
+                fits[method] = fit_design(design, other, n_jobs=n_jobs, progress=report).fit
+        except InputError as error:
+            skipped[method] = error.finding
+        report(1, 1)
+    return Comparison(design.names, fits, wilcoxon, skipped)
+
+
+def wilcoxon_test(design: Design) -> pd.DataFrame:
+    if design.case_label is None:
+        raise InputError("The Wilcoxon test compares two groups, and this response is a number.")
+    import scanpy
+    from anndata import AnnData
+
+    groups = pd.Categorical.from_codes(design.y.astype(int), ["reference", "case"])
+    cells = AnnData(design.X.copy())
+    cells.obs["group"] = groups
+    # scanpy also takes logs of means, for a fold change that is not used here.
+    with _SCANPY_LOCK, np.errstate(all="ignore"):
+        scanpy.tl.rank_genes_groups(
+            cells, "group", groups=["case"], reference="reference", method="wilcoxon"
+        )
+    found = scanpy.get.rank_genes_groups_df(cells, "case").set_index("names").loc[cells.var_names]
+    return pd.DataFrame(
+        {"score": found["scores"].to_numpy(), "adjusted_p": found["pvals_adj"].to_numpy()}
+    )

@@ -1,0 +1,197 @@
+"""One gene at a time: its values, its neighbours, and why it is or is not on the list."""
+
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis.result import Analysis, Result
+from fdrcore.errors import InputError
+from fdrcore.io.matrices import get_matrix
+from fdrcore.prepare import screen
+from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
+from fdrcore.prepare.expression import Expression
+from fdrcore.prepare.settings import Settings
+from fdrcore.prepare.summaries import correlations
+from fdrcore.text import suggestion
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+_STRONG_CORRELATION = 0.5
+_LOOSER_QS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+
+_components: WeakKeyDictionary[Design, dict[int, np.ndarray]] = WeakKeyDictionary()
+
+
+def gene_values(
+    analysis: Analysis,
+    name: str,
+    adata: "AnnData | None" = None,
+    max_cells: int = MAX_PLOTTED_CELLS,
+) -> pd.DataFrame:
+    """A gene's value in a sample of the cells, beside their labels and map coordinates.
+
+    `adata` is needed only for a gene that was not tested.
+    """
+    shown = analysis.design.sample(max_cells)
+    cells = shown.cells.filter(["embedding_1", "embedding_2", "group", "donor"])
+    if "embedding_1" not in cells:
+        known = _components.setdefault(analysis.design, {})
+        if max_cells not in known:
+            known[max_cells] = _principal_components(shown.dense())
+        cells["embedding_1"], cells["embedding_2"] = known[max_cells].T
+    cells.insert(0, "value", _values(shown, _find(shown, name), adata))
+    cells.insert(1, "y", shown.y)
+    return cells
+
+
+def correlated_genes(
+    analysis: Analysis, name: str, adata: "AnnData | None" = None, top: int = 10
+) -> pd.DataFrame:
+    """The tested genes that rise and fall most closely with this one, in a sample of cells."""
+    shown = analysis.design.sample()
+    gene = _find(shown, name)
+    values = _values(shown, gene, adata).astype(float)
+    table = pd.DataFrame({"feature": shown.names, "correlation": correlations(shown.X, values)})
+    table = table[table["feature"] != gene["feature"]]
+    table = table.sort_values("correlation", key=np.abs, ascending=False, kind="stable")
+    return table.head(top).reset_index(drop=True)
+
+
+def explain_gene(result: Result, name: str) -> str:
+    """Why a gene is on the list, or at which step it fell out and what would bring it back."""
+    analysis = result.analysis
+    try:
+        gene = _find(analysis.design, name)
+    except InputError as error:
+        return str(error)
+    name = gene["feature"]
+    if gene["status"] != screen.TESTED:
+        return f"{name} was not tested: {_why_not_tested(gene, analysis.settings)}"
+    row = result.table.loc[analysis.design.names.index(name)]
+    if row["status"] != screen.TESTED:
+        return f"{name} passed the screen but could not be tested. Its status is: {row['status']}."
+    standing = f"It ranks {int(row['rank']):,} of {len(result.table):,} tested genes."
+    if row["selected"]:
+        sentences = [
+            f"{name} is selected at q = {result.q:g}: it says something about "
+            f"'{analysis.design.response}' that the other tested genes do not.",
+            standing,
+        ]
+        if row["effect"] * _marginal_change(row) < 0:
+            sentences.append(
+                f"Its direction is '{row['direction']}' with the other genes held fixed, although "
+                "alone it moves the other way: it may serve to correct for related genes."
+            )
+    else:
+        sentences = [f"{name} was tested and is not selected at q = {result.q:g}.", standing]
+        sentences += _why_not_selected(result, row)
+    if "donors_agreeing" in row:
+        sentences.append(
+            f"Its direction agrees in {row['donors_agreeing']} of {row['donors_compared']} donors "
+            f"(pseudobulk p = {row['pseudobulk_p']:.2g})."
+        )
+    return " ".join(sentences)
+
+
+def _why_not_tested(gene: pd.Series, settings: Settings) -> str:
+    remedy = " Include it by name to test it."
+    if gene["status"] == screen.RARE:
+        return (
+            f"it is detected in {gene['detected']:.1%} of the cells, and the screen asks for "
+            f"{settings.min_detected:.0%}.{remedy}"
+        )
+    if gene["status"] == screen.STEADY:
+        return (
+            f"it ranks {int(gene['variance_rank']):,} by variability, and the screen keeps the "
+            f"first {settings.top_genes:,}. Keep more genes, or include it by name."
+        )
+    return {
+        screen.EXCLUDED: "it is on the list of genes to leave out.",
+        screen.MITOCHONDRIAL: f"mitochondrial genes are left out.{remedy}",
+        screen.RIBOSOMAL: f"ribosomal genes are left out.{remedy}",
+        screen.OTHER_TYPE: f"its feature type is not among those analysed.{remedy}",
+        screen.ANNOTATION: "it serves as the response, a covariate or another annotation.",
+    }[gene["status"]]
+
+
+def _why_not_selected(result: Result, row: pd.Series) -> list[str]:
+    analysis, name = result.analysis, row["feature"]
+    shown = analysis.design.sample()
+    alone = float(correlations(shown.dense([name]), shown.y)[0])
+    # About three standard errors of a correlation.
+    if abs(alone) * np.sqrt(len(shown.y)) < 3:
+        sentences = [
+            f"Even alone it shows no clear link to the response (correlation {alone:.2f})."
+        ]
+    else:
+        sentences = [
+            f"Alone it does follow the response (correlation {alone:.2f}), but a gene is selected "
+            "only if it clearly adds to what the other genes already tell."
+        ]
+        closest = correlated_genes(analysis, name, top=1).iloc[0]
+        if abs(closest["correlation"]) >= _STRONG_CORRELATION:
+            chosen = closest["feature"] in result.names
+            sentences.append(
+                f"It overlaps with {closest['feature']} (correlation {closest['correlation']:.2f})"
+                + (", which is selected." if chosen else "; of two such genes, neither may be.")
+            )
+    if (check := result.selection.self_check) and check.proposed > len(result.names):
+        sentences.append(
+            f"The self-check cut the list from {check.proposed:,} to {len(result.names):,}, since "
+            "genes can stand in for each other in these data."
+        )
+    for q in _LOOSER_QS:
+        if q > result.q and name in analysis.select(q, result.f, result.offset).names:
+            return [*sentences, f"It would be selected at q = {q:g}."]
+    return sentences
+
+
+def _marginal_change(row: pd.Series) -> float:
+    if "correlation" in row:
+        return float(row["correlation"])
+    return float(row["mean_case"] - row["mean_reference"])
+
+
+def _find(design: Design, name: str) -> pd.Series:
+    table = design.screen
+    rows = np.flatnonzero(table["feature"] == name)
+    if not len(rows):
+        rows = screen.find_genes(table, [name.strip()])[name.strip()]
+    if not len(rows):
+        raise InputError(
+            f"There is no gene '{name}' in the matrix '{design.matrix}'."
+            + suggestion(name, table["feature"])
+        )
+    return table.iloc[rows[0]]
+
+
+def _values(design: Design, gene: pd.Series, adata: "AnnData | None") -> np.ndarray:
+    if gene["status"] == screen.TESTED:
+        return design.dense([gene["feature"]])[:, 0]
+    rows = design.cells["row"].to_numpy()
+    matrix = None if adata is None or adata.n_obs <= rows[-1] else get_matrix(adata, design.matrix)
+    if (
+        adata is None
+        or matrix is None
+        or list(adata.obs_names[rows]) != list(design.cells.index)
+        or list(map(str, matrix.var.index)) != list(design.screen["var_name"])
+    ):
+        raise InputError(
+            f"{gene['feature']} was not tested, so the analysis does not keep its values. Open "
+            "the data file that was analysed to see them."
+        )
+    totals = design.cells["total"].to_numpy()
+    expression = Expression(matrix.values, rows, totals, design.normalization)
+    return expression.extract(np.array([gene.name]))[:, 0]
+
+
+def _principal_components(values: np.ndarray) -> np.ndarray:
+    from sklearn.utils.extmath import randomized_svd
+
+    spread = values.std(axis=0)
+    scaled = (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    left, lengths, _ = randomized_svd(scaled, 2, random_state=0)
+    return left * lengths

@@ -1,0 +1,67 @@
+"""Small tables behind the plots of a result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.analysis.result import Analysis, MirrorChoice
+from fdrcore.prepare.design import Design
+
+_USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+
+
+def selection_curve(
+    analysis: Analysis,
+    f: MirrorChoice = "product",
+    offset: int = 1,
+    qs: Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """The number of genes selected at each q."""
+    levels = list(_USUAL_QS if qs is None else qs)
+    sizes = [int(analysis.fit.select(q=q, f=f, offset=offset).mask.sum()) for q in levels]
+    return pd.DataFrame({"q": levels, "selected": sizes})
+
+
+def plot_groups(design: Design) -> pd.Categorical:
+    """Each cell's group, reference first. A numeric response is cut into quartiles."""
+    if "group" in design.cells:
+        return design.cells["group"].array
+    edges = np.unique(np.quantile(design.y, [0.25, 0.5, 0.75]))
+    _, codes = np.unique(np.searchsorted(edges, design.y), return_inverse=True)
+    spans = pd.Series(design.y).groupby(codes).agg(["min", "max"]).to_numpy()
+    for digits in (3, 17):
+        labels = [" to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in span)) for span in spans]
+        if len(set(labels)) == len(labels):
+            break
+    return pd.Categorical.from_codes(codes, labels)
+
+
+def group_summary(design: Design, names: Sequence[str]) -> pd.DataFrame:
+    """For a dot plot: per gene and group, the mean, its z-score, and the percent detected."""
+    values, groups = design.dense(names), plot_groups(design)
+    centre, spread = values.mean(axis=0, dtype=float), values.std(axis=0, dtype=float)
+    spread[spread == 0] = 1
+    parts = []
+    for code, group in enumerate(groups.categories):
+        members = values[groups.codes == code]
+        mean = members.mean(axis=0, dtype=float)
+        parts.append(
+            pd.DataFrame(
+                {
+                    "feature": list(names),
+                    "group": group,
+                    "mean": mean,
+                    "pct": 100 * (members != 0).mean(axis=0),
+                    "scaled_mean": (mean - centre) / spread,
+                }
+            )
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def donor_means(design: Design, name: str) -> pd.DataFrame:
+    """A tested gene's mean in each donor and group; empty without donors or for other genes."""
+    if name not in design.names:
+        return design.samples.iloc[:0].assign(mean=0.0)
+    return design.samples.assign(mean=design.sample_means[:, design.names.index(name)])

@@ -1,0 +1,141 @@
+"""The debiased lasso of the paper's Section 4, normalised by its model-based variance."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.glm.estimators import Estimate
+from fdrcore.glm.estimators.lasso import Lasso
+from fdrcore.glm.estimators.linalg import orthonormal_basis
+from fdrcore.glm.estimators.nodewise import decorrelate
+from fdrcore.glm.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
+from fdrcore.glm.estimators.subset import Subset
+from fdrcore.glm.problem import Tuning
+from fdrcore.runtime.arrays import Array
+
+# Calibrated by simulation: see docs/calibration.md.
+LASSO_MULTIPLE = 0.25
+WEIGHTED_MULTIPLE = 0.6
+FACTOR_MISFIT = 0.1, 0.2  # From where the factors start to be taken out, to where they are gone.
+
+_BLOCK_ENTRIES = 250_000  # Of residuals at a time, so that a thread holds no second matrix.
+
+
+class Correction(NamedTuple):
+    """Per feature x, with z its residual on the other features and W the loss's curvature."""
+
+    score: Array  # z'(y - fitted) / n
+    slope: Array  # z'Wx / n: the paper's tau^2
+    variance: Array  # z'Wz / n; infinite where nothing can be estimated.
+
+
+def tuned_lasso(data: Subset, tuning: Tuning, rng: np.random.Generator) -> Lasso:
+    if tuning.penalty == "cv":
+        return cross_validated_lasso(data, rng)
+    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, data.family.residual_floor)
+
+
+def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
+    """The statistics are about z scores."""
+    if precision == "inverse":
+        correction, share = _invert_hessian(data, model), 1.0
+    else:
+        correct = weighted_correction if precision == "weighted" else residual_correction
+        correction, share = correct(data, model), residual_share(data, model)
+    score, slope, variance = correction
+    usable = np.isfinite(variance)
+    evidence = np.where(usable, share * slope * model.coefficients + score, 0.0)
+    statistics = evidence * np.sqrt(data.n / variance) / noise_level(model)
+    # On all rows the slope exceeds the variance. In a half it can come out near zero by chance.
+    effects = model.coefficients + score / (share * np.maximum(slope, variance / 2))
+    return Estimate(statistics, np.where(usable, effects, 0.0) / data.scales)
+
+
+def noise_level(model: Lasso) -> float:
+    """The residuals' spread over what the model expects. It puts all halves on one scale."""
+    return max(float(np.sqrt(np.sum(model.gradient**2) / model.curvature.sum())), 1e-12)
+
+
+def residual_share(data: Subset, model: Lasso) -> float:
+    """The share of the information that the lasso has not spent: 1 - df / n for a linear model.
+
+    The residuals are too small by this factor. Without it the correction falls short, and a null
+    feature that stands in for a true one keeps the same sign in both halves.
+    """
+    active, weights = np.flatnonzero(model.coefficients), model.curvature
+    if data.family.quadratic or not len(active):
+        spent = len(active) / data.n
+    else:
+        factor = data.inverse_hessian(weights, active).factor
+        squared = data.hessian(weights**2, active, data.loadings(weights, active))
+        spent = float(np.vdot(factor @ squared, factor) / weights.sum())
+    return max(1 - spent, 0.05)
+
+
+def residual_correction(data: Subset, model: Lasso) -> Correction:
+    """From the node-wise residuals of all rows, cut down to these."""
+    assert data.residuals is not None
+    factors = _misfit_factors(data, data.residuals.factors[data.rows], model.gradient)
+    score, slope, variance = np.empty((3, data.p))
+    step = max(32, _BLOCK_ENTRIES // data.n)
+    for block in (slice(start, start + step) for start in range(0, data.p, step)):
+        values = data.residuals.values[block].take(data.rows, axis=1)
+        if factors.size:
+            values -= values @ factors @ factors.T
+        own, left = replace(data, features=data.features[block]), replace(data, features=values)
+        x, z = _weighted_columns(own, model.curvature), _weighted_columns(left, model.curvature)
+        score[block] = -left.correlate(model.gradient)
+        slope[block], variance[block] = np.vecdot(z, x), np.vecdot(z, z)
+    usable = np.isfinite(data.scales) & (variance > 1e-12 * variance.max())
+    return Correction(score, slope, np.where(usable, variance, np.inf))
+
+
+def _misfit_factors(data: Subset, factors: Array, errors: Array) -> Array:
+    """F, such that taking F F' of the residuals out of them frees them of the leading factors.
+
+    A penalty leaves a trace of each factor in the residuals. Where a factor all but decides the
+    response, the shrunken lasso leaves it in its errors too, and the product of the two passes
+    for an effect of every feature in that factor. Elsewhere this would only cost power, so F
+    fades to nothing as the errors stop following the factors.
+    """
+    if not factors.size:
+        return factors
+    basis = orthonormal_basis(factors - data.basis @ (data.basis.T @ factors))
+    misfit = np.linalg.norm(errors @ basis) / max(float(np.linalg.norm(errors)), 1e-300)
+    share = np.interp(misfit, FACTOR_MISFIT, (0, 1))
+    return (np.sqrt(share) * basis if share else basis[:, :0]).astype(np.float32)
+
+
+def weighted_penalty(data: Subset) -> float:
+    return WEIGHTED_MULTIPLE * universal_threshold(data.n, data.p)
+
+
+def weighted_correction(data: Subset, model: Lasso) -> Correction:
+    """The paper's node-wise regressions: within these rows, weighted by the loss's curvature.
+
+    When the classes are nearly separable, the weights keep only the few cells near the boundary.
+    Those say little about which genes move together, so null genes that follow the same programme
+    as the true ones stay correlated with the response.
+    """
+    columns = _weighted_columns(data, model.curvature)
+    spread = np.linalg.norm(columns, axis=1).astype(float)
+    usable = spread > 1e-6 * spread.max()
+    unit = usable / np.where(usable, spread, 1.0)
+    columns *= unit[:, None].astype(np.float32)
+    scores = -data.correlate(model.gradient) * unit
+    score, slope, variance = decorrelate(columns @ columns.T, scores, weighted_penalty(data))
+    return Correction(score, slope * spread, np.where(usable & (slope > 1e-6), variance, np.inf))
+
+
+def _weighted_columns(data: Subset, weights: Array) -> Array:
+    everything = np.arange(data.p)
+    return data.weighted(weights, everything, data.loadings(weights, everything), slice(0, data.n))
+
+
+def _invert_hessian(data: Subset, model: Lasso) -> Correction:
+    inverse = data.inverse_hessian(model.curvature, np.arange(data.p))
+    scores = -data.correlate(model.gradient).astype(np.float32)
+    slope = 1 / inverse.precision
+    score = slope * (inverse.factor.T @ (inverse.factor @ scores))
+    return Correction(score, slope, np.where(slope > 0, slope, np.inf))

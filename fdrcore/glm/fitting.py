@@ -1,0 +1,226 @@
+"""``fdrcore.fit``: the slow step, done once."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.findings import Finding, Remarks, Severity
+from fdrcore.glm import FAMILIES, METHODS, cost, planning
+from fdrcore.glm.cautions import check_covariates, warn_of_untested
+from fdrcore.glm.estimators import SeparationError
+from fdrcore.glm.estimators.dispersion import estimate_size
+from fdrcore.glm.estimators.residuals import nodewise_residuals
+from fdrcore.glm.inputs import Features, as_column, as_matrix, fixed_columns, standardise
+from fdrcore.glm.methods.base import Outcome, Run
+from fdrcore.glm.methods.halves import check_replicates
+from fdrcore.glm.problem import Problem, Tuning
+from fdrcore.glm.response import read_response, warn_of_wild_values
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import TESTED
+from fdrcore.glm.rules.self_check import LookAlikes
+from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.parallel import single_threaded_blas
+from fdrcore.runtime.progress import Progress
+
+_SEPARATED = "the genes predict the response perfectly in some cells (separation)"
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "auto",
+    regime: str = "auto",
+    method: str = "auto",
+    n_splits: int = 50,
+    seed: int = 0,
+    covariates: Any = None,
+    replicates: Any = None,
+    exposure: Any = None,
+    size: float | None = None,
+    penalty: float | Literal["auto", "cv"] = "auto",
+    precision: str = "auto",
+    feature_names: Any = None,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    preview: Callable[[Fit], None] | None = None,
+) -> Fit:
+    """Fit a GLM of ``y`` on ``X``, keeping what is needed to select features at any q.
+
+    Parameters
+    ----------
+    X
+        Array, sparse matrix or DataFrame of samples by features. It is standardised here.
+    y
+        One response per row, matched by position. Of two values, the later in sort order is
+        the case.
+    family
+        ``"binomial"``, ``"gaussian"``, ``"poisson"``, ``"negative_binomial"`` or ``"auto"``.
+    regime
+        ``"moderate"`` (maximum likelihood), ``"high"`` (debiased lasso) or ``"auto"``.
+    method
+        ``"auto"``, ``"mds"``, ``"ds"``, ``"gm"``, ``"pooled"``, ``"lasso_ols"``, or a baseline:
+        ``"bh"``, ``"abh"``, ``"bh_debiased"``, ``"bh_ma"``, ``"knockoff"``.
+    n_splits, seed
+        The same seed gives the same result, whatever ``n_jobs`` is.
+    covariates
+        Table of numeric or categorical columns: adjusted for, never selected.
+    replicates
+        A donor or sample per row. Each half then gets whole replicates.
+    exposure, size
+        For counts: what the mean is proportional to, and the negative binomial's size
+        (estimated if not given).
+    penalty, precision
+        For the debiased lasso: ``"cv"`` or a multiple of the default penalty, and
+        ``"nodewise"``, ``"weighted"`` (the paper's node-wise lasso) or ``"inverse"``.
+    feature_names
+        By default a DataFrame's columns, or x0, x1 and so on.
+    n_jobs
+        Threads; -1 is one per core. An active Dask client is used instead.
+    progress, preview
+        Called in this thread, with ``(done, total)`` and with the fit so far. An exception from
+        either cancels the fit.
+
+    Raises
+    ------
+    InputError
+        If the data or the options cannot be used.
+    """
+    planning.check_options(
+        family, regime, method, precision, penalty, n_splits=n_splits, seed=seed, n_jobs=n_jobs
+    )
+    X, names = as_matrix(X, feature_names)
+    n = X.shape[0]
+    remarks = Remarks("fit")
+    response = read_response(y, n, family, exposure, size, remarks)
+    planning.check_combination(response.family, regime, method, by_replicate=replicates is not None)
+    cost.require_memory(n, len(names), regime, method)
+
+    with single_threaded_blas:
+        fixed = fixed_columns(covariates, n)
+        features = standardise(X, names, fixed)
+        if TESTED not in features.status:
+            raise InputError(
+                "No feature can be tested: each is constant, a duplicate, a combination of the "
+                "others, or explained by the covariates. If the columns add up to a fixed total, "
+                "leave one out; otherwise check the matrix, or use fewer covariates."
+            )
+        problem = Problem(
+            features.design,
+            fixed.shape[1],
+            response.y,
+            response.offset,
+            FAMILIES[response.family](float(size or 1.0)),
+            _replicate_codes(replicates, n),
+            seed=int(seed),
+        )
+        plan = planning.plan(
+            n,
+            problem.informative_rows,
+            problem.p,
+            problem.n_fixed,
+            response.family,
+            regime,
+            method,
+            precision,
+        )
+        multiple = 1.0 if penalty == "auto" else penalty
+        problem = replace(problem, tuning=Tuning(multiple, plan.precision))
+        check_covariates(problem)
+        if replicates is not None:
+            check_replicates(problem)
+        warn_of_wild_values(y, response.family, remarks)
+        warn_of_untested(names, features.status, remarks)
+        if problem.family.has_size and size is None:
+            problem = problem.with_size(estimate_size(problem))
+            sized = f"The {problem.family.model}'s size is estimated as {problem.family.size:.3g}."
+            remarks.note(sized)
+        splits = METHODS[method].splits_used(int(n_splits))
+
+        def attempt(regime: str, note: str | None, tolerated_losses: int) -> Fit:
+            workers = cost.affordable_workers(n, problem.p, regime, method, n_jobs)
+            used = plan.precision if regime == "high" and METHODS[method].debiases else None
+            ready = problem
+            if used == "nodewise":
+                waiting = (lambda *_: progress(0, splits)) if progress else None  # Can cancel.
+                ready = replace(problem, residuals=nodewise_residuals(problem, workers, waiting))
+
+            def finish(outcome: Outcome) -> Fit:
+                return Fit(
+                    feature_names=names,
+                    status=features.status,
+                    effects=response.unit * _to_columns(outcome.effects, features),
+                    statistics=_to_columns(outcome.statistics, features),
+                    scores=_to_columns(outcome.scores, features),
+                    family=response.family,
+                    regime=regime,
+                    method=method,
+                    n_samples=n,
+                    seed=int(seed),
+                    lost_splits=outcome.lost_splits,
+                    by_replicate=replicates is not None,
+                    notes=(*remarks.notes, *([Finding(note, "fit")] if note else ())),
+                    warnings=(*remarks.warnings, *_lost_warning(outcome.lost_splits, splits)),
+                    precision=used,
+                    look_alikes=_look_alikes_by_column(outcome.look_alikes, features),
+                )
+
+            show = (lambda outcome: preview(finish(outcome))) if preview else None
+            run = Run(regime, splits, tolerated_losses, workers, progress, show)
+            return finish(METHODS[method].run(ready, run))
+
+        try:
+            return attempt(plan.regime, plan.note, splits // (10 if plan.may_fall_back else 2))
+        except SeparationError:
+            if not plan.may_fall_back:
+                raise _separation_refusal(method) from None
+        note = f"Maximum likelihood fails because {_SEPARATED}, so the debiased lasso is used."
+        return attempt("high", note, 0)
+
+
+def warm_up() -> None:
+    """Compile the kernels of the default method, or load them from the cache."""
+    rng = np.random.default_rng(0)
+    for regime, shape in (("high", (20, 20)), ("moderate", (80, 4))):
+        fit(rng.normal(size=shape), np.arange(shape[0]) % 2, regime=regime, n_splits=1, n_jobs=1)
+
+
+def _replicate_codes(replicates: Any, n: int) -> Array | None:
+    if replicates is None:
+        return None
+    return pd.factorize(as_column(replicates, n, "The replicate column"))[0]
+
+
+def _to_columns(values: Array | None, features: Features) -> Any:
+    """From one entry per modelled feature to one per column of X, with 0 where untested."""
+    if values is None:
+        return None
+    spread = np.zeros((*values.shape[:-1], len(features.status)))
+    spread[..., features.modelled] = values
+    spread[..., features.status != TESTED] = 0
+    return spread
+
+
+def _look_alikes_by_column(found: LookAlikes | None, features: Features) -> LookAlikes | None:
+    if found is None:
+        return None
+    truth = _to_columns(found.truth, features) != 0
+    return LookAlikes(_to_columns(found.statistics, features), found.draws, truth)
+
+
+def _lost_warning(lost: int, splits: int) -> list[Finding]:
+    text = f"{lost} of {splits} splits were lost because {_SEPARATED}. To use all, choose "
+    warning = Finding(f"{text}{planning.THE_LASSO}.", "lost splits", Severity.WARNING, splits=lost)
+    return [warning] if lost else []
+
+
+def _separation_refusal(method: str) -> InputError:
+    spec = METHODS[method]
+    return InputError(
+        f"Maximum likelihood (the moderate regime) has no solution, because {_SEPARATED}. "
+        f"Use {planning.other_method(spec.nearest) if spec.regime else planning.THE_LASSO}."
+    )

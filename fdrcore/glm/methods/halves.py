@@ -1,0 +1,57 @@
+"""Random halves of the rows: stratified by class, or made of whole replicates."""
+
+import numpy as np
+
+from fdrcore.errors import InputError
+from fdrcore.glm.problem import Problem
+from fdrcore.runtime.arrays import Array
+
+SPLIT_STREAM, METHOD_STREAM = 0, 1
+
+
+def draw_halves(problem: Problem, index: int) -> tuple[Array, Array]:
+    rng = problem.rng(SPLIT_STREAM, index)
+    if problem.replicates is None:
+        in_first = _deal(_row_strata(problem), rng)
+    else:
+        in_first = _deal(_replicate_strata(problem), rng)[problem.replicates]
+    return np.flatnonzero(in_first), np.flatnonzero(~in_first)
+
+
+def check_replicates(problem: Problem) -> None:
+    """Refuse replicates that cannot be dealt so that the response varies in both halves."""
+    strata = _replicate_strata(problem)
+    varying = np.count_nonzero(strata == 0)
+    alone = min(np.count_nonzero(strata == 1), np.count_nonzero(strata == 2))
+    if varying < 2 and alone < 2:
+        raise InputError(
+            "There are too few replicates to give each half its own: each group needs at least "
+            "two donors, or two donors must each have cells of both groups. Add donors, or leave "
+            "out the replicate column and read the result as being about these cells only."
+        )
+
+
+def _deal(strata: Array, rng: np.random.Generator) -> Array:
+    """Shuffle within strata, then deal alternately."""
+    shuffled = rng.permutation(len(strata))
+    in_first = np.empty(len(strata), bool)
+    order = shuffled[np.argsort(strata[shuffled], kind="stable")]
+    in_first[order] = np.arange(len(strata)) % 2 == rng.integers(2)
+    return in_first
+
+
+def _row_strata(problem: Problem) -> Array:
+    if problem.family.quadratic:
+        return np.zeros(problem.n, np.int8)
+    return (problem.y > 0).astype(np.int8)
+
+
+def _replicate_strata(problem: Problem) -> Array:
+    """0 where the response varies within the replicate; else 1 for low and 2 for high."""
+    codes = problem.replicates
+    assert codes is not None
+    lowest, highest = np.full(codes.max() + 1, np.inf), np.full(codes.max() + 1, -np.inf)
+    np.minimum.at(lowest, codes, problem.y)
+    np.maximum.at(highest, codes, problem.y)
+    middle = min(np.median(lowest), highest.max() - 1e-9)
+    return np.where(lowest < highest, 0, 1 + (lowest > middle))

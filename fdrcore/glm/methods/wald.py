@@ -1,0 +1,76 @@
+"""Baselines that test each coefficient of one fit on all rows: BH and BH on the debiased lasso."""
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from fdrcore.glm.estimators.debiased import debias, noise_level, tuned_lasso
+from fdrcore.glm.estimators.linalg import factor_rows
+from fdrcore.glm.estimators.mle import solve_mle
+from fdrcore.glm.estimators.penalty import scaled_lasso
+from fdrcore.glm.estimators.subset import Subset
+from fdrcore.glm.methods.base import (
+    BH_PAPER,
+    BH_PROCEDURE,
+    Method,
+    Outcome,
+    Run,
+)
+from fdrcore.glm.methods.halves import METHOD_STREAM
+from fdrcore.glm.problem import Problem
+from fdrcore.glm.rules import decide
+
+
+def classical(problem: Problem, run: Run) -> Outcome:
+    """Wald z scores from the information matrix; t tests for a Gaussian response."""
+    rows = problem.all_rows
+    solution = solve_mle(problem, rows, factor_rows(problem.design, rows))
+    residuals, curvature = problem.family.derivatives(solution.eta, problem.y)
+    information = factor_rows(problem.design, rows, curvature)
+    z = solution.coefficients / np.sqrt(information.precision)
+    if problem.family.quadratic:
+        freedom = problem.n - information.rank
+        t = z / max(np.sqrt(residuals @ residuals / freedom), 1e-12)
+        z = np.sign(t) * np.minimum(-ndtri(stdtr(freedom, -np.abs(t))), np.abs(t))
+    return Outcome(solution.coefficients[problem.n_fixed :], scores=z[problem.n_fixed :])
+
+
+def debiased(problem: Problem, run: Run) -> Outcome:
+    """Javanmard and Javadi (2019) for a Gaussian response; the paper's BHq-II for the others."""
+    data = Subset.of(problem, problem.all_rows)
+    model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM))
+    z, effects = debias(data, model, problem.tuning.precision)
+    if problem.family.quadratic:
+        z = z * noise_level(model) / noise_level(scaled_lasso(data, 1.0, 1e-3))
+    return Outcome(effects, scores=z)
+
+
+BH = Method(
+    "Benjamini-Hochberg (BH)",
+    "Textbook p-values. Too many false genes unless cells far outnumber genes.",
+    classical,
+    decide.BH,
+    lambda steps: 3 * steps.mle,
+    f"{BH_PROCEDURE} on classical p-values",
+    (BH_PAPER,),
+    regime="moderate",
+    nearest="bh_debiased",
+    doubt="this method's p-values can be too small",
+    copies=1,
+)
+BH_DEBIASED = Method(
+    "BH on the debiased lasso",
+    "P-values from one debiased lasso on all cells.",
+    debiased,
+    decide.CAPPED_IF_LINEAR,
+    lambda steps: steps.debiased + steps.nodewise,
+    f"{BH_PROCEDURE} on debiased-lasso p-values (Javanmard and Javadi 2019)",
+    (
+        BH_PAPER,
+        "Javanmard A, Javadi H (2019). False discovery rate control via debiased lasso. "
+        "Electronic Journal of Statistics.",
+    ),
+    regime="high",
+    nearest="bh",
+    debiases=True,
+    doubt=BH.doubt,
+)

@@ -1,0 +1,113 @@
+"""Which options go together, and what "auto" means for the regime."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from fdrcore.errors import InputError
+from fdrcore.findings import via
+from fdrcore.glm import FAMILIES, FAMILY_CHOICES, MAX_SPLITS, METHODS, PRECISIONS, REGIMES
+
+THE_LASSO = f"the debiased lasso{via('regime', 'high')}"
+
+
+class Plan(NamedTuple):
+    regime: str
+    precision: str
+    may_fall_back: bool  # To the debiased lasso, on separation.
+    note: str | None
+
+
+def check_options(
+    family: str, regime: str, method: str, precision: str, penalty: Any, **whole_numbers: Any
+) -> None:
+    require_choice("family", family, FAMILY_CHOICES)
+    require_choice("regime", regime, REGIMES)
+    require_choice("method", method, METHODS)
+    require_choice("precision", precision, PRECISIONS)
+    if penalty not in ("auto", "cv") and not (
+        isinstance(penalty, Real) and 0.01 <= float(penalty) <= 100
+    ):
+        raise InputError(
+            f"The penalty{via('penalty')} must be 'auto', 'cv', or a multiple of the default from "
+            f"0.01 to 100; got {penalty!r}."
+        )
+    limits = {"n_splits": (1, MAX_SPLITS), "seed": (0, 2**63 - 1), "n_jobs": (-1024, 1024)}
+    for name, value in whole_numbers.items():
+        low, high = limits[name]
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise InputError(f"Give a whole number from {low} to {high}{via(name)}, not {value!r}.")
+
+
+def check_combination(family: str, regime: str, method: str, *, by_replicate: bool) -> None:
+    spec = METHODS[method]
+    if spec.family not in (None, family):
+        raise InputError(
+            f"Method '{method}' works for the {spec.family} family only, and this response is "
+            f"{family}. Use {other_method(spec.for_other_families or spec.nearest)}."
+        )
+    if spec.regime and regime not in ("auto", spec.regime):
+        raise InputError(
+            f"Method '{method}' works in the {spec.regime} regime only. Make the regime "
+            f"automatic{via('regime', 'auto')}, or use {other_method(spec.nearest)}."
+        )
+    if by_replicate and not spec.by_replicate:
+        raise InputError(
+            f"Method '{method}' treats every cell as independent, so it cannot respect "
+            f"replicates. Use {other_method('mds')}, which gives each half whole replicates."
+        )
+
+
+def other_method(name: str) -> str:
+    return f"'{METHODS[name].label}'{via('method', name)}"
+
+
+def plan(
+    n: int,
+    informative: int,
+    p: int,
+    n_fixed: int,
+    family: str,
+    regime: str,
+    method: str,
+    precision: str,
+) -> Plan:
+    """``informative`` is n, discounted for a rare class."""
+    spec = METHODS[method]
+    share, where = (2, "each half") if spec.splits else (1, "the data")
+    rows, columns = n // share, p + n_fixed
+    if rows < n_fixed + 5:
+        raise InputError(
+            f"The covariates take {n_fixed - 1} columns, too many for {rows} cells in {where}. "
+            "Use fewer covariates, or merge their rare values."
+        )
+    sizes = f"{rows:,} cells in {where} for {p:,} genes"
+    regime = spec.regime or regime
+    if regime == "moderate" and rows <= columns + 1:
+        other = other_method(spec.nearest) if spec.regime else THE_LASSO
+        mirror = f" or {other_method('gm')}" if spec.splits and n > columns + 1 else ""
+        raise InputError(
+            f"Maximum likelihood (the moderate regime) needs more cells than genes, and there are "
+            f"{sizes}. Use {other}{mirror}, or test fewer genes."
+        )
+    if precision == "inverse" and regime != "moderate" and rows <= columns + 1:
+        raise InputError(
+            f"The Hessian can be inverted only with more cells than genes, and there are {sizes}. "
+            f"Use the node-wise lasso{via('precision', 'nodewise')}."
+        )
+    precision = "nodewise" if precision == "auto" else precision
+    if regime != "auto":
+        return Plan(regime, precision, False, None)
+    needed = FAMILIES[family].rows_per_column
+    if informative / share >= needed * columns:
+        note = f"There are {sizes}, enough for maximum likelihood (the moderate regime)."
+        return Plan("moderate", precision, True, note)
+    if rows >= needed * columns:
+        sizes += f", but only {informative // (2 * share):,} of the rarer kind"
+    note = f"There are {sizes}. At that size the debiased lasso does better, so it is used."
+    return Plan("high", precision, False, note)
+
+
+def require_choice(name: str, value: Any, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"Unknown {name} {value!r}{via(name)}. Choose from: {', '.join(allowed)}.")

@@ -1,0 +1,188 @@
+"""A fit, which is slow and made once, and the selections that are read from it at once."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.findings import via
+from fdrcore.glm import METHODS
+from fdrcore.glm.methods.base import Method
+from fdrcore.glm.rules.decide import Ask, Decision
+from fdrcore.glm.rules.evidence import Evidence
+from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
+from fdrcore.glm.rules.mirror import mirror_statistics
+from fdrcore.glm.rules.self_check import SelfCheck
+from fdrcore.glm.verdict import Verdict
+from fdrcore.runtime.arrays import Array
+
+
+def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
+    """Refuse what ``Fit.select`` would, which is worth knowing before a long fit."""
+    if not isinstance(q, Real) or not 0 < float(q) < 1:
+        raise InputError(f"q must lie between 0 and 1, such as 0.1 for 10%; got {q!r}.")
+    if offset not in (0, 1):
+        raise InputError(f"The offset must be 1 (recommended) or 0; got {offset!r}.")
+    mirror_function(f)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Evidence):
+    """Everything that :meth:`select` needs. Made by :func:`fdrcore.fit`.
+
+    Attributes
+    ----------
+    feature_names, status, effects
+        One per column of X. The status is ``"tested"`` or the reason why not. Effects are
+        coefficients per standard deviation of the feature.
+    statistics
+        Mirror methods: T1 and T2, as an array of (splits, 2, features).
+    scores
+        Other methods: a z score or a knockoff statistic per feature.
+    family, regime, method
+        As used; ``method`` stays ``"auto"``, since that rule depends on q.
+    lost_splits
+        Splits left out because the maximum likelihood estimate did not exist.
+    by_replicate
+        Whether each half got whole replicates.
+    notes, warnings
+        Plain sentences: what "auto" chose and why; what to be careful about.
+    """
+
+    def select(
+        self, q: float = 0.1, f: str | MirrorFunction = "product", offset: int = 1
+    ) -> "Selection":
+        """Select features at false discovery rate ``q``, without refitting.
+
+        Parameters
+        ----------
+        q
+            The share of false features to allow, on average.
+        f
+            ``"min"``, ``"product"``, ``"sum"``, a formula such as ``"sqrt(u*v)"``, or a function.
+        offset
+            1 counts one extra false feature. 0 is the paper's printed rule, which selects
+            features from pure noise.
+        """
+        check_selection(q, f, offset)
+        ask = Ask(float(q), mirror_function(f), int(offset))
+        decision = METHODS[self.method].rule.decide(self, ask)
+        # Names break the last ties, so that the order of the columns does not matter.
+        keys = (self.feature_names, -decision.strength, -decision.scores, ~self.tested)
+        order = np.lexsort(keys)
+        mask = (decision.scores >= decision.cutoff) & self.tested
+        return Selection(
+            mask=mask,
+            names=self.feature_names[order[mask[order]]].tolist(),
+            q=float(q),
+            offset=int(offset),
+            rule=decision.stand_in or self.method,
+            cutoff=decision.cutoff,
+            split_cutoffs=decision.split_cutoffs,
+            scores=decision.scores,
+            order=order,
+            inclusion_rates=decision.columns.get("inclusion_rate"),
+            _fit=self,
+            _decision=decision,
+        )
+
+    def mirror(self, f: str | MirrorFunction = "product") -> Array:
+        """The mirror statistics, as an array of (splits, features)."""
+        return mirror_statistics(self._pairs(), mirror_function(f))
+
+    def first_splits(self, count: int) -> "Fit":
+        """This fit as it stood after ``count`` splits."""
+        return replace(self, statistics=self._pairs()[: max(count, 1)])
+
+    def _pairs(self) -> Array:
+        if self.statistics is None:
+            raise InputError(
+                f"Method '{self.method}' has no mirror statistics. Use MDS{via('method', 'mds')}."
+            )
+        return self.statistics
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit(family={self.family!r}, regime={self.regime!r}, method={self.method!r}, "
+            f"{self.n_samples} samples, {len(self.feature_names)} features)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The features selected at one q. Made by :meth:`Fit.select`.
+
+    Attributes
+    ----------
+    mask
+        True for the selected columns of X.
+    names
+        The selected features, strongest first.
+    rule
+        The rule that applied: the method's name, or for ``"auto"`` one of ``"mds"``, ``"pooled"``.
+    scores, cutoff
+        What the rule ranks by, and the least score that is selected (infinite if there is none).
+    split_cutoffs
+        The cutoff on the mirror statistics of each split.
+    order
+        All column indices, strongest first.
+    """
+
+    mask: Array = field(repr=False)
+    names: list[str]
+    q: float
+    offset: int
+    rule: str
+    cutoff: float
+    split_cutoffs: Array | None = field(repr=False)
+    scores: Array = field(repr=False)
+    order: Array = field(repr=False)
+    inclusion_rates: Array | None = field(repr=False)
+    _fit: Fit = field(repr=False)
+    _decision: Decision = field(repr=False)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per column of X, in the same order."""
+        fit = self._fit
+        return pd.DataFrame(
+            {
+                "feature": fit.feature_names,
+                "selected": self.mask,
+                "rank": np.argsort(self.order) + 1,
+                "direction": np.array(["down", "none", "up"])[np.sign(fit.effects).astype(int) + 1],
+                "effect": fit.effects,
+                **self._decision.columns,
+                "status": fit.status,
+            }
+        )
+
+    @property
+    def self_check(self) -> SelfCheck | None:
+        """Internal: what the self-check found, where one applies."""
+        return self._decision.self_check
+
+    @property
+    def applied(self) -> Method:
+        """Internal: the declaration behind `rule`."""
+        return METHODS[self.rule]
+
+    @property
+    def verdict(self) -> Verdict:
+        """Internal: the source of `summary` and `advice`."""
+        return Verdict(
+            self._fit, self._decision, self.applied, self.q, self.offset, len(self.names)
+        )
+
+    @property
+    def summary(self) -> str:
+        """What the result means, in a sentence."""
+        return self.verdict.summary()
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        """Why nothing was selected and what to try; empty if something was."""
+        return self.verdict.advice()

@@ -1,0 +1,116 @@
+"""The rules that a method can declare: each turns its statistics into a list, at any q."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.glm.families import FAMILIES
+from fdrcore.glm.rules.evidence import Evidence
+from fdrcore.glm.rules.formula import MirrorFunction
+from fdrcore.glm.rules.mirror import inclusion_rates, mirror_cutoff
+from fdrcore.glm.rules.normal import bh_cutoff, capped_cutoff, p_values
+from fdrcore.glm.rules.self_check import SelfCheck, checked_cut
+from fdrcore.glm.rules.splits import Cut, Splits
+from fdrcore.runtime.arrays import Array
+
+
+class Ask(NamedTuple):
+    q: float
+    f: MirrorFunction
+    offset: int
+
+
+class Decision(NamedTuple):
+    scores: Array  # Selected where at least the cutoff.
+    cutoff: float
+    strength: Array  # Ranks features whose scores tie.
+    columns: dict[str, Array]  # For the table.
+    split_cutoffs: Array | None = None
+    self_check: SelfCheck | None = None
+    stand_in: str | None = None  # The method whose rule was applied, if it is another.
+
+
+class Rule(NamedTuple):
+    decide: Callable[[Evidence, Ask], Decision]
+    score: str = "Effect in standard errors, |z|"  # What it ranks by, as an axis title.
+    uses_f: bool = False
+    uses_offset: bool = False
+    repeats: bool = False  # Whether it draws on many splits.
+    checked: bool = False  # Whether it needs the self-check's responses.
+
+    @property
+    def votes(self) -> bool:
+        return self.repeats and self.uses_f
+
+    @property
+    def pools(self) -> bool:
+        return self.repeats and not self.uses_f
+
+
+def _splits(fit: Evidence, ask: Ask) -> Splits:
+    assert fit.statistics is not None
+    return Splits(fit.statistics, fit.tested, ask.f, ask.offset, fit.by_replicate)
+
+
+def _one_split(fit: Evidence, ask: Ask) -> Decision:
+    splits = _splits(fit, ask)
+    mirror, cutoffs = splits.mirror.mean(axis=0), splits.cutoffs(ask.q)
+    return Decision(mirror, float(cutoffs[0]), mirror, {"mirror_statistic": mirror}, cutoffs)
+
+
+def _inclusion(fit: Evidence, ask: Ask) -> Decision:
+    splits = _splits(fit, ask)
+    return _from_cut(splits, splits.mds(ask.q), ask.q)
+
+
+def _pooled(fit: Evidence, ask: Ask) -> Decision:
+    splits = _splits(fit, ask)
+    return _from_cut(splits, splits.pooled(ask.q), ask.q)
+
+
+def _automatic(fit: Evidence, ask: Ask) -> Decision:
+    splits, q, check = _splits(fit, ask), ask.q, None
+    # Offset 0 asks for the rule as printed, which no check should then overrule.
+    if fit.look_alikes is None or not ask.offset:
+        cut = splits.auto(q, trust_minority=fit.trusts_minority or not ask.offset)
+    else:
+        cut, check = checked_cut(splits, fit.look_alikes, q)
+    decision = _from_cut(splits, cut, check.level if check and not cut.pooled else q)
+    return decision._replace(self_check=check, stand_in="pooled" if cut.pooled else "mds")
+
+
+def _from_cut(splits: Splits, cut: Cut, level: float) -> Decision:
+    strength, cutoffs = splits.mirror.mean(axis=0), splits.cutoffs(level)
+    selected = splits.mirror >= cutoffs[:, None]
+    columns = {
+        "inclusion_rate": inclusion_rates(selected),
+        "selection_frequency": selected.mean(axis=0),
+        "mirror_statistic": strength,
+    }
+    if cut.pooled:
+        columns |= {"z": splits.z, "p_value": p_values(splits.z)}
+    return Decision(cut.scores, cut.cutoff, strength, columns, cutoffs)
+
+
+def _knockoff(fit: Evidence, ask: Ask) -> Decision:
+    assert fit.scores is not None
+    cutoff = mirror_cutoff(fit.scores, ask.q, ask.offset)
+    return Decision(fit.scores, cutoff, np.abs(fit.effects), {"knockoff_statistic": fit.scores})
+
+
+def _from_z(fit: Evidence, ask: Ask, *, capped: bool = False) -> Decision:
+    z = fit.scores
+    assert z is not None
+    cutoff = (capped_cutoff if capped else bh_cutoff)(z[fit.tested], ask.q)
+    return Decision(np.abs(z), cutoff, np.abs(fit.effects), {"z": z, "p_value": p_values(z)})
+
+
+ONE_SPLIT = Rule(_one_split, "Mirror statistic", uses_f=True, uses_offset=True)
+INCLUSION = Rule(_inclusion, "Inclusion rate", uses_f=True, uses_offset=True, repeats=True)
+POOLED = Rule(_pooled, repeats=True)
+AUTOMATIC = INCLUSION._replace(decide=_automatic, checked=True)
+KNOCKOFF = Rule(_knockoff, "Lead over the gene's decoy", uses_offset=True)
+BH = Rule(_from_z)
+CAPPED_BH = Rule(lambda fit, ask: _from_z(fit, ask, capped=True))
+CAPPED_IF_LINEAR = Rule(lambda fit, ask: _from_z(fit, ask, capped=FAMILIES[fit.family].quadratic))

@@ -1,0 +1,43 @@
+"""Rules on z scores: Benjamini-Hochberg, its capped variant, and the pooled test's scores."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from fdrcore.runtime.arrays import Array
+
+POOLED_MARGIN = 1.1
+
+
+def p_values(z: Array) -> Array:
+    return 2 * ndtr(-np.abs(z))
+
+
+def bh_cutoff(z: Array, q: float) -> float:
+    """The least |z| that Benjamini-Hochberg rejects, or infinity."""
+    descending = np.sort(np.abs(z))[::-1]
+    rejected = np.flatnonzero(p_values(descending) <= q * np.arange(1, len(z) + 1) / len(z))
+    return float(descending[rejected[-1]]) if len(rejected) else np.inf
+
+
+def capped_cutoff(z: Array, q: float) -> float:
+    """The cutoff of Javanmard and Javadi and of Ma, Cai and Li.
+
+    BH, trusted only up to sqrt(2 log p - 2 log log p); past that, sqrt(2 log p).
+    """
+    p = max(len(z), 3)
+    rejections = max(int(np.sum(np.abs(z) >= bh_cutoff(z, q))), 1)
+    threshold = -ndtri(q * rejections / (2 * len(z)))
+    limit = np.sqrt(2 * np.log(p) - 2 * np.log(np.log(p)))
+    return float(threshold if threshold <= limit else np.sqrt(2 * np.log(p)))
+
+
+def pooled_scores(statistics: Array, tested: Array) -> Array:
+    """The mean of T1 + T2 over splits, in units of T1 - T2, which is noise for every feature.
+
+    Averaging removes the part of the noise that varies between splits, which usually leaves the
+    scores a safe margin. Where it does not, the margin is added: real tails are not quite normal.
+    """
+    sums = statistics.sum(axis=1)
+    noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2)
+    after_averaging = noise - sums[:, tested].var(axis=0).mean()
+    return sums.mean(axis=0) / np.sqrt(max(noise, POOLED_MARGIN**2 * after_averaging, 1e-24))

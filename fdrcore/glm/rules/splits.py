@@ -1,0 +1,76 @@
+"""The rules that turn many splits into one list: MDS, the pooled test, and their choice."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.glm.rules import ROUNDING
+from fdrcore.glm.rules.formula import MirrorFunction
+from fdrcore.glm.rules.mirror import (
+    MirrorCurve,
+    inclusion_cutoff,
+    inclusion_rates,
+    mirror_curve,
+    mirror_statistics,
+)
+from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores
+from fdrcore.runtime.arrays import Array
+
+
+class Cut(NamedTuple):
+    scores: Array
+    cutoff: float
+    pooled: bool = False
+
+    @property
+    def mask(self) -> Array:
+        return self.scores >= self.cutoff
+
+
+@dataclass(frozen=True)
+class Splits:
+    """Sorts once, so that asking for many values of q costs little."""
+
+    statistics: Array
+    tested: Array
+    f: MirrorFunction
+    offset: int
+    by_replicate: bool
+
+    @cached_property
+    def mirror(self) -> Array:
+        return mirror_statistics(self.statistics, self.f)
+
+    @cached_property
+    def z(self) -> Array:
+        return pooled_scores(self.statistics, self.tested)
+
+    def cutoffs(self, q: float) -> Array:
+        return np.array([curve.cutoff(q) for curve in self._curves])
+
+    def mds(self, q: float) -> Cut:
+        rates = inclusion_rates(self.mirror >= self.cutoffs(q)[:, None])
+        return Cut(rates, inclusion_cutoff(rates, q))
+
+    def pooled(self, q: float) -> Cut:
+        return Cut(np.abs(self.z), bh_cutoff(self.z[self.tested], q), pooled=True)
+
+    def auto(self, q: float, *, trust_minority: bool = False) -> Cut:
+        """MDS, unless its inclusion rates would come from a few lucky splits."""
+        selecting = np.count_nonzero(self._least_q <= q + ROUNDING)
+        if trust_minority or 2 * selecting >= len(self.statistics):
+            cut = self.mds(q)
+            if cut.cutoff < np.inf:
+                return cut
+        # The pooled test takes every row as independent.
+        return self.mds(q)._replace(cutoff=np.inf) if self.by_replicate else self.pooled(q)
+
+    @cached_property
+    def _curves(self) -> list[MirrorCurve]:
+        return [mirror_curve(split, self.offset) for split in self.mirror]
+
+    @cached_property
+    def _least_q(self) -> Array:
+        return np.array([curve.false_shares.min(initial=np.inf) for curve in self._curves])

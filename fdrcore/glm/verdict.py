@@ -1,0 +1,114 @@
+"""The verdict: what a selection means, in the one sentence that every front end shows."""
+
+import math
+from typing import NamedTuple
+
+from fdrcore.findings import Finding, via
+from fdrcore.glm.methods.base import Method
+from fdrcore.glm.rules.decide import Decision
+from fdrcore.glm.rules.evidence import Evidence
+from fdrcore.text import counted
+
+_HARD_DATA = "where genes are strongly correlated or the groups barely overlap"
+
+
+class Verdict(NamedTuple):
+    fit: Evidence
+    decision: Decision
+    method: Method  # The one whose rule applied.
+    q: float
+    offset: int
+    size: int  # Of the list.
+
+    def summary(self, doubt: str | None = None) -> str:
+        """``doubt`` is a reason from outside the fit why the error rate may not hold."""
+        count, tested, check = self.size, int(self.fit.tested.sum()), self.decision.self_check
+        level = f"{100 * self.q:.3g}%"
+        if not count and check and check.proposed:
+            return (
+                f"None of the {tested:,} genes tested is selected: {check.proposed:,} stood out, "
+                f"but in a self-check on simulated responses like this one {check.before.fdr:.0%} "
+                f"of such a list was false, so these data cannot single genes out within {level}."
+            )
+        if not count:
+            return (
+                f"None of the {tested:,} genes tested stands out clearly enough to keep false "
+                f"discoveries within {level}."
+            )
+        opening = (
+            f"{count:,} of {tested:,} genes {'carries' if count == 1 else 'carry'} information "
+            "about the response beyond that in the other genes"
+        )
+        if doubt := self._doubt() or doubt:
+            return (
+                f"{opening}; the aim of at most {level} false is not guaranteed, because {doubt}."
+            )
+        assert check is not None
+        expected = self.q * count
+        share = f"about {expected:.0f}" if expected >= 1 else "fewer than one"
+        promise = f"{opening}; on average at most {level} of such a list ({share} here) is false"
+        if count < check.proposed:
+            return (
+                f"{promise}, now that a self-check on simulated responses has shortened it from "
+                f"{counted(check.proposed, 'gene')}."
+            )
+        if self.method.rule.pools:
+            return (
+                f"{promise}, by the pooled test and a self-check, which rest on simulation and not "
+                "on a theorem."
+            )
+        return f"{promise}, and a self-check on simulated responses agrees."
+
+    def _doubt(self) -> str | None:
+        if self.offset == 0 and self.method.rule.uses_offset:
+            return "with offset 0 far more of a short list can be false"
+        if self.method.doubt:
+            return self.method.doubt
+        if not self.method.rule.pools and (cutoffs := self.decision.split_cutoffs) is not None:
+            selecting = int((cutoffs < math.inf).sum())
+            if 2 * selecting < len(cutoffs):
+                return (
+                    f"only {selecting} of {len(cutoffs)} splits selected any gene, so this list is "
+                    "tentative"
+                )
+        if self.fit.precision in ("weighted", "inverse"):
+            return f"precision '{self.fit.precision}' lets more through {_HARD_DATA}"
+        if self.decision.self_check is None:
+            basis = " rests on simulation and not on a theorem," * (self.method.rule.pools)
+            return f"this list{basis} has had no self-check, and more can be false {_HARD_DATA}"
+        return None
+
+    def advice(self) -> tuple[str, ...]:
+        if self.size:
+            return ()
+        if (check := self.decision.self_check) and check.proposed:
+            return (
+                "Genes that move together can stand in for each other here, so the ranking shows "
+                "leads, not findings.",
+                "Use more cells, or compare groups that are more alike: only cells that could "
+                "belong to either side show what one gene adds to the others.",
+            )
+        advice = []
+        if self.offset and self.method.rule.uses_offset:
+            needed = math.ceil(1 / self.q - 1e-9)
+            advice.append(
+                f"At this q, this method reports either no gene or about {needed} or more."
+            )
+            if not self.fit.by_replicate:
+                advice.append(
+                    Finding(
+                        f"The automatic method{via('method', 'auto')} can report a shorter list."
+                    )
+                )
+        if self.fit.by_replicate:
+            advice.append(
+                "Splitting by donor is strict when donors are few. See each gene's per-donor "
+                "evidence, or add donors."
+            )
+        if self.q < 0.2:
+            advice.append("For leads to follow up, try q = 0.2, and report the q that you used.")
+        advice.append(
+            "Genes that move together hide each other, even when each one clearly follows the "
+            "response. Use more cells, or test fewer genes."
+        )
+        return tuple(advice)

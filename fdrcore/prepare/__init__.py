@@ -1,0 +1,12 @@
+"""An AnnData and Settings in, a Design out: cells, labels, values, the screen and donors."""
+
+from fdrcore.prepare.design import Design
+from fdrcore.prepare.donors import donor_columns
+from fdrcore.prepare.labels import (
+    default_groups,
+    group_sizes,
+    is_numeric_response,
+    response_columns,
+)
+from fdrcore.prepare.preparation import Outline, outline, prepare
+from fdrcore.prepare.settings import NORMALIZATIONS, Settings

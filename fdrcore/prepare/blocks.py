@@ -1,0 +1,68 @@
+"""Walk a matrix in blocks of bounded size, whether it is in memory or on disk."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fdrcore.io.sampling import checked
+
+BLOCK_ENTRIES = 4_000_000
+
+
+class Block(NamedTuple):
+    """Part of the wanted rows and columns: a float64 array or CSR array, free to modify."""
+
+    rows: slice
+    columns: slice
+    values: Any
+
+
+def count_blocks(matrix: Any) -> int:
+    return len(_edges(matrix)) - 1
+
+
+def read_blocks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Iterator[Block]:
+    """Blocks that cover `rows` x `columns` (both ascending), read along the storage order."""
+    by_column = is_by_column(matrix)
+    along, across = (columns, rows) if by_column else (rows, columns)
+    bounds = np.searchsorted(along, _edges(matrix))
+    for start, stop in pairwise(bounds):
+        if start == stop:
+            continue
+        first, last = int(along[start]), int(along[stop - 1]) + 1
+        values = checked(matrix[:, first:last]).T if by_column else checked(matrix[first:last])
+        values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
+        if stop - start < last - first:
+            values = values[along[start:stop] - first]
+        if len(across) < values.shape[1]:
+            values = values[:, across]
+        values = values.astype(np.float64)
+        if sparse.issparse(values):
+            values.sum_duplicates()
+            values = values.T.tocsr() if by_column else values
+        part, whole = slice(start, stop), slice(0, len(across))
+        yield Block(whole, part, values) if by_column else Block(part, whole, values)
+
+
+def stored(values: Any) -> np.ndarray:
+    """The entries that a block stores, to read or to change in place."""
+    return values.data if sparse.issparse(values) else values
+
+
+def is_by_column(matrix: Any) -> bool:
+    return getattr(matrix, "format", None) == "csc"
+
+
+def _edges(matrix: Any) -> np.ndarray:
+    if sparse.issparse(matrix):
+        entries = matrix.nnz
+    elif hasattr(matrix, "group"):  # anndata's sparse matrix on disk
+        entries = matrix.group["data"].shape[0]
+    else:
+        entries = matrix.shape[0] * matrix.shape[1]
+    length = matrix.shape[1 if is_by_column(matrix) else 0]
+    step = max(1, BLOCK_ENTRIES * length // max(entries, 1))
+    return np.append(np.arange(0, length, step), length)

@@ -1,0 +1,309 @@
+"""From an AnnData and settings to a design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.findings import Remarks
+from fdrcore.glm import planning
+from fdrcore.glm.response import read_response
+from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
+from fdrcore.io.sampling import sample_block
+from fdrcore.prepare import screen
+from fdrcore.prepare.blocks import count_blocks, read_blocks
+from fdrcore.prepare.cells import (
+    Response,
+    choose_response,
+    columns_in_use,
+    read_covariates,
+    read_exposure,
+    require_enough_cells,
+)
+from fdrcore.prepare.composition import (
+    ALL_GENES,
+    TYPICAL_GENE,
+    UNCHANGED_GENES,
+    steady_shares,
+    typical_totals,
+)
+from fdrcore.prepare.depth import correct_depth, measure_depth
+from fdrcore.prepare.design import Design, describe_contrast
+from fdrcore.prepare.donors import choose_donors
+from fdrcore.prepare.expression import Expression, Tick, cell_totals
+from fdrcore.prepare.pseudobulk import donor_evidence, sample_table
+from fdrcore.prepare.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
+from fdrcore.prepare.settings import Settings
+from fdrcore.prepare.summaries import compare_groups, correlations, group_sums
+from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.progress import Progress
+from fdrcore.text import counted
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+_PASSES = 3  # the cells' totals, the genes' variances, the chosen genes' values
+_DEPTH_PASSES = {"counts": 2, "molecules": 3, "zeros": 1}  # at most
+_EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a run would do, as far as the annotations tell."""
+
+    n_cells: int
+    n_genes: int  # at most
+    family: str
+    contrast: str
+    scope: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class _Plan(NamedTuple):
+    """What the settings ask for, before any value of the matrix is read."""
+
+    matrix: Matrix
+    table: pd.DataFrame
+    status: np.ndarray
+    forced: np.ndarray
+    obs: pd.DataFrame
+    response: Response
+    rows: np.ndarray
+    family: str
+
+
+def outline(adata: "AnnData", settings: Settings) -> Outline:
+    """Check the settings against the annotations, without a pass over the matrix."""
+    remarks = Remarks("preparing")
+    plan = _plan(adata, settings, remarks)
+    obs, y = plan.obs.iloc[plan.rows], plan.response.values[plan.rows]
+    read_covariates(obs, settings, y, remarks)
+    _, _, scope = choose_donors(obs, y, settings, remarks)
+    available = int((plan.status == screen.TESTED).sum())
+    return Outline(
+        n_cells=len(y),
+        n_genes=min(available, (settings.top_genes or available) + int(plan.forced.sum())),
+        family=plan.family,
+        contrast=describe_contrast(
+            settings.response, plan.response.case_label, plan.response.reference_label
+        ),
+        scope=scope,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None = None) -> Design:
+    """Choose cells and genes, and normalise. `adata` is left unchanged, and may be on disk."""
+    remarks = Remarks("preparing")
+    matrix, table, status, forced, obs, response, rows, family = _plan(adata, settings, remarks)
+
+    genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION]))
+    sample = sample_rows(matrix.values)
+    scale = choose_scale(
+        sample[:, genes], matrix.name, settings.normalize, _stored_log_base(adata.uns), remarks
+    )
+    profile = _counted_genes(genes, status, scale, remarks)
+    passes = _PASSES + _DEPTH_PASSES.get(scale.depth or "", 0)
+    tick = _ticker(progress, passes * count_blocks(matrix.values))
+    totals = cell_totals(
+        matrix.values,
+        rows,
+        profile,
+        checked=status == screen.TESTED,
+        allow_negative=scale.normalization == "none",
+        cell_names=obs.index,
+        gene_names=pd.Index(table["feature"]),
+        tick=tick,
+    )
+    if scale.kind == "log" and scale.normalization != "log" and (totals == 0).any():
+        remarks.warn(
+            f"Dropped {counted(int((totals == 0).sum()), 'cell')} with no counts.", "values"
+        )
+        rows, totals = rows[totals != 0], totals[totals != 0]
+        require_enough_cells(response, rows, settings.response)
+
+    totals_from = ALL_GENES
+    if scale.depth == "counts":
+        counts = Expression(matrix.values, rows, totals, "none")
+        if (typical := typical_totals(counts, sample_block(sample), profile)) is not None:
+            totals, totals_from = typical, TYPICAL_GENE
+            remarks.note(
+                "The rows look like bulk samples, so each one's total is judged by its typical "
+                "gene (a median of ratios). A few changed genes then do not shift the others."
+            )
+    expression = Expression(matrix.values, rows, totals, scale.normalization, tick)
+
+    obs, y = obs.iloc[rows], response.values[rows]
+    covariates = read_covariates(obs, settings, y, remarks)
+    exposure = read_exposure(obs, settings)
+    donor_column, donors, scope = choose_donors(obs, y, settings, remarks)
+    depth = measure_depth(expression, profile, obs, scale)
+    if depth and depth.unit is not None and totals_from == ALL_GENES:
+        steady = steady_shares(expression, profile, depth.unit * depth.values, scale.log_base, y)
+        totals_from = totals_from if steady is None else UNCHANGED_GENES
+        # Whoever normalised these values counted the excluded genes too.
+        stale = scale.depth == "molecules" and len(profile) < len(genes)
+        depth = depth._replace(steady=steady, stale=stale)
+    correction = correct_depth(depth, y, response, covariates, remarks)
+    embedding_name, embedding = _embedding(adata, rows)
+    columns = {"row": rows, "total": totals} | embedding | correction.cell_columns
+    cells = pd.DataFrame(columns, index=obs.index.astype(str))
+    if response.case_label is not None:
+        labels = [response.reference_label, response.case_label]
+        cells["group"] = pd.Categorical.from_codes(y.astype(int), labels)
+    if donors is not None:
+        cells["donor"] = donors
+
+    moments = expression.moments(np.flatnonzero(status == screen.TESTED))
+    table = screen.apply_screen(table, status, forced, moments, settings, remarks)
+    if scale.kind == "scaled":
+        screen.warn_if_standardised(table, remarks)
+    tested = table[table["status"] == screen.TESTED]
+    X = expression.extract(tested.index.to_numpy(), tested["detected"].to_numpy())
+    facts = _gene_facts(tested, X, y, cells, scale, remarks)
+    samples, codes = sample_table(cells, y)
+    return Design(
+        X=X,
+        y=y,
+        cells=cells,
+        covariates=correction.covariates,
+        exposure=exposure,
+        n_cells=len(y),
+        genes=facts,
+        screen=table,
+        samples=samples.drop(columns="y"),
+        sample_means=group_sums(X, codes) / samples["cells"].to_numpy()[:, None],
+        response=settings.response,
+        family=family,
+        case_label=response.case_label,
+        reference_label=response.reference_label,
+        matrix=matrix.name,
+        normalization=scale.normalization,
+        scale=scale.kind,
+        value_label=scale.label,
+        embedding_name=embedding_name,
+        donor_column=donor_column,
+        scope=scope,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+        log_base=float(scale.log_base),
+        totals_from=totals_from,
+    )
+
+
+def _counted_genes(
+    genes: np.ndarray, status: np.ndarray, scale: Scale, remarks: Remarks
+) -> np.ndarray:
+    """The genes that make up a cell's total: not the excluded ones, if enough others remain."""
+    remaining = np.flatnonzero(status == screen.TESTED)
+    if len(remaining) >= min(MIN_PROFILE_WIDTH, len(genes) / 2):
+        return remaining
+    if scale.normalization == "counts":
+        remarks.note(
+            f"The {len(remaining)} genes left are too few to show a cell's depth, so the excluded "
+            "ones still count towards its total."
+        )
+    return genes
+
+
+def check_arguments(adata: "AnnData", settings: Settings) -> None:
+    if not hasattr(adata, "obsm"):
+        raise InputError(
+            f"The data must be an AnnData, not a {type(adata).__name__}. Open a file with "
+            "fdrcore.read, or give a plain matrix to fdrcore.fit."
+        )
+    if not isinstance(settings, Settings):
+        raise InputError('Give the settings as, for example, fdrcore.Settings("condition").')
+    if not adata.n_obs or not adata.n_vars:
+        raise InputError(f"The data is empty: {adata.n_obs} cells by {adata.n_vars} features.")
+
+
+def _plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> _Plan:
+    check_arguments(adata, settings)
+    regime, method = settings.regime, settings.method
+    planning.check_options(
+        settings.family,
+        regime,
+        method,
+        settings.precision,
+        settings.penalty,
+        n_splits=settings.n_splits,
+        seed=settings.seed,
+    )
+    matrix = get_matrix(adata, settings.layer)
+    if settings.layer is None and matrix.name != "X" and "X" in matrix_names(adata):
+        remarks.note(f"'X' holds scaled values, so '{matrix.name}' is used instead.")
+    table = screen.catalogue(matrix.var)
+    obs, lifted = _annotations(adata, matrix, table, settings, remarks)
+    response = choose_response(obs, settings, remarks)
+    rows = np.flatnonzero(~np.isnan(response.values))
+    require_enough_cells(response, rows, settings.response)
+    exposure = read_exposure(obs.iloc[rows], settings)
+    y = response.values[rows]
+    family = read_response(y, len(y), settings.family, exposure, settings.size, Remarks()).family
+    planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
+    status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)
+    if not (status == screen.TESTED).any():
+        raise InputError("Every feature is excluded, so there is nothing to test. Exclude fewer.")
+    return _Plan(matrix, table, status, forced, obs, response, rows, family)
+
+
+def _annotations(
+    adata: "AnnData", matrix: Matrix, table: pd.DataFrame, settings: Settings, remarks: Remarks
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """`.obs` plus the features that the settings use as annotations, and a mask of those."""
+    obs = adata.obs.rename(columns=str)
+    lifted = np.zeros(len(table), dtype=bool)
+    for name in columns_in_use(settings):
+        matches = ((table["feature"] == name) | (table["var_name"] == name)).to_numpy(dtype=bool)
+        lifted |= matches
+        if matches.any() and name not in obs:
+            blocks = read_blocks(matrix.values, np.arange(len(obs)), np.flatnonzero(matches)[:1])
+            obs[name] = np.concatenate([dense(block.values)[:, 0] for block in blocks])
+            remarks.note(f"'{name}' is taken from the matrix as stored, and is not tested.")
+    return obs, lifted
+
+
+def _gene_facts(
+    tested: pd.DataFrame,
+    X: Any,
+    y: np.ndarray,
+    cells: pd.DataFrame,
+    scale: Scale,
+    remarks: Remarks,
+) -> pd.DataFrame:
+    names = tested.filter(["feature", "var_name", "gene_id"]).reset_index(drop=True)
+    if "group" in cells:
+        marginal = compare_groups(X, y, scale)
+    else:
+        marginal = pd.DataFrame({"correlation": correlations(X, y)})
+    return pd.concat([names, marginal, donor_evidence(X, y, cells, scale, remarks)], axis=1)
+
+
+def _embedding(adata: "AnnData", rows: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
+    """The best stored map of the cells. Without one, plots compute principal components."""
+    for kind in _EMBEDDINGS:
+        for key in sorted(adata.obsm, key=len):
+            if kind not in key.lower():
+                continue
+            points = dense(adata.obsm[key])
+            if points.ndim == 2 and points.shape[1] >= 2 and points.dtype.kind in "fiu":
+                first, second = points[rows, :2].astype(np.float32).T
+                return key.removeprefix("X_").upper(), {"embedding_1": first, "embedding_2": second}
+    return "PCA", {}
+
+
+def _stored_log_base(uns: Mapping[str, Any]) -> float | None:
+    record = uns.get("log1p")
+    return float(record.get("base") or np.e) if isinstance(record, Mapping) else None
+
+
+def _ticker(progress: Progress | None, total: int) -> Tick:
+    done = count(1)
+    return lambda: progress(next(done), total) if progress else None

@@ -1,0 +1,3 @@
+"""The machine: threads, Dask, memory, progress, compiled loops and lazy imports."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,21 @@
+"""Arrays, dense or sparse, and walking them in blocks."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+_BLOCK_ENTRIES = 4_000_000
+
+
+def dense(values: Any, dtype: DTypeLike | None = None) -> Array:
+    return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype)
+
+
+def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
+    """Slices of rows whose temporary copies stay small."""
+    step = max(2048, _BLOCK_ENTRIES // max(n_columns, 1))
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))

@@ -1,0 +1,67 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fdrcore
+from fdrcore.glm.methods.look_alikes import budget
+from fdrcore.glm.rules.self_check import LookAlikes
+from fdrcore.simulate import Scenario
+
+X, Y, TRUTH, _ = Scenario(n=600, p=60, n_signals=20, strength=14).draw(0)
+
+
+def statistics(means, splits, seed):
+    return means + np.random.default_rng(seed).normal(size=(splits, 2, len(means)))
+
+
+def with_bias(bias):
+    """Five strong and fifteen weak real features. Ten nulls of each look-alike are biased."""
+    real = np.r_[np.full(5, 9.0), np.full(15, 4.0), np.zeros(40)]
+    means = np.r_[np.full(10, 9.0), np.full(10, bias), np.zeros(40)]
+    truth = np.tile(np.arange(60) < 10, (12, 1))
+    look_alikes = LookAlikes(statistics(means, 48, 1), np.arange(48) // 4, truth)
+    fitted = fdrcore.fit(X, Y, n_splits=1)
+    return replace(fitted, statistics=statistics(real, 20, 0), look_alikes=look_alikes)
+
+
+def test_a_list_stands_is_shortened_or_is_withheld_as_the_look_alikes_are_biased():
+    sound, shortened, withheld = (with_bias(bias).select() for bias in (0.0, 4.0, 12.0))
+    assert sound.mask[:20].sum() >= 17 and "agrees" in sound.summary
+    assert sorted(shortened.names[:5]) == [f"x{j}" for j in range(5)]
+    assert len(shortened.names) < 10 and f"from {len(sound.names)} genes" in shortened.summary
+    assert not withheld.names and "cannot single genes out" in withheld.summary
+    assert withheld.advice and not withheld.table["selected"].any()
+    np.testing.assert_array_equal(withheld.order, sound.order)
+
+
+def test_the_check_follows_q_and_f():
+    fitted = with_bias(4.0)
+    assert fitted.select(0.1).self_check.after is not None
+    assert fitted.select(0.9).self_check.after is None
+    assert len({fitted.select(0.3, f).self_check.before.fdr for f in ("product", "sum")}) == 2
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_whatever_is_selected_has_passed_and_is_never_longer_than_the_proposal(seed):
+    rng = np.random.default_rng(seed)
+    fitted, q = with_bias(rng.uniform(0, 10)), rng.uniform(0.01, 0.5)
+    fitted = replace(fitted, by_replicate=seed % 3 == 0)
+    selection = fitted.select(q, rng.choice(["min", "sum", "product"]))
+    check = selection.self_check
+    assert len(selection.names) <= check.proposed
+    assert not selection.names or (check.after or check.before).fdr <= q + 1e-9
+    np.testing.assert_array_equal(selection.mask, selection.scores >= selection.cutoff)
+
+
+def test_look_alikes_deal_out_the_real_signals_and_ignore_the_seed():
+    one, other = (fdrcore.fit(X, Y, n_splits=6, seed=seed).look_alikes for seed in (0, 1))
+    np.testing.assert_array_equal(one.statistics, other.statistics)
+    assert one.truth.sum(axis=0).max() == 1
+    assert one.truth.any(axis=0)[TRUTH].mean() > 0.7 > 0.3 > one.truth.any(axis=0)[~TRUTH].mean()
+
+
+@pytest.mark.parametrize("n_splits", [18, 36, 50, 100, 1000])
+def test_the_check_takes_no_more_splits_than_the_fit(n_splits):
+    draws, each = budget(n_splits)
+    assert 18 <= draws * each <= n_splits

@@ -1,0 +1,78 @@
+import os
+import time
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import fdrcore
+from fdrcore.runtime.parallel import cluster, run_tasks
+from fdrcore.simulate import PRESETS, Scenario, evaluate
+
+X, Y, *_ = Scenario(n=600, p=200, strength=14).draw(0)
+
+
+def test_results_come_in_order_and_blas_threads_are_restored():
+    def wait(shared, item):
+        time.sleep(0.01 * (5 - item))
+        return shared * item
+
+    fdrcore.fit(X, Y, n_splits=1)
+    before = threadpool_info()
+    assert list(run_tasks(wait, 2, range(5), n_jobs=3)) == [0, 2, 4, 6, 8]
+    assert threadpool_info() == before
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as local:
+        yield local.scheduler_address
+
+
+def test_a_cluster_gives_the_local_results(scheduler):
+    def simulate():
+        return evaluate(PRESETS["logistic_small"], runs=3, n_splits=4)
+
+    local, simulated = fdrcore.fit(X, Y, n_splits=6), simulate()
+    with cluster(scheduler):
+        assert os.getpid() not in run_tasks(lambda *_: __import__("os").getpid(), None, range(4))
+        np.testing.assert_array_equal(fdrcore.fit(X, Y, n_splits=6).statistics, local.statistics)
+        assert simulate().equals(simulated)
+
+
+def test_shared_data_reaches_each_worker_once(scheduler):
+    def identify(shared, item):
+        shared.setdefault("copy", __import__("uuid").uuid4().hex)
+        return shared["copy"]
+
+    with cluster(scheduler):
+        assert len(set(run_tasks(identify, {}, range(20)))) <= 2
+
+
+@pytest.mark.parametrize("victims", [1, 2])
+def test_killing_workers_part_way_changes_nothing(scheduler, victims):
+    import distributed
+    import psutil
+
+    local, killed = fdrcore.fit(X, Y, n_splits=40), []
+    with distributed.Client(scheduler) as client:
+        client.wait_for_workers(2)
+        workers = list(client.run(os.getpid).values())
+
+        def kill(done, total):
+            while done == 2 and len(killed) < victims:
+                killed.append(workers.pop())
+                psutil.Process(killed[-1]).kill()
+
+        remote = fdrcore.fit(X, Y, n_splits=40, progress=kill)
+    assert len(killed) == victims
+    np.testing.assert_array_equal(remote.statistics, local.statistics)
+
+
+def test_a_bad_scheduler_address_is_named():
+    pytest.importorskip("distributed")
+    with pytest.raises(fdrcore.InputError, match="No Dask scheduler"), cluster("nonsense://here"):
+        pass
