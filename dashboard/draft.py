@@ -9,7 +9,15 @@ from typing import Any
 
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
-from fdrcore.prepare import Settings, default_groups, is_numeric_response, response_columns
+from fdrcore.prepare import (
+    NEEDS,
+    SPECIAL_OPTIONS,
+    Needs,
+    Settings,
+    default_groups,
+    is_numeric_response,
+    response_columns,
+)
 
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
 GENE_LISTS = ("include", "exclude")
@@ -26,7 +34,10 @@ def settings(visitor: Visitor) -> Settings:
     draft = visitor.settings
     if not draft["case"] and has_groups(visitor):
         raise InputError("Choose at least one group as the case.")
-    chosen = {name: value for name, value in draft.items() if name in DEFAULTS}
+    hidden = SPECIAL_OPTIONS - set(needs(visitor).options)
+    chosen = {name: value for name, value in draft.items() if name in DEFAULTS.keys() - hidden}
+    if chosen.get("method") not in needs(visitor).methods:
+        chosen.pop("method", None)
     subset = {column: draft.get(f"subset.{column}") for column in draft.get("subset_columns", ())}
     chosen["subset"] = {column: labels for column, labels in subset.items() if labels}
     for name in GENE_LISTS:
@@ -35,6 +46,10 @@ def settings(visitor: Visitor) -> Settings:
     if draft.get("split_by_donor"):
         chosen["replicate"], chosen["donor"] = draft.get("donor"), None
     return Settings(**chosen)
+
+
+def needs(visitor: Visitor) -> Needs:
+    return NEEDS[visitor.settings.get("question", DEFAULTS["question"])]
 
 
 def batch_column(visitor: Visitor) -> str | None:

@@ -1,6 +1,6 @@
 """Starts the visitor's fit, and keeps the last one that finished."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -54,16 +54,25 @@ def start(visitor: Visitor) -> None:
             preview=lambda so_far: setattr(job, "preview", so_far),
             source=dataset.source,
         )
-        return Run(asked, analysis, dataset)
+        return Run(asked, _named(analysis), dataset)
 
     def fit_each(job: Job) -> Run:
         by = None if asked.batch_column == settings.response else asked.batch_column
         batch = run_batch(
             dataset.adata, settings, by=by, progress=job.progress, source=dataset.source
         )
-        return Run(asked, batch, dataset)
+        named = {label: _named(each) for label, each in batch.analyses.items()}
+        return Run(asked, replace(batch, analyses=named), dataset)
 
     visitor.start(FIT, "Fitting", fit_each if asked.batch_column else fit_one)
+
+
+def _named(analysis: Analysis) -> Analysis:
+    """Uploaded gene sets are on the visitor's own machine, somewhere: a script gives their name."""
+    path = analysis.settings.gene_sets
+    return replace(
+        analysis, settings=replace(analysis.settings, gene_sets=path and Path(path).name)
+    )
 
 
 def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:

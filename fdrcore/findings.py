@@ -9,7 +9,7 @@ from fdrcore.options import Option
 
 # Unicode reserves these two characters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
-_MENTION = re.compile(rf"{_OPEN}(\w+)(?:=([^{_CLOSE}]*)|#(\d+))?{_CLOSE}")
+_MENTION = re.compile(rf"{_OPEN}(\w+)(?:=([^{_CLOSE}]*)|#(\d+|True|False))?{_CLOSE}")
 
 
 class Severity(IntEnum):
@@ -56,7 +56,10 @@ def worded(message: object, spell: Callable[[Option], str]) -> str:
 
 def _fill(template: str, spell: Callable[[Option], str]) -> str:
     def bracket(found: re.Match[str]) -> str:
-        return f" ({spell(Option(found[1], int(found[3]) if found[3] else found[2]))})"
+        name, value, literal = found.groups()
+        if literal:
+            value = int(literal) if literal.isdecimal() else literal == "True"
+        return f" ({spell(Option(name, value))})"
 
     return _MENTION.sub(bracket, template)
 

@@ -24,4 +24,6 @@ class Option(NamedTuple):
         return f"{self.name}={'...' if self.value is None else repr(self.value)}"
 
     def flag(self) -> str:
+        if isinstance(self.value, bool):
+            return flag_of(self.name if self.value else f"no_{self.name}")
         return flag_of(self.name) + ("" if self.value is None else f" {self.value}")

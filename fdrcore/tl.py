@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from fdrcore.analysis import analyze
+from fdrcore.analysis import BatchResult, Result, analyze
 from fdrcore.errors import InputError
-from fdrcore.export.annotate import annotate_var, uns_record
+from fdrcore.export.annotate import annotate_var, obsm_entries, uns_entries, without_result
+from fdrcore.export.ranked_groups import ranked_groups
 from fdrcore.glm.results import check_selection
 from fdrcore.prepare import Settings
 from fdrcore.runtime.progress import progress_bar
@@ -14,13 +15,15 @@ from fdrcore.runtime.progress import progress_bar
 if TYPE_CHECKING:
     from anndata import AnnData
 
-__all__ = ["select_genes"]
+__all__ = ["select_genes", "store_rank_genes_groups"]
 
 
 def select_genes(
     adata: "AnnData",
     response: str,
     *,
+    question: str = "conditional",
+    clustered: bool | None = None,
     case: Any = None,
     reference: Any = None,
     layer: str | None = None,
@@ -41,6 +44,11 @@ def select_genes(
         Cells by genes. Counts are normalised and logged for the fit; no matrix is changed.
     response
         The column of `.obs` to explain: groups or numbers.
+    question
+        "conditional" (genes that add something of their own), "programmes" or "marginal" (genes
+        that differ).
+    clustered
+        Whether the labels came from clustering these cells. By default, judged by the name.
     case, reference
         One label or several. With only one of them given, the other is all remaining groups.
     layer
@@ -73,10 +81,22 @@ def select_genes(
     `.uns[key_added]`
         `names` (strongest first), `table` (with genes that only `.raw` holds), `summary`,
         `scope`, `notes`, `warnings`, `params` and `version`.
+    `.uns["{key_added}_rank_genes_groups"]`
+        For the marginal question of groups: the same, as `scanpy.tl.rank_genes_groups` writes it.
+    `.obsm["{key_added}_programmes"]`
+        For programmes: each cell's score for each selected one.
     """
     if not key_added or "/" in key_added:
         raise InputError(f"key_added must be a name without '/', not {key_added!r}.")
-    chosen = Settings(response, case=case, reference=reference, layer=layer, **settings)
+    chosen = Settings(
+        response,
+        question=question,
+        clustered=clustered,
+        case=case,
+        reference=reference,
+        layer=layer,
+        **settings,
+    )
     check_selection(q, f, offset)
     with progress_bar("Selecting genes") as bar:
         analysis = analyze(adata, chosen, n_jobs=n_jobs, progress=progress or bar)
@@ -86,5 +106,28 @@ def select_genes(
     if copy:
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     adata.var = annotate_var(adata.var, result, key_added)
-    adata.uns[key_added] = uns_record(result)
+    for store, entries in (
+        (adata.uns, uns_entries(result, key_added)),
+        (adata.obsm, obsm_entries(result, key_added, adata.obs_names)),
+    ):
+        for stale in set(store) - set(without_result(store, key_added)):
+            del store[stale]
+        store.update(entries)
     return adata if copy else None
+
+
+def store_rank_genes_groups(
+    adata: "AnnData", result: Result | BatchResult, *, key_added: str = "rank_genes_groups"
+) -> None:
+    """Write a marginal result, or a batch of them, to `.uns[key_added]` for scanpy to read.
+
+    `scanpy.pl.rank_genes_groups_dotplot` and `scanpy.get.rank_genes_groups_df` then work on it.
+    """
+    if isinstance(result, Result):
+        result = BatchResult({str(result.analysis.design.case_label): result}, {})
+    if not isinstance(result, BatchResult):
+        raise InputError("Only a selection can be stored: call .select() on the analysis first.")
+    first = next(iter(result.results.values()))
+    adata.uns[key_added] = ranked_groups(
+        result.results, result.by or first.analysis.design.response
+    )

@@ -3,7 +3,7 @@ import streamlit as st
 from dashboard import draft, state, widgets
 from dashboard.messages import said
 from dashboard.text import plain
-from dashboard.views import pickers, preflight
+from dashboard.views import method_pickers, pickers, preflight, question
 from fdrcore import InputError
 
 visitor = state.visitor()
@@ -18,9 +18,10 @@ except InputError as error:
     visitor.settings["case"] = []
 
 st.caption(f"Which genes in {plain(draft.dataset(visitor).name)} matter for the response?")
-question, summary = st.columns([3, 2], gap="large")
-with question:
+choices, summary = st.columns([3, 2], gap="large")
+with choices:
     pickers.comparison()
+    question.picker()
     with st.expander("Cells: one cell type, or each in turn", icon=":material/filter_alt:"):
         pickers.cells()
     with st.expander(
@@ -30,6 +31,6 @@ with question:
     with st.expander("Genes and values", icon=":material/genetics:"):
         pickers.genes()
     with st.expander("Method", icon=":material/function:"):
-        pickers.method()
+        method_pickers.method()
 with summary, st.container(border=True):
     preflight.show()

@@ -3,6 +3,7 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Any, cast
 
 from benchmarks.study import store
 from benchmarks.study.cells import Cell, all_cells
@@ -14,6 +15,11 @@ from fdrcore.simulate.evaluation import Trial, run_trial
 SEED = 2026  # The defaults were tuned on other seeds.
 
 
+def _own_records(trial: Trial, index: int) -> store.Records:
+    """Of a design that runs a whole analysis itself."""
+    return cast(Any, trial.source).records(1000 * trial.seed + index)
+
+
 def run_cell(folder: Path, cell: Cell, n_jobs: int) -> None:
     missing = sorted(set(range(cell.runs)) - set(store.finished(folder, cell)))
     if not missing:
@@ -21,7 +27,8 @@ def run_cell(folder: Path, cell: Cell, n_jobs: int) -> None:
     started = time.monotonic()
     source = cell.source() if callable(cell.source) else cell.source
     trial = Trial(source, cell.methods, (0.1,), cell.f, cell.offset, SEED, cell.options)
-    results = run_tasks(run_trial, trial, missing, n_jobs=n_jobs)
+    run = _own_records if hasattr(source, "records") else run_trial
+    results = run_tasks(run, trial, missing, n_jobs=n_jobs)
     for index, records in zip(missing, results, strict=True):
         store.append(folder, cell, index, records)
     print(f"{cell.group}: {cell.title} ({time.monotonic() - started:.0f} s)", flush=True)
@@ -40,8 +47,8 @@ def main() -> None:
         try:
             if cell.group in args.only:
                 run_cell(args.folder, cell, args.jobs)
-        except MissingDataError as name:
-            print(f"Skipped {cell.title}: set FDRCORE_TEST_DATA to a folder with real/{name}")
+        except MissingDataError as remedy:
+            print(f"Skipped {cell.title}: {remedy}")
     write_report(args.folder, cells)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
 from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
+from benchmarks.study.questions import ByProgramme, CutPopulation, ThinnedCells, ThinnedDonors
 from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
@@ -209,6 +210,74 @@ def _sweeps() -> Iterator[Cell]:
                 yield Cell(axis, PAPER[name], design, runs, methods, options, x=x)
 
 
+def _marginal() -> Iterator[Cell]:
+    designs = {
+        "100 genes x 0.6": ThinnedCells(),
+        "3 genes x 0.4": ThinnedCells(n_signals=3, fold=0.4),
+        "no change": ThinnedCells(n_signals=0),
+        "one group half as deep": ThinnedCells(depth=0.5),
+        "the same, no change": ThinnedCells(depth=0.5, n_signals=0),
+        "100 genes x 4, all up": ThinnedCells(fold=0.25, one_way=True),
+        "a 5% group, 100 genes x 0.3": ThinnedCells(share=0.05, fold=0.3),
+        "a 5% group, no change": ThinnedCells(share=0.05, n_signals=0),
+        "a number along which depth halves": ThinnedCells(numeric=True, fold=0.4, depth=0.5),
+        "a mixture of cell types": ThinnedCells("mixture"),
+        "a mixture, no change": ThinnedCells("mixture", n_signals=0),
+        "40 cells of the mixture, no change": ThinnedCells("mixture", 40, 0),
+        "held out: glioblastoma, 20 of 300 genes": ThinnedCells("glioblastoma", n_signals=20),
+        "held out: glioblastoma, no change": ThinnedCells("glioblastoma", n_signals=0),
+    }
+    for title, design in designs.items():
+        yield Cell("marginal", title, design, 40)
+
+
+def _marginal_donors() -> Iterator[Cell]:
+    for each, paired in ((3, False), (4, False), (3, True), (4, True), (8, True)):
+        name, design = (
+            f"{each} paired" if paired else f"{each} against {each}",
+            ThinnedDonors(each, paired),
+        )
+        two = replace(design, n_signals=2, fold=0.125, among=1000)
+        yield Cell("marginal_donors", f"{name}, 150 genes x 0.4", design, 20)
+        yield Cell("marginal_donors", f"{name}, 2 genes x 8", two, 30)
+        yield Cell(
+            "marginal_donors", f"{name}, no change", replace(design, n_signals=0, peer=False), 60
+        )
+    for each in (3, 4):
+        design = ThinnedDonors(each, n_signals=0, population="stimulated B cells", peer=False)
+        yield Cell("marginal_donors", f"{each} against {each}, stimulated, no change", design, 60)
+
+
+def _by_programme() -> Iterator[Cell]:
+    monocytes = "monocytes against CD4 T cells"
+    plan: list[tuple[str, Any, int]] = [
+        (f"drivers, {monocytes} 1128 x 300", Drivers(monocytes, 1128), 30),
+        (
+            "the same, drivers outside the largest programme",
+            Drivers(monocytes, 1128, outside=True),
+            30,
+        ),
+        ("drivers, MAIT 96 x 500, k = 10", Drivers("MAIT", 96, 10), 60),
+        ("MAIT, drivers outside the largest programme", Drivers("MAIT", 96, 10, outside=True), 60),
+        ("riboflavin 71 x 500, 8 random genes", Riboflavin(), 60),
+        ("drivers, kang_harmony 400 x 300", Drivers("kang_harmony", 400), 30),
+        ("two distant clusters, 400 x 200", TwoClusters(), 30),
+        ("real 1086 x 300, 25 random genes", planted(1086, n_signals=25, strength=0.6), 20),
+        ("real 400 x 300, no signal", planted(400, n_signals=0), 30),
+        ("held out: drivers, zheng_sorted 400 x 300", Drivers("zheng_sorted", 400), 30),
+        ("held out: drivers, glioblastoma 400 x 300", Drivers("glioblastoma", 400), 30),
+    ]
+    for title, design, runs in plan:
+        yield Cell("by_programme", title, partial(ByProgramme, design), runs)
+
+
+def _clusters() -> Iterator[Cell]:
+    for population in ("T cells", "monocytes", "sorted NK cells", None):
+        for leiden in (False, True):
+            title = f"{population or 'one strong programme'}, {'Leiden' if leiden else 'k-means'}"
+            yield Cell("clusters", title, CutPopulation(population, leiden), 20)
+
+
 def all_cells() -> list[Cell]:
     parts = (
         _signals,
@@ -223,5 +292,9 @@ def all_cells() -> list[Cell]:
         _published,
         _sweeps,
         _held_out,
+        _marginal,
+        _marginal_donors,
+        _by_programme,
+        _clusters,
     )
     return [cell for part in parts for cell in part()]

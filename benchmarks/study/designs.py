@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import fdrcore
+from fdrcore.findings import Remarks
 from fdrcore.prepare import Design, Settings, prepare
+from fdrcore.prepare.programmes import cluster
 from fdrcore.runtime.arrays import Array, dense
 from fdrcore.simulate import Planted, Sample
 from fdrcore.simulate.expression import screened_expression
@@ -36,14 +38,14 @@ COMPARISONS = {
 
 
 class MissingDataError(Exception):
-    """The public data sets are not at hand."""
+    """A public data set or a peer is not at hand. The message is the remedy."""
 
 
 @cache
 def real_data(name: str) -> AnnData:
     path = Path(os.environ.get("FDRCORE_TEST_DATA", "")) / "real" / name
     if not path.is_file():
-        raise MissingDataError(name)
+        raise MissingDataError(f"set FDRCORE_TEST_DATA to a folder with real/{name}")
     return fdrcore.read(path)
 
 
@@ -115,12 +117,17 @@ class Drivers:
     cells: int
     n_signals: int = 8
     family: str = "binomial"
+    outside: bool = field(
+        default=False, repr=False
+    )  # Of the largest programme, which then only follows.
 
     def draw(self, seed: int) -> Sample:
         rng, design = np.random.default_rng(seed), comparison(self.name)
         rows = rng.permutation(design.n_cells)[: self.cells]
         X, y = standardised(dense(design.X[rows], float)), design.y[rows]
         change = X[y == 1].mean(axis=0)
+        if self.outside:
+            change[max(cluster(X.T @ X / len(X), len(X), None, Remarks()), key=len)] = 0
         beta = _along_the_change(change, 4 * self.n_signals, self.n_signals, 1.5, rng)
         eta = X @ beta
         eta += brentq(lambda intercept: expit(eta + intercept).mean() - y.mean(), -200, 200)

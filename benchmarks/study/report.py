@@ -1,6 +1,8 @@
 """The study's tables and figures, written into docs/calibration.md."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -34,7 +36,7 @@ def write_report(folder: Path, cells: list[Cell]) -> None:
         if group in ("correlation", "strength"):
             _sweep_figure(rows, str(group)).savefig(DOCS / "images" / f"sweep-{group}.png", dpi=90)
             continue
-        table = _by_method(rows) if group == "paper" else _by_design(rows)
+        table = _TABLES.get(str(group), _by_design)(rows)
         pattern = rf"(<!-- {group} -->\n).*?(<!-- end -->)"
         text = re.sub(pattern, rf"\g<1>{table}\n\g<2>", text, count=1, flags=re.DOTALL)
     page.write_text(text, encoding="utf-8")
@@ -97,3 +99,27 @@ def _sweep_figure(rows: pd.DataFrame, axis_name: str) -> Figure:
     axes[1, 0].set(ylabel="power")
     axes[0, 0].legend(frameon=False)
     return figure
+
+
+def _beside_peers(rows: pd.DataFrame, *, genes: bool = False) -> str:
+    """A column per method, with FDR / power."""
+
+    def entry(row: pd.Series) -> str:
+        fdr = _fdr(row, f"{row['fdr']:.2f} ± {row['fdr_se']:.2f}")
+        return fdr + ("" if pd.isna(row["power"]) else f" / {row['power']:.2f}")
+
+    methods, lines = list(rows["method"].unique()), []
+    for title, design in rows.groupby("title", sort=False):
+        entries = {row["method"]: entry(row) for _, row in design.iterrows()}
+        lines.append(
+            [str(title), str(design["runs"].iloc[0]), *(entries.get(name, "-") for name in methods)]
+        )
+        lines[-1] += [f"{design['selected'].iloc[0]:.0f}"] * genes
+    return _markdown(["design", "runs", *methods, *["genes selected"] * genes], lines)
+
+
+_TABLES: dict[str, Callable[[pd.DataFrame], str]] = {
+    "paper": _by_method,
+    "by_programme": partial(_beside_peers, genes=True),
+    **dict.fromkeys(("marginal", "marginal_donors", "clusters"), _beside_peers),
+}

@@ -10,9 +10,7 @@ from dashboard.figures.style import BLUE, GREY, ORANGE, compact, figure, gene_po
 BINS_PER_SIDE = 20
 
 
-def histogram(
-    statistics: np.ndarray, cutoff: float, title: str = "Mirror statistic (stretched near zero)"
-) -> go.Figure:
+def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> go.Figure:
     """Binned here, so that the browser gets a few dozen numbers however many genes there are."""
     values = statistics[np.isfinite(statistics) & (statistics != 0)]
     # A few strong genes would otherwise squeeze all the others into one bar.
@@ -25,11 +23,11 @@ def histogram(
     below_counts = np.histogram(stretched[~beyond], edges)[0]
     beyond_counts = np.histogram(stretched[beyond], edges)[0]
     reflected = np.histogram(-stretched[values < 0], edges[BINS_PER_SIDE:])[0]
-    hover = "%{y} genes<extra></extra>"
+    hover = f"%{{y}} {noun}s<extra></extra>"
     traces = [
         go.Bar(x=centres, y=counts, name=name, marker={"color": colour}, hovertemplate=hover)
         for counts, name, colour in (
-            (below_counts, "Other genes", GREY),
+            (below_counts, f"Other {noun}s", GREY),
             (beyond_counts, "Past the cutoff", BLUE),
         )
     ]
@@ -45,8 +43,8 @@ def histogram(
     lines = [guide_line(x=np.arcsinh(cutoff / scale), name="Cutoff")] if cutoff < np.inf else []
     return figure(
         [*traces, tail],
-        title,
-        "Genes",
+        "Mirror statistic (stretched near zero)",
+        f"{noun.capitalize()}s",
         xaxis={"tickvals": np.arcsinh(ticks / scale), "ticktext": [f"{t:g}" for t in ticks]},
         shapes=lines,
         barmode="stack",

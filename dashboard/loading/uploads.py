@@ -14,7 +14,9 @@ from fdrcore import InputError
 _PREFIX = "upload-"
 
 
-def save(visitor: Visitor, files: Sequence[UploadedFile]) -> tuple[Path, ...]:
+def save(
+    visitor: Visitor, files: Sequence[UploadedFile], prefix: str = _PREFIX
+) -> tuple[Path, ...]:
     names = [safe_name(file.name) for file in files]
     if len({name.lower() for name in names}) < len(names):
         raise InputError(
@@ -22,7 +24,7 @@ def save(visitor: Visitor, files: Sequence[UploadedFile]) -> tuple[Path, ...]:
             "(ctrl_matrix.mtx.gz), or upload one zip with a folder for each sample."
         )
     try:
-        folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=visitor.scratch))
+        folder = Path(tempfile.mkdtemp(prefix=prefix, dir=visitor.scratch))
         for name, file in zip(names, files, strict=True):
             (folder / name).write_bytes(file.getvalue())
     except OSError as error:

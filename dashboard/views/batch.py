@@ -8,7 +8,6 @@ from dashboard.text import plain
 from dashboard.views import downloads
 from dashboard.views.charts import chart
 from fdrcore.analysis import BatchResult
-from fdrcore.glm import METHODS
 
 MIXED_SCOPES = "Open a group to see whether its list is about these cells or donors in general."
 
@@ -21,7 +20,7 @@ def show(batch: BatchResult) -> None:
         chart(batch_heat_map(effects, selected), "batch")
         st.caption(
             f"{len(effects)} of the strongest genes. "
-            "A dot marks a selected gene, and colour its effect given the other genes. A gap means "
+            "A dot marks a selected gene, and colour its effect. A gap means "
             "that it was not tested there. q is for each group's list, not for their union."
         )
     scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
@@ -30,7 +29,9 @@ def show(batch: BatchResult) -> None:
     rows = summary.drop(columns="note").set_axis(
         ["Group", "Cells", "Genes selected", "Rule"], axis=1
     )
-    rows["Rule"] = [METHODS[name].label if name else "Skipped" for name in summary["rule"]]
+    rows["Rule"] = [each.selection.applied.label for each in batch.results.values()] + [
+        "Skipped"
+    ] * len(batch.skipped)
     st.dataframe(rows, hide_index=True, placeholder="", width="content")
     with st.expander("What holds for each group"):
         for label, result in batch.results.items():

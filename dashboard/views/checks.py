@@ -8,7 +8,6 @@ from dashboard.text import plain
 from dashboard.views import current
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.analysis import estimate_cost
 from fdrcore.explore import null_symmetry, planted_check, self_check, shuffle_check, stability
 
 # Fewer runs cannot tell their own uncertainty.
@@ -18,6 +17,9 @@ MIN_RUNS = 5
 def look_alikes(shown: Shown) -> None:
     st.subheader("The self-check", anchor=False)
     result = shown.result()
+    if shown.analysis.fit.gene_test or shown.analysis.fit.withheld:
+        st.caption("It looks for genes that stand in for each other, which does not arise here.")
+        return
     if result.selection.self_check is None:
         st.caption(
             "This list has had no self-check. It comes with every new run of the Automatic "
@@ -59,8 +61,8 @@ def shuffled(shown: Shown) -> None:
 def planted(shown: Shown) -> None:
     st.subheader("Plant known signals", anchor=False)
     st.caption(
-        "Invents a response from genes picked at random in your own matrix, then looks for them. "
-        "The false discovery rate should be at most q. Power is the share of them found."
+        "Makes genes picked at random in your own matrix matter, and no others, then looks for "
+        "them. The false discovery rate should be at most q. Power is the share of them found."
     )
     result = shown.result()
     genes = len(shown.analysis.design.names)
@@ -82,7 +84,8 @@ def planted(shown: Shown) -> None:
             min_value=0.05,
             step=0.1,
             width=150,
-            help="On the scale of the Effect column of your gene table.",
+            help="Per standard deviation of the gene. For genes that differ in counts, it is the "
+            "natural log of the fold change.",
         )
     check = widgets.on_demand(
         "planted",
@@ -145,4 +148,4 @@ def _runs(label: str, key: str, default: int) -> int:
 def _seconds(shown: Shown) -> float:
     design = shown.analysis.design
     size = (design.n_cells, len(design.names))
-    return estimate_cost(*size, design.family, shown.analysis.settings).seconds
+    return shown.analysis.question.cost(*size, design.family, shown.analysis.settings).seconds

@@ -19,7 +19,11 @@ LABELS["wilcoxon"] = "Wilcoxon test (scanpy)"
 
 def run(shown: Shown) -> Comparison | None:
     analysis = shown.analysis
-    others = [name for name in LABELS if name not in ("auto", analysis.settings.method)]
+    others = [
+        name
+        for name in (*analysis.settings.needs.methods, "wilcoxon")
+        if name not in ("auto", analysis.settings.method)
+    ]
     methods = widgets.kept(
         st.multiselect,
         "Methods to set beside yours",

@@ -10,7 +10,7 @@ from dashboard.runs import CUSTOM_F, Run
 from dashboard.text import plain
 from fdrcore import InputError
 from fdrcore.analysis import Analysis, Batch, Result, mirror_function
-from fdrcore.glm import METHODS, MIRROR_FUNCTIONS
+from fdrcore.glm import MIRROR_FUNCTIONS
 
 Q_HELP = (
     "The share of false genes that you accept in the list, on average. At 0.10, expect up to "
@@ -124,7 +124,7 @@ def q_slider() -> None:
 
 
 def rule_controls(analysis: Analysis) -> None:
-    declared = METHODS[analysis.fit.method].rule
+    declared = analysis.fit.declared.rule
     choices = {name: choice.label for name, choice in MIRROR_FUNCTIONS.items()}
     choices[CUSTOM_F] = "Your own formula"
     with st.container(horizontal=True, gap="medium"):

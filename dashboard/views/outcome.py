@@ -9,7 +9,7 @@ from dashboard.messages import bullets, show_warnings
 from dashboard.runs import Run
 from dashboard.state import Dataset
 from dashboard.text import plain
-from dashboard.views import batch, current, downloads, plots, table
+from dashboard.views import batch, current, downloads, plots, programmes, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
@@ -44,21 +44,26 @@ def live(run: Run) -> None:
 
 def _one(shown: Shown) -> None:
     result, analysis = shown.result(), shown.analysis
+    found, grouped = counted(len(result.names), "gene"), analysis.design.programmes is not None
+    if grouped and result.names:
+        found = f"{counted(len(result.selection.names), 'programme')} of {found}"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader(
-            f"{counted(len(result.names), 'gene')} for {plain(analysis.design.contrast)}",
+            f"{found} for {plain(analysis.design.contrast)}",
             anchor=False,
         )
         downloads.buttons(shown)
     st.markdown(f"{plain(result.summary)} :gray[{plain(analysis.design.scope)}]")
     with st.container():
         show_warnings(analysis.warnings)
-        if not result.names:
+        if result.advice:
             advice = bullets(result.advice)
             st.info(f"Of the top-ranked genes below, **none is selected**. What to try:\n{advice}")
         check = result.selection.self_check
-        if check and check.proposed > len(result.names):
+        if check and check.proposed > len(result.selection.names):
             widgets.link("check", "See what the self-check found")
+    if grouped:
+        programmes.show(result)
     left, right = st.columns(2, gap="medium")
     with left:
         plots.show(shown)
@@ -111,5 +116,5 @@ def provisional(job: Job) -> None:
         statistics = analysis.fit.first_splits(1).mirror(result.f)[0]
         chart(histogram(statistics, result.selection.split_cutoffs[0]), "provisional")
     rows = table.leading_rows(result).drop(columns="selected")
-    config = table.column_config(list(rows.columns))
+    config = table.column_config(list(rows.columns), result)
     right.dataframe(rows, column_config=config, hide_index=True, height=table.HEIGHT)

@@ -54,12 +54,14 @@ def _caption_with_split(result: Result, caption: str) -> None:
     check = result.selection.self_check
     if check and check.proposed and not result.names:
         caption += " **The self-check withheld the list, so no gene here is selected.**"
-    elif result.selection.applied.rule.pools:
-        caption += " **Your list comes from the pooled test instead: see Ranking.**"
+    elif result.analysis.fit.withheld:
+        caption += " **The groups are not shown to be distinct, so no gene here is selected.**"
+    elif not (applied := result.selection.applied).rule.uses_f:
+        caption += f" **Your list comes from the {applied.label.lower()} instead: see Ranking.**"
     elif cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"
     with st.container(horizontal=True, wrap=False):
-        st.caption(caption, width="stretch")
+        st.caption(_in_units(result, caption), width="stretch")
         if splits > 1:
             widgets.kept(
                 st.number_input,
@@ -73,6 +75,13 @@ def _caption_with_split(result: Result, caption: str) -> None:
             )
 
 
+def _in_units(result: Result, text: str) -> str:
+    """A caption about genes, for a plot whose points may be programmes."""
+    if result.analysis.design.programmes is None:
+        return text
+    return text.replace(CLICK, "").replace("gene", "programme").replace("Gene", "Programme")
+
+
 def _mirror(shown: Shown) -> np.ndarray:
     result = shown.result()
     return state.visitor().remember(
@@ -83,7 +92,7 @@ def _mirror(shown: Shown) -> np.ndarray:
 def _histogram(shown: Shown) -> None:
     result = shown.result()
     split, _, cutoff = _split(result)
-    chart(mirror.histogram(_mirror(shown)[split], cutoff), "mirror")
+    chart(mirror.histogram(_mirror(shown)[split], cutoff, result.analysis.fit.claim.noun), "mirror")
     _caption_with_split(
         result,
         "A gene scores high when its two estimates agree. Genes with no effect fall left and "
@@ -98,13 +107,13 @@ def _halves(shown: Shown) -> None:
     part = "half" if result.selection.applied.splits else "copy"
     figure = mirror.halves(
         np.asarray(fit.statistics)[split],
-        result.analysis.design.names,
+        list(fit.feature_names),
         _mirror(shown)[split] >= cutoff,
         mirror_function(result.f),
         cutoff,
         (f"T1: evidence in the first {part}", f"T2: evidence in the second {part}"),
     )
-    chart(figure, "halves", clickable=True)
+    chart(figure, "halves", clickable=result.analysis.design.programmes is None)
     _caption_with_split(
         result, f"Real effects show up twice, with the same sign. f shapes the cutoff. {CLICK}"
     )
@@ -112,7 +121,10 @@ def _halves(shown: Shown) -> None:
 
 def _ranking(shown: Shown) -> None:
     result = shown.result()
-    chosen, names = result.selection, list(result.table["feature"])
+    chosen, names = (
+        result.selection,
+        list(result.analysis.fit.feature_names[result.selection.order]),
+    )
     figure = selection.ranking(
         names,
         chosen.scores[chosen.order],
@@ -120,14 +132,14 @@ def _ranking(shown: Shown) -> None:
         chosen.cutoff,
         result.selection.applied.rule.score,
     )
-    chart(figure, "ranking", clickable=True)
+    chart(figure, "ranking", clickable=result.analysis.design.programmes is None)
+    caption = "Genes in order of evidence. Those that reach the cutoff are selected."
     if chosen.applied.rule.votes:
-        st.caption(
+        caption = (
             "Each split shares one vote among the genes it selects. A gene's inclusion rate is its "
-            f"average share. The weakest, holding up to q of the vote in all, are cut. {CLICK}"
+            "average share. The weakest, holding up to q of the vote in all, are cut."
         )
-    else:
-        st.caption(f"Genes in order of evidence. Those that reach the cutoff are selected. {CLICK}")
+    st.caption(_in_units(result, f"{caption} {CLICK}"))
 
 
 def _count_by_q(shown: Shown) -> None:
@@ -147,13 +159,16 @@ def _volcano(shown: Shown) -> None:
     if "log2_fold_change" in table:
         x, title = "log2_fold_change", "Fold change of the gene alone (log2)"
     else:
-        x, title = "effect", "Effect, given the other genes"
-    evidence = result.selection.scores[table.index]
-    figure = selection.volcano(table, x, evidence, (title, result.selection.applied.rule.score))
+        x, title = "effect", "Effect"
+    evidence, score = result.selection.scores[result.units], result.selection.applied.rule.score
+    if alone := result.analysis.fit.gene_test is not None:
+        evidence, score = table["z"].abs().to_numpy(), "Change in standard errors, |z|"
+    figure = selection.volcano(table, x, evidence, (title, score))
     chart(figure, "volcano", clickable=True)
+    why = "it is rarely seen" if alone else "other genes already tell its story"
     st.caption(
         "Size of the change against strength of evidence. A gene can change a lot and stay grey, "
-        f"when other genes already tell its story. {CLICK}"
+        f"when {why}. {CLICK}"
     )
 
 

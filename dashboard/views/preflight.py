@@ -5,7 +5,7 @@ import streamlit as st
 from dashboard import draft, runs, state, widgets
 from dashboard.messages import bullets, show_warnings
 from dashboard.text import duration, plain
-from fdrcore.analysis import Analysis, estimate_cost
+from fdrcore.analysis import QUESTIONS, Analysis
 from fdrcore.prepare import outline
 from fdrcore.runtime.memory import available_memory
 from fdrcore.text import counted, size_text
@@ -39,7 +39,7 @@ def _describe(visitor: state.Visitor) -> None:
     )
     size = f"{counted(plan.n_cells, 'cell')}, up to {counted(plan.n_genes, 'gene')}"
     st.markdown(f"**{plain(plan.contrast)}**  \n{size}")
-    needs = estimate_cost(plan.n_cells, plan.n_genes, plan.family, settings)
+    needs = QUESTIONS[settings.question].cost(plan.n_cells, plan.n_genes, plan.family, settings)
     batch_column = draft.batch_column(visitor)
     each = f" for each group of {plain(batch_column)}, at most" if batch_column else ""
     st.caption(

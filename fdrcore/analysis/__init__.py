@@ -4,4 +4,4 @@ from fdrcore.analysis.batch import Batch, BatchResult, run_batch
 from fdrcore.analysis.result import Analysis, Result, Source, analyze, fit_design
 from fdrcore.analysis.table import COLUMN_HELP
 from fdrcore.glm.rules.formula import mirror_function
-from fdrcore.questions.conditional import estimate_cost
+from fdrcore.questions import QUESTIONS

@@ -41,13 +41,14 @@ class Batch:
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "BatchResult":
         """One gene list per label. The false discovery rate holds within each list."""
         results = {label: each.select(q, f, offset) for label, each in self.analyses.items()}
-        return BatchResult(results, self.skipped)
+        return BatchResult(results, self.skipped, self.by)
 
 
 @dataclass(frozen=True, eq=False)
 class BatchResult:
     results: dict[str, Result]
     skipped: dict[str, Finding]
+    by: str | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:

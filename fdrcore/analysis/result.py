@@ -1,21 +1,24 @@
 """The one path from data to genes that the app, the command line and `tl` share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.table import gene_table
+from fdrcore.analysis.programmes import best_units, programme_table, scores
+from fdrcore.analysis.table import COLUMN_HELP, gene_table
 from fdrcore.errors import InputError
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.preparation import prepare
 from fdrcore.prepare.settings import Settings
-from fdrcore.questions import conditional
+from fdrcore.questions import QUESTIONS
+from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
 from fdrcore.runtime.progress import Progress
 
@@ -62,6 +65,11 @@ class Analysis:
         return f"Analysis({design.contrast}: {design.n_cells} cells x {len(design.names)} genes)"
 
     @property
+    def question(self) -> Question:
+        """Internal: the declaration of `settings.question`."""
+        return QUESTIONS[self.settings.question]
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was done to the data, and what each "auto" chose."""
         return self.design.notes + self.fit.notes
@@ -97,7 +105,9 @@ class Result:
     @property
     def names(self) -> list[str]:
         """The selected genes, strongest first."""
-        return list(self.selection.names)
+        if self.analysis.design.programmes is None:
+            return list(self.selection.names)
+        return list(self.table["feature"][self.table["selected"]])
 
     @property
     def summary(self) -> str:
@@ -112,7 +122,27 @@ class Result:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per tested gene, strongest first. The index is the gene's column in the fit."""
-        return gene_table(self.selection, self.analysis.design)
+        return gene_table(self.selection, self.analysis.fit, self.analysis.design)
+
+    @cached_property
+    def programmes(self) -> pd.DataFrame:
+        """One row per tested programme, strongest first, with its genes."""
+        return programme_table(self.selection, self.analysis.design)
+
+    @cached_property
+    def programme_scores(self) -> pd.DataFrame:
+        """Cells by selected programmes: the mean of the standardised genes, each with its sign."""
+        return scores(self.analysis.design, self.selection.names)
+
+    @property
+    def column_help(self) -> dict[str, str]:
+        """Internal: what each column means for this question."""
+        return COLUMN_HELP | {"effect": self.analysis.question.effect}
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """Internal: for each row of `table`, the feature of the fit that speaks for it."""
+        return best_units(self.selection, self.analysis.design)[self.table.index]
 
     @property
     def f_text(self) -> str:
@@ -156,10 +186,11 @@ def fit_design(
 ) -> Analysis:
     design.require_all_cells()
 
+    question = QUESTIONS[settings.question]
+
     def wrap(fitted: Fit) -> Analysis:
+        fitted = replace(fitted, claim=question.claim, withheld=design.withheld)
         return Analysis(settings, design, fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None
-    return wrap(
-        conditional.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show)
-    )
+    return wrap(question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show))

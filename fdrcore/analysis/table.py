@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fdrcore.glm.results import Selection
+from fdrcore.analysis.programmes import by_gene
+from fdrcore.glm.results import Fit, Selection
 from fdrcore.prepare.design import Design
 
 # In the order of the table's columns. A column appears only where it applies.
@@ -12,10 +13,12 @@ COLUMN_HELP = {
     "selected": "Whether the gene is on the list at the chosen false discovery rate.",
     "rank": "The order of the evidence; 1 is the strongest.",
     "gene_id": "The gene's id in the file.",
+    "programme": "The set of genes that it belongs to, named after the truest of them.",
     "direction": "Whether more of the gene points to the case group, or to a higher response "
-    "(up), when the other genes are held fixed. It can differ from the fold change.",
-    "effect": "The change in the model's prediction per standard deviation of the gene, with the "
-    "other genes held fixed. For two groups it is in log odds.",
+    "(up). It is the sign of the effect, which can differ from that of the fold change.",
+    "effect": "Its meaning depends on the question.",
+    "effect_low": "The lower end of the effect's 95% interval.",
+    "effect_high": "The upper end of the effect's 95% interval.",
     "inclusion_rate": "The gene's share of the selection, averaged over the splits.",
     "selection_frequency": "The share of the splits that selected the gene.",
     "mirror_statistic": "Large and positive when two separate estimates of the effect agree.",
@@ -25,6 +28,8 @@ COLUMN_HELP = {
     "number of genes.",
     "log2_fold_change": "log2 of the mean expression in the case group over that in the "
     "reference group, for this gene alone. 1 means twice as much.",
+    "log2_fold_change_low": "The lower end of its 95% interval, which ignores the selecting.",
+    "log2_fold_change_high": "The upper end of its 95% interval, which ignores the selecting.",
     "pct_case": "The percentage of case cells in which the gene is detected.",
     "pct_reference": "The percentage of reference cells in which the gene is detected.",
     "mean_case": "The mean of the analysed values in the case group.",
@@ -40,8 +45,17 @@ COLUMN_HELP = {
 }
 
 
-def gene_table(selection: Selection, design: Design) -> pd.DataFrame:
-    columns = dict(design.genes.items()) | dict(selection.table.reset_index(drop=True).items())
+def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
+    found = selection.table if design.programmes is None else by_gene(selection, design)
+    columns = dict(design.genes.items()) | dict(found.items())
+    if fit.margins is not None:
+        name = "log2_fold_change" if "log2_fold_change" in columns else "effect"
+        ends = {
+            "": fit.effects,
+            "_low": fit.effects - fit.margins,
+            "_high": fit.effects + fit.margins,
+        }
+        columns |= {name + end: values for end, values in ends.items()}
     if "donors_up" in columns:
         effect = columns["effect"]
         columns["donors_agreeing"] = np.select(

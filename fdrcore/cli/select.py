@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fdrcore.io.dataset import Dataset
     from fdrcore.prepare import Settings
 
+_SHOWN_GENES = 500
 _SHOWN_NEAR_MISSES = 10
 
 
@@ -69,7 +70,13 @@ def run(args: argparse.Namespace) -> None:
 def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
     from fdrcore.export.formats import check_destination
 
-    inputs = [*args.files, args.obs, args.include_file, args.exclude_file]
+    inputs = [
+        *args.files,
+        args.obs,
+        args.include_file,
+        args.exclude_file,
+        getattr(args, "gene_sets", None),
+    ]
     existing = [Path(path) for path in inputs if path and Path(path).exists()]
     for path in args.out:
         check_destination(path, batch=is_batch)
@@ -118,12 +125,25 @@ def _run_batch(
 
 def _describe(result: "Result") -> list[str]:
     lines = [f"{result.analysis.design.contrast}: {result.summary}"]
-    if result.names:
-        lines.append(textwrap.fill(", ".join(result.names), 100, break_on_hyphens=False))
+    if result.names and result.analysis.design.programmes is not None:
+        for row in result.programmes[result.programmes["selected"]].itertuples():
+            lines.append(_filled(f"{row.programme} ({row.direction}): {', '.join(row.genes)}"))
+    elif result.names:
+        more = len(result.names) - _SHOWN_GENES
+        lines.append(
+            _filled(
+                ", ".join(result.names[:_SHOWN_GENES])
+                + f" and {more:,} more (see --out)" * (more > 0)
+            )
+        )
     else:
         closest = ", ".join(result.table["feature"].head(_SHOWN_NEAR_MISSES))
         lines += [f"Top-ranked, but not selected: {closest}", *map(said, result.advice)]
     return [*lines, result.analysis.scope]
+
+
+def _filled(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def _describe_batch(batch: "BatchResult", q: float) -> list[str]:

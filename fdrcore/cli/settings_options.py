@@ -7,6 +7,7 @@ from typing import Any
 from fdrcore.errors import InputError
 from fdrcore.glm import FAMILY_CHOICES, METHODS, PRECISIONS, REGIMES
 from fdrcore.options import flag_of
+from fdrcore.questions import QUESTIONS
 
 
 def _flag(help: str, **options: Any) -> dict[str, Any]:
@@ -37,6 +38,15 @@ _SECTIONS = {
         "response": _flag(
             "the column to explain: groups or numbers", metavar="COLUMN", required=True
         ),
+        "question": _flag(
+            "marginal: which genes differ; programmes: which sets of genes carry the information; "
+            "conditional (default): which genes add something of their own",
+            choices=QUESTIONS,
+        ),
+        "clustered": _flag(
+            "the labels came from clustering these cells (default: judged by the column's name)",
+            action=argparse.BooleanOptionalAction,
+        ),
         "case": _repeated("the group of interest", "LABEL"),
         "reference": _repeated("its comparison (default: the rest)", "LABEL"),
         "subset": _repeated("keep only these cells", "COLUMN=VALUE", type=_condition),
@@ -47,6 +57,19 @@ _SECTIONS = {
         ),
         "exposure": _flag("what a count response grows with", metavar="COLUMN"),
     },
+    "for one question only": {
+        "min_fold_change": _flag(
+            "marginal: test for a change beyond this ratio (default: 1)",
+            metavar="RATIO",
+            type=float,
+        ),
+        "programme_correlation": _flag(
+            "programmes: the least mean correlation within one (default: from the data)",
+            metavar="R",
+            type=float,
+        ),
+        "gene_sets": _flag("programmes: test the sets of this GMT file instead", metavar="FILE"),
+    },
     "values and genes": {
         "layer": _flag("X, raw or a layer (default: X, unless scaled)", metavar="NAME"),
         "normalize": _flag(
@@ -54,10 +77,13 @@ _SECTIONS = {
             choices=("auto", "counts", "log", "none"),
         ),
         "top_genes": _flag(
-            "test the N most variable genes; 0 for all (default: 500)", metavar="N", type=int
+            "test the N most variable genes; 0 for all (default: 500; marginal: 0)",
+            metavar="N",
+            type=int,
         ),
         "min_detected": _flag(
-            "the share of cells in which a gene must be detected (default: 0.1)",
+            "the share of cells in which a gene must be detected (default: 0.1; marginal: 10 "
+            "cells)",
             metavar="SHARE",
             type=float,
         ),

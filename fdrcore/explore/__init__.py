@@ -8,5 +8,5 @@ from fdrcore.explore.checks import (
     stability,
 )
 from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods
-from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values
+from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
 from fdrcore.explore.views import donor_means, group_summary, selection_curve

@@ -5,19 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from fdrcore.analysis.result import Result, fit_design
 from fdrcore.errors import InputError
 from fdrcore.findings import via
-from fdrcore.glm import FAMILIES
 from fdrcore.prepare.cells import is_constant_within
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.settings import Settings
-from fdrcore.questions.conditional import fit_options
+from fdrcore.questions import QUESTIONS
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
-from fdrcore.simulate import Planted, evaluate
 from fdrcore.text import counted
 
 _TELLING_POWER = 0.25
@@ -74,12 +72,12 @@ def self_check(result: Result) -> SelfCheckReport:
         f"(standard error {check.before.fdr_se:.0%}). "
     )
     if not check.proposed:
-        summary += "No gene of your own data stood out, so there was no list to check."
+        summary += "Nothing in your own data stood out, so there was no list to check."
     elif check.after:
         summary += (
             f"That is above {level}, so the rule was made stricter, until it was "
-            f"{check.after.fdr:.0%}. That leaves {len(result.names):,} of the {check.proposed:,} "
-            "genes that stood out."
+            f"{check.after.fdr:.0%}. That leaves {len(result.selection.names):,} of the "
+            f"{check.proposed:,} {result.analysis.fit.claim.noun}s that stood out."
         )
     elif result.names:
         summary += f"That is within {level}, so your list stands."
@@ -126,40 +124,18 @@ def planted_check(
     n_jobs: int = -1,
     progress: Progress | None = None,
 ) -> PlantedCheck:
-    """Draw responses from known genes of this matrix, and see how many are found."""
+    """Make known genes of this matrix matter, and no others, and see how many are found."""
     design, settings = _same_estimator(result, runs)
-    family = result.analysis.fit.family
-    tested = np.flatnonzero(result.analysis.fit.tested)
-    n_signals = min(n_signals, max(1, len(tested) // 3))
-    intercept = float(special.logit(design.y.mean())) if FAMILIES[family].two_groups else 0.0
-    X = design.values_to_fit()
-    planted = Planted(
-        X if len(tested) == len(design.names) else X[:, tested],
-        family=family,
-        n_signals=n_signals,
-        strength=strength,
-        intercept=intercept,
-    )
-    options = fit_options(design, settings)
-    for name in ("family", "method", "seed", "exposure", "size"):  # The simulation sets these.
-        del options[name]
-    row = evaluate(
-        planted,
-        (settings.method,),
-        runs=runs,
-        q=result.q,
-        f=result.f,
-        offset=result.offset,
-        seed=seed,
-        n_jobs=n_jobs,
-        progress=progress,
-        **options,
-    ).iloc[0]
+    n_signals = min(n_signals, max(1, len(design.names) // 3))
+    shared = design, settings, (result.q, result.f, result.offset), n_signals, strength
+    seeds = np.random.SeedSequence(seed).spawn(runs)
+    found = pd.DataFrame(run_tasks(_planted_run, shared, seeds, n_jobs=n_jobs, progress=progress))
+    row = {**found.mean(), **found.sem().add_suffix("_se")}
     summary = (
         f"With {counted(n_signals, 'known gene')} planted in this matrix, {row['fdr']:.0%} of the "
-        f"selected genes were false (standard error {row['fdr_se']:.0%}) and {row['power']:.0%} "
-        f"of the planted genes were found (standard error {row['power_se']:.0%}), over {runs} "
-        "runs. "
+        f"selected {result.analysis.fit.claim.noun}s were false (standard error "
+        f"{row['fdr_se']:.0%}) and {row['power']:.0%} of the planted genes were found (standard "
+        f"error {row['power_se']:.0%}), over {runs} runs. "
     )
     too_high = row["fdr"] - 2 * row["fdr_se"] > result.q
     if too_high or row["power"] >= _TELLING_POWER:
@@ -233,7 +209,7 @@ def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
     # Without the real signal "auto" could fall back to the MLE, which did not make this list.
     if analysis.fit.regime == "high" and analysis.fit.statistics is not None:
         settings = replace(settings, regime="high")
-    return analysis.design, settings
+    return replace(analysis.design, withheld=None), settings
 
 
 def _verdict(too_high: bool, q: float) -> str:
@@ -242,15 +218,35 @@ def _verdict(too_high: bool, q: float) -> str:
     return f"That is consistent with the promised {q * 100:g}% or less."
 
 
-def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequence) -> int:
-    design, settings, rule = shared
-    rng = np.random.default_rng(seed)
+def _shuffled(design: Design, settings: Settings, rng: np.random.Generator) -> Design:
     donors = design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None
     order = shuffled_order(design.y, donors, rng)
     exposure = None if design.exposure is None else design.exposure[order]
-    shuffled = replace(design, y=design.y[order], exposure=exposure)
-    analysis = fit_design(shuffled, replace(settings, seed=int(rng.integers(2**31))))
-    return int(analysis.fit.select(*rule).mask.sum())
+    return replace(design, y=design.y[order], exposure=exposure)
+
+
+def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequence) -> int:
+    (design, settings, rule), rng = shared, np.random.default_rng(seed)
+    analysis = fit_design(
+        _shuffled(design, settings, rng), replace(settings, seed=int(rng.integers(2**31)))
+    )
+    return len(analysis.select(*rule).names)
+
+
+def _planted_run(
+    shared: tuple[Design, Settings, Any, int, float], seed: np.random.SeedSequence
+) -> dict[str, float]:
+    (design, settings, rule, count, strength), rng = shared, np.random.default_rng(seed)
+    design, truth = QUESTIONS[settings.question].plant(
+        _shuffled(design, settings, rng), count, strength, rng
+    )
+    result = fit_design(
+        design, replace(settings, seed=int(rng.integers(2**31)), family=design.family, size=None)
+    ).select(*rule)
+    mask, genes = result.selection.mask, result.table["selected"].sort_index().to_numpy()
+    true = truth if design.programmes is None else abs(design.programmes) @ truth > 0
+    false_share = np.sum(mask & ~true) / max(mask.sum(), 1)
+    return {"fdr": false_share, "power": genes[truth].mean(), "selected": genes.sum()}
 
 
 def shuffled_order(

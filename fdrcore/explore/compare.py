@@ -9,16 +9,14 @@ import pandas as pd
 
 from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
 from fdrcore.errors import InputError
-from fdrcore.glm.results import Fit
 from fdrcore.prepare.design import Design
 from fdrcore.runtime.progress import Progress
 
 WILCOXON = "wilcoxon"
 MARGINAL_NOTE = (
-    "The Wilcoxon test asks whether a gene differs between the groups on its own; the other "
-    "methods ask whether it adds to what the other genes tell, so their lists are usually shorter."
+    "The Wilcoxon test asks whether a gene differs between the groups, and takes no account of "
+    "depth, donors or covariates. The other methods answer the question that you chose."
 )
-
 # Two threads inside scanpy's parallel numba code can abort the process.
 _SCANPY_LOCK = threading.Lock()
 
@@ -26,7 +24,7 @@ _SCANPY_LOCK = threading.Lock()
 @dataclass(frozen=True, eq=False)
 class Comparison:
     names: tuple[str, ...]
-    fits: dict[str, Fit]
+    analyses: dict[str, Analysis]
     wilcoxon: pd.DataFrame | None  # score and adjusted_p, in the order of `names`
     skipped: dict[str, str]
 
@@ -57,8 +55,11 @@ class Comparison:
     def _selections(
         self, q: float, f: MirrorChoice, offset: int
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        selections = {method: fit.select(q, f, offset) for method, fit in self.fits.items()}
-        found = {method: (each.mask, each.order) for method, each in selections.items()}
+        tables = {method: each.select(q, f, offset).table for method, each in self.analyses.items()}
+        found = {
+            method: (table["selected"].sort_index().to_numpy(), table.index.to_numpy())
+            for method, table in tables.items()
+        }
         if self.wilcoxon is not None:
             strength = self.wilcoxon["score"].abs().to_numpy()
             mask = self.wilcoxon["adjusted_p"].to_numpy() <= q
@@ -76,7 +77,7 @@ def compare_methods(
     """Fit other methods to an analysis's design. One that cannot work is skipped, with why."""
     design, settings = analysis.design, analysis.settings
     design.require_all_cells()
-    fits, wilcoxon = {settings.method: analysis.fit}, None
+    analyses, wilcoxon = {settings.method: analysis}, None
     skipped: dict[str, str] = {}
     others = [method for method in dict.fromkeys(methods) if method != settings.method]
     for position, method in enumerate(others):
@@ -89,13 +90,15 @@ def compare_methods(
         try:
             if method == WILCOXON:
                 wilcoxon = wilcoxon_test(design)
+            elif method not in settings.needs.methods:
+                raise InputError(f"It does not answer the {settings.question} question.")
             else:
                 other = replace(settings, method=method)
-                fits[method] = fit_design(design, other, n_jobs=n_jobs, progress=report).fit
+                analyses[method] = fit_design(design, other, n_jobs=n_jobs, progress=report)
         except InputError as error:
             skipped[method] = error.finding
         report(1, 1)
-    return Comparison(design.names, fits, wilcoxon, skipped)
+    return Comparison(design.names, analyses, wilcoxon, skipped)
 
 
 def wilcoxon_test(design: Design) -> pd.DataFrame:

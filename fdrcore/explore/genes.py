@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from fdrcore.analysis.programmes import scores
 from fdrcore.analysis.result import Analysis, Result
 from fdrcore.errors import InputError
 from fdrcore.io.matrices import get_matrix
@@ -40,11 +41,19 @@ def gene_values(
     if "embedding_1" not in cells:
         known = _components.setdefault(analysis.design, {})
         if max_cells not in known:
-            known[max_cells] = _principal_components(shown.dense())
+            known[max_cells] = _principal_components(shown.variable_values())
         cells["embedding_1"], cells["embedding_2"] = known[max_cells].T
     cells.insert(0, "value", _values(shown, _find(shown, name), adata))
     cells.insert(1, "y", shown.y)
     return cells
+
+
+def programme_values(analysis: Analysis, name: str) -> pd.DataFrame:
+    """A programme's score in a sample of the cells, beside their labels."""
+    shown = analysis.design.sample()
+    return shown.cells.filter(["group"]).assign(
+        value=scores(shown, [name])[name].to_numpy(), y=shown.y
+    )
 
 
 def correlated_genes(
@@ -69,12 +78,19 @@ def explain_gene(result: Result, name: str) -> str:
         return str(error)
     name = gene["feature"]
     if gene["status"] != screen.TESTED:
-        return f"{name} was not tested: {_why_not_tested(gene, analysis.settings)}"
+        why = _why_not_tested(gene, analysis.settings, analysis.design.n_cells)
+        return f"{name} was not tested: {why}"
     row = result.table.loc[analysis.design.names.index(name)]
     if row["status"] != screen.TESTED:
         return f"{name} passed the screen but could not be tested. Its status is: {row['status']}."
     standing = f"It ranks {int(row['rank']):,} of {len(result.table):,} tested genes."
-    if row["selected"]:
+    if analysis.design.withheld:
+        sentences = [f"{name} is not selected, because {analysis.design.withheld}.", standing]
+    elif analysis.fit.gene_test or "programme" in row:
+        verdict = f"{name} is {'' if row['selected'] else 'not '}selected at q = {result.q:g}"
+        sentences = [f"{verdict}{_own_evidence(row)}.", standing]
+        sentences += [] if row["selected"] else _looser_q(result, name)
+    elif row["selected"]:
         sentences = [
             f"{name} is selected at q = {result.q:g}: it says something about "
             f"'{analysis.design.response}' that the other tested genes do not.",
@@ -96,12 +112,12 @@ def explain_gene(result: Result, name: str) -> str:
     return " ".join(sentences)
 
 
-def _why_not_tested(gene: pd.Series, settings: Settings) -> str:
+def _why_not_tested(gene: pd.Series, settings: Settings, n_cells: int) -> str:
     remedy = " Include it by name to test it."
     if gene["status"] == screen.RARE:
         return (
             f"it is detected in {gene['detected']:.1%} of the cells, and the screen asks for "
-            f"{settings.min_detected:.0%}.{remedy}"
+            f"{screen.describe_detection(settings, n_cells)}.{remedy}"
         )
     if gene["status"] == screen.STEADY:
         return (
@@ -143,10 +159,24 @@ def _why_not_selected(result: Result, row: pd.Series) -> list[str]:
             f"The self-check cut the list from {check.proposed:,} to {len(result.names):,}, since "
             "genes can stand in for each other in these data."
         )
+    return sentences + _looser_q(result, name)
+
+
+def _looser_q(result: Result, name: str) -> list[str]:
     for q in _LOOSER_QS:
-        if q > result.q and name in analysis.select(q, result.f, result.offset).names:
-            return [*sentences, f"It would be selected at q = {q:g}."]
-    return sentences
+        if q > result.q and name in result.analysis.select(q, result.f, result.offset).names:
+            return [f"It would be selected at q = {q:g}."]
+    return []
+
+
+def _own_evidence(row: pd.Series) -> str:
+    if "programme" in row:
+        return f", like its programme {row['programme']}, whose genes are not told apart"
+    name = "log2_fold_change" if "log2_fold_change_low" in row else "effect"
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    return (
+        f". Its {name.replace('_', ' ')} is {row[name]:.2g} (95% interval {low:.2g} to {high:.2g})"
+    )
 
 
 def _marginal_change(row: pd.Series) -> float:

@@ -19,7 +19,7 @@ def selection_curve(
 ) -> pd.DataFrame:
     """The number of genes selected at each q."""
     levels = list(_USUAL_QS if qs is None else qs)
-    sizes = [int(analysis.fit.select(q=q, f=f, offset=offset).mask.sum()) for q in levels]
+    sizes = [len(analysis.select(q, f, offset).names) for q in levels]
     return pd.DataFrame({"q": levels, "selected": sizes})
 
 

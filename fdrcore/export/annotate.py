@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import pandas as pd
 from fdrcore.analysis import COLUMN_HELP, Result
 from fdrcore.errors import InputError
 from fdrcore.export.files import atomic
+from fdrcore.export.ranked_groups import can_be_ranked, ranked_groups
 from fdrcore.io.matrices import get_matrix, matrix_names
 
 if TYPE_CHECKING:
@@ -34,13 +36,41 @@ def annotate_var(var: pd.DataFrame, result: Result, key: str) -> pd.DataFrame:
     table = table.set_axis(_keys(design.screen["var_name"])).reindex(_keys(var.index))
     table["selected"] = table["selected"].eq(True)
     table["status"] = pd.Categorical(table["status"].fillna("not in the analysed matrix"))
-    table["direction"] = pd.Categorical(table["direction"])
+    for name in {"direction", "programme"} & set(table):
+        table[name] = pd.Categorical(table[name])
     stale = [f"{key}_{name}" for name in COLUMN_HELP]
     columns = {f"{key}_{name}": column.array for name, column in table.items()}
     return var.drop(columns=stale, errors="ignore").assign(**columns)
 
 
-def uns_record(result: Result) -> dict[str, Any]:
+def uns_entries(result: Result, key: str) -> dict[str, Any]:
+    entries, design = {key: _record(result)}, result.analysis.design
+    if can_be_ranked(result):
+        entries[f"{key}_rank_genes_groups"] = ranked_groups(
+            {str(design.case_label): result}, design.response
+        )
+    return entries
+
+
+def obsm_entries(result: Result, key: str, cells: pd.Index) -> dict[str, pd.DataFrame]:
+    """The selected programmes' scores; missing for a cell that was not analysed."""
+    design = result.analysis.design
+    if design.programmes is None or not result.names:
+        return {}
+    rows = design.cells["row"].to_numpy()
+    if rows[-1] >= len(cells) or list(map(str, cells[rows])) != list(design.cells.index):
+        raise InputError("This data is not the data that was analysed: its cells differ.")
+    scores = result.programme_scores.set_axis(rows).reindex(range(len(cells)))
+    return {f"{key}_programmes": _writable(scores.set_axis(cells))}
+
+
+def without_result(entries: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """`.uns` or `.obsm`, less what an earlier result of another question left there."""
+    stale = f"{key}_rank_genes_groups", f"{key}_programmes"
+    return {name: value for name, value in entries.items() if name not in stale}
+
+
+def _record(result: Result) -> dict[str, Any]:
     """Only types that .h5ad can hold, and no user's text as a key."""
     analysis = result.analysis
     table = result.table.reset_index(drop=True)
@@ -53,6 +83,7 @@ def uns_record(result: Result) -> dict[str, Any]:
         "notes": _plain(analysis.notes).to_numpy(),
         "warnings": _plain(analysis.warnings).to_numpy(),
         "params": {
+            "question": analysis.settings.question,
             "q": result.q,
             "f": result.f if isinstance(result.f, str) else "a Python function",
             "offset": result.offset,
@@ -79,10 +110,11 @@ def write_annotated(result: Result, adata: "AnnData", path: Path, key: str = "fd
     elements = {
         "obs": _writable(adata.obs),
         "var": _writable(annotate_var(adata.var, result, key)),
-        "uns": dict(adata.uns) | {key: uns_record(result)},
+        "uns": without_result(adata.uns, key) | uns_entries(result, key),
+        "obsm": without_result(adata.obsm, key) | obsm_entries(result, key, adata.obs_names),
         "layers": {name: adata.layers[name] for name in adata.layers if name is not None},
     }
-    elements |= {name: dict(getattr(adata, name)) for name in ("obsm", "varm", "obsp", "varp")}
+    elements |= {name: dict(getattr(adata, name)) for name in ("varm", "obsp", "varp")}
     if "X" in matrix_names(adata):
         elements["X"] = adata.X
     with atomic(path) as draft, h5py.File(draft, "w") as file:

@@ -49,7 +49,9 @@ _FORMATS = (
         ".xlsx",
         "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
         tables.excel_table,
-        lambda batch: tables.workbook({"Genes": batch.table, "Summary": batch.summary}),
+        lambda batch: tables.workbook(
+            {"Genes": batch.table, "Summary": batch.summary}, next(iter(batch.results.values()))
+        ),
     ),
     Format(
         "Gene sets (GMT)",

@@ -14,7 +14,10 @@ def gene_list(result: Result) -> bytes:
 
 
 def gene_sets(results: Mapping[str, Result]) -> bytes:
-    """GMT: for each result, the selected genes, then those that go up and that go down."""
+    """GMT: for each result, the selected genes, then those that go up and that go down.
+
+    Each selected programme follows as a set of its own.
+    """
     rows = []
     for label, result in results.items():
         name = "_".join(label.split())
@@ -24,6 +27,15 @@ def gene_sets(results: Mapping[str, Result]) -> bytes:
         for suffix, genes in (("UP", chosen["effect"] > 0), ("DOWN", chosen["effect"] < 0)):
             if genes.any():
                 rows.append([f"{name}_{suffix}", about, *chosen["feature"][genes]])
+        if result.analysis.design.programmes is not None:
+            for row in result.programmes[result.programmes["selected"]].itertuples():
+                rows.append(
+                    [
+                        f"{name}_{'_'.join(row.programme.replace('/', ' ').split())}",
+                        about,
+                        *row.genes,
+                    ]
+                )
     return _lines(rows)
 
 

@@ -1,9 +1,16 @@
 """The methods paragraph for a paper, and its references."""
 
 from fdrcore.analysis import Result
-from fdrcore.glm import FAMILIES, METHODS
+from fdrcore.glm import METHODS
 from fdrcore.prepare.composition import TYPICAL_GENE, UNCHANGED_GENES
-from fdrcore.prepare.screen import EXCLUDED, MITOCHONDRIAL, RIBOSOMAL, STEADY
+from fdrcore.prepare.screen import (
+    EXCLUDED,
+    MITOCHONDRIAL,
+    RIBOSOMAL,
+    STEADY,
+    describe_detection,
+    least_share,
+)
 
 _FORMULAS = {"product": "uv", "min": "2 min(u, v)", "sum": "u + v"}
 
@@ -18,7 +25,9 @@ def references(result: Result) -> list[str]:
 
 
 def methods_text(result: Result) -> str:
-    return " ".join([*_data(result), *_model(result), *_selection(result)])
+    analysis = result.analysis
+    model = analysis.question.model(analysis.design, analysis.settings, analysis.fit)
+    return " ".join([*_data(result), model, *_selection(result)])
 
 
 def _data(result: Result) -> list[str]:
@@ -32,6 +41,8 @@ def _data(result: Result) -> list[str]:
             "log": "Values were transformed as log(1 + x).",
         }.get(design.normalization, "Values were used as provided."),
     ]
+    if design.has_counts and not settings.needs.joint:  # The model takes the counts themselves.
+        del sentences[1]
     if design.totals_from == TYPICAL_GENE:
         sentences.append("Each sample's total was estimated by the median of ratios over genes.")
     elif design.totals_from == UNCHANGED_GENES:
@@ -50,39 +61,20 @@ def _data(result: Result) -> list[str]:
     if left_out:
         sentences.append(f"We excluded {' and '.join(left_out)} genes.")
     steps = []
-    if settings.min_detected:
-        steps.append(f"the genes detected in at least {100 * settings.min_detected:g}% of cells")
+    if least_share(settings, design.n_cells):
+        steps.append(f"the genes detected in {describe_detection(settings, design.n_cells)}")
     if STEADY in status:
         steps.append(f"the {settings.top_genes:,} with the largest variance")
     if steps:
         sentences.append(f"Without reference to the response, we kept {', then '.join(steps)}.")
+    if any(getattr(each, "kind", "") == "clusters" for each in result.analysis.notes):
+        sentences.append(
+            "As the groups came from clustering, we first confirmed on held-out cells that there "
+            "is a gap between the nearest two."
+        )
     if settings.include:
         sentences.append(f"We also included {', '.join(settings.include)}.")
     return sentences
-
-
-def _model(result: Result) -> list[str]:
-    design, settings, fit = result.analysis.design, result.analysis.settings, result.analysis.fit
-    response = design.response + (f" ({design.contrast})" if design.case_label else "")
-    model = (
-        f"We modelled {response} by {FAMILIES[fit.family].model} regression on "
-        f"{fit.tested.sum():,} standardised genes jointly"
-    )
-    if design.covariates is not None:
-        model += f", adjusting for {', '.join(design.covariates.columns)}"
-    if settings.exposure:
-        model += f", with {settings.exposure} as the exposure"
-    if not result.selection.applied.own_estimator:
-        model += ", using " + (
-            "the debiased lasso as tuned in fdrcore"
-            if fit.regime == "high"
-            else "maximum likelihood"
-        )
-        if fit.regime == "high" and settings.penalty == "cv":
-            model += " with a cross-validated penalty"
-        elif fit.regime == "high" and settings.penalty != "auto":
-            model += f" at {settings.penalty:g} times the default penalty"
-    return [model + "."]
 
 
 def _selection(result: Result) -> list[str]:
@@ -92,8 +84,8 @@ def _selection(result: Result) -> list[str]:
     details += [f"mirror statistics with f(u, v) = {_FORMULAS.get(f, f)}"] * method.rule.uses_f
     details += [f"offset {result.offset}"] * method.rule.uses_offset
     sentences = [
-        f"Genes were selected at a target false discovery rate of {result.q:g} by "
-        f"{method.procedure}.",
+        f"{fit.claim.noun.capitalize()}s were selected at a target false discovery rate of "
+        f"{result.q:g} by {method.procedure}.",
         f"We used {', '.join([*details, f'random seed {fit.seed}'])}.",
     ]
     check = result.selection.self_check
@@ -103,11 +95,19 @@ def _selection(result: Result) -> list[str]:
             "simulated from models of the observed one, and the list was kept only as far as the "
             "false discovery rate on those stayed within the target."
         )
+    if fit.gene_test and method.rule.votes:
+        sentences.append(
+            "Its use with one model per gene is an addition of fdrcore, supported by simulation."
+        )
     if check and check.after:
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method]:
         sentences.append("The pooled test was used because too few splits selected any gene.")
-    if fit.by_replicate:
+    if fit.by_replicate and fit.gene_test:
+        sentences.append(
+            f"Cells were merged by {result.analysis.settings.replicate}, and those were the units."
+        )
+    elif fit.by_replicate:
         replicate = result.analysis.settings.replicate
         sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
     else:

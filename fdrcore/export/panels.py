@@ -28,16 +28,17 @@ class Panel(NamedTuple):
 
 def panels(result: Result) -> list[Panel]:
     """The plots that apply to this result."""
+    noun = result.analysis.fit.claim.noun
     found = [
         Panel(
             "Evidence by rank",
-            "The strongest genes in order. Those on or above the dashed cutoff are selected.",
+            f"The strongest {noun}s in order. Those on or above the dashed cutoff are selected.",
             _ranked_scores,
         ),
         Panel(
             "Evidence and change",
-            "How much each gene changes on its own, against the evidence that it adds to the "
-            "other genes. A large change alone does not get a gene selected.",
+            "How much each gene changes on its own, against the evidence for it. "
+            "A large change alone does not get a gene selected.",
             _volcano,
         ),
     ]
@@ -45,13 +46,13 @@ def panels(result: Result) -> list[Panel]:
         found += [
             Panel(
                 "Mirror statistics, first split",
-                "Genes without effect fall on both sides of zero alike, so the negative side, "
-                "reflected, estimates how many genes beyond the cutoff are false.",
+                f"{noun.capitalize()}s without effect fall on both sides of zero alike, so the "
+                "negative side, reflected, estimates how many beyond the cutoff are false.",
                 _mirror_histogram,
             ),
             Panel(
                 "The two estimates, first split",
-                "Each gene's effect, estimated twice. Real effects agree, and lie far out along "
+                f"Each {noun}'s effect, estimated twice. Real effects agree, and lie far out along "
                 "the diagonal. Colour marks the final list, which uses all splits.",
                 _two_estimates,
             ),
@@ -76,9 +77,8 @@ def short(name: str, limit: int = 22) -> str:
     return name if len(name) <= limit else name[: limit - 1] + "…"
 
 
-def _scatter(axes: "Axes", result: Result, x: np.ndarray, y: np.ndarray) -> None:
-    """`x` and `y` follow the rows of the gene table."""
-    table = result.table.iloc[: len(x)]
+def _scatter(axes: "Axes", table: pd.DataFrame, x: np.ndarray, y: np.ndarray) -> None:
+    """`x` and `y` follow the rows of `table`."""
     selected, up = table["selected"].to_numpy(), table["effect"].to_numpy() > 0
     for label, mask, colour, marker in (
         ("not selected", ~selected, GREY, "o"),
@@ -91,8 +91,13 @@ def _scatter(axes: "Axes", result: Result, x: np.ndarray, y: np.ndarray) -> None
 
 
 def _ranked_scores(axes: "Axes", result: Result) -> None:
-    shown = result.table.index[: max(50, 2 * len(result.names))]
-    _scatter(axes, result, np.arange(1, len(shown) + 1), result.selection.scores[shown])
+    shown = result.selection.order[: max(50, 2 * len(result.selection.names))]
+    _scatter(
+        axes,
+        result.selection.table.iloc[shown],
+        np.arange(1, len(shown) + 1),
+        result.selection.scores[shown],
+    )
     if np.isfinite(result.selection.cutoff):
         axes.axhline(result.selection.cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
     axes.set(xlabel="Rank", ylabel=result.selection.applied.rule.score)
@@ -109,14 +114,16 @@ def _volcano(axes: "Axes", result: Result) -> None:
         change = table["mean_case"] - table["mean_reference"]
         label = f"Difference in means, {short(design.contrast, 40)}"
     # Inclusion rates tie at the top and at zero; the mean mirror statistic spreads the genes out.
-    if result.selection.applied.rule.uses_f:
+    if result.analysis.fit.gene_test:
+        evidence, evidence_label = table["z"].abs().to_numpy(), "Change in standard errors, |z|"
+    elif result.selection.applied.rule.uses_f:
         evidence, evidence_label = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
     else:
         evidence, evidence_label = (
-            result.selection.scores[table.index],
+            result.selection.scores[result.units],
             result.selection.applied.rule.score,
         )
-    _scatter(axes, result, change.to_numpy(), evidence)
+    _scatter(axes, table, change.to_numpy(), evidence)
     axes.margins(0.1)
     axes.set(xlabel=label, ylabel=evidence_label)
     _label_points(axes, result.names, np.column_stack([change, evidence]))
@@ -124,7 +131,7 @@ def _volcano(axes: "Axes", result: Result) -> None:
 
 def _label_points(axes: "Axes", names: list[str], points: np.ndarray) -> None:
     """Name the strongest genes, skipping any whose label would cover another."""
-    room = np.ptp(points, axis=0) * [0.18, 0.06]
+    room = (np.nanmax(points, axis=0) - np.nanmin(points, axis=0)) * [0.18, 0.06]
     placed: list[np.ndarray] = []
     for name, point in zip(names, points, strict=False):
         if len(placed) < _LABELLED_GENES and all((abs(point - at) > room).any() for at in placed):
@@ -141,7 +148,7 @@ def _mirror_histogram(axes: "Axes", result: Result) -> None:
     # A few huge statistics would squeeze the part where the cutoff is decided into one bar.
     reach = 1.5 * max(-mirror.min(), cutoff if np.isfinite(cutoff) else 0) or mirror.max() or 1
     edges = np.linspace(-reach, reach, 51).tolist()
-    axes.hist(mirror.clip(-reach, reach), edges, color=GREY, label="all genes")
+    axes.hist(mirror.clip(-reach, reach), edges, color=GREY, label=f"all {fit.claim.noun}s")
     reflected = -mirror[mirror < 0]
     axes.hist(reflected, edges[25:], histtype="step", color=BLUE, label="negative side, reflected")
     if np.isfinite(cutoff):
@@ -149,17 +156,20 @@ def _mirror_histogram(axes: "Axes", result: Result) -> None:
     axes.set_yscale("symlog", linthresh=1, linscale=0.3)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set_ylim(0, 8 * axes.get_ylim()[1])
-    axes.set(xlabel="Mirror statistic (the last bar holds all larger ones)", ylabel="Genes")
+    axes.set(
+        xlabel="Mirror statistic (the last bar holds all larger ones)",
+        ylabel=f"{fit.claim.noun.capitalize()}s",
+    )
     axes.legend(loc="upper left")
 
 
 def _two_estimates(axes: "Axes", result: Result) -> None:
     statistics = result.analysis.fit.statistics
     assert statistics is not None
-    first, second = statistics[0][:, result.table.index]
+    first, second = statistics[0]
     axes.axhline(0, color=GREY, lw=0.5, zorder=0)
     axes.axvline(0, color=GREY, lw=0.5, zorder=0)
-    _scatter(axes, result, first, second)
+    _scatter(axes, result.selection.table, first, second)
     axes.set(xlabel="First estimate (T1)", ylabel="Second estimate (T2)")
 
 

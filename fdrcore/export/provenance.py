@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from fdrcore.analysis import Result
+from fdrcore.prepare import SPECIAL_OPTIONS
 
 
 def all_warnings(result: Result) -> tuple[str, ...]:
@@ -18,7 +19,10 @@ def run_facts(result: Result) -> dict[str, str]:
     analysis = result.analysis
     settings = asdict(analysis.settings)
     settings["subset"] = [f"{name} = {_text(labels)}" for name, labels in settings["subset"]]
-    for name in ("family", "regime"):
+    settings["gene_sets"] = settings["gene_sets"] and PurePath(settings["gene_sets"]).name
+    for name in SPECIAL_OPTIONS - set(analysis.settings.needs.options):
+        del settings[name]
+    for name in {"family", "regime"} & set(settings):
         if settings[name] == "auto":
             settings[name] = f"auto ({getattr(analysis.fit, name)})"
     facts = {

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fdrcore.analysis import COLUMN_HELP, Result
+from fdrcore.analysis import Result
 from fdrcore.export.figures import single_panel
 from fdrcore.export.methods import methods_text, references
 from fdrcore.export.panels import panels
@@ -18,8 +18,26 @@ from fdrcore.export.reproduce import python_script, shell_command
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NEAR_MISSES = 20
 _COLUMNS = (
-    *("rank", "feature", "gene_id", "direction", "effect", "inclusion_rate", "z"),
-    *("log2_fold_change", "pct_case", "pct_reference", "correlation"),
+    *(
+        "rank",
+        "feature",
+        "gene_id",
+        "programme",
+        "direction",
+        "effect",
+        "effect_low",
+        "effect_high",
+        "inclusion_rate",
+        "z",
+    ),
+    *(
+        "log2_fold_change",
+        "log2_fold_change_low",
+        "log2_fold_change_high",
+        "pct_case",
+        "pct_reference",
+        "correlation",
+    ),
     *("donors_agreeing", "pseudobulk_fdr"),
 )
 
@@ -38,9 +56,11 @@ def html_report(result: Result) -> str:
             f"<style>\n{style}</style>\n</head>\n<body>",
             _tag("p", f"fdrcore report · {design.n_cells:,} cells · q = {result.q:g}", "kicker"),
             _tag("h1", title),
+            _tag("p", analysis.question.label, "scope"),
             _tag("p", result.summary, "lead"),
             _tag("p", analysis.scope, "scope"),
             *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
+            *_programmes(result),
             *_genes(result),
             _tag("h2", "Figures"),
             *_figures(result),
@@ -57,6 +77,16 @@ def html_report(result: Result) -> str:
     )
 
 
+def _programmes(result: Result) -> list[str]:
+    if result.analysis.design.programmes is None or not result.names:
+        return []
+    chosen = result.programmes[result.programmes["selected"]]
+    genes = {
+        f"{row.programme} ({row.direction})": ", ".join(row.genes) for row in chosen.itertuples()
+    }
+    return [_tag("h2", "Selected programmes"), _definitions(genes)]
+
+
 def _genes(result: Result) -> list[str]:
     if result.names:
         heading = [_tag("h2", "Selected genes")]
@@ -66,9 +96,13 @@ def _genes(result: Result) -> list[str]:
     if "donors_agreeing" in table:
         of_all = f" of {table['donors_compared'].iloc[0]}"
         table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
-    table = table.filter(_COLUMNS)
+    twins = ["effect", "inclusion_rate"] if "log2_fold_change_low" in table else []
+    table = table.filter(_COLUMNS).drop(columns=twins, errors="ignore")
     styles = ["number" if column.dtype.kind in "iuf" else "" for _, column in table.items()]
-    titles = {name: name.replace("_", " ").replace("pct", "%") for name in table.columns}
+    titles = {
+        name: name.replace("_", " ").replace("pct", "%").replace("log2 fold change ", "95% ")
+        for name in table.columns
+    }
 
     def row(tag: str, texts: Iterable[str]) -> str:
         cells = (_tag(tag, text, style) for text, style in zip(texts, styles, strict=True))
@@ -80,7 +114,7 @@ def _genes(result: Result) -> list[str]:
         *(row("td", map(_cell, titles, values)) for values in table.itertuples(index=False)),
         "</tbody></table></div>",
         f"<details>{_tag('summary', 'What the columns mean')}",
-        _definitions({title: COLUMN_HELP[name] for name, title in titles.items()}),
+        _definitions({title: result.column_help[name] for name, title in titles.items()}),
         "</details>",
     ]
 

@@ -7,7 +7,7 @@ from typing import Any
 from fdrcore.analysis import Result, Source
 from fdrcore.io import DECIMAL_MARKS, DELIMITERS
 from fdrcore.io.options import ReadOptions
-from fdrcore.options import flag_of
+from fdrcore.options import Option, flag_of
 from fdrcore.prepare import Settings
 from fdrcore.prepare.settings import changed_options
 
@@ -76,7 +76,7 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     words = []
     for name, value in options.items():
         if isinstance(value, bool):
-            words.append(flag_of(name if value else f"no_{name}"))
+            words.append(Option(name, value).flag())
             continue
         spelled = {mark: word for word, mark in _SPELLED.get(name, {}).items()}
         for item in value if isinstance(value, tuple) else [value]:

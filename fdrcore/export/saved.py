@@ -15,11 +15,13 @@ from fdrcore.analysis import Analysis, Result, Source
 from fdrcore.errors import InputError
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.glm import FAMILIES, METHODS
+from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
 from fdrcore.prepare import Design, Settings
+from fdrcore.questions import QUESTIONS
 from fdrcore.text import counted
 
 FORMAT = "fdrcore-analysis"
@@ -37,7 +39,10 @@ _MALFORMED = (
 def saved_analysis(result: Result) -> bytes:
     analysis, source = result.analysis, result.analysis.source
     selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
-    design = analysis.design.sample(max(100, MAX_SAVED_VALUES // len(analysis.design.names)))
+    per_cell = max(
+        analysis.design.X.size // len(analysis.design.y), 1
+    )  # Of a sparse matrix, those stored.
+    design = analysis.design.sample(max(100, MAX_SAVED_VALUES // per_cell))
     file = io.BytesIO()
     writer = Writer(file)
     fit, look_alikes = replace(analysis.fit, look_alikes=None), analysis.fit.look_alikes
@@ -45,6 +50,7 @@ def saved_analysis(result: Result) -> bytes:
         part: {
             field.name: writer.encode(getattr(value, field.name), f"{part}/{field.name}")
             for field in fields(value)
+            if field.name != "claim"  # Its words belong to the question.
         }
         for part, value in (("fit", fit), ("design", design), ("self_check", look_alikes))
         if value is not None
@@ -105,6 +111,8 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
         fit_values["look_alikes"] = LookAlikes(**arrays)
     if manifest["version"] == 1:
         fit_values["trusts_minority"] = True
+    settings = Settings(**manifest["settings"])
+    fit_values["claim"] = QUESTIONS[settings.question].claim
     fit, design = Fit(**fit_values), Design(**_decode(Design, manifest["design"], reader))
     _check_consistency(fit, design)
     source = None
@@ -112,7 +120,7 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
         source = Source(**stored | {"warnings": reader.decode(stored.get("warnings", []))})
         ReadOptions(**source.options)  # Their names go into generated code.
     versions = {str(name): str(number) for name, number in manifest["software"].items()}
-    analysis = Analysis(Settings(**manifest["settings"]), design, fit, source, versions)
+    analysis = Analysis(settings, design, fit, source, versions)
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     _require(len(result.table) == len(design.names), "the gene table")
@@ -130,7 +138,7 @@ def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
         )
     today = replace(result.analysis.fit, trusts_minority=False)
     names = today.select(result.q, result.f, result.offset).names
-    if set(names) != set(result.names):
+    if set(names) != set(result.selection.names):
         yield (
             f"This analysis keeps the rule that it was saved with, which gives "
             f"{counted(len(result.names), 'gene')} at q = {result.q:g}. Today's rule does not "
@@ -160,9 +168,15 @@ def _is_instance(value: Any, annotation: Any) -> bool:
 
 
 def _check_consistency(fit: Fit, design: Design) -> None:
-    n, p = len(design.y), len(design.genes)
+    n, genes, sets = len(design.y), len(design.genes), design.programmes
+    names = design.names if sets is None else design.programme_names
+    p = len(names)
+    _require(sets is None or (sets.format, sets.shape) == ("csr", (p, genes)), "the programmes")
+    _require(fit.gene_test is None or fit.gene_test in GENE_TESTS, "the test")
+    for values in (fit.margins, fit.scores) if fit.gene_test else ():
+        _require(values is not None and values.shape == (p,), "the intervals")
     _require(fit.method in METHODS and fit.family in FAMILIES, "the method")
-    _require(tuple(fit.feature_names) == design.names, "the gene names")
+    _require(tuple(fit.feature_names) == names, "the gene names")
     _require(fit.status.shape == fit.effects.shape == (p,), "the number of genes")
     _require(fit.scores is None or fit.scores.shape == (p,), "the scores")
     _require(
@@ -182,10 +196,10 @@ def _check_consistency(fit: Fit, design: Design) -> None:
             and bool(np.isfinite(check.statistics).all()),
             "the self-check",
         )
-    _require(design.X.shape == (n, p) and design.X.dtype.kind == "f", "the expression values")
+    _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
     for rows in (design.cells, design.covariates, design.exposure):
         _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
-    _require(design.sample_means.shape == (len(design.samples), p), "the donors' means")
+    _require(design.sample_means.shape == (len(design.samples), genes), "the donors' means")
     tested = design.screen["feature"][design.screen["status"] == TESTED]
     _require(tuple(tested) == design.names, "the gene screen")
     grouped = design.case_label is not None
@@ -194,7 +208,7 @@ def _check_consistency(fit: Fit, design: Design) -> None:
         (design.samples, {"donor", "group", "cells"}),
         (design.cells, {"row", "total", *["group"] * grouped}),
         (design.cells, {"donor"} if design.donor_column else set()),
-        (design.cells, {"depth", "unit", "kept"} if design.thinned else set()),
+        (design.cells, {"depth", "unit"} if design.thinned or design.has_counts else set()),
         (design.genes, {"mean_case", "mean_reference"} if grouped else {"correlation"}),
     ):
         _require(columns <= set(table), "a table's columns")

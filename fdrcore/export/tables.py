@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fdrcore.analysis import COLUMN_HELP, Result
+from fdrcore.analysis import Result
 from fdrcore.export.provenance import all_warnings, run_facts
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -25,18 +25,24 @@ def excel_table(result: Result) -> bytes:
     about += [("Warning", text) for text in all_warnings(result)]
     about += [("Note", text) for text in analysis.notes]
     about += run_facts(result).items()
-    return workbook(
-        {"Genes": result.table, "About": pd.DataFrame(about, columns=["item", "value"])}
-    )
+    sheets = {"Genes": result.table}
+    if analysis.design.programmes is not None:
+        sheets["Programmes"] = result.programmes.assign(
+            genes=result.programmes["genes"].str.join(", ")
+        )
+    sheets["About"] = pd.DataFrame(about, columns=["item", "value"])
+    return workbook(sheets, result)
 
 
-def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """The sheets, and one more that explains the columns of "Genes"."""
+def workbook(sheets: Mapping[str, pd.DataFrame], result: Result) -> bytes:
+    """The sheets, and one more that explains the columns of "Genes" as in `result`."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    meanings = [(name, text) for name, text in COLUMN_HELP.items() if name in sheets["Genes"]]
+    meanings = [
+        (name, text) for name, text in result.column_help.items() if name in sheets["Genes"]
+    ]
     book = Workbook(write_only=True)
     bold = Font(bold=True)
     for title, table in {

@@ -1,6 +1,6 @@
 """``fdrcore.fit``: the slow step, done once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -48,6 +48,7 @@ def fit(
     n_jobs: int = -1,
     progress: Progress | None = None,
     preview: Callable[[Fit], None] | None = None,
+    _sets: tuple[Any, Sequence[str]] | None = None,  # Internal: signed members, and names.
 ) -> Fit:
     """Fit a GLM of ``y`` on ``X``, keeping what is needed to select features at any q.
 
@@ -134,7 +135,13 @@ def fit(
         if replicates is not None:
             check_replicates(problem)
         warn_of_wild_values(y, response.family, remarks)
-        warn_of_untested(names, features.status, remarks)
+        if _sets is None:
+            warn_of_untested(names, features.status, remarks)
+        else:
+            members, names = _sets[0][:, features.modelled], np.array(_sets[1], dtype=str)
+            status = np.where(np.diff(members.indptr), TESTED, "constant")
+            problem = replace(problem, sets=members)
+            features = features._replace(modelled=np.arange(len(names)), status=status)
         if problem.family.has_size and size is None:
             problem = problem.with_size(estimate_size(problem))
             sized = f"The {problem.family.model}'s size is estimated as {problem.family.size:.3g}."

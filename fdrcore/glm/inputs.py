@@ -72,7 +72,7 @@ def as_column(values: Any, n: int, role: str) -> pd.Series:
     return column
 
 
-def fixed_columns(covariates: Any, n: int) -> Array:
+def fixed_columns(covariates: Any, n: int, rows_per_level: int = 4) -> Array:
     """Orthogonal columns of mean square one: the intercept, then what the covariates add."""
     intercept = np.ones((n, 1))
     if covariates is None:
@@ -89,7 +89,7 @@ def fixed_columns(covariates: Any, n: int) -> Array:
             parts.append(column.to_numpy(float)[:, None])
             continue
         codes, levels = pd.factorize(column)
-        if len(levels) > min(n // 4, MAX_COVARIATE_COLUMNS):
+        if len(levels) > min(n // rows_per_level, MAX_COVARIATE_COLUMNS):
             raise InputError(
                 f"Covariate '{name}' has {len(levels)} different values for {n} cells, too many to "
                 "adjust for. Merge rare values, or store it as numbers if it is a measurement."

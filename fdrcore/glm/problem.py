@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Residuals(NamedTuple):
 
     values: Array  # float32, features by rows
     factors: Array  # Rows by the features' leading principal components.
+    sets: Any = None  # If `values` has a row per set: the features' weights in its score, as CSR.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Problem:
     tuning: Tuning = Tuning()
     seed: int = 0
     residuals: Residuals | None = None  # For the precision "nodewise".
+    sets: Any = None  # To test sets of features: the sign of each member, as CSR.
 
     @property
     def n(self) -> int:

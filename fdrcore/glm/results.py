@@ -11,10 +11,12 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm import METHODS
 from fdrcore.glm.methods.base import Method
+from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.rules.decide import Ask, Decision
 from fdrcore.glm.rules.evidence import Evidence
 from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
 from fdrcore.glm.rules.mirror import mirror_statistics
+from fdrcore.glm.rules.normal import p_values
 from fdrcore.glm.rules.self_check import SelfCheck
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
@@ -27,6 +29,10 @@ def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
     if offset not in (0, 1):
         raise InputError(f"The offset must be 1 (recommended) or 0; got {offset!r}.")
     mirror_function(f)
+
+
+def _declaration(rule: str) -> Method:
+    return GENE_TESTS.get(rule) or METHODS[rule]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +75,15 @@ class Fit(Evidence):
         """
         check_selection(q, f, offset)
         ask = Ask(float(q), mirror_function(f), int(offset))
-        decision = METHODS[self.method].rule.decide(self, ask)
+        decision = self.declared.rule.decide(self, ask)
+        if self.gene_test and self.scores is not None and self.margins is not None:
+            columns = decision.columns | {"z": self.scores, "p_value": p_values(self.scores)}
+            # Among features that every split selects, the larger sure change comes first.
+            decision = decision._replace(
+                columns=columns, strength=abs(self.effects) - 2 * self.margins
+            )
+        if self.withheld:
+            decision = decision._replace(cutoff=np.inf, self_check=None)
         # Names break the last ties, so that the order of the columns does not matter.
         keys = (self.feature_names, -decision.strength, -decision.scores, ~self.tested)
         order = np.lexsort(keys)
@@ -79,7 +93,7 @@ class Fit(Evidence):
             names=self.feature_names[order[mask[order]]].tolist(),
             q=float(q),
             offset=int(offset),
-            rule=decision.stand_in or self.method,
+            rule=decision.stand_in or self._own_rule,
             cutoff=decision.cutoff,
             split_cutoffs=decision.split_cutoffs,
             scores=decision.scores,
@@ -88,6 +102,15 @@ class Fit(Evidence):
             _fit=self,
             _decision=decision,
         )
+
+    @property
+    def declared(self) -> Method:
+        """Internal: the declaration of the method, or of the test that takes its place."""
+        return _declaration(self._own_rule)
+
+    @property
+    def _own_rule(self) -> str:
+        return self.gene_test if self.gene_test and self.statistics is None else self.method
 
     def mirror(self, f: str | MirrorFunction = "product") -> Array:
         """The mirror statistics, as an array of (splits, features)."""
@@ -123,6 +146,7 @@ class Selection:
         The selected features, strongest first.
     rule
         The rule that applied: the method's name, or for ``"auto"`` one of ``"mds"``, ``"pooled"``.
+        For the marginal question it can be ``"moderated_t"`` or ``"z_test"``.
     scores, cutoff
         What the rule ranks by, and the least score that is selected (infinite if there is none).
     split_cutoffs
@@ -168,7 +192,7 @@ class Selection:
     @property
     def applied(self) -> Method:
         """Internal: the declaration behind `rule`."""
-        return METHODS[self.rule]
+        return _declaration(self.rule)
 
     @property
     def verdict(self) -> Verdict:

@@ -24,33 +24,34 @@ class Verdict(NamedTuple):
         """``doubt`` is a reason from outside the fit why the error rate may not hold."""
         count, tested, check = self.size, int(self.fit.tested.sum()), self.decision.self_check
         level = f"{100 * self.q:.3g}%"
+        noun, verbs, rest, _ = self.fit.claim
+        none = f"None of the {tested:,} {noun}s tested"
+        if self.fit.withheld:
+            return f"{none} is selected, because {self.fit.withheld}."
         if not count and check and check.proposed:
             return (
-                f"None of the {tested:,} genes tested is selected: {check.proposed:,} stood out, "
-                f"but in a self-check on simulated responses like this one {check.before.fdr:.0%} "
-                f"of such a list was false, so these data cannot single genes out within {level}."
+                f"{none} is selected: {check.proposed:,} stood out, but in a self-check on "
+                f"simulated responses like this one {check.before.fdr:.0%} of such a list was "
+                f"false, so these data cannot single {noun}s out within {level}."
             )
         if not count:
-            return (
-                f"None of the {tested:,} genes tested stands out clearly enough to keep false "
-                f"discoveries within {level}."
-            )
-        opening = (
-            f"{count:,} of {tested:,} genes {'carries' if count == 1 else 'carry'} information "
-            "about the response beyond that in the other genes"
-        )
+            return f"{none} stands out clearly enough to keep false discoveries within {level}."
+        opening = f"{count:,} of {tested:,} {noun}s {verbs[count > 1]} {rest}"
         if doubt := self._doubt() or doubt:
             return (
                 f"{opening}; the aim of at most {level} false is not guaranteed, because {doubt}."
             )
-        assert check is not None
         expected = self.q * count
         share = f"about {expected:.0f}" if expected >= 1 else "fewer than one"
         promise = f"{opening}; on average at most {level} of such a list ({share} here) is false"
+        if check is None:
+            if self.method.rule.votes:
+                return f"{promise}, by mirror statistics, which here rest on simulation."
+            return f"{promise}, by the {self.method.label.lower()}."
         if count < check.proposed:
             return (
                 f"{promise}, now that a self-check on simulated responses has shortened it from "
-                f"{counted(check.proposed, 'gene')}."
+                f"{counted(check.proposed, noun)}."
             )
         if self.method.rule.pools:
             return (
@@ -64,13 +65,20 @@ class Verdict(NamedTuple):
             return "with offset 0 far more of a short list can be false"
         if self.method.doubt:
             return self.method.doubt
-        if not self.method.rule.pools and (cutoffs := self.decision.split_cutoffs) is not None:
+        if self.method.rule.votes and (cutoffs := self.decision.split_cutoffs) is not None:
             selecting = int((cutoffs < math.inf).sum())
             if 2 * selecting < len(cutoffs):
                 return (
-                    f"only {selecting} of {len(cutoffs)} splits selected any gene, so this list is "
-                    "tentative"
+                    f"only {selecting} of {len(cutoffs)} splits selected any "
+                    f"{self.fit.claim.noun}, so this list is tentative"
                 )
+        if self.fit.gene_test:
+            alone = self.decision.stand_in is None and self.method.splits
+            return (
+                "on their own, mirrors let more through where genes move together"
+                if alone
+                else None
+            )
         if self.fit.precision in ("weighted", "inverse"):
             return f"precision '{self.fit.precision}' lets more through {_HARD_DATA}"
         if self.decision.self_check is None:
@@ -79,7 +87,7 @@ class Verdict(NamedTuple):
         return None
 
     def advice(self) -> tuple[str, ...]:
-        if self.size:
+        if self.size or self.fit.withheld:
             return ()
         if (check := self.decision.self_check) and check.proposed:
             return (
@@ -87,12 +95,14 @@ class Verdict(NamedTuple):
                 "leads, not findings.",
                 "Use more cells, or compare groups that are more alike: only cells that could "
                 "belong to either side show what one gene adds to the others.",
+                *self.fit.claim.advice[1:],
             )
         advice = []
         if self.offset and self.method.rule.uses_offset:
             needed = math.ceil(1 / self.q - 1e-9)
             advice.append(
-                f"At this q, this method reports either no gene or about {needed} or more."
+                f"At this q, this method reports either no {self.fit.claim.noun} or about {needed} "
+                "or more."
             )
             if not self.fit.by_replicate:
                 advice.append(
@@ -100,15 +110,11 @@ class Verdict(NamedTuple):
                         f"The automatic method{via('method', 'auto')} can report a shorter list."
                     )
                 )
-        if self.fit.by_replicate:
+        if self.fit.by_replicate and not self.fit.gene_test:
             advice.append(
                 "Splitting by donor is strict when donors are few. See each gene's per-donor "
                 "evidence, or add donors."
             )
         if self.q < 0.2:
             advice.append("For leads to follow up, try q = 0.2, and report the q that you used.")
-        advice.append(
-            "Genes that move together hide each other, even when each one clearly follows the "
-            "response. Use more cells, or test fewer genes."
-        )
-        return tuple(advice)
+        return (*advice, *self.fit.claim.advice)

@@ -1,5 +1,6 @@
 """An AnnData and Settings in, a Design out: cells, labels, values, the screen and donors."""
 
+from fdrcore.prepare.clusters import is_clustered
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.donors import donor_columns
 from fdrcore.prepare.labels import (
@@ -8,5 +9,6 @@ from fdrcore.prepare.labels import (
     is_numeric_response,
     response_columns,
 )
+from fdrcore.prepare.needs import NEEDS, SPECIAL_OPTIONS, Needs
 from fdrcore.prepare.preparation import Outline, outline, prepare
 from fdrcore.prepare.settings import NORMALIZATIONS, Settings

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.findings import Remarks, via
-from fdrcore.glm.response import MIN_CLASS, MIN_ROWS, wants_groups
+from fdrcore.glm.response import wants_groups
 from fdrcore.prepare.labels import (
     MAX_GROUPS,
     as_labels,
@@ -68,18 +68,19 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
     return _two_groups(labels, settings, remarks)
 
 
-def require_enough_cells(response: Response, rows: np.ndarray, name: str) -> None:
-    y = response.values[rows]
+def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:
+    y, name, needs = response.values[rows], settings.response, settings.needs
+    other = f" The marginal question{via('question', 'marginal')} works with fewer." * needs.joint
     for label, size in ((response.case_label, y.sum()), (response.reference_label, (1 - y).sum())):
-        if label is not None and size < MIN_CLASS:
+        if label is not None and size < needs.least_in_group:
             raise InputError(
-                f"The group '{label}' has too few cells: {size:.0f}, and each group needs at least "
-                f"{MIN_CLASS}. Join it with another group, or choose other groups."
+                f"The group '{label}' has too few cells: {size:.0f}, and this question needs at "
+                f"least {needs.least_in_group} in each group, and {needs.least_rows} in all.{other}"
             )
-    if len(y) < MIN_ROWS:
+    if len(y) < needs.least_rows:
         raise InputError(
-            f"There are too few cells with a value of '{name}': {len(y)}. Splitting them in two "
-            f"needs at least {MIN_ROWS}."
+            f"There are too few cells with a value of '{name}': {len(y)}. This question needs at "
+            f"least {needs.least_rows}.{other}"
         )
     if np.ptp(y) == 0:
         raise InputError(f"'{name}' is {y[0]:g} in every chosen cell. Choose another response.")
@@ -98,7 +99,7 @@ def read_covariates(
             kept[name] = column.to_numpy(dtype=float)
         else:
             labels = as_labels(column)
-            _check_categorical_covariate(labels, name, y, settings.response)
+            _check_categorical_covariate(labels, name, y, settings)
             kept[name] = labels
     if not kept:
         return None
@@ -127,18 +128,18 @@ def read_exposure(obs: pd.DataFrame, settings: Settings) -> np.ndarray | None:
 
 
 def _check_categorical_covariate(
-    labels: pd.Categorical, name: str, y: np.ndarray, response: str
+    labels: pd.Categorical, name: str, y: np.ndarray, settings: Settings
 ) -> None:
-    if len(labels.categories) > min(MAX_GROUPS, len(y) // 4):
+    if len(labels.categories) > min(MAX_GROUPS, len(y) // (4 if settings.needs.joint else 2)):
         raise InputError(
             f"The covariate '{name}' has {len(labels.categories):,} categories for "
-            f"{counted(len(y), 'cell')}, too many to adjust for. Leave it out, or store it as "
-            "numbers if it is a measurement."
+            f"{counted(len(y), 'cell')}, too many to adjust for. If it names donors, give it as "
+            f"the replicate column{via('replicate', name)}; otherwise leave it out."
         )
     if is_constant_within(y, labels.codes):
         raise InputError(
-            f"The covariate '{name}' determines '{response}' completely, so adjusting for it "
-            "leaves nothing for genes to explain. If it names donors or samples, give it as the "
+            f"The covariate '{name}' determines '{settings.response}' completely, so adjusting for "
+            "it leaves nothing for genes to explain. If it names donors or samples, give it as the "
             f"replicate column{via('replicate', name)} instead."
         )
 

@@ -36,7 +36,7 @@ class Depth(NamedTuple):
 
 
 class Correction(NamedTuple):
-    cell_columns: dict[str, np.ndarray]  # What thinning needs; empty if there is to be none.
+    cell_columns: dict[str, np.ndarray]  # What gives back the counts, and the share to keep.
     covariates: pd.DataFrame | None
 
 
@@ -68,22 +68,35 @@ def correct_depth(
     response: Response,
     covariates: pd.DataFrame | None,
     remarks: Remarks,
+    *,
+    thin: bool,
 ) -> Correction:
+    """Without `thin` the counts are left as they are, for a model in which depth cancels."""
     if depth is None:
         return Correction({}, covariates)
     others = pd.DataFrame(index=range(len(y))) if covariates is None else covariates
     proxies = [name for name, column in others.items() if _measures(column, depth.values)]
-    columns = fixed_columns(others.drop(columns=proxies), len(y))[:, 1:]
+    columns = fixed_columns(others.drop(columns=proxies), len(y), rows_per_level=2)[:, 1:]
     counted = depth.values if depth.steady is None else depth.values * depth.steady
     log_depth = thinning.beyond_covariates(np.maximum(counted, 1e-9), y, columns)
     differs = thinning.follows_response(log_depth, y)
+    molecules = {} if depth.unit is None else {"depth": counted, "unit": depth.unit}
+    if molecules and not thin:
+        if proxies and differs:
+            remarks.note(
+                f"Not adjusted for {listed(proxies)}: depth differs with the response, so at equal "
+                "depth the two sides would hold cells of different sizes."
+            )
+            rest = others.drop(columns=proxies)
+            covariates = rest if len(rest.columns) else None
+        return Correction(molecules, covariates)
     kept = np.ones(len(y))
     if differs and depth.unit is not None:
         shares = thinning.kept_shares(log_depth, y)
         differs = bool(np.log(shares).std() * np.sqrt(len(y)) > _HARMLESS)
         kept = shares if differs else kept
     if not differs and depth.steady is None and not depth.stale:
-        return Correction({}, covariates)
+        return Correction(molecules, covariates)
     figures = f"the median {depth.name} is {_medians(depth.values, y, response)}"
     if depth.unit is None:
         adjusts = DETECTED in depth.name and not proxies and _overlaps(depth.values, y)
@@ -108,7 +121,7 @@ def correct_depth(
     if proxies and differs:
         remarks.note(f"The evened-out depth takes the place of {listed(proxies)}.")
         covariates = others.assign(**dict.fromkeys(proxies, np.log(kept * counted)))
-    return Correction({"depth": counted, "unit": depth.unit, "kept": kept}, covariates)
+    return Correction(molecules | {"kept": kept}, covariates)
 
 
 def _uncorrected(figures: str, adjusted: bool) -> str:

@@ -7,14 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fdrcore.errors import InputError
 from fdrcore.findings import Finding
+from fdrcore.glm.genewise.moderation import natural_spline
+from fdrcore.glm.inputs import fixed_columns
+from fdrcore.glm.rules.evidence import TESTED
+from fdrcore.io.values import unlog
+from fdrcore.prepare.blocks import read_blocks
 from fdrcore.prepare.composition import ALL_GENES
+from fdrcore.prepare.scale import MIN_PROFILE_WIDTH
+from fdrcore.prepare.screen import STEADY
 from fdrcore.prepare.thinning import thin
 from fdrcore.runtime.arrays import dense
 
 MAX_PLOTTED_CELLS = 5000
+_VARIABLE_GENES = 500
+_LOG_PROFILE_WIDTH = 200
+_ROWS_FOR_CURVES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,7 +33,7 @@ class Design:
     # One row per cell held. A sample holds fewer than `n_cells`.
     X: Any
     y: np.ndarray
-    cells: pd.DataFrame  # row, total, [group], [donor], [embedding_1, ...], [depth, unit, kept]
+    cells: pd.DataFrame  # row, total, [group], [donor], [embedding_1, ...], [depth, unit], [kept]
     covariates: pd.DataFrame | None
     exposure: np.ndarray | None
 
@@ -48,6 +59,9 @@ class Design:
     warnings: tuple[str, ...]
     log_base: float = np.e
     totals_from: str = ALL_GENES  # What the fitted values are shares of.
+    programmes: Any = None  # CSR, programmes x genes: each member's correlation with the score.
+    programme_names: tuple[str, ...] = ()
+    withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
 
     def __repr__(self) -> str:
         return f"Design({self.contrast}: {self.n_cells} cells x {len(self.genes)} genes)"
@@ -59,6 +73,21 @@ class Design:
     @property
     def contrast(self) -> str:
         return describe_contrast(self.response, self.case_label, self.reference_label)
+
+    @property
+    def described_response(self) -> str:
+        return self.response + (f" ({self.contrast})" if self.case_label else "")
+
+    @property
+    def has_counts(self) -> bool:
+        return "unit" in self.cells
+
+    @property
+    def is_profile(self) -> bool:
+        """Whether the typical tested gene can stand for no change: not so the most variable."""
+        width = MIN_PROFILE_WIDTH if self.has_counts else _LOG_PROFILE_WIDTH
+        all_genes = STEADY not in self.screen["status"].to_numpy()
+        return self.scale == "log" and len(self.genes) >= width and all_genes
 
     @property
     def thinned(self) -> bool:
@@ -88,6 +117,37 @@ class Design:
             return self.X
         depth, unit, kept = self.cells[["depth", "unit", "kept"]].to_numpy(float).T
         return thin(self.X, depth, unit, kept, self.log_base)
+
+    def named_response(self) -> pd.Series:
+        """So that a warning can name a cell."""
+        return pd.Series(self.y, index=self.cells.index)
+
+    def counts(self) -> Any:
+        """`X` as the counts that it came from, in a CSR array."""
+        unit, (n, p) = self.cells["unit"].to_numpy(), self.X.shape
+        parts = []
+        for rows, _, values in read_blocks(self.X, np.arange(n), np.arange(p)):
+            block = sparse.csr_array(values)
+            block.data = unlog(block.data, self.log_base) / np.repeat(
+                unit[rows], np.diff(block.indptr)
+            )
+            parts.append(block)
+        return sparse.vstack(parts, format="csr")
+
+    def fixed_columns(self, *, curved: bool = False) -> np.ndarray:
+        """The intercept and the covariates; if `curved`, with splines of the numeric ones."""
+        table = self.covariates
+        if curved and table is not None and len(table) >= _ROWS_FOR_CURVES:
+            numbers = table.select_dtypes("number").to_numpy(float).T
+            curves = [pd.DataFrame(natural_spline(column, 3), table.index) for column in numbers]
+            table = pd.concat([table, *curves], axis=1, ignore_index=True)
+        return fixed_columns(table, len(self.y), rows_per_level=2)
+
+    def variable_values(self, rows: Any = slice(None)) -> np.ndarray:
+        """The values of the most variable tested genes."""
+        variances = self.screen["variance"][self.screen["status"] == TESTED].to_numpy()
+        genes = np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
+        return dense(self.X[:, genes][rows])
 
     def dense(self, names: Sequence[str] | None = None) -> np.ndarray:
         """The values of some tested genes, or of all."""

@@ -52,6 +52,12 @@ def choose_donors(
                 "into halves. Run without the replicate column; the result is then about these "
                 "cells only."
             )
+        if not settings.needs.joint:
+            return (
+                name,
+                donors,
+                f"This result is about donors in general: those in '{name}' were the units.",
+            )
         return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
     if single_samples:
         remarks.warn(

@@ -1,7 +1,7 @@
 """From an AnnData and settings to a design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.findings import Remarks
+from fdrcore.findings import Remarks, via
 from fdrcore.glm import planning
 from fdrcore.glm.response import read_response
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
@@ -24,6 +24,7 @@ from fdrcore.prepare.cells import (
     read_exposure,
     require_enough_cells,
 )
+from fdrcore.prepare.clusters import gate, is_clustered
 from fdrcore.prepare.composition import (
     ALL_GENES,
     TYPICAL_GENE,
@@ -35,9 +36,12 @@ from fdrcore.prepare.depth import correct_depth, measure_depth
 from fdrcore.prepare.design import Design, describe_contrast
 from fdrcore.prepare.donors import choose_donors
 from fdrcore.prepare.expression import Expression, Tick, cell_totals
+from fdrcore.prepare.labels import as_labels, column_of
+from fdrcore.prepare.needs import SPECIAL_OPTIONS
+from fdrcore.prepare.programmes import with_programmes
 from fdrcore.prepare.pseudobulk import donor_evidence, sample_table
 from fdrcore.prepare.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
-from fdrcore.prepare.settings import Settings
+from fdrcore.prepare.settings import Settings, changed_options
 from fdrcore.prepare.summaries import compare_groups, correlations, group_sums
 from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.progress import Progress
@@ -126,7 +130,7 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
             f"Dropped {counted(int((totals == 0).sum()), 'cell')} with no counts.", "values"
         )
         rows, totals = rows[totals != 0], totals[totals != 0]
-        require_enough_cells(response, rows, settings.response)
+        require_enough_cells(response, rows, settings)
 
     totals_from = ALL_GENES
     if scale.depth == "counts":
@@ -150,7 +154,7 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         # Whoever normalised these values counted the excluded genes too.
         stale = scale.depth == "molecules" and len(profile) < len(genes)
         depth = depth._replace(steady=steady, stale=stale)
-    correction = correct_depth(depth, y, response, covariates, remarks)
+    correction = correct_depth(depth, y, response, covariates, remarks, thin=settings.needs.joint)
     embedding_name, embedding = _embedding(adata, rows)
     columns = {"row": rows, "total": totals} | embedding | correction.cell_columns
     cells = pd.DataFrame(columns, index=obs.index.astype(str))
@@ -161,14 +165,14 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         cells["donor"] = donors
 
     moments = expression.moments(np.flatnonzero(status == screen.TESTED))
-    table = screen.apply_screen(table, status, forced, moments, settings, remarks)
+    table = screen.apply_screen(table, status, forced, moments, len(y), settings, remarks)
     if scale.kind == "scaled":
         screen.warn_if_standardised(table, remarks)
     tested = table[table["status"] == screen.TESTED]
     X = expression.extract(tested.index.to_numpy(), tested["detected"].to_numpy())
-    facts = _gene_facts(tested, X, y, cells, scale, remarks)
+    facts = _gene_facts(tested, X, y, cells, scale)
     samples, codes = sample_table(cells, y)
-    return Design(
+    design = Design(
         X=X,
         y=y,
         cells=cells,
@@ -177,7 +181,7 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         n_cells=len(y),
         genes=facts,
         screen=table,
-        samples=samples.drop(columns="y"),
+        samples=samples,
         sample_means=group_sums(X, codes) / samples["cells"].to_numpy()[:, None],
         response=settings.response,
         family=family,
@@ -190,11 +194,17 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         embedding_name=embedding_name,
         donor_column=donor_column,
         scope=scope,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        notes=(),
+        warnings=(),
         log_base=float(scale.log_base),
         totals_from=totals_from,
     )
+    design = replace(design, genes=pd.concat([facts, donor_evidence(design, remarks)], axis=1))
+    if settings.needs.grouped:
+        design = with_programmes(design, settings, remarks)
+    if is_clustered(settings):
+        design = gate(design, as_labels(column_of(obs, settings.response)), remarks)
+    return replace(design, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 
 
 def _counted_genes(
@@ -236,6 +246,7 @@ def _plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> _Plan:
         n_splits=settings.n_splits,
         seed=settings.seed,
     )
+    _check_question(settings, remarks)
     matrix = get_matrix(adata, settings.layer)
     if settings.layer is None and matrix.name != "X" and "X" in matrix_names(adata):
         remarks.note(f"'X' holds scaled values, so '{matrix.name}' is used instead.")
@@ -243,15 +254,33 @@ def _plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> _Plan:
     obs, lifted = _annotations(adata, matrix, table, settings, remarks)
     response = choose_response(obs, settings, remarks)
     rows = np.flatnonzero(~np.isnan(response.values))
-    require_enough_cells(response, rows, settings.response)
+    require_enough_cells(response, rows, settings)
     exposure = read_exposure(obs.iloc[rows], settings)
     y = response.values[rows]
-    family = read_response(y, len(y), settings.family, exposure, settings.size, Remarks()).family
-    planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
+    if settings.needs.joint:
+        family = read_response(
+            y, len(y), settings.family, exposure, settings.size, Remarks()
+        ).family
+        regime = "high" if settings.needs.grouped else regime
+        planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
+    else:
+        family = "gaussian" if response.case_label is None else "binomial"
     status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)
     if not (status == screen.TESTED).any():
         raise InputError("Every feature is excluded, so there is nothing to test. Exclude fewer.")
     return _Plan(matrix, table, status, forced, obs, response, rows, family)
+
+
+def _check_question(settings: Settings, remarks: Remarks) -> None:
+    question, needs = settings.question, settings.needs
+    if settings.method not in needs.methods:
+        raise InputError(
+            f"Method '{settings.method}' does not answer the {question} question. Choose"
+            f" one{via('method')} of: {', '.join(needs.methods)}."
+        )
+    for name in sorted((SPECIAL_OPTIONS - set(needs.options)) & set(changed_options(settings))):
+        text = f"One setting{via(name)} does not apply to the {question} question, and is ignored."
+        remarks.warn(text, "settings")
 
 
 def _annotations(
@@ -271,19 +300,14 @@ def _annotations(
 
 
 def _gene_facts(
-    tested: pd.DataFrame,
-    X: Any,
-    y: np.ndarray,
-    cells: pd.DataFrame,
-    scale: Scale,
-    remarks: Remarks,
+    tested: pd.DataFrame, X: Any, y: np.ndarray, cells: pd.DataFrame, scale: Scale
 ) -> pd.DataFrame:
     names = tested.filter(["feature", "var_name", "gene_id"]).reset_index(drop=True)
     if "group" in cells:
         marginal = compare_groups(X, y, scale)
     else:
         marginal = pd.DataFrame({"correlation": correlations(X, y)})
-    return pd.concat([names, marginal, donor_evidence(X, y, cells, scale, remarks)], axis=1)
+    return pd.concat([names, marginal], axis=1)
 
 
 def _embedding(adata: "AnnData", rows: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:

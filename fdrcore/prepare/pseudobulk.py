@@ -1,142 +1,131 @@
-"""Each gene's evidence with the donor, not the cell, as the unit."""
+"""Donors as the units: their cells merged into samples, and each gene's evidence from those."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from fdrcore.findings import Remarks
+from fdrcore.glm.genewise.samples import Samples, fit_samples
+from fdrcore.glm.rules.normal import p_values
 from fdrcore.prepare.cells import is_constant_within
-from fdrcore.prepare.scale import TARGET_TOTAL, Scale
+from fdrcore.prepare.design import Design
 from fdrcore.prepare.summaries import group_sums
 from fdrcore.text import counted
 
 _MIN_SAMPLE_CELLS = 10
 
 
-@dataclass(frozen=True)
-class _Test:
-    description: str
-    deviations: np.ndarray  # donors x genes: positive where the donor speaks for "up"
-    effect: np.ndarray
-    standard_error: np.ndarray
-    degrees_of_freedom: Any
-
-
 def sample_table(cells: pd.DataFrame, y: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
     """One row per donor and group, and the row that each cell belongs to (-1: no donor)."""
     if "donor" not in cells:
-        return pd.DataFrame({"donor": [], "group": [], "cells": [], "y": []}), np.full(len(y), -1)
-    frame = pd.DataFrame({"donor": cells["donor"].array, "y": y})
+        return pd.DataFrame({"donor": [], "group": [], "cells": []}), np.full(len(y), -1)
+    frame = pd.DataFrame({"donor": cells["donor"].array})
     frame["group"] = cells["group"].array if "group" in cells else "all"
     grouped = frame.groupby(["donor", "group"], observed=True)
-    samples = grouped["y"].agg(cells="size", y="mean").reset_index()
     codes = grouped.ngroup().fillna(-1).to_numpy(dtype=int)
-    return samples.astype({"donor": str, "group": str}), codes
+    return grouped.size().reset_index(name="cells").astype({"donor": str, "group": str}), codes
 
 
-def donor_evidence(
-    X: Any, y: np.ndarray, cells: pd.DataFrame, scale: Scale, remarks: Remarks
-) -> pd.DataFrame | None:
-    """Per gene: the donors in which it goes up and down, and a pseudobulk test."""
-    samples, codes = sample_table(cells, y)
-    if len(samples) < 3:
+def donor_samples(design: Design, remarks: Remarks) -> Samples | None:
+    """None if the donors are too few to compare."""
+    codes, pairs = _sample_codes(design, remarks)
+    sizes = np.bincount(codes[codes >= 0])
+    if len(sizes) < 3:
         return None
-    sizes = samples["cells"].to_numpy()
-    usable = sizes >= min(_MIN_SAMPLE_CELLS, np.median(sizes))
-    values, unit = _profiles(X, codes, sizes, cells["total"].to_numpy(), scale)
-    if "group" in cells:
-        test = _compare_groups(samples[usable], values[usable])
-    elif is_constant_within(y, codes):
-        test = _regress_across_donors(samples["y"].to_numpy()[usable], values[usable])
-    else:
-        test, unit = _regress_within_donors(X, y, codes, usable), "the cells' values"
-    if test is None:
+
+    def sums(columns: np.ndarray) -> np.ndarray:
+        return group_sums(columns.reshape(len(codes), -1), codes)
+
+    y = sums(design.y)[:, 0] / sizes
+    if not np.ptp(y) or (design.case_label is not None and min(y.sum(), (1 - y).sum()) < 2):
+        return None
+    covariates = sums(design.fixed_columns())[:, 1:] / sizes[:, None]
+    if not design.has_counts:
+        means, weights = (
+            group_sums(design.X, codes) / sizes[:, None],
+            sizes / (sizes + np.median(sizes)),
+        )
+        return Samples(means, y, covariates, pairs, weights=weights, centred=design.is_profile)
+    counts, depth = design.counts(), design.cells["depth"].to_numpy()
+    totals, depths = group_sums(counts, codes), sums(depth)
+    rates = totals / depths
+    # A gene's counts come in clumps where a few cells hold most of them, and then say less.
+    squares = group_sums(counts, codes, transform=np.square) + rates**2 * sums(depth**2)
+    squares -= 2 * rates * group_sums(counts, codes, weights=depth)
+    clumps = np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
+    return Samples(totals / clumps, y, covariates, pairs, depths[:, 0], centred=design.is_profile)
+
+
+def _sample_codes(design: Design, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's sample (-1: left out), and each sample's block: its donor if they are paired."""
+    donors, y = design.cells["donor"].cat.codes.to_numpy().astype(int), design.y
+    high = y > 0
+    if design.case_label is None:  # A number that varies within donors is cut at each one's mean.
+        means = pd.Series(y).groupby(donors).transform("mean").to_numpy()
+        high = (y > means + 1e-9 * np.ptp(y)) & (not is_constant_within(y, donors))
+    keys = np.where(donors >= 0, 2 * donors + high, -1)
+    sizes = np.bincount(keys[keys >= 0], minlength=2 * donors.max() + 2).reshape(-1, 2)
+    usable = sizes >= min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]))
+    if small := int(np.sum(~usable & (sizes > 0))):
+        remarks.note(f"The donors' test leaves out {counted(small, 'sample')} with too few cells.")
+    paired = usable.all(axis=1).sum() >= max(2, usable.any(axis=1).sum() / 2)
+    if paired:
+        kept = usable & usable.all(axis=1, keepdims=True)
+    else:  # A donor on both sides would count twice, so it keeps its larger sample.
+        kept = usable & (np.arange(2) == sizes.argmax(axis=1)[:, None])
+    if spare := int(np.sum(usable & ~kept)):
+        why = "whose donor has no other" if paired else "whose donor has a larger one"
+        remarks.note(f"The donors' test leaves out {counted(spare, 'sample')} {why}.")
+    places = np.append(np.where(kept.ravel(), np.cumsum(kept) - 1, -1), -1)
+    return places[keys], np.arange(kept.sum()) // 2 * paired
+
+
+def describe_samples(samples: Samples) -> str:
+    if samples.blocks.any():
+        return f"{samples.blocks.max() + 1} donors, each against itself"
+    if set(samples.y) == {0, 1}:
+        return f"{samples.y.sum():.0f} against {(1 - samples.y).sum():.0f} donors"
+    return f"{len(samples.y)} donors"
+
+
+def donor_evidence(design: Design, remarks: Remarks) -> pd.DataFrame | None:
+    """Per gene: the donors in which it goes up and down, and a moderated t test."""
+    if "donor" not in design.cells or len(design.samples) < 3:
+        return None
+    samples, unadjusted = donor_samples(design, remarks), ""
+    if samples is not None and samples.freedom < 1:
+        samples = replace(samples, covariates=samples.covariates[:, :0])
+        unadjusted = ", which are too few to adjust for the covariates"
+    if samples is None or samples.freedom < 1:
         remarks.note("There are too few donors for a pseudobulk test.")
         return None
-    remarks.note(f"Per-donor evidence: {test.description}, on {unit}.")
-    if not usable.all():
-        remarks.note(f"It leaves out {counted(int((~usable).sum()), 'sample')} with too few cells.")
-    # Where donors do not vary at all there is no evidence either way.
-    varies = test.standard_error > 1e-9 * np.abs(values).max(axis=0)
-    t = np.divide(test.effect, test.standard_error, out=np.zeros(len(varies)), where=varies)
-    p = np.where(varies, 2 * stats.t.sf(np.abs(t), test.degrees_of_freedom), 1.0)
+    remarks.note(
+        f"Per-donor evidence: a moderated t test of {describe_samples(samples)}{unadjusted}."
+    )
+    change = fit_samples(samples).change
+    deviations, p = _deviations(samples), p_values(change.z)
     return pd.DataFrame(
         {
-            "donors_up": (test.deviations > 0).sum(axis=0),
-            "donors_down": (test.deviations < 0).sum(axis=0),
-            "donors_compared": len(test.deviations),
-            "pseudobulk_effect": test.effect,
+            "donors_up": (deviations > 0).sum(axis=0),
+            "donors_down": (deviations < 0).sum(axis=0),
+            "donors_compared": len(deviations),
+            "pseudobulk_effect": change.estimate / (np.log(2) if design.has_counts else 1),
             "pseudobulk_p": p,
             "pseudobulk_fdr": stats.false_discovery_control(p),
         }
     )
 
 
-def _profiles(
-    X: Any, codes: np.ndarray, sizes: np.ndarray, totals: np.ndarray, scale: Scale
-) -> tuple[np.ndarray, str]:
-    if scale.normalization != "counts":
-        return group_sums(X, codes) / sizes[:, None], "each sample's mean value"
-    # Undoing the normalisation recovers the counts without another pass over the file.
-    counts = group_sums(X, codes, weights=totals / TARGET_TOTAL, transform=np.expm1)
-    depth = np.bincount(codes[codes >= 0], weights=totals[codes >= 0])
-    return np.log2(1 + 1e6 * counts / depth[:, None]), "log2(1 + summed counts per million)"
-
-
-def _compare_groups(samples: pd.DataFrame, values: np.ndarray) -> _Test | None:
-    samples = samples.reset_index(drop=True)
-    is_case = samples["y"].to_numpy() == 1
-    in_both = samples["donor"].duplicated(keep=False).to_numpy()
-    if in_both.sum() // 2 >= max(2, samples["donor"].nunique() / 2):
-        differences = values[in_both & is_case] - values[in_both & ~is_case]
-        return _one_sample(differences, f"a paired t-test over {len(differences)} donors")
-    # A donor in both groups would count twice, so it keeps its larger sample.
-    kept = samples.groupby("donor")["cells"].idxmax().to_numpy()
-    case, reference = values[kept][is_case[kept]], values[kept][~is_case[kept]]
-    if min(len(case), len(reference)) < 2:
-        return None
-    parts = [group.var(axis=0, ddof=1) / len(group) for group in (case, reference)]
-    spread = parts[0] ** 2 / (len(case) - 1) + parts[1] ** 2 / (len(reference) - 1)
-    midpoint = (case.mean(axis=0) + reference.mean(axis=0)) / 2
-    return _Test(
-        f"Welch's t-test of {len(case)} against {len(reference)} donors",
-        np.vstack([case - midpoint, midpoint - reference]),
-        case.mean(axis=0) - reference.mean(axis=0),
-        np.sqrt(parts[0] + parts[1]),
-        np.divide((parts[0] + parts[1]) ** 2, spread, out=np.ones(len(spread)), where=spread > 0),
-    )
-
-
-def _regress_across_donors(y: np.ndarray, values: np.ndarray) -> _Test | None:
-    if len(y) < 3 or np.ptp(y) == 0:
-        return None
-    y, values = y - y.mean(), values - values.mean(axis=0)
-    slope = y @ values / (y @ y)
-    residual_variance = ((values - np.outer(y, slope)) ** 2).sum(axis=0) / (len(y) - 2)
-    return _Test(
-        f"a regression on the response across {len(y)} donors",
-        values * y[:, None],
-        slope,
-        np.sqrt(residual_variance / (y @ y)),
-        len(y) - 2,
-    )
-
-
-def _regress_within_donors(
-    X: Any, y: np.ndarray, codes: np.ndarray, usable: np.ndarray
-) -> _Test | None:
-    centred = y - pd.Series(y).groupby(codes).transform("mean").to_numpy()
-    spread = np.bincount(codes[codes >= 0], weights=centred[codes >= 0] ** 2)
-    usable = usable & (spread > 1e-12 * spread.max())
-    if usable.sum() < 2:
-        return None
-    slopes = group_sums(X, codes, weights=centred)[usable] / spread[usable, None]
-    return _one_sample(slopes, f"a t-test of the slopes within {len(slopes)} donors")
-
-
-def _one_sample(changes: np.ndarray, description: str) -> _Test:
-    error = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
-    return _Test(description, changes, changes.mean(axis=0), error, len(changes) - 1)
+def _deviations(samples: Samples) -> np.ndarray:
+    """Donors by genes: positive where the donor speaks for "up"."""
+    values, y = samples.values, samples.y
+    if samples.depth is not None:
+        values = np.log1p(1e6 * values / samples.depth[:, None])
+    if samples.blocks.any():
+        return values[1::2] - values[::2]
+    if set(y) == {0, 1}:
+        midpoint = (values[y == 1].mean(axis=0) + values[y == 0].mean(axis=0)) / 2
+        return (values - midpoint) * (y - 0.5)[:, None]
+    return (values - values.mean(axis=0)) * (y - y.mean())[:, None]

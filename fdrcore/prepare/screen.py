@@ -99,6 +99,7 @@ def apply_screen(
     status: np.ndarray,
     forced: np.ndarray,
     moments: tuple[np.ndarray, np.ndarray],
+    n_cells: int,
     settings: Settings,
     remarks: Remarks,
 ) -> pd.DataFrame:
@@ -107,7 +108,8 @@ def apply_screen(
     candidates = status == TESTED
     detected, variance = np.full((2, len(table)), np.nan)
     detected[candidates], variance[candidates] = moments
-    common = detected >= settings.min_detected
+    least = least_share(settings, n_cells)
+    common = detected >= least
     rank = pd.Series(np.where(common, variance, np.nan)).rank(ascending=False, method="first")
     status[candidates & ~common] = RARE
     status[rank.to_numpy() > (settings.top_genes or np.inf)] = STEADY
@@ -123,9 +125,7 @@ def apply_screen(
     note = f"Testing {kept:,} of {counted(int(candidates.sum()), 'feature')}"
     steps = []
     if (status == RARE).any():
-        steps.append(
-            f"{common.sum():,} are detected in at least {settings.min_detected:.0%} of cells"
-        )
+        steps.append(f"{common.sum():,} are detected in {describe_detection(settings, n_cells)}")
     if (status == STEADY).any():
         steps.append(f"the {settings.top_genes:,} most variable were kept")
     if added := int((forced & ~passed).sum()):
@@ -139,6 +139,18 @@ def apply_screen(
             "knowledge: choosing them by their difference in these cells voids the error rate."
         )
     return table.assign(detected=detected, variance=variance, variance_rank=rank, status=status)
+
+
+def least_share(settings: Settings, n_cells: int) -> float:
+    cells = min(settings.needs.least_detecting, -(-n_cells // 3))
+    return max(settings.min_detected, cells / n_cells)
+
+
+def describe_detection(settings: Settings, n_cells: int) -> str:
+    least = least_share(settings, n_cells)
+    if least > settings.min_detected:
+        return f"at least {counted(round(least * n_cells), 'cell')}"
+    return f"at least {100 * least:g}% of cells"
 
 
 def warn_if_standardised(screened: pd.DataFrame, remarks: Remarks) -> None:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
+from os import PathLike, fspath
 from typing import Any
 
 from fdrcore.errors import InputError
 from fdrcore.findings import via
+from fdrcore.prepare.needs import NEEDS, Needs
 
 NORMALIZATIONS = {
     "auto": "Decide from the values",
@@ -17,6 +19,14 @@ NORMALIZATIONS = {
 }
 
 _LISTS = ("covariates", "include", "exclude", "feature_types")
+
+
+class _DefaultCount(int):
+    """A default that follows the question, also through `dataclasses.replace`."""
+
+
+class _DefaultShare(float):
+    """The same."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,8 @@ class Settings:
 
     response: str
     _: KW_ONLY
+    question: str = "conditional"
+    clustered: bool | None = None
     case: Any = None
     reference: Any = None
     layer: str | None = None
@@ -39,8 +51,8 @@ class Settings:
     donor: str | None = None
     exposure: str | None = None
     size: float | None = None
-    top_genes: int = 500
-    min_detected: float = 0.1
+    top_genes: int = _DefaultCount(500)
+    min_detected: float = _DefaultShare(0.1)
     include: Any = ()
     exclude: Any = ()
     exclude_mitochondrial: bool = False
@@ -53,10 +65,27 @@ class Settings:
     seed: int = 0
     penalty: str | float = "auto"
     precision: str = "auto"
+    min_fold_change: float = 1.0
+    programme_correlation: float | None = None
+    gene_sets: Any = None
+
+    @property
+    def needs(self) -> Needs:
+        """Internal: what the question needs of the data."""
+        return NEEDS[self.question]
 
     def __post_init__(self) -> None:
         if not isinstance(self.response, str):
             raise InputError("The response must be the name of a column of cell annotations.")
+        if not isinstance(self.question, str) or self.question not in NEEDS:
+            raise InputError(
+                f"Unknown question {self.question!r}{via('question')}. Choose from: "
+                f"{', '.join(NEEDS)}."
+            )
+        if self.clustered not in (None, True, False):
+            raise InputError(f"Say True, False or None{via('clustered')}, not {self.clustered!r}.")
+        if not isinstance(self.gene_sets, str | PathLike | None):
+            raise InputError(f"Give the gene sets{via('gene_sets')} as the path of a GMT file.")
         if self.normalize not in NORMALIZATIONS:
             raise InputError(
                 f"The normalisation{via('normalize')} cannot be {self.normalize!r}. "
@@ -79,6 +108,24 @@ class Settings:
             "exclude_mitochondrial": bool(self.exclude_mitochondrial),
             "exclude_ribosomal": bool(self.exclude_ribosomal),
         }
+        if isinstance(self.top_genes, _DefaultCount):
+            tidy["top_genes"] = _DefaultCount(self.needs.top_genes)
+        if isinstance(self.min_detected, _DefaultShare):
+            tidy["min_detected"] = _DefaultShare(self.needs.min_detected)
+        tidy["clustered"] = None if self.clustered is None else bool(self.clustered)
+        tidy["gene_sets"] = None if self.gene_sets is None else fspath(self.gene_sets)
+        tidy["min_fold_change"] = _positive_number("min_fold_change", self.min_fold_change)
+        if tidy["min_fold_change"] < 1:
+            raise InputError(
+                f"The least fold change{via('min_fold_change')} is a ratio of 1 or more, such as "
+                "1.5, and not a logarithm. It holds in both directions."
+            )
+        if self.programme_correlation is not None:
+            tidy["programme_correlation"] = _positive_number(
+                "programme_correlation", self.programme_correlation
+            )
+            if tidy["programme_correlation"] > 1:
+                raise InputError(f"A correlation{via('programme_correlation')} is at most 1.")
         if self.size is not None:
             tidy["size"] = _positive_number("size", self.size)
         if not isinstance(self.penalty, str):
@@ -89,11 +136,9 @@ class Settings:
 
 def changed_options(settings: Settings) -> dict[str, Any]:
     """The options that differ from their defaults, without the response."""
-    return {
-        field.name: getattr(settings, field.name)
-        for field in fields(settings)
-        if field.default is not MISSING and getattr(settings, field.name) != field.default
-    }
+    defaults = vars(Settings(settings.response, question=settings.question))
+    defaults["question"] = Settings.question
+    return {name: value for name, value in vars(settings).items() if value != defaults[name]}
 
 
 def label_text(value: Any) -> str:

@@ -1,22 +1,36 @@
 """Which genes add something of their own? One GLM of the response on all tested genes."""
 
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from fdrcore.glm import cost
+from fdrcore.findings import Finding, via
+from fdrcore.glm import FAMILIES, METHODS, cost
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import OWN_INFORMATION
 from fdrcore.prepare import Design, Settings
+from fdrcore.questions.base import Question
+from fdrcore.runtime.arrays import dense
+
+ASK_MARGINAL = Finding(
+    f"To see which genes differ at all, ask the marginal question{via('question', 'marginal')}."
+)
+_ASK_PROGRAMMES = Finding(
+    "To see which sets of genes carry the information, ask for "
+    f"programmes{via('question', 'programmes')}."
+)
 
 
 def answer(design: Design, settings: Settings, **running: Any) -> Fit:
-    y = pd.Series(design.y, index=design.cells.index)  # So that a warning can name a cell.
-    options = fit_options(design, settings) | running
-    return fit(design.values_to_fit(), y, feature_names=design.names, **options)
+    options = _fit_options(design, settings) | running
+    return fit(
+        design.values_to_fit(), design.named_response(), feature_names=design.names, **options
+    )
 
 
-def fit_options(design: Design, settings: Settings) -> dict[str, Any]:
+def _fit_options(design: Design, settings: Settings) -> dict[str, Any]:
     """The arguments of `fdrcore.fit` that the settings decide."""
     names = ("family", "regime", "method", "n_splits", "seed", "size", "penalty", "precision")
     return {name: getattr(settings, name) for name in names} | {
@@ -26,7 +40,61 @@ def fit_options(design: Design, settings: Settings) -> dict[str, Any]:
     }
 
 
-def estimate_cost(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
+def _cost(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
     names = ("regime", "method", "n_splits", "penalty")
     options = {name: getattr(settings, name) for name in names}
     return cost.estimate(cells, genes, family=family, **options)
+
+
+def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | None = None) -> str:
+    text = (
+        f"We modelled {design.described_response} by {FAMILIES[fit.family].model} regression on "
+        f"{genes or fit.tested.sum():,} standardised genes jointly"
+    )
+    if design.covariates is not None:
+        text += f", adjusting for {', '.join(design.covariates.columns)}"
+    if settings.exposure:
+        text += f", with {settings.exposure} as the exposure"
+    if METHODS[fit.method].own_estimator:
+        return f"{text}."
+    if fit.regime != "high":
+        return f"{text}, using maximum likelihood."
+    text += ", using the debiased lasso as tuned in fdrcore"
+    if settings.penalty == "cv":
+        text += " with a cross-validated penalty"
+    elif settings.penalty != "auto":
+        text += f" at {settings.penalty:g} times the default penalty"
+    return f"{text}."
+
+
+def _plant(
+    design: Design, count: int, strength: float, rng: np.random.Generator
+) -> tuple[Design, np.ndarray]:
+    """Draw a response from random genes, at `strength` per standard deviation."""
+    X, family = design.values_to_fit(), FAMILIES[design.family](2.0)
+    varying = np.flatnonzero(dense(X.max(axis=0)).ravel() > dense(X.min(axis=0)).ravel())
+    genes = rng.choice(varying, min(count, len(varying)), replace=False)
+    chosen = dense(X[:, genes], float)
+    eta = (
+        (chosen - chosen.mean(axis=0))
+        / chosen.std(axis=0)
+        @ rng.choice([-strength, strength], len(genes))
+    )
+    y = family.draw(
+        eta + family.two_groups * family.link(np.clip(design.y.mean(), 0.01, 0.99)), rng
+    )
+    return replace(design, y=y, exposure=None), np.isin(np.arange(X.shape[1]), genes)
+
+
+QUESTION = Question(
+    label="Which genes add something of their own?",
+    description="Genes that say something about the response which no other gene does. This is "
+    "the paper's question, and the strictest: of two genes that move together, neither may pass.",
+    claim=OWN_INFORMATION._replace(advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)),
+    answer=answer,
+    cost=_cost,
+    model=describe_model,
+    plant=_plant,
+    effect="The change in the model's prediction per standard deviation of the gene, with the "
+    "other genes held fixed. For two groups it is in log odds.",
+)

@@ -70,7 +70,19 @@ def test_the_pickers_reach_every_setting(app):
     assert draft.settings(visitor) == Settings("condition", **expected)
     app.toggle("split_by_donor").set_value(True).run()
     assert draft.settings(visitor).replicate == "donor"
-    assert {*expected, "response", "replicate"} == {field.name for field in fields(Settings)}
+    app.selectbox("clustered").set_value(True)
+    app.radio("question").set_value("programmes").run()
+    app.number_input("programme_correlation").set_value(0.5).run()
+    chosen = draft.settings(visitor)
+    assert (chosen.clustered, chosen.question, chosen.programme_correlation) == (
+        True,
+        "programmes",
+        0.5,
+    )
+    elsewhere = {"clustered", "question", "programme_correlation", "min_fold_change", "gene_sets"}
+    assert {*expected, *elsewhere, "response", "replicate"} == {
+        field.name for field in fields(Settings)
+    }
 
 
 def test_looking_at_the_pickers_changes_nothing(app):

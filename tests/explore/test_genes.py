@@ -35,7 +35,7 @@ def analysis(adata):
         ("G9", "G9 is selected at q = 0.1"),
         ("g9", "agrees in 6 of 6 donors"),
         ("STEADY", "ranks 57 by variability, and the screen keeps the first 56"),
-        ("RARE", "of the cells, and the screen asks for 10%"),
+        ("RARE", "of the cells, and the screen asks for at least 10%"),
         ("LISTED", "on the list of genes to leave out"),
         ("MT-CO1", "mitochondrial genes are left out"),
         ("STEDY", "Did you mean 'STEADY'"),

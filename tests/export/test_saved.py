@@ -52,6 +52,8 @@ def assert_same_fields(one, other):
             pd.testing.assert_frame_equal(left, right, check_dtype=False, check_index_type=False)
         elif is_dataclass(left):
             assert_same_fields(left, right)
+        elif isinstance(left, tuple):
+            assert left == right
         elif sparse.issparse(left):
             assert (left != right).nnz == 0
         else:

@@ -75,41 +75,39 @@ def test_one_file_per_condition_is_a_single_sample_each():
     assert "single sample of 'file'" in outline(adata, Settings("file")).warnings[0]
 
 
-def test_paired_evidence_equals_a_paired_t_test():
+def test_paired_evidence_counts_the_donors_that_agree():
     bulk = pseudobulk(experiment(), ["condition", "donor"])
     table = quick_analysis().select().table.sort_index()
-    expected = stats.ttest_rel(bulk.loc["stim"], bulk.loc["ctrl"]).pvalue
-    np.testing.assert_allclose(table["pseudobulk_p"], expected, rtol=1e-3)
+    assert (table["pseudobulk_fdr"][:14] < 0.01).all() and (
+        table["pseudobulk_p"][14:] < 0.01
+    ).sum() < 3
     changes = (bulk.loc["stim"] - bulk.loc["ctrl"]).to_numpy() * np.sign(table["effect"].to_numpy())
     np.testing.assert_array_equal(table["donors_agreeing"], (changes > 0).sum(axis=0))
     assert set(table.set_index("feature").loc[UP, "donors_agreeing"]) == {6}
 
 
-def test_unpaired_evidence_equals_welchs_test():
+def test_unpaired_evidence_gives_the_change_in_summed_counts():
     adata = unpaired()
     bulk, genes = pseudobulk(adata, ["condition", "donor"]), prepare(adata, QUICK).genes
-    expected = stats.ttest_ind(bulk.loc["stim"], bulk.loc["ctrl"], equal_var=False).pvalue
-    np.testing.assert_allclose(genes["pseudobulk_p"], expected, rtol=1e-3)
+    change = bulk.loc["stim"].mean() - bulk.loc["ctrl"].mean()
+    np.testing.assert_allclose(genes["pseudobulk_effect"], change - change[14:].mean(), atol=0.03)
     assert set(genes["donors_compared"]) == {12}
 
 
-def test_evidence_for_a_response_per_donor_equals_a_regression():
+def test_evidence_for_a_response_per_donor_is_a_regression():
     adata = experiment()
     ages = np.array([21.5, 30, 44, 52, 60, 75])
     adata.obs["age"] = ages[adata.obs["donor"].cat.codes]
     genes = prepare(adata, Settings("age")).genes
     expected = stats.linregress(ages, pseudobulk(adata, ["donor"])["G0"])
-    assert genes["pseudobulk_p"][0] == pytest.approx(expected.pvalue, rel=1e-3)
-    assert genes["pseudobulk_effect"][0] == pytest.approx(expected.slope, rel=1e-3)
+    assert genes["pseudobulk_effect"][0] == pytest.approx(expected.slope, abs=3e-4)
 
 
-def test_evidence_for_a_response_per_cell_tests_the_donors_slopes():
+def test_evidence_survives_covariates_that_the_donors_are_too_few_for():
     adata = experiment()
-    adata.obs["score"] = score = np.random.default_rng(0).normal(size=600)
-    values, donors = logged(adata.X)[:, 0], adata.obs["donor"].cat.codes.to_numpy()
-    slopes = [stats.linregress(score[donors == d], values[donors == d]).slope for d in range(6)]
-    genes = prepare(adata, Settings("score")).genes
-    assert genes["pseudobulk_p"][0] == pytest.approx(stats.ttest_1samp(slopes, 0).pvalue, rel=1e-3)
+    adata.obs["kind"] = [f"k{kind}" for kind in np.random.default_rng(0).integers(12, size=600)]
+    design = prepare(adata, replace(QUICK, covariates="kind"))
+    assert "pseudobulk_p" in design.genes and "too few to adjust" in said(design)
 
 
 def test_tiny_samples_and_cells_without_a_donor_stay_out_of_the_evidence():

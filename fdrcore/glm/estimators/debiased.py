@@ -84,7 +84,7 @@ def residual_correction(data: Subset, model: Lasso) -> Correction:
         if factors.size:
             values -= values @ factors @ factors.T
         own, left = replace(data, features=data.features[block]), replace(data, features=values)
-        x, z = _weighted_columns(own, model.curvature), _weighted_columns(left, model.curvature)
+        x, z = weighted_columns(own, model.curvature), weighted_columns(left, model.curvature)
         score[block] = -left.correlate(model.gradient)
         slope[block], variance[block] = np.vecdot(z, x), np.vecdot(z, z)
     usable = np.isfinite(data.scales) & (variance > 1e-12 * variance.max())
@@ -118,7 +118,7 @@ def weighted_correction(data: Subset, model: Lasso) -> Correction:
     Those say little about which genes move together, so null genes that follow the same programme
     as the true ones stay correlated with the response.
     """
-    columns = _weighted_columns(data, model.curvature)
+    columns = weighted_columns(data, model.curvature)
     spread = np.linalg.norm(columns, axis=1).astype(float)
     usable = spread > 1e-6 * spread.max()
     unit = usable / np.where(usable, spread, 1.0)
@@ -128,7 +128,7 @@ def weighted_correction(data: Subset, model: Lasso) -> Correction:
     return Correction(score, slope * spread, np.where(usable & (slope > 1e-6), variance, np.inf))
 
 
-def _weighted_columns(data: Subset, weights: Array) -> Array:
+def weighted_columns(data: Subset, weights: Array) -> Array:
     everything = np.arange(data.p)
     return data.weighted(weights, everything, data.loadings(weights, everything), slice(0, data.n))
 

@@ -35,7 +35,13 @@ def decorrelate(gram: Array, scores: Array, penalty: float) -> tuple[Array, Arra
 
 @kernel
 def scaled_residuals(
-    gram: Array, features: Array, nodes: Array, levels: Array, max_support: int, floor: float
+    gram: Array,
+    features: Array,
+    nodes: Array,
+    levels: Array,
+    max_support: int,
+    floor: float,
+    barred: Array,
 ) -> Array:
     """Each node's residual, at a penalty of its level times that residual's deviation to the 1.5.
 
@@ -51,7 +57,7 @@ def scaled_residuals(
         size, assumed = 0, 1.0
         while True:
             penalty = levels[node] * assumed**1.5
-            size = regress_node(gram, node, penalty, support, gamma, size, covariances)
+            size = regress_node(gram, node, penalty, support, gamma, size, covariances, barred)
             variance = covariances[node] - dot(gamma[:size], covariances[support[:size]])
             spread = np.sqrt(max(variance, 0.0))
             if spread > _SETTLED * assumed or spread < floor or size >= max_support:
@@ -70,10 +76,12 @@ def regress_node(
     gamma: Array,
     size: int,
     residual: Array,
+    barred: Array | None = None,
 ) -> int:
     """Lasso of one column on the others, starting from the first ``size`` of support and gamma.
 
     Gives the new size, and leaves in ``residual`` every column's covariance with the residual.
+    The `barred` columns are never used.
     """
     candidates, strengths = np.empty(len(gram), np.int64), np.empty(len(gram), np.float32)
     own, settled = gram[node], False
@@ -81,7 +89,8 @@ def regress_node(
         for i in range(len(own)):
             residual[i] = own[i]
         add_rows(residual, -gamma[:size], gram, support[:size])
-        found = _violators(residual, node, penalty, support[:size], candidates, strengths)
+        skipped = support[:size] if barred is None else np.concatenate((support[:size], barred))
+        found = _violators(residual, node, penalty, skipped, candidates, strengths)
         if settled and found == 0:
             break
         # While much is missing, a rough solution is enough to choose the next columns.

@@ -12,9 +12,9 @@ SPLIT_STREAM, METHOD_STREAM = 0, 1
 def draw_halves(problem: Problem, index: int) -> tuple[Array, Array]:
     rng = problem.rng(SPLIT_STREAM, index)
     if problem.replicates is None:
-        in_first = _deal(_row_strata(problem), rng)
+        in_first = deal(_row_strata(problem), rng)
     else:
-        in_first = _deal(_replicate_strata(problem), rng)[problem.replicates]
+        in_first = deal(_replicate_strata(problem), rng)[problem.replicates]
     return np.flatnonzero(in_first), np.flatnonzero(~in_first)
 
 
@@ -31,7 +31,7 @@ def check_replicates(problem: Problem) -> None:
         )
 
 
-def _deal(strata: Array, rng: np.random.Generator) -> Array:
+def deal(strata: Array, rng: np.random.Generator) -> Array:
     """Shuffle within strata, then deal alternately."""
     shuffled = rng.permutation(len(strata))
     in_first = np.empty(len(strata), bool)

@@ -12,6 +12,7 @@ from fdrcore.glm.estimators import Estimate, SeparationError
 from fdrcore.glm.estimators.debiased import debias, tuned_lasso
 from fdrcore.glm.estimators.linalg import gram, inverse_factor
 from fdrcore.glm.estimators.mle import estimate_mle
+from fdrcore.glm.estimators.sets import debias_sets
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.methods.base import (
     BH_PAPER,
@@ -152,6 +153,8 @@ def _debiased_pair(problem: Problem, halves: tuple[Array, Array], index: int) ->
     def estimate(half: int) -> Estimate:
         data = Subset.of(problem, halves[half])
         model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM, index, half))
+        if problem.sets is not None:
+            return debias_sets(data, model)
         return debias(data, model, problem.tuning.precision)
 
     return estimate(0), estimate(1)
@@ -175,6 +178,8 @@ MDS = Method(
     by_replicate=True,
     mds_splits=True,
     debiases=True,
+    gene_by_gene=True,
+    for_sets=True,
 )
 AUTOMATIC = MDS._replace(
     label="Automatic",
@@ -201,4 +206,5 @@ POOLED = MDS._replace(
     "by simulation and not by a theorem",
     references=(SCALE_FREE, BH_PAPER),
     by_replicate=False,
+    gene_by_gene=False,
 )

@@ -55,6 +55,7 @@ BH = Method(
     regime="moderate",
     nearest="bh_debiased",
     doubt="this method's p-values can be too small",
+    gene_by_gene=True,
     copies=1,
 )
 BH_DEBIASED = Method(

@@ -1,6 +1,7 @@
 """The rules that a method can declare: each turns its statistics into a list, at any q."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,8 @@ def _pooled(fit: Evidence, ask: Ask) -> Decision:
 
 
 def _automatic(fit: Evidence, ask: Ask) -> Decision:
+    if fit.gene_test:
+        return _mirrors_or_test(fit, ask)
     splits, q, check = _splits(fit, ask), ask.q, None
     # Offset 0 asks for the rule as printed, which no check should then overrule.
     if fit.look_alikes is None or not ask.offset:
@@ -78,6 +81,18 @@ def _automatic(fit: Evidence, ask: Ask) -> Decision:
         cut, check = checked_cut(splits, fit.look_alikes, q)
     decision = _from_cut(splits, cut, check.level if check and not cut.pooled else q)
     return decision._replace(self_check=check, stand_in="pooled" if cut.pooled else "mds")
+
+
+def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
+    """MDS where most splits select. Features that share a chance imbalance agree in both halves
+    without a negative statistic to show for it, so the test must find something too.
+    """
+    splits, test = _splits(fit, ask), _from_z(fit, ask)
+    cut = replace(splits, by_replicate=True).auto(ask.q, trust_minority=not ask.offset)
+    mirrors = _from_cut(splits, cut, ask.q)
+    if cut.cutoff < np.inf and (test.cutoff < np.inf or not ask.offset):
+        return mirrors._replace(stand_in="mds")
+    return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=fit.gene_test)
 
 
 def _from_cut(splits: Splits, cut: Cut, level: float) -> Decision:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,26 @@ from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 
 TESTED, REDUNDANT = "tested", "redundant"
+
+
+class Claim(NamedTuple):
+    """What it means to be on the list, in the verdict's words."""
+
+    noun: str
+    verbs: tuple[str, str]  # For one, and for several.
+    rest: str
+    advice: tuple[str, ...] = ()  # For an empty list: why that may be, then what else to ask.
+
+
+OWN_INFORMATION = Claim(
+    "gene",
+    ("carries", "carry"),
+    "information about the response beyond that in the other genes",
+    (
+        "Genes that move together hide each other, even when each one clearly follows the "
+        "response. Use more cells, or test fewer genes.",
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +54,10 @@ class Evidence:
     precision: str | None = None  # Where the debiased lasso was used.
     look_alikes: LookAlikes | None = None  # For the self-check.
     trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
+    gene_test: str | None = None  # For one GLM per feature: the test behind `scores`.
+    margins: Array | None = None  # Of the effects' 95% intervals.
+    withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
+    claim: Claim = OWN_INFORMATION
 
     @cached_property
     def tested(self) -> Array:

@@ -1,0 +1,207 @@
+"""Designs for the marginal question, programmes and clusters. Each runs a whole analysis."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+import fdrcore
+from benchmarks.study import peers
+from benchmarks.study.designs import real_data
+from fdrcore.prepare.valley import components
+from fdrcore.runtime.arrays import Array
+
+Records = list[dict[str, Any]]
+POPULATIONS = {
+    "T cells": ("kang_control_only", "cell_type", "CD4 T cells"),
+    "monocytes": ("kang_control_only", "cell_type", "CD14+ Monocytes"),
+    "mixture": ("kang_control_only", "cell_type", ""),
+    "B cells": ("kang_b_8donors", "condition", "ctrl"),
+    "stimulated B cells": ("kang_b_8donors", "condition", "stim"),
+    "sorted NK cells": ("zheng_sorted", "subpop", "NK cell"),
+    "sorted mixture": ("zheng_sorted", "subpop", ""),
+    "glioblastoma": ("glioblastoma_panobinostat", "condition", ""),
+}
+
+
+@dataclass(frozen=True)
+class ThinnedCells:
+    """Real cells dealt at random to two groups. A true gene is thinned on one side."""
+
+    population: str = "T cells"
+    n: int = 1500
+    n_signals: int = 100
+    fold: float = 0.6
+    depth: float = 1.0
+    share: float = 0.5
+    one_way: bool = False
+    numeric: bool = False
+    peer: bool = True
+
+    def records(self, seed: int) -> Records:
+        rng, counts = np.random.default_rng(seed), _population(self.population)[0]
+        counts = counts[rng.permutation(counts.shape[0])[: self.n]].toarray()
+        y = rng.random(self.n) if self.numeric else (np.arange(self.n) < self.share * self.n) * 1.0
+        true = rng.choice(np.flatnonzero((counts > 0).mean(axis=0) > 0.05), self.n_signals, False)
+        _thin(counts, true, y, self.fold, rng, one_way=self.one_way)
+        if self.depth < 1:
+            counts = rng.binomial(counts, self.depth ** y[:, None])
+        tested, mask = _select(counts, y, seed, question="marginal")
+        found = {"fdrcore": mask}
+        if self.peer and not self.numeric:
+            found["Wilcoxon"] = peers.wilcoxon(counts[:, tested], counts.sum(axis=1), y)
+        return [_record(name, each, np.isin(tested, true)) for name, each in found.items()]
+
+
+@dataclass(frozen=True)
+class ThinnedDonors:
+    """Real donors dealt at random to two groups, or each one's cells if they are paired."""
+
+    each: int
+    paired: bool = False
+    n_signals: int = 150
+    fold: float = 0.4
+    among: int = 3000  # The most abundant genes, from which the true ones are drawn.
+    population: str = "B cells"
+    peer: bool = True
+
+    def records(self, seed: int) -> Records:
+        rng, (counts, obs) = np.random.default_rng(seed), _population(self.population)
+        donors = rng.permutation(8)[pd.factorize(obs["donor"])[0]]
+        samples = 2 * donors + rng.integers(2, size=len(donors)) if self.paired else donors
+        kept = samples < 2 * self.each
+        counts, donors, samples = counts[kept].toarray(), donors[kept], samples[kept]
+        true = rng.choice(np.argsort(-counts.sum(axis=0))[: self.among], self.n_signals, False)
+        _thin(counts, true, samples % 2, self.fold, rng)
+        tested, mask = _select(counts, samples % 2, seed, donors, question="marginal")
+        found = {"fdrcore": mask}
+        if self.peer:
+            codes = np.arange(2 * self.each)
+            sums = np.array([counts[samples == code].sum(axis=0)[tested] for code in codes])
+            found["edgeR"] = peers.edger(sums, codes % 2, codes // 2 * self.paired)
+        return [_record(name, each, np.isin(tested, true)) for name, each in found.items()]
+
+
+@dataclass(frozen=True)
+class ByProgramme:
+    """A design of the conditional question. The FDR is over programmes, and power over genes."""
+
+    design: Any
+
+    def records(self, seed: int) -> Records:
+        sample = (self.design() if callable(self.design) else self.design).draw(seed)
+        options: dict[str, Any] = {
+            "question": "programmes",
+            "normalize": "none",
+            "min_detected": 0,
+            "top_genes": 0,
+        }
+        result = _analyse(sample.X, sample.y, seed, **options)
+        members, chosen = abs(result.analysis.design.programmes), result.selection.mask
+        genes = members.T @ chosen > 0
+        record = _record("fdrcore", chosen, members @ sample.truth > 0)
+        power = _record("", genes, sample.truth)["power"]
+        return [record | {"power": power, "selected": int(genes.sum())}]
+
+
+@dataclass(frozen=True)
+class CutPopulation:
+    """Clusters cut from one population; without one, from simulated cells with a programme."""
+
+    population: str | None
+    leiden: bool
+
+    def records(self, seed: int) -> Records:
+        rng = np.random.default_rng(seed)
+        if self.population is None:
+            activity = np.exp(0.7 * rng.normal(size=(800, 1)) * (np.arange(400) < 80))
+            counts = rng.poisson(
+                rng.lognormal(0, 1, 400) * activity * rng.lognormal(0, 0.3, (800, 1))
+            )
+        else:
+            counts = _population(self.population)[0]
+            counts = counts[
+                rng.permutation(counts.shape[0])[: min(1000, counts.shape[0] * 3 // 4)]
+            ].toarray()
+        logs = np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True))
+        labels = self._cluster(components(logs[:, np.argsort(-logs.var(axis=0))[:500]]), rng)
+        case = str(rng.choice(labels))
+        gated, plain = (
+            _analyse(
+                counts,
+                labels,
+                seed,
+                question="marginal",
+                case=case,
+                clustered=clustered,
+                n_splits=10,
+            )
+            for clustered in (True, False)
+        )
+        lists = {"fdrcore": gated.selection.mask, "without the test": plain.selection.mask}
+        return [_record(name, mask, np.zeros(len(mask), bool)) for name, mask in lists.items()]
+
+    def _cluster(self, points: Array, rng: np.random.Generator) -> Array:
+        import scanpy
+        from sklearn.cluster import KMeans
+
+        if not self.leiden:
+            return KMeans(int(rng.integers(2, 5)), n_init=2, random_state=0).fit_predict(points)
+        cells = AnnData(points)
+        scanpy.pp.neighbors(cells, use_rep="X", transformer="sklearn")
+        scanpy.tl.leiden(cells, flavor="igraph", n_iterations=2)
+        return cells.obs["leiden"].astype(int).to_numpy()
+
+
+@cache
+def _population(name: str) -> tuple[Any, pd.DataFrame]:
+    file, column, label = POPULATIONS[name]
+    adata = real_data(f"{file}.h5ad")
+    rows = np.flatnonzero((adata.obs[column] == label) | (not label))
+    return sparse.csr_array(adata.X)[rows].astype(np.int32), adata.obs.iloc[rows]
+
+
+def _thin(
+    counts: Array,
+    genes: Array,
+    y: Array,
+    fold: float,
+    rng: np.random.Generator,
+    *,
+    one_way: bool = False,
+) -> None:
+    up = one_way | (rng.random(len(genes)) < 0.5)
+    counts[:, genes] = rng.binomial(
+        counts[:, genes], fold ** np.where(up, 1 - y[:, None], y[:, None])
+    )
+
+
+def _analyse(
+    values: Array, y: Array, seed: int, donors: Array | None = None, **options: Any
+) -> fdrcore.Result:
+    obs = pd.DataFrame({"y": y}, index=np.arange(len(y)).astype(str))
+    if donors is not None:
+        obs["donor"], options["replicate"] = donors, "donor"
+    adata = AnnData(sparse.csr_array(values) if values.dtype.kind == "i" else values, obs)
+    return fdrcore.analyze(adata, fdrcore.Settings("y", seed=seed, **options)).select()
+
+
+def _select(
+    counts: Array, y: Array, seed: int, donors: Array | None = None, **options: Any
+) -> tuple[Array, Array]:
+    result = _analyse(counts, y, seed, donors, **options)
+    return np.array(result.analysis.design.names, int), result.selection.mask
+
+
+def _record(method: str, mask: Array, truth: Array) -> dict[str, Any]:
+    return {
+        "method": method,
+        "q": 0.1,
+        "fdp": float(np.sum(mask & ~truth) / max(mask.sum(), 1)),
+        "power": float(mask[truth].mean()) if truth.any() else float("nan"),
+        "selected": int(mask.sum()),
+    }

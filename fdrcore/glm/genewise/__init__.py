@@ -1,0 +1,1 @@
+"""One GLM per feature, with the response as its predictor. Not in the paper."""

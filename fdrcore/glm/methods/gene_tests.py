@@ -1,0 +1,29 @@
+"""The tests of one gene at a time, which stand in where the marginal question's mirrors cannot."""
+
+from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE
+from fdrcore.glm.methods.wald import BH
+
+SMYTH = (
+    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
+    "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+    "Biology."
+)
+MODERATED_T, Z_TEST = "moderated_t", "z_test"
+GENE_TESTS = {
+    MODERATED_T: BH._replace(
+        label="Moderated t test",
+        description="Each gene is tested alone, and borrows its variance from genes of like "
+        "abundance. It works with few donors, and can find a handful of genes.",
+        procedure=f"{BH_PROCEDURE} on moderated t tests (Smyth 2004), with an allowance for genes "
+        "of outlying variance",
+        references=(BH_PAPER, SMYTH),
+        doubt=None,
+    ),
+    Z_TEST: BH._replace(
+        label="Robust z test",
+        description="Each gene is tested alone, on all cells. It can find a handful of genes.",
+        procedure=f"{BH_PROCEDURE} on z tests with the larger of the pooled and the sandwich "
+        "variance",
+        doubt=None,
+    ),
+}

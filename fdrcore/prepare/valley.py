@@ -1,0 +1,73 @@
+"""Whether two sets of cells are distinct, or merely the two sides of a cut through one population.
+
+Distinct groups have a valley between them: a stretch with fewer cells than an equally long one on
+either side. No population with a single peak has one, however correlated its genes.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import stats
+
+from fdrcore.runtime.arrays import Array
+
+_COMPONENTS = 30
+_CELLS_PER_COMPONENT = 10
+_SPLITS = 7
+_WIDTHS = (0.1, 0.2, 0.3, 0.45)  # As shares of the distance between the groups' medians.
+_PLACES = np.linspace(-0.3, 1.3, 33)
+
+
+def components(values: Array) -> Array:
+    """The cells' leading principal components. The labels play no part in them."""
+    from sklearn.utils.extmath import randomized_svd
+
+    count = min(_COMPONENTS, max(len(values) // _CELLS_PER_COMPONENT, 1), values.shape[1])
+    left, lengths, _ = randomized_svd(values - values.mean(axis=0), count, random_state=0)
+    return left * lengths
+
+
+def valley_chance(points: Array, is_case: Array) -> float:
+    """The median p-value over splits. One half proposes the valley, and the other is counted."""
+    rng, chances = np.random.default_rng(0), []
+    for _ in range(_SPLITS):
+        order = np.lexsort((rng.random(len(points)), is_case))
+        halves, counts = (order[::2], order[1::2]), np.zeros(3)
+        for known, held_out in (halves, halves[::-1]):
+            along = _project(points, is_case, known)
+            starts, width = _best_valley(along[known])
+            counts += _count(along[held_out], starts, width)
+        left, valley, right = counts
+        chances.append(stats.binom.cdf(valley, valley + min(left, right), 0.5))
+    return float(np.median(chances))
+
+
+def _project(points: Array, is_case: Array, known: Array) -> Array:
+    """On Fisher's discriminant of the known cells, with the groups' medians at 0 and 1."""
+    groups = [points[known[is_case[known] == side]] for side in (False, True)]
+    within = np.add(*(np.atleast_2d(np.cov(group.T, bias=True)) for group in groups))
+    ridge = (1e-3 * np.trace(within) / len(within) + 1e-12) * np.eye(len(within))
+    direction = np.linalg.solve(within + ridge, groups[1].mean(axis=0) - groups[0].mean(axis=0))
+    low, high = (np.median(group @ direction) for group in groups)
+    return (points @ direction - low) / ((high - low) or 1.0)
+
+
+def _best_valley(along: Array) -> tuple[Array, float]:
+    """The starts of three separate windows, of which the middle one is the emptiest."""
+    best, found = -np.inf, (np.zeros(3), 0.0)
+    for width, middle in product(_WIDTHS, _PLACES[(_PLACES > 0.1) & (_PLACES < 0.9)]):
+        starts, start = _PLACES - width / 2, middle - width / 2
+        counts = _count(along, starts, width)
+        left = np.where(starts <= start - width + 1e-9, counts, -1).argmax()
+        right = np.where(starts >= start + width - 1e-9, counts, -1).argmax()
+        if starts[left] > start - width + 1e-9 or starts[right] < start + width - 1e-9:
+            continue
+        peak, valley = min(counts[left], counts[right]), _count(along, np.array([start]), width)[0]
+        if (depth := (peak - valley) / np.sqrt(peak + valley + 1)) > best:
+            best, found = depth, (np.array([starts[left], start, starts[right]]), width)
+    return found
+
+
+def _count(along: Array, starts: Array, width: float) -> Array:
+    ordered = np.sort(along)
+    return np.searchsorted(ordered, starts + width) - np.searchsorted(ordered, starts)

@@ -1,0 +1,26 @@
+"""What a question declares. What it needs of the data is in `fdrcore.prepare.needs`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.glm.cost import Cost
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import Claim
+from fdrcore.prepare import Design, Settings
+
+# From a design, a number of genes, their strength and a generator: a design in which only those
+# genes matter, and their mask.
+Plant = Callable[[Design, int, float, np.random.Generator], tuple[Design, np.ndarray]]
+
+
+class Question(NamedTuple):
+    label: str
+    description: str
+    claim: Claim
+    answer: Callable[..., Fit]  # Of a design and settings, with n_jobs, progress and preview.
+    cost: Callable[[int, int, str, Settings], Cost]  # Of cells, genes and the family.
+    model: Callable[[Design, Settings, Fit], str]  # For the methods paragraph.
+    plant: Plant
+    effect: str  # What the table's effect means.

@@ -1,0 +1,221 @@
+"""Which genes differ? One GLM per gene, with cells, bulk samples or donors as the units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fdrcore.errors import InputError
+from fdrcore.findings import Finding, Remarks, via
+from fdrcore.glm import METHODS
+from fdrcore.glm.cost import Cost
+from fdrcore.glm.genewise.change import z_beyond
+from fdrcore.glm.genewise.fitting import (
+    LEAST_A_SIDE,
+    Estimates,
+    Splitting,
+    estimate_cells,
+    estimate_samples,
+)
+from fdrcore.glm.genewise.samples import Samples
+from fdrcore.glm.genewise.sums import Cells
+from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
+from fdrcore.glm.response import MIN_CLASS, warn_of_wild_values
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import TESTED, Claim
+from fdrcore.prepare import Design, Settings
+from fdrcore.prepare.composition import TYPICAL_GENE
+from fdrcore.prepare.pseudobulk import describe_samples, donor_samples
+from fdrcore.questions.base import Question
+from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.parallel import Progress, single_threaded_blas
+
+# Up to these numbers of rows, a gene's own variance is too rough to stand alone.
+_FEW_CELLS, _FEW_SAMPLES = 24, 300
+
+
+def answer(
+    design: Design,
+    settings: Settings,
+    *,
+    n_jobs: int = -1,
+    progress: Progress | None = None,
+    **_: Any,
+) -> Fit:
+    remarks, method = Remarks("fit"), METHODS[settings.method]
+    warn_of_wild_values(design.named_response(), design.family, remarks)
+    to_log2 = _to_log2(design)
+    least = _least_change(design, settings, to_log2)
+    count = method.splits_used(settings.n_splits) if method.splits else 0
+    splitting = Splitting(count, settings.seed, least, n_jobs, progress)
+    with single_threaded_blas:
+        samples = _samples(design, settings, remarks)
+        found = (
+            _of_cells(design, splitting)
+            if samples is None
+            else estimate_samples(samples, splitting)
+        )
+    if count and found.statistics is None:
+        remarks.note(
+            f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
+            "from the response. So a test of each gene takes over."
+        )
+    remarks.note(_values_note(design))
+    varies = dense(design.X.max(axis=0)).ravel() > dense(design.X.min(axis=0)).ravel()
+    return Fit(
+        feature_names=np.array(design.names, dtype=str),
+        status=np.where(varies, TESTED, "constant"),
+        effects=(to_log2 or 1) * found.change.estimate * varies,
+        margins=(to_log2 or 1) * found.margin * varies,
+        statistics=None if found.statistics is None else found.statistics * varies,
+        scores=z_beyond(found.change, least) * varies,
+        gene_test=Z_TEST if samples is None else MODERATED_T,
+        family=design.family,
+        regime="moderate",
+        method=settings.method,
+        n_samples=len(design.y if samples is None else samples.y),
+        seed=settings.seed,
+        lost_splits=found.lost_splits,
+        by_replicate=settings.replicate is not None,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _to_log2(design: Design) -> float | None:
+    if design.has_counts:
+        return 1 / np.log(2)
+    return float(np.log2(design.log_base)) if design.scale == "log" else None
+
+
+def _least_change(design: Design, settings: Settings, to_log2: float | None) -> float:
+    if settings.min_fold_change > 1 and (to_log2 is None or design.case_label is None):
+        raise InputError(
+            f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
+            "values. Leave it at 1."
+        )
+    return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
+
+
+def _samples(design: Design, settings: Settings, remarks: Remarks) -> Samples | None:
+    """None where the rows are many enough for the model of sums."""
+    n = len(design.y)
+    if settings.replicate:
+        samples = donor_samples(design, Remarks())  # The design's notes say what is left out.
+        if samples is None:
+            raise InputError(
+                "There are too few replicates: each group needs at least two donors with enough "
+                f"cells. Add donors, or leave out the replicate column{via('replicate')} and read "
+                "the result as being about these cells only."
+            )
+        remarks.note(f"Each donor's cells were merged, which gives {describe_samples(samples)}.")
+    else:
+        single_cells = design.has_counts and design.totals_from != TYPICAL_GENE
+        if n > (_FEW_CELLS if single_cells else _FEW_SAMPLES):
+            return None
+        values, depth = _values(design)
+        covariates, blocks = design.fixed_columns()[:, 1:], np.zeros(n, int)
+        samples = Samples(
+            dense(values, float), design.y, covariates, blocks, depth, centred=design.is_profile
+        )
+    if samples.freedom < 1:
+        raise InputError(
+            f"With {len(samples.y)} samples, the covariates leave nothing to judge the genes by. "
+            f"Adjust for fewer{via('covariates')}; for cell types, run once for each{via('by')}."
+        )
+    return samples
+
+
+def _values(design: Design) -> tuple[Any, np.ndarray | None]:
+    if design.has_counts:
+        return design.counts(), design.cells["depth"].to_numpy()
+    return design.X.astype(float), None
+
+
+def _of_cells(design: Design, splitting: Splitting) -> Estimates:
+    if design.case_label and (size := min(design.y.sum(), (1 - design.y).sum())) < MIN_CLASS:
+        raise InputError(
+            f"One group has too few cells: {size:.0f}. Against so many others it needs at least "
+            f"{MIN_CLASS}, or chance alone gives it markers. Join it with another group."
+        )
+    values, depth = _values(design)
+    cells = Cells(values, design.y, design.fixed_columns(curved=True), depth, design.is_profile)
+    if (found := estimate_cells(cells, splitting)) is None:
+        raise InputError(
+            "The covariates alone determine the response, so no difference is left to find. "
+            f"Remove the one that mirrors it{via('covariates')}."
+        )
+    return found
+
+
+def _values_note(design: Design) -> str:
+    model = (
+        "Counts are modelled as counts, so depth cancels."
+        if design.has_counts
+        else "Each gene has a linear model."
+    )
+    typical = " Changes are measured against the typical gene, which stands for no change."
+    return model + typical * design.is_profile
+
+
+def _model(design: Design, settings: Settings, fit: Fit) -> str:
+    kind = "a linear model"
+    if design.has_counts:
+        kind = "Poisson" if fit.gene_test == Z_TEST else "negative binomial"
+        kind = f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
+    text = f"We related each of {fit.tested.sum():,} genes to {design.described_response} by {kind}"
+    if design.covariates is not None:
+        text += f", adjusting for {', '.join(design.covariates.columns)}"
+    text += "." + " Changes were centred on that of the typical gene." * design.is_profile
+    if settings.min_fold_change > 1:
+        text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
+    return text
+
+
+def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
+    entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
+    return Cost(1 + entries * (2e-7 + 4e-9 * settings.n_splits), int(40 * entries + 1e8))
+
+
+def _plant(
+    design: Design, count: int, strength: float, rng: np.random.Generator
+) -> tuple[Design, np.ndarray]:
+    """Lower some well-detected genes on one side, by a factor of exp(strength) if they are counts.
+
+    The design's labels must be shuffled already, so that no other gene differs.
+    """
+    detected = np.asarray((design.X != 0).mean(axis=0)).ravel()
+    genes = rng.choice(
+        np.argsort(-detected, kind="stable")[: max(count, len(detected) // 4)], count, False
+    )
+    along = (design.y - design.y.min())[:, None] / np.ptp(design.y)
+    drop = strength * np.where(rng.random(count) < 0.5, along, 1 - along)
+    before = dense(design.X[:, genes], float)
+    if design.has_counts:
+        kept = rng.binomial(np.rint(dense(design.counts()[:, genes])).astype(int), np.exp(-drop))
+        after = np.log1p(kept * design.cells[["unit"]].to_numpy()) / np.log(design.log_base)
+    else:
+        after = before - drop * before.std(axis=0)
+    places = sparse.csr_array((np.ones(count), (np.arange(count), genes)), (count, len(detected)))
+    X = design.X + sparse.csr_array(after - before) @ places
+    return replace(design, X=X), np.isin(np.arange(len(detected)), genes)
+
+
+QUESTION = Question(
+    label="Which genes differ?",
+    description="Every detectably expressed gene, each on its own. This is differential "
+    "expression: it gives marker genes and the longest lists.",
+    claim=Claim(
+        "gene",
+        ("differs", "differ"),
+        "with the response",
+        (Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}."),),
+    ),
+    answer=answer,
+    cost=_cost,
+    model=_model,
+    plant=_plant,
+    effect="The gene's own change, from the reference to the case or per unit of the response, "
+    "with the covariates held fixed. It is in log2 for counts and log values.",
+)

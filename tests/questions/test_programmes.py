@@ -1,0 +1,104 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from fdrcore import InputError, analyze
+from fdrcore.explore import compare_methods, explain_gene, planted_check
+from fdrcore.prepare import prepare
+from tests.experiments import QUICK, distant_groups, table_of
+
+PROGRAMMES = replace(QUICK, question="programmes")
+FIRST, SECOND = ({f"G{gene}" for gene in range(start, start + 10)} for start in (0, 10))
+
+
+def modules(seed=0):
+    """Three tight modules of ten genes. One gene of the first decides; two of it run backwards."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(300, 60))
+    values[:, :30] = np.repeat(rng.normal(size=(300, 3)), 10, axis=1) + 0.1 * values[:, :30]
+    values[:, 8:10] *= -1
+    return table_of(
+        values, condition=np.where(rng.logistic(size=300) < 2 * values[:, 0], "stim", "ctrl")
+    )
+
+
+@cache
+def result():
+    return analyze(modules(), PROGRAMMES).select()
+
+
+def test_a_programme_is_found_where_its_genes_hide_each_other():
+    assert not analyze(modules(), QUICK).select().names
+    assert set(result().names) == FIRST and result().summary.startswith(
+        "1 of 33 programmes carries"
+    )
+    best = result().programmes.iloc[0]
+    assert (best["direction"], best["size"], set(best["genes"])) == ("up", 10, FIRST)
+    assert best["programme"].endswith(" +7") and best["programme"] in explain_gene(result(), "G9")
+    table = result().table.set_index("feature")
+    assert list(table.loc[["G0", "G9"], "direction"]) == ["up", "down"]
+    assert list(table["rank"]) == list(range(1, 61))
+    score = result().programme_scores[best["programme"]]
+    assert np.corrcoef(score, modules().X[:, 0])[0, 1] > 0.98
+
+
+def test_the_grouping_ignores_the_response_and_follows_the_users_cut():
+    other = modules()
+    other.obs["condition"] = other.obs["condition"].to_numpy()[::-1]
+    assert prepare(other, PROGRAMMES).programme_names == result().analysis.design.programme_names
+    assert len(prepare(other, replace(PROGRAMMES, programme_correlation=1)).programme_names) == 60
+
+
+def test_no_default_programme_holds_a_third_of_the_genes():
+    values = np.random.default_rng(0).normal(size=(100, 91))
+    design = prepare(table_of(values[:, 1:] + 2 * values[:, :1]), PROGRAMMES)
+    assert 10 < np.diff(design.programmes.indptr).max() < 30
+
+
+def test_own_sets_may_overlap_and_leave_genes_out(tmp_path):
+    sets = {"=one": FIRST, "both": FIRST | SECOND, "two": SECOND, "absent": {"XIST"}}
+    path = tmp_path / "sets.gmt"
+    path.write_text(
+        "".join(
+            "\t".join([name, "", *sorted(genes)]).lower() + "\r\n" for name, genes in sets.items()
+        )
+    )
+    found = analyze(modules(), replace(PROGRAMMES, gene_sets=path)).select()
+    assert set(found.selection.names) == {"=one", "both"}
+    assert set(found.names) == FIRST | SECOND
+    outside = found.table.set_index("feature").loc["G59"]
+    assert (outside["status"], outside["selected"]) == ("in no gene set", False)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "cannot be read"),
+        (b"a,b,G1", "GMT format at line 1"),
+        (b"a\tb\tXIST", "No gene of"),
+        (b"\x1f\x8b\xff", "not UTF-8"),
+    ],
+)
+def test_unusable_sets_are_named(tmp_path, content, message):
+    if content:
+        (tmp_path / "x.gmt").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        prepare(modules(), replace(PROGRAMMES, gene_sets=tmp_path / "x.gmt"))
+
+
+def test_checks_and_comparisons_count_programmes():
+    planted = planted_check(result(), runs=4, n_signals=4, strength=1)
+    assert planted.power > 0.5 and "selected programmes were false" in planted.summary
+    comparison = compare_methods(result().analysis, ("pooled", "gm"))
+    assert set(comparison.lists()["pooled"]) >= FIRST and list(comparison.skipped) == ["gm"]
+
+
+def test_an_empty_conditional_list_points_to_the_other_questions():
+    for adata in (modules(), distant_groups()):
+        empty = analyze(adata, QUICK).select()
+        advice = " ".join(empty.advice)
+        assert "question='marginal'" in advice and "question='programmes'" in advice
+    with pytest.raises(InputError, match="no programmes"):
+        _ = empty.programmes
