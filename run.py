@@ -62,7 +62,7 @@ def main(arguments: list) -> None:
     elif arguments[0] == "test":
         install("test")
         os.chdir(ROOT)
-        hand_over("pytest", *arguments[1:])
+        hand_over("pytest", "--numprocesses=2", "--dist=loadfile", *arguments[1:])
     else:
         install("")
         hand_over("fdrcore", *arguments)

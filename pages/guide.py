@@ -5,9 +5,11 @@ from dashboard.views.charts import chart
 from fdrcore.glm import METHODS
 from fdrcore.runtime.installation import APP_ROOT
 
-idea, advice, terms = (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
+questions, idea, advice, terms = (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
 
 st.title("Guide")
+st.markdown(questions)
+st.image(APP_ROOT / "dashboard" / "questions.svg")
 words, picture = st.columns(2, gap="large")
 words.markdown(idea)
 with picture:
