@@ -10,11 +10,14 @@ from fdrcore.runtime.installation import APP_ROOT
 if str(APP_ROOT) not in sys.path:
     sys.path.insert(0, str(APP_ROOT))
 
+from dashboard import state, widgets
+from dashboard.loading import opening
 from dashboard.startup import import_library
 from dashboard.widgets import page_file
 
 PAGES = {
     "data": "database",
+    "cells": "scatter_plot",
     "analysis": "tune",
     "results": "checklist",
     "genes": "genetics",
@@ -28,13 +31,14 @@ st.set_page_config(
     page_title="fdrcore", page_icon=Path(__file__).with_name("icon.svg"), layout="wide"
 )
 st.html(Path(__file__).with_name("style.css"))
-page = st.navigation(
-    [
-        st.Page(page_file(name), title=name.title(), icon=f":material/{icon}:")
-        for name, icon in PAGES.items()
-    ],
-    position="top",
-)
+pages = [
+    st.Page(page_file(name), title=name.title(), icon=f":material/{icon}:")
+    for name, icon in PAGES.items()
+]
+page = st.navigation({"": pages[:-3], "More": pages[-3:]}, position="top")
+opening.open_start_file(state.visitor())
 if page.title != "Data":  # The first page needs nothing slow, and must not wait.
     import_library()
+    if (job := state.visitor().jobs.get(opening.JOB)) and job.running:
+        widgets.watch(opening.JOB)  # Redraws this page once the data is in.
 page.run()

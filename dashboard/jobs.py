@@ -28,6 +28,7 @@ class Job:
         self._status: Status = "running"
         self._lock = threading.Lock()
         self._started = time.monotonic()
+        self._steady_since: float | None = None
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
 
@@ -42,6 +43,17 @@ class Job:
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Only of a step whose progress is steady, once it is under way."""
+        if self._steady_since is None or not 0.1 <= self.fraction < 1:
+            return None
+        return (time.monotonic() - self._steady_since) * (1 / self.fraction - 1)
+
+    def begin(self, label: str, *, steady: bool = False) -> None:
+        self.progress(0, 1)
+        self.label, self._steady_since = label, time.monotonic() if steady else None
 
     def progress(self, done: float, total: float | None) -> None:
         if self._status == "cancelled":

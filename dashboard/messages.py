@@ -10,6 +10,7 @@ from fdrcore.findings import Severity, worded
 # The control that sets each of the library's options. The pages take their labels from here.
 CONTROLS = {
     "obs": "Metadata table",
+    "symbols": "Table of symbols",
     "orientation": "Orientation",
     "delimiter": "Delimiter",
     "encoding": "Encoding",
@@ -23,7 +24,7 @@ CONTROLS = {
     "obs_key": "Metadata column with the cells' names",
     "split_names": "Split cell names at",
     "na_is_label": "NA is a group",
-    "question": "Question",
+    "question": "Questions to answer",
     "clustered": "Labels from clustering",
     "min_fold_change": "Least fold change",
     "programme_correlation": "Least correlation within a programme",
@@ -32,7 +33,7 @@ CONTROLS = {
     "case": "Case",
     "reference": "Reference",
     "subset": "Restrict by",
-    "by": "Run once for each group of",
+    "by": "Within each group of",
     "donor": "Donor, animal or sample",
     "replicate": "Treat donors as the replicates",
     "covariates": "Adjust for",

@@ -1,70 +1,109 @@
-"""Starts the visitor's fit, and keeps the last one that finished."""
+"""Starts a visitor's runs, and keeps every one that gave an answer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from dashboard import draft
 from dashboard.jobs import Job
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
-from fdrcore.analysis import Analysis, Batch, analyze, run_batch
+from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, Source, analyze, run_batch
+from fdrcore.export import load, title
 from fdrcore.glm import MIRROR_FUNCTIONS
-from fdrcore.prepare import Settings
+from fdrcore.prepare import Settings, columns_in_use
 
 FIT = "fit"
 CUSTOM_F = "custom"
+Answer = Analysis | Batch
+# What a visitor chose about one data set's results, and would mislead about another's.
+_OF_ONE_DATA_SET = ("gene", "f", "formula", "valid_formula", "offset", "search")
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a fit depends on. Data sets compare by identity."""
+    """All that a run depends on."""
 
-    dataset: Dataset | None
-    settings: Settings | None
+    data: object  # The data set's key.
+    source: Source | None
+    settings: tuple[Settings, ...]
     batch_column: str | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Run:
-    inputs: Inputs
-    outcome: Analysis | Batch
-    dataset: Dataset | None  # None for a reopened analysis
+    inputs: Inputs | None  # None for a reopened analysis, as is `dataset`.
+    dataset: Dataset | None
+    questions: tuple[str, ...]
+    focus: str  # The question to open on.
+    answers: dict[str, Answer] = field(default_factory=dict)  # Filled as they arrive.
+    refusals: dict[str, InputError] = field(default_factory=dict)
+    in_hand: str | None = None
+
+    @property
+    def title(self) -> str:
+        return title(next(iter(self.answers.values())), question=False)
 
 
 def inputs(visitor: Visitor) -> Inputs:
-    try:
-        settings = draft.settings(visitor)
-    except InputError:
-        settings = None
-    return Inputs(visitor.dataset, settings, draft.batch_column(visitor))
+    dataset, asked = draft.dataset(visitor), tuple(draft.questions(visitor).values())
+    column = draft.batch_column(visitor)
+    used = {*columns_in_use(asked[0]), column}
+    source = replace(
+        dataset.source, labels=[each for each in dataset.source.labels if each.column in used]
+    )
+    return Inputs(dataset.key, source, asked, column)
 
 
 def start(visitor: Visitor) -> None:
-    """Run the current settings in the background. The last result stays until this one is in."""
-    latest(visitor)
-    dataset, settings = draft.dataset(visitor), draft.settings(visitor)
-    asked = inputs(visitor)
+    """Answer the questions in the background. The last run stays on show until the first is in."""
+    dataset, asked = draft.dataset(visitor), inputs(visitor)
+    names = tuple(settings.question for settings in asked.settings)
+    focus = visitor.settings.get("question")
+    run = Run(asked, dataset, names, focus if focus in names else names[0])
 
-    def fit_one(job: Job) -> Run:
-        analysis = analyze(
-            dataset.adata,
-            settings,
-            progress=job.progress,
-            preview=lambda so_far: setattr(job, "preview", so_far),
-            source=dataset.source,
+    def work(job: Job) -> None:
+        for settings in asked.settings:
+            run.in_hand, job.preview = settings.question, None
+            try:
+                answer = _answer(dataset, asked, settings, job)
+            except InputError as refusal:
+                run.refusals[settings.question] = refusal
+                continue
+            job.progress(1, 1)  # Raises after Cancel.
+            run.answers = {**run.answers, settings.question: answer}
+            if len(run.answers) == 1:
+                _keep(visitor, run)
+        if not run.answers:
+            raise run.refusals[run.focus]
+
+    visitor.values["running"] = run
+    visitor.start(FIT, "Starting", work)
+
+
+def _answer(dataset: Dataset, asked: Inputs, settings: Settings, job: Job) -> Answer:
+    label = QUESTIONS[settings.question].noun.capitalize()
+    job.begin(label)
+    options: dict[str, Any] = {"progress": job.progress, "source": asked.source}
+    if asked.batch_column is None:
+        return _named(
+            analyze(
+                dataset.adata,
+                settings,
+                preview=lambda so_far: setattr(job, "preview", so_far),
+                **options,
+            )
         )
-        return Run(asked, _named(analysis), dataset)
-
-    def fit_each(job: Job) -> Run:
-        by = None if asked.batch_column == settings.response else asked.batch_column
-        batch = run_batch(
-            dataset.adata, settings, by=by, progress=job.progress, source=dataset.source
-        )
-        named = {label: _named(each) for label, each in batch.analyses.items()}
-        return Run(asked, replace(batch, analyses=named), dataset)
-
-    visitor.start(FIT, "Fitting", fit_each if asked.batch_column else fit_one)
+    by = None if asked.batch_column == settings.response else asked.batch_column
+    job.begin(label, steady=True)
+    batch = run_batch(
+        dataset.adata,
+        settings,
+        by=by,
+        _at=lambda group: setattr(job, "label", f"{label}: {group}"),
+        **options,
+    )
+    return replace(batch, analyses={group: _named(each) for group, each in batch.analyses.items()})
 
 
 def _named(analysis: Analysis) -> Analysis:
@@ -76,32 +115,66 @@ def _named(analysis: Analysis) -> Analysis:
 
 
 def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
-    from fdrcore.export import load
-
     result = load(file)
+    if isinstance(result, BatchResult):
+        answer: Answer = Batch(
+            result.by,
+            {label: each.analysis for label, each in result.results.items()},
+            result.skipped,
+        )
+        result = next(iter(result.results.values()))
+    else:
+        answer = result.analysis
     if FIT in visitor.jobs:
         visitor.jobs.pop(FIT).cancel()
-    _keep(visitor, Run(inputs(visitor), result.analysis, None))
+    question = result.analysis.settings.question
+    _keep(visitor, Run(None, None, (question,), question, {question: answer}))
     visitor.values.update(q=result.q, offset=result.offset, f=result.f)
     if result.f not in MIRROR_FUNCTIONS:
         visitor.values.update(f=CUSTOM_F, formula=result.f, valid_formula=result.f)
 
 
+def history(visitor: Visitor) -> list[Run]:
+    return visitor.values.setdefault("runs", [])
+
+
 def latest(visitor: Visitor) -> Run | None:
+    """The run on show: the newest, unless the visitor has reopened another."""
     job = visitor.jobs.get(FIT)
     if job is not None and job.status == "done":
-        _keep(visitor, job.result)
         visitor.jobs.pop(FIT, None)
     return visitor.values.get("run")
 
 
-def _keep(visitor: Visitor, run: Run) -> None:
+def running(visitor: Visitor) -> tuple[Run, Job] | None:
+    job = visitor.jobs.get(FIT)
+    return (visitor.values["running"], job) if job is not None and job.running else None
+
+
+def reopen(visitor: Visitor, run: Run) -> None:
     before = visitor.values.get("run")
-    if run.dataset is None or (before and before.dataset is not run.dataset):
-        visitor.values.pop("gene", None)  # It may not be in this data set.
-    visitor.values["run"] = run
+    if before and not (before.inputs and run.inputs and before.inputs.data is run.inputs.data):
+        for key in _OF_ONE_DATA_SET:
+            visitor.values.pop(key, None)
+    markers = any(isinstance(each, Batch) and each.by is None for each in run.answers.values())
+    visitor.values.update(run=run, answer=run.focus, batch_view=None, up_only=markers)
+
+
+def forget(visitor: Visitor, run: Run) -> None:
+    history(visitor).remove(run)
+    reopen(visitor, history(visitor)[-1])
+
+
+def _keep(visitor: Visitor, run: Run) -> None:
+    history(visitor).append(run)
+    reopen(visitor, run)
 
 
 def is_out_of_date(visitor: Visitor, run: Run) -> bool:
-    """A reopened analysis stands by itself, whatever else is loaded."""
-    return run.dataset is not None and run.inputs != inputs(visitor)
+    """An earlier or a reopened run stands by itself, whatever else is loaded."""
+    if run.inputs is None or run is not history(visitor)[-1]:
+        return False
+    try:
+        return run.inputs != inputs(visitor)
+    except InputError:
+        return True

@@ -35,6 +35,11 @@ class Dataset:
     known_genes: tuple[str, ...] = ()
     known_label: str = ""
     description: Any = None
+    key: object = field(default_factory=object)  # Stays when labels are added.
+
+    @property
+    def made_columns(self) -> set[str]:
+        return {each.column for each in self.source.labels}
 
 
 class Visitor:

@@ -1,6 +1,6 @@
 """Small building blocks that every page uses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -11,8 +11,9 @@ from dashboard.jobs import Job
 from dashboard.messages import said
 from dashboard.text import duration, plain
 from fdrcore import InputError
+from fdrcore.examples import Resource
 
-POLL_SECONDS = 0.4
+POLL_SECONDS, SLOW_POLL_SECONDS = 0.4, 1.0
 
 
 def page_file(name: str) -> str:
@@ -86,7 +87,7 @@ def watch(name: str) -> Job | None:
     elif status == "failed":
         st.error(said(job.error), icon=":material/error:")
     elif status == "cancelled":
-        st.info("Cancelled. Nothing else has changed.", icon=":material/cancel:")
+        st.info("Cancelled. All that was finished is kept.", icon=":material/cancel:")
     return job if status == "done" else None
 
 
@@ -95,7 +96,11 @@ def progress_bar(name: str, job: Job) -> None:
     if not job.running:
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.progress(job.fraction, text=plain(f"{job.label} ({duration(job.elapsed)} so far)"))
+        left = job.seconds_left
+        clock = (
+            f"{duration(job.elapsed)} so far" if left is None else f"about {duration(left)} left"
+        )
+        st.progress(job.fraction, text=plain(f"{job.label} ({clock})"))
         st.button("Cancel", key=f"cancel_{name}", on_click=job.cancel)
 
 
@@ -121,3 +126,14 @@ def on_demand(
     if made_from != inputs:
         st.warning("**Out of date.** This was run with other settings.", icon=":material/history:")
     return outcome
+
+
+def download_buttons(resources: Iterable[Resource]) -> list[Resource]:
+    """Gives the one that was clicked, if any."""
+    st.caption("Or download them once. These addresses are unverified; nothing of yours is sent.")
+    with st.container(horizontal=True):
+        return [
+            each
+            for each in resources
+            if st.button(each.label, icon=":material/download:", help=plain(each.url))
+        ]

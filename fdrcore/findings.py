@@ -1,11 +1,12 @@
 """Notes, warnings and refusals as values, which each front end words in its own terms."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import Any
 
 from fdrcore.options import Option
+from fdrcore.text import call_rows
 
 # Unicode reserves these two characters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
@@ -52,6 +53,16 @@ def worded(message: object, spell: Callable[[Option], str]) -> str:
     """A finding, or an error that holds one, with its options as a front end spells them."""
     finding = getattr(message, "finding", message)
     return _fill(finding.template, spell) if isinstance(finding, Finding) else str(message)
+
+
+def for_rows(findings: Iterable[str], noun: str) -> tuple[str, ...]:
+    """The same findings, with their cells called by this noun."""
+    return tuple(
+        Finding(call_rows(each.template, noun), each.kind, each.severity, **each.facts)
+        if isinstance(each, Finding)
+        else each
+        for each in findings
+    )
 
 
 def _fill(template: str, spell: Callable[[Option], str]) -> str:

@@ -1,5 +1,6 @@
 """Pieces of the sentences that users read. Quick to import."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -27,3 +28,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         f"'{by_folded[each]}'" for each in get_close_matches(name.casefold(), by_folded, 3, 0.7)
     ]
     return f" Did you mean {' or '.join(close)}?" if close else ""
+
+
+def call_rows(text: str, noun: str) -> str:
+    """A sentence about cells, for rows that may be samples. Quoted names stay as they are."""
+    if noun == "cell":
+        return text
+    words = {"cell": noun, "Cell": noun.capitalize()}
+    pattern = r"(?<!\w)'[^']*'|(?<!single )\b([Cc]ell)(?=s?\b(?! type))"
+    return re.sub(pattern, lambda found: words.get(found[1], found[0]), text)

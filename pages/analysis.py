@@ -3,34 +3,48 @@ import streamlit as st
 from dashboard import draft, state, widgets
 from dashboard.messages import said
 from dashboard.text import plain
-from dashboard.views import method_pickers, pickers, preflight, question
+from dashboard.views import method_pickers, pickers, preflight, question_pickers, task_pickers
 from fdrcore import InputError
 
 visitor = state.visitor()
 st.title("Analysis")
+if visitor.dataset is None:
+    st.info("Open a data set on the Data page first.", icon=":material/info:")
+    widgets.link("data", "Go to the data")
+    st.stop()
+problem = None
 try:
     draft.complete(visitor)
 except InputError as error:
-    st.info(said(error), icon=":material/info:")
-    widgets.link("data", "Go to the data")
-    if visitor.dataset is None or "response" not in visitor.settings:
-        st.stop()
-    visitor.settings["case"] = []
+    problem = error
 
-st.caption(f"Which genes in {plain(draft.dataset(visitor).name)} matter for the response?")
+task_pickers.task(f"What do you want to do with {plain(visitor.dataset.name)}?")
 choices, summary = st.columns([3, 2], gap="large")
 with choices:
-    pickers.comparison()
-    question.picker()
-    with st.expander("Cells: one cell type, or each in turn", icon=":material/filter_alt:"):
+    task_pickers.comparison()
+    if problem:
+        st.info(said(problem), icon=":material/info:")
+        widgets.link("data", "Go to the data")
+        widgets.link("cells", "See the cells, and find clusters")
+        st.stop()
+    pickers.replicates()
+    kept = "; ".join(" or ".join(labels) for labels in draft.subset(visitor).values())
+    restricted = bool(visitor.settings.get("subset_columns"))
+    with st.expander(
+        f"Only some cells: {plain(kept)}" if kept else "Only some cells",
+        restricted,
+        icon=":material/filter_alt:",
+    ):
         pickers.cells()
     with st.expander(
-        "Donors and covariates", bool(pickers.likely_donors()), icon=":material/groups:"
+        "Donors and covariates", bool(visitor.settings.get("covariates")), icon=":material/groups:"
     ):
         pickers.donors_and_covariates()
+    with st.expander("Questions", icon=":material/help:"):
+        question_pickers.show()
     with st.expander("Genes and values", icon=":material/genetics:"):
         pickers.genes()
-    with st.expander("Method", icon=":material/function:"):
+    with st.expander("Family, regime and method", icon=":material/function:"):
         method_pickers.method()
 with summary, st.container(border=True):
     preflight.show()

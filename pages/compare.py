@@ -1,11 +1,13 @@
 import streamlit as st
 
 from dashboard.text import plain
-from dashboard.views import comparison, current
+from dashboard.views import comparison, current, earlier
 from fdrcore.explore import MARGINAL_NOTE
 
 st.title("Compare")
 shown = current.require()
+earlier.show(shown)
+st.subheader("With other methods", anchor=False)
 st.caption(plain(MARGINAL_NOTE))
 if (compared := comparison.run(shown)) is not None:
     comparison.show(compared)

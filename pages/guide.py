@@ -5,7 +5,9 @@ from dashboard.views.charts import chart
 from fdrcore.glm import METHODS
 from fdrcore.runtime.installation import APP_ROOT
 
-questions, idea, advice, terms = (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
+questions, idea, advice, terms = (
+    (APP_ROOT / "dashboard" / "guide.md").read_text("utf-8").split("\n---\n")
+)
 
 st.title("Guide")
 st.markdown(questions)

@@ -1,18 +1,20 @@
 import streamlit as st
 
 from dashboard import runs, state, widgets
-from dashboard.views import current, downloads, outcome
+from dashboard.views import current, downloads, outcome, waiting
 
 visitor = state.visitor()
-st.title("Results")
+pending = runs.running(visitor)
 run = runs.latest(visitor)
-job = visitor.jobs.get(runs.FIT)
-if job is not None and job.status in ("running", "done"):
-    outcome.provisional(job)
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.title("Results", width="content")
+    if run is not None and not (pending and not pending[0].answers):
+        current.choose_run(run)
+if pending and not pending[0].answers:
+    waiting.follow(*pending, answered=0, ranking=True)
     st.stop()
-
 with st.container():
-    if job is not None:
+    if not pending and runs.FIT in visitor.jobs:
         widgets.watch(runs.FIT)
         widgets.link("analysis", "Back to the settings")
     elif run is None:

@@ -19,4 +19,5 @@ def _no_downloads(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("FDRCORE_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("FDRCORE_GEO_MIRROR", "file:///nonexistent")
+        patch.setenv("FDRCORE_RESOURCE_MIRROR", "file:///nonexistent")
         yield

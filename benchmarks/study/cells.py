@@ -276,6 +276,8 @@ def _clusters() -> Iterator[Cell]:
         for leiden in (False, True):
             title = f"{population or 'one strong programme'}, {'Leiden' if leiden else 'k-means'}"
             yield Cell("clusters", title, CutPopulation(population, leiden), 20)
+        title = f"{population or 'one strong programme'}, k-means, the two farthest clusters"
+        yield Cell("clusters", title, CutPopulation(population, False, ends=True), 20)
 
 
 def all_cells() -> list[Cell]:

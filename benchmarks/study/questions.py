@@ -114,6 +114,7 @@ class CutPopulation:
 
     population: str | None
     leiden: bool
+    ends: bool = False  # Whether to compare the two farthest clusters, and not one with the rest.
 
     def records(self, seed: int) -> Records:
         rng = np.random.default_rng(seed)
@@ -128,8 +129,12 @@ class CutPopulation:
                 rng.permutation(counts.shape[0])[: min(1000, counts.shape[0] * 3 // 4)]
             ].toarray()
         logs = np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True))
-        labels = self._cluster(components(logs[:, np.argsort(-logs.var(axis=0))[:500]]), rng)
-        case = str(rng.choice(labels))
+        points = components(logs[:, np.argsort(-logs.var(axis=0))[:500]])
+        labels = self._cluster(points, rng)
+        case, reference = rng.choice(labels), None
+        if self.ends:
+            order = pd.Series(points[:, 0]).groupby(labels).mean().sort_values().index
+            case, reference = order[0], order[-1]
         gated, plain = (
             _analyse(
                 counts,
@@ -137,6 +142,7 @@ class CutPopulation:
                 seed,
                 question="marginal",
                 case=case,
+                reference=reference,
                 clustered=clustered,
                 n_splits=10,
             )
@@ -150,7 +156,9 @@ class CutPopulation:
         from sklearn.cluster import KMeans
 
         if not self.leiden:
-            return KMeans(int(rng.integers(2, 5)), n_init=2, random_state=0).fit_predict(points)
+            return KMeans(
+                int(rng.integers(2 + self.ends, 5)), n_init=2, random_state=0
+            ).fit_predict(points)
         cells = AnnData(points)
         scanpy.pp.neighbors(cells, use_rep="X", transformer="sklearn")
         scanpy.tl.leiden(cells, flavor="igraph", n_iterations=2)

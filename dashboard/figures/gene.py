@@ -1,28 +1,48 @@
 """One gene, cell by cell."""
 
+from collections.abc import Sequence
+from itertools import cycle
+
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, GREY, ORANGE, category_axis, compact, figure, labels
+from dashboard.figures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SERIES,
+    category_axis,
+    compact,
+    figure,
+    labels,
+)
 from dashboard.text import plot_text
 
 
-def by_group(cells: pd.DataFrame, groups: tuple[str, str], title: str) -> go.Figure:
-    """Violins of the reference and the case."""
-    violins = [
-        go.Violin(
-            y=compact(cells.loc[cells["group"] == group, "value"]),
-            name=plot_text(group),
-            line={"color": colour, "width": 1.5},
-            meanline={"visible": True},
-            bandwidth=float(cells["value"].max() - cells["value"].min()) / 25 or 1,
-            spanmode="hard",
-            points=False,
-            hoverinfo="skip",
+def by_group(cells: pd.DataFrame, groups: Sequence[str], title: str) -> go.Figure:
+    """Violins; a group whose cells all have one value is a line at that value."""
+    traces = []
+    for group, colour in zip(groups, cycle(SERIES)):
+        values = cells.loc[cells["group"] == group, "value"]
+        look = {
+            "name": plot_text(group),
+            "line": {"color": colour, "width": 1.5},
+            "hoverinfo": "skip",
+        }
+        if values.nunique() < 2:
+            traces.append(go.Box(y=compact(values.head(1)), **look))
+            continue
+        traces.append(
+            go.Violin(
+                y=compact(values),
+                meanline={"visible": True},
+                bandwidth=float(cells["value"].max() - cells["value"].min()) / 25,
+                spanmode="hard",
+                points=False,
+                **look,
+            )
         )
-        for group, colour in zip(groups, (BLUE, ORANGE), strict=True)
-    ]
-    return figure(violins, y=title, xaxis=category_axis(groups), showlegend=False)
+    return figure(traces, y=title, xaxis=category_axis(groups), showlegend=False)
 
 
 def by_response(cells: pd.DataFrame, response: str, title: str) -> go.Figure:

@@ -1,5 +1,7 @@
 """The gene list as a whole."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -7,6 +9,7 @@ import plotly.graph_objects as go
 from dashboard.figures.style import (
     BLUE,
     DIVERGING,
+    HEIGHT,
     category_axis,
     compact,
     figure,
@@ -14,6 +17,9 @@ from dashboard.figures.style import (
     guide_line,
     labels,
 )
+from dashboard.text import plot_text
+
+_SPOTS, _LABELLED, _MAX_RANKED = 150, 14, 1500
 
 
 def ranking(
@@ -21,9 +27,10 @@ def ranking(
 ) -> go.Figure:
     """The strongest genes in order, to well past the cutoff."""
     shown = min(len(names), max(60, 3 * int(selected.sum())))
-    points = gene_points(np.arange(1, shown + 1), scores[:shown], names[:shown], selected[:shown])
+    ranks = np.arange(0, shown, -(-shown // _MAX_RANKED))
+    points = gene_points(ranks + 1, scores[ranks], [names[at] for at in ranks], selected[ranks])
     lines = [guide_line(y=cutoff, name="Cutoff")] if np.isfinite(cutoff) else []
-    x_title = "Rank" if shown == len(names) else f"Rank (the first {shown} of {len(names):,} genes)"
+    x_title = "Rank" if shown == len(names) else f"Rank (the first {shown} of {len(names):,})"
     return figure(points, x_title, title, shapes=lines, yaxis={"rangemode": "tozero"})
 
 
@@ -49,9 +56,33 @@ def count_by_q(curve: pd.DataFrame, q: float) -> go.Figure:
 def volcano(
     table: pd.DataFrame, x: str, evidence: np.ndarray, titles: tuple[str, str]
 ) -> go.Figure:
-    chosen = table["selected"].to_numpy()
-    points = gene_points(table[x], evidence, list(table["feature"]), chosen)
-    return figure(points, *titles, xaxis={"zeroline": True})
+    """In the table's order. The leading genes are named."""
+    points = np.column_stack([table[x], evidence])
+    span = np.nanmax(points, axis=0) - np.nanmin(points, axis=0) + 1e-12
+    chosen, names = table["selected"].to_numpy(), table["feature"].to_numpy()
+    # One gene for each spot of the plot, which looks the same and redraws at once.
+    spots = np.column_stack([np.nan_to_num(points / span * _SPOTS).round(), chosen])
+    drawn = np.sort(np.unique(spots, axis=0, return_index=True)[1])
+    notes: list[dict[str, Any]] = []
+    placed = np.empty((0, 2))
+    for gene in np.flatnonzero(chosen)[:200]:
+        if (
+            len(notes) < _LABELLED
+            and (abs(placed - points[gene]) > span * [0.12, 0.06]).any(axis=1).all()
+        ):
+            placed = np.vstack([placed, points[gene]])
+            place = dict(zip("xy", points[gene], strict=True))
+            notes.append(
+                {
+                    **place,
+                    "text": plot_text(names[gene]),
+                    "showarrow": False,
+                    "yshift": 11,
+                    "font": {"size": 11},
+                }
+            )
+    traces = gene_points(points[drawn, 0], points[drawn, 1], list(names[drawn]), chosen[drawn])
+    return figure(traces, *titles, xaxis={"zeroline": True}, annotations=notes)
 
 
 def dot_plot(summary: pd.DataFrame) -> go.Figure:
@@ -76,8 +107,9 @@ def dot_plot(summary: pd.DataFrame) -> go.Figure:
     )
     return figure(
         [dots],
-        xaxis={**category_axis(genes), "tickangle": -60},
+        xaxis={**category_axis(genes), "tickangle": -60, "range": [-1, len(genes)]},
         yaxis={**category_axis(groups), "range": [len(groups) - 0.5, -0.5]},
+        height=max(HEIGHT, 130 + 24 * len(groups)),
     )
 
 

@@ -60,7 +60,7 @@ def gene_points(
 ) -> list[go.Scatter]:
     """Genes as points, the chosen ones on top. A point's text names the gene that was clicked."""
     x, y, text = compact(x), compact(y), np.array(labels(names), dtype=object)
-    kinds = ((~chosen, "Others", GREY, 5), (chosen, name, BLUE, 8))
+    kinds = ((~chosen, "Others", GREY, 5), (chosen, name, BLUE, 8 if chosen.sum() < 200 else 5))
     return [
         go.Scatter(
             x=x[part],

@@ -10,7 +10,7 @@ from dashboard import launch, state
 from dashboard.jobs import Job
 from dashboard.loading import uploads
 from dashboard.state import Visitor
-from fdrcore.examples import EXAMPLES, Example
+from fdrcore.examples import EXAMPLES, SYMBOLS, Example, Resource, downloaded
 from fdrcore.io import Dataset, ReadOptions
 
 if TYPE_CHECKING:
@@ -30,6 +30,10 @@ class Request:
     paths: tuple[Path, ...]
     obs: Path | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [*self.paths, self.obs, self.options.symbols and Path(self.options.symbols)]
 
     @classmethod
     def of(cls, dataset: Dataset) -> Request:
@@ -53,19 +57,21 @@ def current(visitor: Visitor) -> Opened | None:
     return description if isinstance(description, Opened) else None
 
 
-def open_files(visitor: Visitor, wanted: Request) -> None:
+def open_files(visitor: Visitor, wanted: Request, symbols: Resource | None = None) -> None:
     """The job's result is the page to go to next, if any."""
     _begin(visitor, wanted)
 
     def work(job: Job) -> str | None:
-        from fdrcore.io import load
+        from fdrcore.io import load, read_symbols
 
-        if wanted.paths[0].suffix == ".fdrcore":
+        if wanted.paths[0].suffix in (".fdrcore", ".fdrbatch"):
             from dashboard import runs
 
             runs.open_saved(visitor, wanted.paths[0])
             visitor.values[REQUEST] = None
             return "results"
+        if symbols:
+            symbols.fetch(read_symbols, job.progress)
         dataset = load(
             wanted.paths,
             wanted.obs,
@@ -77,6 +83,14 @@ def open_files(visitor: Visitor, wanted: Request) -> None:
         return None
 
     visitor.start(JOB, f"Reading {wanted.paths[0].name}", work)
+
+
+def open_start_file(visitor: Visitor) -> None:
+    start = launch.start_file()
+    if start is not None and not visitor.values.get("data.started"):
+        visitor.values["data.started"] = True
+        if visitor.dataset is None:
+            open_files(visitor, Request((start,)))
 
 
 def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
@@ -108,13 +122,18 @@ def amend(visitor: Visitor, **changes: Any) -> None:
         open_files(visitor, replace(Request.of(opened.dataset), **changes))
 
 
+def download_symbols(visitor: Visitor, resource: Resource) -> None:
+    if opened := shown(visitor):
+        last = Request.of(opened.dataset)
+        options = replace(last.options, symbols=downloaded(resource.url))
+        open_files(visitor, replace(last, options=options), resource)
+
+
 def _begin(visitor: Visitor, wanted: Request | None) -> None:
     visitor.values.update({REQUEST: wanted, UNCONFIRMED: None, REFUSAL: None})
     opened = current(visitor)
     needed = [wanted, opened and Request.of(opened.dataset)]
-    uploads.discard_others(
-        visitor, [path for each in needed if each for path in (*each.paths, each.obs)]
-    )
+    uploads.discard_others(visitor, [path for each in needed if each for path in each.files])
 
 
 def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job) -> None:
@@ -169,7 +188,8 @@ def _readable_folders(visitor: Visitor, wanted: Request) -> list[Path] | None:
     started = (
         start.parent if start and ".mtx" in start.suffixes and start in wanted.paths else start
     )
-    return [visitor.scratch, *_example_paths(visitor), *filter(None, (folder, started))]
+    public = [downloaded(each.url) for each in SYMBOLS]
+    return [visitor.scratch, *_example_paths(visitor), *public, *filter(None, (folder, started))]
 
 
 def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Source:
@@ -179,10 +199,11 @@ def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Sour
         """Uploads are on the visitor's own machine, somewhere."""
         return path.name if path.is_relative_to(visitor.scratch) else path
 
+    symbols = dataset.options.symbols
     return Source(
         paths=[named(path) for path in dataset.paths],
         obs=dataset.obs_path and named(dataset.obs_path),
-        options=dataset.options.changed(),
+        options=replace(dataset.options, symbols=symbols and named(Path(symbols))).changed(),
         example=example.name if example and dataset.paths == _example_paths(visitor) else None,
         warnings=tuple(dataset.report.warnings),
     )

@@ -12,7 +12,7 @@ from dashboard.loading import opening, uploads
 from dashboard.messages import CONTROLS, said
 from dashboard.text import plain
 from fdrcore import InputError
-from fdrcore.examples import EXAMPLES, Example
+from fdrcore.examples import EXAMPLES, SYMBOLS, Example
 
 _ROUND = "data.upload_round"
 # Most reads are over by then, without a progress bar flashing past.
@@ -22,11 +22,6 @@ _QUICK_SECONDS = 1.0
 def follow_reading() -> None:
     """Show the progress or the failure of the last read, and move on once it has succeeded."""
     visitor = state.visitor()
-    start = launch.start_file()
-    if start is not None and not visitor.values.get("data.started"):
-        visitor.values["data.started"] = True
-        if visitor.dataset is None:
-            opening.open_files(visitor, opening.Request((start,)))
     last = visitor.jobs.get(opening.JOB)
     if last is not None:
         last.wait(max(0, _QUICK_SECONDS - last.elapsed))
@@ -72,6 +67,17 @@ def own_data(opened: opening.Opened | None) -> None:
                     visitor, obs=None, options=replace(last.options, obs_key=None)
                 ),
             )
+    with st.expander("Gene symbols for ids", opened.found["named_by_ids"], icon=":material/abc:"):
+        _file_input(
+            "symbols",
+            CONTROLS["symbols"],
+            "A 10x features file, a GTF, or a table with ids and symbols in its first two columns.",
+            lambda paths: opening.amend(visitor, options=replace(last.options, symbols=paths[0])),
+            several=False,
+        )
+        for resource in widgets.download_buttons(SYMBOLS):
+            opening.download_symbols(visitor, resource)
+            st.rerun()
     with st.expander("Add another group's file", icon=":material/library_add:"):
         _file_input(
             "more",

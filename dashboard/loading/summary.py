@@ -29,18 +29,20 @@ def show(opened: Opened) -> None:
         st.subheader(plain(visitor.dataset.name if visitor.dataset else ""), anchor=False)
         if runs.FIT in visitor.jobs:
             widgets.link("results", "**See the result**")
+        widgets.link("cells", "See the cells" if found["obs"] else "**Next: find clusters**")
         if found["obs"]:
             widgets.link("analysis", "**Next: choose the comparison**")
     features = found["matrices"][visitor.settings.get("layer") or found["matrix"]]["features"]
     noun = "feature" if len(found["feature_types"]) > 1 else "gene"
     layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
     st.markdown(
-        f"**{counted(found['cells'], 'cell')}** and **{counted(features, noun)}**, "
+        f"**{counted(found['cells'], found['row_noun'])}** and **{counted(features, noun)}**, "
         f"from {plain(found['format'])}{layout}."
     )
     if not found["obs"]:
         st.info(
-            "The cells have no labels yet. Add a table of labels, or another group's file.",
+            "There are no labels yet. Find clusters, or add a table of labels or another group's "
+            "file.",
             icon=":material/label:",
         )
     show_warnings(found["warnings"])
@@ -126,12 +128,12 @@ def _labels(labels: dict[str, Any]) -> None:
     st.dataframe(
         {
             "Label": list(labels),
-            "Values (cells)": [label_summary(label, most=4) for label in labels.values()],
+            "Values (rows)": [label_summary(label, most=4) for label in labels.values()],
             "Missing": [label["missing"] for label in labels.values()],
         },
         hide_index=True,
         column_config={
-            "Values (cells)": st.column_config.Column(width=590),
+            "Values (rows)": st.column_config.Column(width=590),
             "Missing": st.column_config.Column(width=70),
         },
         height="content" if len(labels) <= 8 else 300,

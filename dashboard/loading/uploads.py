@@ -39,6 +39,6 @@ def safe_name(name: str) -> str:
 
 
 def discard_others(visitor: Visitor, keep: Sequence[Path | None]) -> None:
-    needed = {path.parent for path in keep if path is not None}
+    needed = {path.parent for path in keep if path}
     for folder in set(visitor.scratch.glob(f"{_PREFIX}*")) - needed:
         shutil.rmtree(folder, ignore_errors=True)

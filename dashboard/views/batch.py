@@ -2,46 +2,91 @@
 
 import streamlit as st
 
-from dashboard.figures.selection import batch_heat_map
+from dashboard.figures.selection import batch_heat_map, dot_plot
 from dashboard.messages import said
 from dashboard.text import plain
-from dashboard.views import downloads
 from dashboard.views.charts import chart
 from fdrcore.analysis import BatchResult
+from fdrcore.explore import marker_dots
 
 MIXED_SCOPES = "Open a group to see whether its list is about these cells or donors in general."
+_LEADING = 8
 
 
 def show(batch: BatchResult) -> None:
-    effects, selected = batch.heatmap()
-    if effects.empty:
-        st.info("No group has a selected gene at this q.")
-    else:
-        chart(batch_heat_map(effects, selected), "batch")
+    results, first = batch.results, next(iter(batch.results.values()))
+    st.markdown(_verdict(batch))
+    dots = marker_dots(batch) if batch.by is None else None
+    if dots is not None and len(dots):
+        chart(dot_plot(dots), "batch", clickable=True)
         st.caption(
-            f"{len(effects)} of the strongest genes. "
-            "A dot marks a selected gene, and colour its effect. A gap means "
-            "that it was not tested there. q is for each group's list, not for their union."
+            "Each group's leading genes that go up. Size is the share of the group with the gene; "
+            "colour is its mean, against the other groups'. Click a gene to open it."
         )
-    scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
-    st.caption(plain(next(iter(scopes))) if len(scopes) == 1 else MIXED_SCOPES)
+    elif any(result.names for result in results.values()):
+        chart(batch_heat_map(*batch.heatmap()), "batch")
+        st.caption(
+            "The strongest genes. A dot marks a selected one, and colour its effect. A gap means "
+            "that it was not tested there."
+        )
+    _warnings(batch)
     summary = batch.summary
-    rows = summary.drop(columns="note").set_axis(
-        ["Group", "Cells", "Genes selected", "Rule"], axis=1
+    rows = {
+        "Group": summary["batch"],
+        f"{first.analysis.design.row_noun.capitalize()}s": summary["cells"],
+        "Genes selected": summary["selected"],
+        "Leading genes that go up": [
+            ", ".join(
+                each.table["feature"][each.table["selected"] & (each.table["effect"] > 0)].head(
+                    _LEADING
+                )
+            )
+            for each in results.values()
+        ]
+        + [""] * len(batch.skipped),
+    }
+    st.dataframe(
+        rows, hide_index=True, placeholder="", height="content" if len(summary) <= 15 else 560
     )
-    rows["Rule"] = [each.selection.applied.label for each in batch.results.values()] + [
-        "Skipped"
-    ] * len(batch.skipped)
-    st.dataframe(rows, hide_index=True, placeholder="", width="content")
+    scopes = dict.fromkeys(result.analysis.scope for result in results.values())
+    st.caption(plain(next(iter(scopes))) if len(scopes) == 1 else MIXED_SCOPES)
     with st.expander("What holds for each group"):
-        for label, result in batch.results.items():
+        for label, result in results.items():
             st.markdown(f"**{plain(label)}:** {plain(result.summary)}")
-    groups: dict[str, list[str]] = {}
-    for label, result in batch.results.items():
-        for warning in result.analysis.warnings:
-            groups.setdefault(said(warning), []).append(label)
+
+
+def _verdict(batch: BatchResult) -> str:
+    found = [result for result in batch.results.values() if result.names]
+    if not found:
+        return f"None of the {len(batch.results)} groups has a selected gene at this q."
+    opening, level = (
+        f"{len(found)} of {len(batch.results)} groups have a list.",
+        f"{100 * found[0].q:.3g}%",
+    )
+    if doubted := sum(not result.is_promised for result in found):
+        return (
+            f"{opening} For {doubted} of them the aim of at most {level} false is not guaranteed: "
+            "see what holds for each, below."
+        )
+    return f"{opening} On average at most {level} of each list, taken alone, is false."
+
+
+def _warnings(batch: BatchResult) -> None:
+    """One box for each kind, in which each text names its groups."""
+    kinds: dict[str, dict[str, list[str]]] = {}
+    pairs = [
+        (label, each)
+        for label, result in batch.results.items()
+        for each in result.analysis.warnings
+    ]
+    for label, warning in pairs:
+        kinds.setdefault(getattr(warning, "kind", ""), {}).setdefault(said(warning), []).append(
+            label
+        )
     for label, why in batch.skipped.items():
-        groups.setdefault(f"Skipped. {said(why)}", []).append(label)
-    for text, labels in groups.items():
-        st.warning(f"**{plain(', '.join(labels))}:** {text}", icon=":material/warning:")
-    downloads.batch_buttons(batch)
+        kinds.setdefault("skipped", {}).setdefault(f"Skipped. {said(why)}", []).append(label)
+    for texts in kinds.values():
+        (text, labels), *others = texts.items()
+        alike = ", ".join(label for _, more in others for label in more)
+        also = f" **Likewise {plain(alike)}**: open each for its own." if alike else ""
+        st.warning(f"**{plain(', '.join(labels))}:** {text}{also}", icon=":material/warning:")

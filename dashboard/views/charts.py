@@ -1,7 +1,7 @@
 """Shows a figure, and follows a click on a gene to the Genes page."""
 
 import html
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -9,17 +9,20 @@ import streamlit as st
 from dashboard import state, widgets
 
 
-def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
-    config = {
+def config(name: str, *tools: str) -> dict[str, Any]:
+    return {
         "displaylogo": False,
-        "modeBarButtons": [["toImage", "zoom2d", "resetScale2d"]],
+        "modeBarButtons": [["toImage", *tools, "zoom2d", "resetScale2d"]],
         "toImageButtonOptions": {"format": "svg", "filename": name},
     }
+
+
+def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
     if not clickable:
-        st.plotly_chart(figure, config=config, key=name)
+        st.plotly_chart(figure, config=config(name), key=name)
         return
     event = st.plotly_chart(
-        figure, config=config, key=name, on_select="rerun", selection_mode="points"
+        figure, config=config(name), key=name, on_select="rerun", selection_mode="points"
     )
     for point in event.selection.points:
         text = figure.data[point["curve_number"]].text

@@ -1,15 +1,15 @@
 """The analysis on show, and the live settings that turn it into a gene list."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
 from dashboard import runs, state, widgets
-from dashboard.runs import CUSTOM_F, Run
+from dashboard.runs import CUSTOM_F, Answer, Run
 from dashboard.text import plain
 from fdrcore import InputError
-from fdrcore.analysis import Analysis, Batch, Result, mirror_function
+from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, Result, mirror_function
 from fdrcore.glm import MIRROR_FUNCTIONS
 
 Q_HELP = (
@@ -34,21 +34,33 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class Shown:
-    """One analysis of a run: the only one, or a group of a batch."""
+    """One analysis of a run: its answer to a question, or one group's in a batch."""
 
     run: Run
+    question: str
     group: str | None = None
 
     @property
     def analysis(self) -> Analysis:
-        outcome = self.run.outcome
-        return outcome.analyses[str(self.group)] if isinstance(outcome, Batch) else outcome
+        answer = self.run.answers[self.question]
+        return answer.analyses[str(self.group)] if isinstance(answer, Batch) else answer
 
     def result(self) -> Result:
-        chosen = rule()
-        return state.visitor().remember(
-            "result", (self, chosen), lambda: self.analysis.select(*chosen)
-        )
+        found = selected(self.run, self.question)
+        return found.results[str(self.group)] if isinstance(found, BatchResult) else found
+
+
+def selected(run: Run, question: str) -> Any:
+    """The run's answer at the live settings: a `Result`, or a batch of them."""
+    chosen = rule()
+    return state.visitor().remember(
+        f"selected {question}", (run, chosen), lambda: run.answers[question].select(*chosen)
+    )
+
+
+def question(run: Run) -> str:
+    asked = state.visitor().values.get("answer")
+    return asked if asked in run.questions else run.focus
 
 
 def rule() -> Rule:
@@ -69,7 +81,7 @@ def require() -> Shown:
             explain_no_result()
         st.stop()
     mark_if_out_of_date(run)
-    return choose_group(run)
+    return _choose_answer(run)
 
 
 def explain_no_result() -> None:
@@ -84,7 +96,11 @@ def mark_if_out_of_date(run: Run) -> None:
     visitor = state.visitor()
     if not runs.is_out_of_date(visitor, run):
         return
-    changed = "settings have" if run.dataset is visitor.dataset else "data set has"
+    changed = (
+        "settings have"
+        if visitor.dataset and run.inputs and run.inputs.data is visitor.dataset.key
+        else "data set has"
+    )
     with st.container(horizontal=True, vertical_alignment="center"):
         st.warning(
             f"**Out of date.** The {changed} changed since this result was computed.",
@@ -97,15 +113,60 @@ def mark_if_out_of_date(run: Run) -> None:
                 widgets.go("results")
 
 
-def choose_group(run: Run) -> Shown:
-    if not isinstance(run.outcome, Batch):
-        return Shown(run)
-    groups = list(run.outcome.analyses)
-    label = f"Group of {plain(run.inputs.batch_column)}"
-    group = widgets.kept(
-        st.selectbox, label, options=groups, key="group", default=groups[0], width=320
+def choose_run(run: Run) -> None:
+    """The run's title, which opens the list of earlier ones."""
+    visitor = state.visitor()
+    history = runs.history(visitor)
+    if len(history) == 1:
+        st.markdown(f"**{plain(run.title)}**")
+        return
+    key = f"run_{id(run)}_{len(history)}"
+    st.selectbox(
+        "Run",
+        range(len(history))[::-1],
+        len(history) - 1 - history.index(run),
+        format_func=lambda at: f"{at + 1}. {history[at].title}",
+        key=key,
+        on_change=lambda: runs.reopen(visitor, history[st.session_state[key]]),
+        label_visibility="collapsed",
     )
-    return Shown(run, group)
+    st.button(
+        "Forget",
+        on_click=runs.forget,
+        args=(visitor, run),
+        help="Frees this run's memory.",
+        type="tertiary",
+    )
+
+
+def _choose_answer(run: Run) -> Shown:
+    answers, group = run.answers, None
+    asked = question(run) if question(run) in answers else next(iter(answers))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if len(answers) > 1:
+            asked = widgets.kept(
+                st.segmented_control,
+                "Question",
+                options=answers,
+                format_func=lambda name: QUESTIONS[name].label,
+                key="answer",
+                default=asked,
+                required=True,
+                label_visibility="collapsed",
+            )
+        if isinstance(answer := answers[asked], Batch):
+            groups = list(answer.analyses)
+            group = widgets.kept(
+                st.selectbox,
+                "Group",
+                options=groups,
+                key="group",
+                default=groups[0],
+                width=220,
+                label_visibility="collapsed",
+            )
+        st.caption(plain(run.title))
+    return Shown(run, asked, group)
 
 
 def q_slider() -> None:
@@ -123,39 +184,39 @@ def q_slider() -> None:
     )
 
 
-def rule_controls(analysis: Analysis) -> None:
-    declared = analysis.fit.declared.rule
+def rule_controls(answer: Answer | None) -> str | None:
+    """q and f. Returns what is wrong with a typed formula."""
+    analyses = answer.analyses.values() if isinstance(answer, Batch) else filter(None, [answer])
+    uses_f = any(each.fit.declared.rule.uses_f for each in analyses)
     choices = {name: choice.label for name, choice in MIRROR_FUNCTIONS.items()}
     choices[CUSTOM_F] = "Your own formula"
-    with st.container(horizontal=True, gap="medium"):
-        q_slider()
-        f = widgets.kept(
-            st.selectbox,
-            "Mirror function f",
-            options=choices,
-            format_func=choices.get,
-            key="f",
-            default=Rule().f,
-            help=F_HELP,
-            disabled=not declared.uses_f,
-            width=180,
-        )
-        problem = _formula_box() if f == CUSTOM_F and declared.uses_f else None
-        offset = widgets.kept(
-            st.selectbox,
-            "Offset",
-            options=[1, 0],
-            format_func={1: "1 (safe)", 0: "0 (as printed)"}.get,
-            key="offset",
-            default=Rule().offset,
-            help=OFFSET_HELP,
-            disabled=not declared.uses_offset,
-            width=150,
-        )
-    if problem:
-        st.error(plain(f"{problem} The list below still uses f = {rule().f}."))
-    if offset == 0 and declared.uses_offset:
-        st.warning("With offset 0, a short list holds more false genes than q says.")
+    q_slider()
+    f = widgets.kept(
+        st.selectbox,
+        "Mirror function f",
+        options=choices,
+        format_func=choices.get,
+        key="f",
+        default=Rule().f,
+        help=F_HELP,
+        disabled=not uses_f,
+        width=160,
+    )
+    return _formula_box() if f == CUSTOM_F and uses_f else None
+
+
+def offset_control(analysis: Analysis) -> None:
+    widgets.kept(
+        st.selectbox,
+        "Offset",
+        options=[1, 0],
+        format_func={1: "1 (safe)", 0: "0 (as printed)"}.get,
+        key="offset",
+        default=Rule().offset,
+        help=OFFSET_HELP,
+        disabled=not analysis.fit.declared.rule.uses_offset and rule().offset == 1,
+        width=150,
+    )
 
 
 def _formula_box() -> str | None:

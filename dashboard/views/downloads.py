@@ -1,72 +1,71 @@
 """Taking the result away. A file is made only when its button is clicked."""
 
-import re
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from dashboard import runs, state, widgets
 from dashboard.views.current import Shown
 from fdrcore.analysis import BatchResult, Result
-from fdrcore.export import FORMATS, annotated_h5ad, methods_paragraph, python_script, shell_command
+from fdrcore.export import (
+    BATCH_FORMATS,
+    FORMATS,
+    Format,
+    annotated_h5ad,
+    file_stem,
+    methods_paragraph,
+    python_script,
+    shell_command,
+)
 
-MAIN_FORMATS = {"txt": "Gene list", "csv": "Full table"}
+MAIN_FORMATS = {"txt": "Gene list", "csv": "Full table", "html": "Report"}
+MAIN_BATCH_FORMATS = {"csv": "Full table", "htm": "Report"}
 
 
 def buttons(shown: Shown) -> None:
     result = shown.result()
-    for key, label in MAIN_FORMATS.items():
-        _button(result, key, label, icon=":material/download:")
-    with st.popover("More", key="more_downloads", on_change="rerun") as more:
-        pass
-    if not more.open:
-        return
-    with more, st.container(gap="xsmall"):
-        for key in FORMATS:
-            if key not in MAIN_FORMATS:
-                _button(result, key, FORMATS[key].label, width="stretch")
-        if shown.run.dataset is not None:
-            st.download_button(
-                "Annotated data set (.h5ad)",
-                partial(annotated_h5ad, result, shown.run.dataset.adata),
-                f"{_stem(result)}.h5ad",
-                key="download_h5ad",
-                on_click="ignore",
-                width="stretch",
-            )
+    files = {key: (each, partial(each.render, result)) for key, each in FORMATS.items()}
+    if shown.run.dataset is not None:
+        render = partial(annotated_h5ad, adata=shown.run.dataset.adata)
+        annotated = Format("Annotated data set (.h5ad)", ".h5ad", "application/x-hdf5", render)
+        files["h5ad"] = annotated, partial(render, result)
+    _buttons(files, MAIN_FORMATS, file_stem(result.analysis))
 
 
 def batch_buttons(batch: BatchResult) -> None:
-    with st.container(horizontal=True):
-        for file_format in FORMATS.values():
-            if file_format.render_batch is not None:
-                st.download_button(
-                    file_format.label,
-                    partial(file_format.render_batch, batch),
-                    f"all_groups{file_format.suffix}",
-                    file_format.mime,
-                    icon=":material/download:",
-                    on_click="ignore",
-                )
+    files = {
+        key: (each, partial(each.render_batch, batch))
+        for key, each in BATCH_FORMATS.items()
+        if each.render_batch
+    }
+    _buttons(files, MAIN_BATCH_FORMATS, file_stem(batch))
 
 
-def _button(result: Result, key: str, label: str, **look: str) -> None:
-    file_format = FORMATS[key]
-    st.download_button(
-        label,
-        partial(file_format.render, result),
-        _stem(result) + file_format.suffix,
-        file_format.mime,
-        key=f"download_{key}",
-        on_click="ignore",
-        **look,  # type: ignore[arg-type]
-    )
+def _buttons(
+    files: Mapping[str, tuple[Format, Callable[[], bytes]]], main: dict[str, str], stem: str
+) -> None:
+    def button(key: str, label: str, **look: Any) -> None:
+        kind, render = files[key]
+        st.download_button(
+            label,
+            render,
+            stem + kind.suffix,
+            kind.mime,
+            key=f"download_{key}",
+            on_click="ignore",
+            **look,
+        )
 
-
-def _stem(result: Result) -> str:
-    words = [*(label for _, kept in result.analysis.settings.subset for label in kept)]
-    words.append(result.analysis.design.contrast)
-    return re.sub(r"[^\w+]+", "_", " ".join(words)).strip("_")[:80] or "genes"
+    for key, label in main.items():
+        button(key, label, icon=":material/download:")
+    more = st.popover("Other files", key="more_downloads", on_change="rerun")
+    if more.open:
+        with more, st.container(gap="xsmall"):
+            for key, (kind, _) in files.items():
+                if key not in main:
+                    button(key, kind.label, width="stretch")
 
 
 def reproduce(result: Result) -> None:
@@ -80,8 +79,8 @@ def reproduce(result: Result) -> None:
 
 def reopen() -> None:
     upload = st.file_uploader(
-        "Saved analysis (.fdrcore)",
-        help="From More on this page, or from `fdrcore select`. It needs no data file or refit.",
+        "Saved analysis (.fdrcore) or batch (.fdrbatch)",
+        help="From Other files on this page, or from `fdrcore select`. It needs no data or refit.",
     )
     if upload is not None and upload.file_id != st.session_state.get("reopened"):
         with widgets.friendly_errors():

@@ -45,7 +45,7 @@ def show(shown: Shown, name: str) -> None:
 
 
 def _facts(result: Result, name: str) -> None:
-    row = table.readable(result.table[result.table["feature"] == name])
+    row = table.readable(result, result.table[result.table["feature"] == name])
     if not row.empty:
         config = table.column_config(list(row.columns), result)
         st.dataframe(row, column_config=config, hide_index=True, placeholder="", width="content")

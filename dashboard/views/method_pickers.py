@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dashboard import draft, state
+from dashboard import state
 from dashboard.views.setting import (
     choice,
     columns_of,
@@ -19,8 +19,8 @@ PENALTIES: dict[str | float, str] = {
 
 
 def method() -> None:
-    needs = draft.needs(state.visitor())
-    choice("method", {name: METHODS[name] for name in needs.methods})
+    st.caption("A question that a choice does not apply to keeps its automatic one.")
+    choice("method", METHODS)
     left, right = st.columns(2)
     with left:
         setting(
@@ -38,8 +38,6 @@ def method() -> None:
             min_value=0,
             help="Fixes the random splits: the same seed gives the same genes.",
         )
-    if not needs.joint:
-        return
     with left:
         family = choice("family", FAMILY_CHOICES)
         setting(
@@ -50,10 +48,9 @@ def method() -> None:
             help="How hard the lasso shrinks small effects. The automatic one is calibrated to "
             "keep the error rate; after changing it, use the Check page.",
         )
-    if "regime" in needs.options:
-        with right:
-            choice("regime", REGIMES)
-            choice("precision", PRECISIONS)
+    with right:
+        choice("regime", REGIMES)
+        choice("precision", PRECISIONS)
     _count_options(family)
 
 

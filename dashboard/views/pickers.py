@@ -2,48 +2,21 @@
 
 import streamlit as st
 
-from dashboard import draft, state
+from dashboard import draft, state, tasks
+from dashboard.messages import CONTROLS
 from dashboard.text import plain
 from dashboard.views.setting import (
-    annotations,
     columns_of,
     gene_list,
     groups,
     optional,
     setting,
+    sizes_of,
 )
 from fdrcore.io import feature_types, matrix_names
 from fdrcore.prepare import (
     NORMALIZATIONS,
-    donor_columns,
 )
-
-
-def comparison() -> None:
-    visitor = state.visitor()
-    columns = list(dict.fromkeys([*columns_of(), visitor.settings["response"]]))
-    response = setting(
-        st.selectbox,
-        "response",
-        options=columns,
-        default=columns[0],
-        resets=("case", "reference", "family", "clustered"),
-        accept_new_options=True,
-        help="The label or measurement that the genes should explain. You can type a gene too.",
-    )
-    if not draft.has_groups(visitor):
-        st.caption("This response is a number: genes may rise or fall with it.")
-        return
-    left, right = st.columns(2)
-    with left:
-        groups("case", response, help="A gene is 'up' when it points to these cells.")
-    with right:
-        groups(
-            "reference",
-            response,
-            placeholder="All the rest",
-            help="The cells to compare with. Leave it empty for all other groups.",
-        )
 
 
 def cells() -> None:
@@ -59,44 +32,41 @@ def cells() -> None:
         groups(
             f"subset.{column}", column, label=f"Keep these of {plain(column)}", placeholder="All"
         )
-    optional(
-        "batch",
-        labels,
-        "No batch: one analysis",
-        help="Choose a cell type column to make the comparison within each type. Choose the "
-        "response itself to compare each of its groups with the reference.",
-    )
 
 
 def likely_donors() -> list[str]:
     visitor = state.visitor()
-    response = visitor.settings["response"]
-    return visitor.remember(
-        "donors", (visitor.dataset, response), lambda: donor_columns(annotations(), response)
-    )
+    return [name for name in tasks.columns(visitor).donors if name != visitor.settings["response"]]
+
+
+def replicates() -> None:
+    settings = state.visitor().settings
+    donor = settings.get("donor") or next(iter(likely_donors()), None)
+    if donor is None:
+        settings.pop("split_by_donor", None)
+        return
+    count = int((sizes_of(donor) > 0).sum())
+    if setting(
+        st.toggle,
+        "split_by_donor",
+        f"{CONTROLS['replicate']}: the {count:,} in {plain(donor)}",
+        default=False,
+        help="The result is then about donors in general, and not just these cells. Which genes "
+        "differ can be asked of two donors a side; the other questions take four.",
+    ):
+        settings["donor"] = donor
 
 
 def donors_and_covariates() -> None:
     visitor = state.visitor()
     response, likely = visitor.settings["response"], likely_donors()
     others = [column for column in columns_of(numeric=False) if column != response]
-    donor = optional(
+    optional(
         "donor",
         list(dict.fromkeys([*likely, *others])),
         f"Automatic ({likely[0]})" if likely else "None found",
         help="Each gene then gets its evidence donor by donor.",
     )
-    whole = setting(
-        st.toggle,
-        "split_by_donor",
-        default=False,
-        disabled=not (donor or likely),
-        help="The result is then about donors in general, and not just these cells. Which genes "
-        "differ can be asked of two donors a side; the other questions take four.",
-    )
-    if whole and donor is None and likely:
-        visitor.settings["donor"] = likely[0]
-        st.rerun()
     setting(
         st.multiselect,
         "covariates",
@@ -108,13 +78,12 @@ def donors_and_covariates() -> None:
 
 
 def genes() -> None:
-    needs = draft.needs(state.visitor())
+    st.caption("The screen is for programmes and genes on their own. Any detected gene can differ.")
     left, right = st.columns(2)
     with left:
         setting(
             st.number_input,
             "top_genes",
-            default=needs.top_genes,
             min_value=0,
             step=100,
             help="Chosen without looking at the response. 0 tests all genes.",
@@ -125,7 +94,6 @@ def genes() -> None:
         setting(
             st.number_input,
             "min_detected",
-            default=needs.min_detected,
             min_value=0.0,
             max_value=1.0,
             step=0.05,

@@ -1,5 +1,7 @@
 """The plots of the Results page. Only the one on show is drawn, which keeps q quick."""
 
+from collections.abc import Callable
+
 import numpy as np
 import streamlit as st
 
@@ -14,38 +16,47 @@ DOT_PLOT_GENES = 25
 CLICK = "Click a gene to open it."
 
 
-def show(shown: Shown) -> None:
+def answer(shown: Shown) -> None:
+    """What the genes do."""
+    _one_of({"Volcano": _volcano, "Dot plot": _dot_plot}, "plot", shown)
+
+
+def evidence(shown: Shown) -> None:
+    """How the list came about."""
     result = shown.result()
+    ranking = "Inclusion rates" if result.selection.applied.rule.votes else "Ranking"
+    left, right = st.container(key="pair_evidence").columns(2, gap="medium")
     has_pairs = result.analysis.fit.statistics is not None
-    votes = result.selection.applied.rule.votes
-    plots = {
-        "Mirror": (_histogram, has_pairs),
-        "Ranking": (_ranking, True),
-        "Halves": (_halves, has_pairs),
-        "By q": (_count_by_q, True),
-        "Volcano": (_volcano, True),
-        "Dot plot": (_dot_plot, True),
-    }
-    names = [name for name, (_, applies) in plots.items() if applies]
+    if has_pairs:
+        with left:
+            _one_of(
+                {"Mirror statistics": _histogram, "The two halves": _halves}, "split_plot", shown
+            )
+    with right if has_pairs else left:
+        _one_of({ranking: _ranking, "By q": _count_by_q}, "list_plot", shown)
+
+
+def _one_of(plots: dict[str, Callable[[Shown], None]], key: str, shown: Shown) -> None:
     name = widgets.kept(
         st.segmented_control,
         "Plot",
-        options=names,
-        format_func=lambda name: "Inclusion" if votes and name == "Ranking" else name,
-        key="plot",
-        default=names[0],
+        options=plots,
+        key=key,
+        default=next(iter(plots)),
         required=True,
         label_visibility="collapsed",
     )
-    plots[name][0](shown)
+    plots[name](shown)
 
 
 def _split(result: Result) -> tuple[int, int, float]:
     """The split on show, the number of splits, and its cutoff. The picker is drawn later."""
-    cutoffs = np.asarray(result.selection.split_cutoffs)
-    values = state.visitor().values
-    first_with_cutoff = int(np.argmax(cutoffs < np.inf)) + 1
-    values["split"] = min(values.get("split", first_with_cutoff), len(cutoffs))
+    cutoffs, values = np.asarray(result.selection.split_cutoffs), state.visitor().values
+    # Until the visitor picks one of this very fit, a split of the median cutoff stands for all.
+    fit, automatic = values.get("split_of", (None, None))
+    if fit is not result.analysis.fit or values.get("split") == automatic:
+        values["split"] = int(np.argsort(cutoffs, kind="stable")[(len(cutoffs) - 1) // 2]) + 1
+        values["split_of"] = result.analysis.fit, values["split"]
     return values["split"] - 1, len(cutoffs), float(cutoffs[values["split"] - 1])
 
 
@@ -57,7 +68,7 @@ def _caption_with_split(result: Result, caption: str) -> None:
     elif result.analysis.fit.withheld:
         caption += " **The groups are not shown to be distinct, so no gene here is selected.**"
     elif not (applied := result.selection.applied).rule.uses_f:
-        caption += f" **Your list comes from the {applied.label.lower()} instead: see Ranking.**"
+        caption += f" **Your list comes from the {applied.label.lower()} instead.**"
     elif cutoff == np.inf:
         caption += " **At this q, this split has no cutoff and selects nothing.**"
     with st.container(horizontal=True, wrap=False):
@@ -150,26 +161,29 @@ def _count_by_q(shown: Shown) -> None:
         lambda: selection_curve(result.analysis, result.f, result.offset),
     )
     chart(selection.count_by_q(curve, result.q), "count_by_q")
-    st.caption("A higher q buys a longer list, with a larger share of false genes.")
+    falls = (np.diff(curve["selected"]) < 0).any()
+    st.caption(
+        "A higher q accepts a larger share of false genes."
+        + " The list can shrink where another rule takes over, or a check cuts it." * bool(falls)
+    )
 
 
 def _volcano(shown: Shown) -> None:
     result = shown.result()
     table = result.table
     if "log2_fold_change" in table:
-        x, title = "log2_fold_change", "Fold change of the gene alone (log2)"
+        x, title = "log2_fold_change", f"log2 fold change, {result.analysis.design.contrast}"
     else:
         x, title = "effect", "Effect"
     evidence, score = result.selection.scores[result.units], result.selection.applied.rule.score
+    if result.selection.applied.rule.votes:  # Inclusion rates tie at the top and at zero.
+        evidence, score = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
     if alone := result.analysis.fit.gene_test is not None:
         evidence, score = table["z"].abs().to_numpy(), "Change in standard errors, |z|"
     figure = selection.volcano(table, x, evidence, (title, score))
     chart(figure, "volcano", clickable=True)
-    why = "it is rarely seen" if alone else "other genes already tell its story"
-    st.caption(
-        "Size of the change against strength of evidence. A gene can change a lot and stay grey, "
-        f"when {why}. {CLICK}"
-    )
+    why = "" if alone else "A gene can change a lot and stay grey, when others tell its story. "
+    st.caption(f"{why}{CLICK}")
 
 
 def _dot_plot(shown: Shown) -> None:

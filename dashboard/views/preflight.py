@@ -3,10 +3,12 @@
 import streamlit as st
 
 from dashboard import draft, runs, state, widgets
-from dashboard.messages import bullets, show_warnings
+from dashboard.messages import bullets, said, show_warnings
 from dashboard.text import duration, plain
-from fdrcore.analysis import QUESTIONS, Analysis
-from fdrcore.prepare import outline
+from dashboard.views.setting import sizes_of
+from fdrcore import InputError
+from fdrcore.analysis import QUESTIONS
+from fdrcore.prepare import Outline, Settings, outline
 from fdrcore.runtime.memory import available_memory
 from fdrcore.text import counted, size_text
 
@@ -28,41 +30,56 @@ def show() -> None:
         ):
             runs.start(visitor)
             widgets.go("results")
-        if runs.FIT in visitor.jobs and visitor.jobs[runs.FIT].running:
+        if runs.running(visitor):
             widgets.watch(runs.FIT)
 
 
 def _describe(visitor: state.Visitor) -> None:
-    dataset, settings = draft.dataset(visitor), draft.settings(visitor)
-    plan = visitor.remember(
-        "outline", (dataset, settings), lambda: outline(dataset.adata, settings)
-    )
-    size = f"{counted(plan.n_cells, 'cell')}, up to {counted(plan.n_genes, 'gene')}"
-    st.markdown(f"**{plain(plan.contrast)}**  \n{size}")
-    needs = QUESTIONS[settings.question].cost(plan.n_cells, plan.n_genes, plan.family, settings)
-    batch_column = draft.batch_column(visitor)
-    each = f" for each group of {plain(batch_column)}, at most" if batch_column else ""
-    st.caption(
-        f"About {duration(needs.seconds)} and {size_text(needs.memory_bytes)} of memory{each}."
-    )
-    if needs.memory_bytes > (free := available_memory()):
+    asked = draft.questions(visitor)
+    outlines = {name: _outline(visitor, settings) for name, settings in asked.items()}
+    plans = {name: plan for name, plan in outlines.items() if isinstance(plan, Outline)}
+    if not plans:
+        raise next(each for each in outlines.values() if isinstance(each, InputError))
+    first, column = next(iter(plans.values())), draft.batch_column(visitor)
+    parts, rows, heading = 1, first.n_cells, plain(first.contrast)
+    if column:
+        parts = max(int((sizes_of(column) > 0).sum()), 1)
+        groups = f"{parts:,} groups of {plain(column)}"
+        if column == visitor.settings["response"]:
+            heading = f"Markers of the {groups}, each against the rest"
+        else:
+            heading, rows = f"{heading}, within each of the {groups}", rows // parts
+    st.markdown(f"**{heading}**  \n{counted(first.n_cells, first.row_noun)}")
+    lines, peak = [], 0
+    for name, plan in outlines.items():
+        question = QUESTIONS[name]
+        if isinstance(plan, InputError):
+            lines.append(f"- **{question.label}** Left out. {said(plan)}")
+            continue
+        cost = question.cost(rows, plan.n_genes, plan.family, asked[name])
+        peak = max(peak, cost.memory_bytes)
+        lines.append(
+            f"- **{question.label}** Up to {counted(plan.n_genes, 'gene')}, in about "
+            f"{duration(parts * cost.seconds)}."
+        )
+    st.markdown("\n".join(lines))
+    if peak > (free := available_memory()):
         st.warning(
             f"Only {size_text(free)} of memory is free, so this run may be refused. "
             "Test fewer genes, or restrict the cells.",
             icon=":material/memory:",
         )
-    show_warnings(plan.warnings)
-    st.caption(bullets([*plan.notes, *_automatic_choices(visitor), plan.scope]))
+    show_warnings(first.warnings)
+    st.caption(bullets([*first.notes, first.scope, f"It takes about {size_text(peak)} of memory."]))
 
 
-def _automatic_choices(visitor: state.Visitor) -> tuple[str, ...]:
-    """They depend on how the fit goes, so they are known only after a run."""
-    run = runs.latest(visitor)
-    if (
-        run
-        and run.dataset
-        and isinstance(run.outcome, Analysis)
-        and not runs.is_out_of_date(visitor, run)
-    ):
-        return run.outcome.fit.notes
-    return ("The result will say what each automatic setting chose, and why.",)
+def _outline(visitor: state.Visitor, settings: Settings) -> Outline | InputError:
+    dataset = draft.dataset(visitor)
+
+    def attempt() -> Outline | InputError:
+        try:
+            return outline(dataset.adata, settings)
+        except InputError as refusal:
+            return refusal
+
+    return visitor.remember(f"outline {settings.question}", (dataset, settings), attempt)

@@ -6,16 +6,22 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard import draft, state, widgets
+from dashboard import draft, state, tasks, widgets
 from dashboard.messages import CONTROLS
+from fdrcore import InputError
 from fdrcore.prepare import (
+    Settings,
     group_sizes,
-    is_numeric_response,
-    response_columns,
+    subset_mask,
 )
 
 # The entries of the draft that are not named after the option they set.
-_OPTIONS = {"subset_columns": "subset", "batch": "by", "split_by_donor": "replicate"}
+_OPTIONS = {
+    "subset_columns": "subset",
+    "batch": "by",
+    "split_by_donor": "replicate",
+    "questions": "question",
+}
 _OPTIONS |= {f"{name}_text": name for name in draft.GENE_LISTS}
 
 
@@ -44,7 +50,7 @@ def choice(key: str, choices: Mapping[str, Any]) -> str:
 
 
 def groups(key: str, column: str, **options: Any) -> None:
-    sizes = group_sizes(annotations(), column)
+    sizes = sizes_of(column)
     setting(
         st.multiselect,
         key,
@@ -60,18 +66,22 @@ def gene_list(key: str, help: str) -> None:
     setting(st.text_area, key, default="", placeholder=hint, height=68, help=help)
 
 
-def annotations() -> pd.DataFrame:
-    return draft.dataset(state.visitor()).adata.obs
+def sizes_of(column: str) -> pd.Series:
+    """The cells of each group that the subset, by its other columns, keeps."""
+    visitor = state.visitor()
+    obs, subset = draft.dataset(visitor).adata.obs, draft.subset(visitor)
+
+    def count() -> pd.Series:
+        others = Settings(column, subset={name: subset[name] for name in subset if name != column})
+        try:
+            rows = subset_mask(obs, others)
+        except InputError:  # The preview says so.
+            rows = None
+        return group_sizes(obs, column, rows).reindex(group_sizes(obs, column).index, fill_value=0)
+
+    return visitor.remember(f"sizes {column}", (visitor.dataset, subset), count)
 
 
 def columns_of(*, numeric: bool | None = None) -> list[str]:
-    visitor = state.visitor()
-    kinds = visitor.remember(
-        "columns",
-        visitor.dataset,
-        lambda: {
-            name: is_numeric_response(annotations(), name)
-            for name in response_columns(annotations())
-        },
-    )
-    return [name for name, is_numeric in kinds.items() if numeric in (None, is_numeric)]
+    found = tasks.columns(state.visitor())
+    return found.groups * (numeric is not True) + found.numbers * (numeric is not False)

@@ -1,5 +1,6 @@
 """The same question for every cell type, or every group against the rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.result import Analysis, MirrorChoice, Result, Source, fit_design
+from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
+from fdrcore.analysis.source import Source
 from fdrcore.errors import InputError
 from fdrcore.findings import Finding, via
 from fdrcore.glm.results import Fit
@@ -60,11 +62,12 @@ class BatchResult:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """One row per label, the skipped ones last with the reason."""
+        """One row per label, the skipped ones last with the reason. `cells` are the label's own."""
         rows: list[tuple[str, int | None, int | None, str, str]] = [
             (
                 label,
-                result.analysis.design.n_cells,
+                (None if self.by else result.analysis.design.n_case)
+                or result.analysis.design.n_cells,
                 len(result.names),
                 result.selection.rule,
                 " ".join(result.analysis.warnings),
@@ -97,6 +100,7 @@ def run_batch(
     n_jobs: int = -1,
     progress: Progress | None = None,
     source: Source | None = None,
+    _at: Callable[[str], None] = lambda label: None,  # Internal: told of the label in hand.
 ) -> Batch:
     """Run `settings` within each label of the column `by`.
 
@@ -105,7 +109,8 @@ def run_batch(
     """
     check_arguments(adata, settings)
     variants = _variants(adata, settings, by)
-    total = 2 * len(variants)
+    fit_steps = 8 if settings.needs.joint else 1  # Against one for preparing.
+    total = (1 + fit_steps) * len(variants)
     jobs: dict[str, tuple[Design, Settings]] = {}
     skipped: dict[str, Finding] = {}
 
@@ -115,6 +120,7 @@ def run_batch(
 
     previous = None
     for done, (label, variant) in enumerate(variants.items()):
+        _at(label)
         try:
             design = prepare(adata, variant, progress=lambda *_, done=done: report(done))
         except InputError as error:
@@ -122,13 +128,13 @@ def run_batch(
         else:
             previous = _share_values(design, previous)
             jobs[label] = previous, variant
-    fits = run_tasks(
-        _fit_one,
-        jobs,
-        list(jobs),
-        n_jobs=n_jobs,
-        progress=lambda done, _: report(total - len(jobs) + done),
-    )
+
+    def fitting(done: int, _: int) -> None:
+        if done < len(jobs):
+            _at(list(jobs)[done])
+        report(total - fit_steps * (len(jobs) - done))
+
+    fits = run_tasks(_fit_one, jobs, list(jobs), n_jobs=n_jobs, progress=fitting)
     analyses = {}
     for label, fitted in zip(jobs, fits, strict=True):
         if isinstance(fitted, Finding):

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from os import PathLike, fspath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.programmes import best_units, programme_table, scores
+from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, gene_table
 from fdrcore.errors import InputError
+from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
@@ -21,33 +22,12 @@ from fdrcore.questions import QUESTIONS
 from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
 from fdrcore.runtime.progress import Progress
+from fdrcore.text import call_rows
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 MirrorChoice = str | MirrorFunction
-
-
-@dataclass(frozen=True)
-class Source:
-    """How the data was opened, so that a script or a command can open it again."""
-
-    paths: Any = ()
-    obs: Any = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-    example: str | None = None
-    warnings: Any = ()  # from reading it, for the report
-
-    def __post_init__(self) -> None:
-        paths = [self.paths] if isinstance(self.paths, str | PathLike) else self.paths
-        object.__setattr__(self, "paths", tuple(map(fspath, paths)))
-        object.__setattr__(self, "obs", None if self.obs is None else fspath(self.obs))
-        object.__setattr__(self, "warnings", tuple(self.warnings))
-        options = {
-            name: tuple(value) if isinstance(value, list) else value
-            for name, value in self.options.items()
-        }
-        object.__setattr__(self, "options", options)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,9 +95,14 @@ class Result:
         return self.selection.verdict.summary(self.analysis.design.doubt)
 
     @property
+    def is_promised(self) -> bool:
+        """Internal: whether the verdict promises the error rate."""
+        return not (self.selection.verdict.doubt() or self.analysis.design.doubt)
+
+    @property
     def advice(self) -> tuple[str, ...]:
         """What to try when nothing is selected."""
-        return self.selection.advice
+        return for_rows(self.selection.advice, self.analysis.design.row_noun)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -137,7 +122,23 @@ class Result:
     @property
     def column_help(self) -> dict[str, str]:
         """Internal: what each column means for this question."""
-        return COLUMN_HELP | {"effect": self.analysis.question.effect}
+        meanings = COLUMN_HELP | {"effect": self.analysis.question.effect}
+        return {
+            name: call_rows(text, self.analysis.design.row_noun) for name, text in meanings.items()
+        }
+
+    @cached_property
+    def opposed(self) -> pd.Series:
+        """Internal: the genes whose direction in the joint model opposes their own change."""
+        table = self.table
+        own = (
+            table["correlation"]
+            if "correlation" in table
+            else table["mean_case"] - table["mean_reference"]
+        )
+        return (
+            (table["effect"] * own < 0) & table["selected"] & (self.analysis.fit.gene_test is None)
+        )
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -189,7 +190,12 @@ def fit_design(
     question = QUESTIONS[settings.question]
 
     def wrap(fitted: Fit) -> Analysis:
-        fitted = replace(fitted, claim=question.claim, withheld=design.withheld)
+        notes, warnings = (
+            for_rows(each, design.row_noun) for each in (fitted.notes, fitted.warnings)
+        )
+        fitted = replace(
+            fitted, claim=question.claim, withheld=design.withheld, notes=notes, warnings=warnings
+        )
         return Analysis(settings, design, fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None

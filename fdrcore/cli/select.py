@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="FILE",
         help="write .csv, .tsv, .xlsx, .txt, .gmt, .rnk, .html, .svg, .pdf, .py, .h5ad or a saved "
-        "analysis (.fdrcore); can be repeated",
+        "analysis (.fdrcore); for a whole batch, .htm and .fdrbatch; can be repeated",
     )
     add = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
     add("--by", metavar="COLUMN", help="run within each label of this column, such as a cell type")
@@ -73,6 +73,7 @@ def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
     inputs = [
         *args.files,
         args.obs,
+        args.symbols,
         args.include_file,
         args.exclude_file,
         getattr(args, "gene_sets", None),

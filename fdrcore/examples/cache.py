@@ -6,13 +6,14 @@ import os
 import tempfile
 import urllib.request
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from http.client import HTTPException
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import platformdirs
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from fdrcore.io import Dataset
     from fdrcore.runtime.progress import Progress
 
+Content = TypeVar("Content")
 GEO_SERIES = "https://ftp.ncbi.nlm.nih.gov/geo/series"
 _TIMEOUT_SECONDS = 30
 _LARGEST_DOWNLOAD = 2 * 10**9
@@ -59,16 +61,21 @@ def fetch(address: str, progress: Progress | None) -> Dataset:
             remedy = f"To download it afresh, delete {path}."
             raise InputError(f"{error.finding.template} {remedy}") from None
     url = f"{os.environ.get('FDRCORE_GEO_MIRROR', GEO_SERIES).rstrip('/')}/{address}"
+    return replace(download(url, path, partial(load, progress=progress), progress), paths=(path,))
+
+
+def download(
+    url: str, path: Path, read: Callable[[Path], Content], progress: Progress | None
+) -> Content:
     with _placed_when_complete(path) as draft:
         try:
             _download(url, draft, progress)
-            dataset = load(draft, progress=progress)
-        except (OSError, HTTPException, InputError) as error:
+            return read(draft)
+        except (OSError, EOFError, HTTPException, InputError) as error:
             raise InputError(
                 f"The download failed ({getattr(error, 'reason', error)}). Try again later, or get "
-                f"{url} with a browser, and open your copy on the Data page like any other file."
+                f"{url} with a browser, and open your copy like any other file."
             ) from None
-    return replace(dataset, paths=(path,))
 
 
 def _download(url: str, target: Path, progress: Progress | None) -> None:

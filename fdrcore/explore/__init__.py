@@ -7,6 +7,17 @@ from fdrcore.explore.checks import (
     shuffle_check,
     stability,
 )
+from fdrcore.explore.clustering import (
+    Graph,
+    Recipe,
+    first_components,
+    leiden,
+    neighbour_graph,
+    plain_map,
+    umap,
+)
 from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods
+from fdrcore.explore.gene_sets import enrichment
 from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
-from fdrcore.explore.views import donor_means, group_summary, selection_curve
+from fdrcore.explore.surveying import Survey, group_quality, inside, survey
+from fdrcore.explore.views import donor_means, group_summary, marker_dots, selection_curve

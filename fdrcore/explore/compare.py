@@ -1,6 +1,5 @@
 """Several methods on the same cells and genes, with scanpy's Wilcoxon test beside them."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
 from fdrcore.errors import InputError
+from fdrcore.explore.clustering import scanpy_alone
 from fdrcore.prepare.design import Design
 from fdrcore.runtime.progress import Progress
 
@@ -17,8 +17,6 @@ MARGINAL_NOTE = (
     "The Wilcoxon test asks whether a gene differs between the groups, and takes no account of "
     "depth, donors or covariates. The other methods answer the question that you chose."
 )
-# Two threads inside scanpy's parallel numba code can abort the process.
-_SCANPY_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +102,13 @@ def compare_methods(
 def wilcoxon_test(design: Design) -> pd.DataFrame:
     if design.case_label is None:
         raise InputError("The Wilcoxon test compares two groups, and this response is a number.")
-    import scanpy
     from anndata import AnnData
 
     groups = pd.Categorical.from_codes(design.y.astype(int), ["reference", "case"])
     cells = AnnData(design.X.copy())
     cells.obs["group"] = groups
     # scanpy also takes logs of means, for a fold change that is not used here.
-    with _SCANPY_LOCK, np.errstate(all="ignore"):
+    with scanpy_alone() as scanpy:
         scanpy.tl.rank_genes_groups(
             cells, "group", groups=["case"], reference="reference", method="wilcoxon"
         )

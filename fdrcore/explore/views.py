@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fdrcore.analysis import BatchResult
 from fdrcore.analysis.result import Analysis, MirrorChoice
 from fdrcore.prepare.design import Design
 
@@ -65,3 +66,35 @@ def donor_means(design: Design, name: str) -> pd.DataFrame:
     if name not in design.names:
         return design.samples.iloc[:0].assign(mean=0.0)
     return design.samples.assign(mean=design.sample_means[:, design.names.index(name)])
+
+
+def marker_dots(batch: BatchResult, most: int = 40) -> pd.DataFrame:
+    """For a dot plot of markers: each group's leading genes that go up, in every group."""
+    each, tables = (
+        max(1, min(5, most // len(batch.results))),
+        {label: result.table for label, result in batch.results.items()},
+    )
+    leading = (
+        table["feature"][table["selected"] & (table["mean_case"] > table["mean_reference"])].head(
+            each
+        )
+        for table in tables.values()
+    )
+    genes = list(dict.fromkeys(gene for names in leading for gene in names))
+    parts = [
+        table.set_index("feature")
+        .reindex(index=genes, columns=["mean_case", "pct_case"])
+        .assign(group=label)
+        for label, table in tables.items()
+    ]
+    dots = (
+        pd.concat(parts)
+        .set_axis(["mean", "pct", "group"], axis=1)
+        .rename_axis("feature")
+        .reset_index()
+    )
+    dots = dots.dropna(subset="mean").fillna({"pct": 100})
+    means = dots.groupby("feature")["mean"]
+    return dots.assign(
+        scaled_mean=((dots["mean"] - means.transform("mean")) / means.transform("std")).fillna(0)
+    )

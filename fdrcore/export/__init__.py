@@ -1,7 +1,8 @@
 """Everything that leaves the program: lists, tables, figures, reports and saved analyses."""
 
 from fdrcore.export.annotate import annotated_h5ad
-from fdrcore.export.formats import FORMATS, Format, write
+from fdrcore.export.formats import BATCH_FORMATS, FORMATS, Format, write
 from fdrcore.export.methods import methods_paragraph
 from fdrcore.export.reproduce import python_script, shell_command
 from fdrcore.export.saved import load
+from fdrcore.export.titles import file_stem, title

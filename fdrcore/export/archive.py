@@ -4,6 +4,7 @@ import io
 import json
 import math
 import zipfile
+from functools import cache
 from typing import IO, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ MAX_MANIFEST_BYTES = 256 * 2**20
 class Writer:
     def __init__(self, file: IO[bytes]) -> None:
         self.archive = zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+        self._matrices: dict[int, tuple[Any, Any]] = {}  # The parts of a batch may share one.
 
     def finish(self, manifest: dict[str, Any]) -> None:
         with self.archive, self.archive.open(MANIFEST, "w") as member:
@@ -27,6 +29,13 @@ class Writer:
 
     def encode(self, value: Any, name: str) -> Any:
         """`value` as JSON; its numeric arrays become members whose names start with `name`."""
+        if getattr(value, "ndim", 0) != 2 or isinstance(value, pd.DataFrame):
+            return self._encode(value, name)
+        if id(value) not in self._matrices:
+            self._matrices[id(value)] = value, self._encode(value, name)
+        return self._matrices[id(value)][1]
+
+    def _encode(self, value: Any, name: str) -> Any:
         if isinstance(value, pd.DataFrame):
             columns = [
                 [title, self.encode(column, f"{name}/{position}")]
@@ -59,6 +68,7 @@ class Reader:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
         self.budget = MAX_BYTES
+        self._array = cache(self._read_array)
 
     def manifest(self) -> Any:
         if self.archive.getinfo(MANIFEST).file_size > MAX_MANIFEST_BYTES:
@@ -91,7 +101,7 @@ class Reader:
                 )
         return value
 
-    def _array(self, member: str) -> np.ndarray:
+    def _read_array(self, member: str) -> np.ndarray:
         size = self.archive.getinfo(member).file_size
         self.budget -= size
         if self.budget < 0:

@@ -11,9 +11,9 @@ from fdrcore.errors import InputError
 from fdrcore.export import figures, lists, tables
 from fdrcore.export.annotate import write_annotated
 from fdrcore.export.files import check_writable, write_bytes
-from fdrcore.export.report import html_report
+from fdrcore.export.report import batch_report, html_report
 from fdrcore.export.reproduce import python_script
-from fdrcore.export.saved import saved_analysis
+from fdrcore.export.saved import saved_analysis, saved_batch
 from fdrcore.io.features import make_unique
 
 if TYPE_CHECKING:
@@ -80,6 +80,15 @@ _FORMATS = (
     Format("Saved analysis", ".fdrcore", "application/zip", saved_analysis),
 )
 FORMATS = {each.suffix[1:]: each for each in _FORMATS}
+# A batch in one file. The suffixes .html and .fdrcore give a file for each label.
+BATCH_FORMATS = {key: each for key, each in FORMATS.items() if each.render_batch} | {
+    "htm": FORMATS["html"]._replace(
+        suffix=".htm", render_batch=lambda batch: batch_report(batch).encode()
+    ),
+    "fdrbatch": FORMATS["fdrcore"]._replace(
+        label="Saved batch", suffix=".fdrbatch", render_batch=saved_batch
+    ),
+}
 
 
 def write(
@@ -95,7 +104,7 @@ def write(
     path = Path(path)
     key = check_destination(path, batch=isinstance(result, BatchResult))
     if isinstance(result, BatchResult):
-        return _write_batch(result, path, FORMATS[key])
+        return _write_batch(result, path, (FORMATS | BATCH_FORMATS)[key])
     if key != "h5ad":
         write_bytes(path, FORMATS[key].render(result))
     elif adata is None:
@@ -108,7 +117,7 @@ def write(
 def check_destination(path: Path, *, batch: bool) -> str:
     """The format of `path`, if a result can be written there."""
     key = path.suffix.lower()[1:]
-    known = [*FORMATS] if batch else [*FORMATS, "h5ad"]
+    known = [*FORMATS | BATCH_FORMATS] if batch else [*FORMATS, "h5ad"]
     if key not in known:
         raise InputError(
             f"Cannot write {'a batch' if batch else 'a result'} as '{path.name}'. End the name in "

@@ -11,6 +11,7 @@ from fdrcore.prepare.screen import (
     describe_detection,
     least_share,
 )
+from fdrcore.text import call_rows
 
 _FORMULAS = {"product": "uv", "min": "2 min(u, v)", "sum": "u + v"}
 
@@ -27,15 +28,21 @@ def references(result: Result) -> list[str]:
 def methods_text(result: Result) -> str:
     analysis = result.analysis
     model = analysis.question.model(analysis.design, analysis.settings, analysis.fit)
-    return " ".join([*_data(result), model, *_selection(result)])
+    made = [
+        f"The labels '{each.column}' are {each.origin}."
+        for each in (analysis.source.labels if analysis.source else ())
+    ]
+    first, *data = _data(result)
+    general = call_rows(" ".join(data), analysis.design.row_noun)
+    return " ".join([first, *made, general, model, *_selection(result)])
 
 
 def _data(result: Result) -> list[str]:
     design, settings = result.analysis.design, result.analysis.settings
     subset = "; ".join(f"{name} = {' or '.join(labels)}" for name, labels in settings.subset)
     sentences = [
-        f"We analysed {design.n_cells:,} cells{f' ({subset})' if subset else ''} with fdrcore "
-        f"{result.analysis.versions.get('fdrcore', '')}.",
+        f"We analysed {design.n_cells:,} {design.row_noun}s{f' ({subset})' if subset else ''} with "
+        f"fdrcore {result.analysis.versions.get('fdrcore', '')}.",
         {
             "counts": "Counts were scaled to 10,000 per cell and transformed as log(1 + x).",
             "log": "Values were transformed as log(1 + x).",
@@ -111,5 +118,8 @@ def _selection(result: Result) -> list[str]:
         replicate = result.analysis.settings.replicate
         sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
     else:
-        sentences.append("Cells were treated as independent observations.")
+        sentences.append(
+            f"{result.analysis.design.row_noun.capitalize()}s were treated as independent "
+            "observations."
+        )
     return [*sentences, result.summary]

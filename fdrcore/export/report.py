@@ -8,15 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from fdrcore.analysis import Result
-from fdrcore.export.figures import single_panel
+from fdrcore.analysis import BatchResult, Result
+from fdrcore.export.figures import batch_heatmap, single_panel
 from fdrcore.export.methods import methods_text, references
 from fdrcore.export.panels import panels
 from fdrcore.export.provenance import all_warnings, run_facts
 from fdrcore.export.reproduce import python_script, shell_command
+from fdrcore.export.titles import title
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_NEAR_MISSES = 20
+_NEAR_MISSES, _BATCH_ROWS = 20, 200
 _COLUMNS = (
     *(
         "rank",
@@ -44,37 +45,83 @@ _COLUMNS = (
 
 def html_report(result: Result) -> str:
     analysis, design = result.analysis, result.analysis.design
-    title = f"Genes for {design.response}" + (f": {design.contrast}" if design.case_label else "")
-    methods = methods_text(result)
+    return _page(
+        title(analysis),
+        f"{design.n_cells:,} {design.row_noun}s · q = {result.q:g}",
+        [
+            *_verdict(result),
+            *_programmes(result),
+            *_genes(result),
+            _tag("h2", "Figures"),
+            *_figures(result),
+            *_record(result),
+        ],
+    )
+
+
+def batch_report(batch: BatchResult) -> str:
+    """Every label's verdict and list, and under each, folded, how it was made."""
+    first, rows = next(iter(batch.results.values())), batch.summary.drop(columns="note")
+    body = [
+        _tag("p", "The false discovery rate holds within each list, not across them.", "scope"),
+        *_table(rows.astype(object).fillna(""), {name: name for name in rows}),
+        _image(batch_heatmap(batch, "svg"), "The leading genes in each group"),
+        *(
+            _tag("p", f"{label} was skipped. {why}", "warning")
+            for label, why in batch.skipped.items()
+        ),
+    ]
+    for label, result in batch.results.items():
+        body += [
+            _tag("h1", label, "part"),
+            *_verdict(result),
+            *_programmes(result),
+            *_genes(result, _BATCH_ROWS),
+        ]
+        body += [
+            f"<details>{_tag('summary', 'Methods and settings')}",
+            *_record(result),
+            "</details>",
+        ]
+    return _page(title(batch), f"{len(batch.results)} lists · q = {first.q:g}", body)
+
+
+def _page(heading: str, kicker: str, body: list[str]) -> str:
     style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            _tag("title", title),
+            _tag("title", heading),
             f"<style>\n{style}</style>\n</head>\n<body>",
-            _tag("p", f"fdrcore report · {design.n_cells:,} cells · q = {result.q:g}", "kicker"),
-            _tag("h1", title),
-            _tag("p", analysis.question.label, "scope"),
-            _tag("p", result.summary, "lead"),
-            _tag("p", analysis.scope, "scope"),
-            *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
-            *_programmes(result),
-            *_genes(result),
-            _tag("h2", "Figures"),
-            *_figures(result),
-            _tag("h2", "Methods"),
-            _tag("p", methods),
-            _list(references(result)),
-            _tag("h2", "What was done"),
-            _list(analysis.notes),
-            _tag("h2", "Settings and versions"),
-            _definitions(run_facts(result)),
-            *_reproduction(result),
+            _tag("p", f"fdrcore report · {kicker}", "kicker"),
+            _tag("h1", heading),
+            *body,
             "</body>\n</html>\n",
         ]
     )
+
+
+def _verdict(result: Result) -> list[str]:
+    return [
+        _tag("p", result.summary, "lead"),
+        _tag("p", result.analysis.scope, "scope"),
+        *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
+    ]
+
+
+def _record(result: Result) -> list[str]:
+    return [
+        _tag("h2", "Methods"),
+        _tag("p", methods_text(result)),
+        _list(references(result)),
+        _tag("h2", "What was done"),
+        _list(result.analysis.notes),
+        _tag("h2", "Settings and versions"),
+        _definitions(run_facts(result)),
+        *_reproduction(result),
+    ]
 
 
 def _programmes(result: Result) -> list[str]:
@@ -87,36 +134,57 @@ def _programmes(result: Result) -> list[str]:
     return [_tag("h2", "Selected programmes"), _definitions(genes)]
 
 
-def _genes(result: Result) -> list[str]:
+def _genes(result: Result, most: int | None = None) -> list[str]:
     if result.names:
         heading = [_tag("h2", "Selected genes")]
     else:
         heading = [_list(result.advice), _tag("h2", "Top-ranked genes (not selected)")]
-    table = result.table.head(len(result.names) or _NEAR_MISSES)
+    table = result.table.head(len(result.names) or _NEAR_MISSES)[:most]
+    if len(table) < len(result.names):
+        heading.append(
+            _tag("p", f"The first {most} of {len(result.names):,}. The full table has all.", "hint")
+        )
+    if result.opposed.any():
+        table = table.assign(
+            direction=table["direction"] + result.opposed.map({True: " *", False: ""})
+        )
+        heading.append(_tag("p", "* Alone, this gene changes the other way.", "hint"))
     if "donors_agreeing" in table:
         of_all = f" of {table['donors_compared'].iloc[0]}"
         table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
     twins = ["effect", "inclusion_rate"] if "log2_fold_change_low" in table else []
     table = table.filter(_COLUMNS).drop(columns=twins, errors="ignore")
-    styles = ["number" if column.dtype.kind in "iuf" else "" for _, column in table.items()]
     titles = {
         name: name.replace("_", " ").replace("pct", "%").replace("log2 fold change ", "95% ")
         for name in table.columns
     }
+
+    return [
+        *heading,
+        *_table(table, titles),
+        f"<details>{_tag('summary', 'What the columns mean')}",
+        _definitions({title: result.column_help[name] for name, title in titles.items()}),
+        "</details>",
+    ]
+
+
+def _table(table: pd.DataFrame, titles: Mapping[str, str]) -> list[str]:
+    styles = ["number" if column.dtype.kind in "iuf" else "" for _, column in table.items()]
 
     def row(tag: str, texts: Iterable[str]) -> str:
         cells = (_tag(tag, text, style) for text, style in zip(texts, styles, strict=True))
         return f"<tr>{''.join(cells)}</tr>"
 
     return [
-        *heading,
         f'<div class="scroll"><table><thead>{row("th", titles.values())}</thead><tbody>',
         *(row("td", map(_cell, titles, values)) for values in table.itertuples(index=False)),
         "</tbody></table></div>",
-        f"<details>{_tag('summary', 'What the columns mean')}",
-        _definitions({title: result.column_help[name] for name, title in titles.items()}),
-        "</details>",
     ]
+
+
+def _image(svg: bytes, description: str) -> str:
+    data = b64encode(svg).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
 def _cell(column: str, value: Any) -> str:
@@ -134,9 +202,8 @@ def _cell(column: str, value: Any) -> str:
 def _figures(result: Result) -> list[str]:
     parts = ['<div class="figures">']
     for panel in panels(result):
-        image = b64encode(single_panel(result, panel)).decode()
         parts.append(
-            f'<figure><img alt="{escape(panel.title)}" src="data:image/svg+xml;base64,{image}">'
+            f"<figure>{_image(single_panel(result, panel), panel.title)}"
             f"<figcaption>{_tag('b', panel.title + '.')} {escape(panel.caption)}</figcaption>"
             "</figure>"
         )

@@ -1,10 +1,11 @@
 """The Python script and the shell command that give the same genes again."""
 
 import shlex
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from fdrcore.analysis import Result, Source
+from fdrcore.analysis import MadeLabels, Result, Source
 from fdrcore.io import DECIMAL_MARKS, DELIMITERS
 from fdrcore.io.options import ReadOptions
 from fdrcore.options import Option, flag_of
@@ -26,9 +27,15 @@ def python_script(result: Result) -> str:
     return "\n".join(
         [
             "# Run this in the folder that holds the data, or adjust the path.",
+            *(
+                ["import base64", "import zlib", "", "import numpy", "import pandas", ""]
+                if source.labels
+                else []
+            ),
             "import fdrcore",
             "",
             _call("adata = fdrcore.read", paths, reading),
+            *map(_labelling, source.labels),
             _call("settings = fdrcore.Settings", settings.response, options),
             "analysis = fdrcore.analyze(adata, settings)",
             f"result = analysis.select({rule})",
@@ -49,7 +56,20 @@ def shell_command(result: Result) -> str:
     options["subset"] = tuple(f"{name}={label}" for name, kept in settings.subset for label in kept)
     words += [*flags(options), "-q", repr(result.q)]
     words += flags({"f": result.f_text, "offset": result.offset})
+    if source.labels:
+        return "# The labels were made in the app, so the file lacks them: use the Python script."
     return " ".join(["fdrcore select", *words, "--out genes.csv"])
+
+
+def _labelling(made: MadeLabels) -> str:
+    """The labels themselves, since another version of scanpy would cluster differently."""
+    lines = "".join(f"    {made.packed[at : at + 80]!r}\n" for at in range(0, len(made.packed), 80))
+    return (
+        "".join(f"# {line}\n" for line in textwrap.wrap(repr(made.origin)[1:-1] + ".", 86))
+        + f"packed = (\n{lines})\n"
+        'codes = numpy.frombuffer(zlib.decompress(base64.b85decode(packed)), "<i2")\n'
+        f"adata.obs[{made.column!r}] = pandas.Categorical.from_codes(codes, {list(made.names)!r})"
+    )
 
 
 def _source(result: Result) -> Source:

@@ -11,9 +11,10 @@ from typing import IO, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from fdrcore.analysis import Analysis, Result, Source
+from fdrcore.analysis import Analysis, BatchResult, Result, Source
 from fdrcore.errors import InputError
 from fdrcore.export.archive import MANIFEST, Reader, Writer
+from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
 from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.results import Fit
@@ -24,7 +25,7 @@ from fdrcore.prepare import Design, Settings
 from fdrcore.questions import QUESTIONS
 from fdrcore.text import counted
 
-FORMAT = "fdrcore-analysis"
+FORMAT, BATCH_FORMAT = "fdrcore-analysis", "fdrcore-batch"
 VERSION = 2
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
@@ -37,56 +38,81 @@ _MALFORMED = (
 
 
 def saved_analysis(result: Result) -> bytes:
-    analysis, source = result.analysis, result.analysis.source
-    selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
-    per_cell = max(
-        analysis.design.X.size // len(analysis.design.y), 1
-    )  # Of a sparse matrix, those stored.
-    design = analysis.design.sample(max(100, MAX_SAVED_VALUES // per_cell))
     file = io.BytesIO()
     writer = Writer(file)
+    writer.finish(
+        {"format": FORMAT, "version": VERSION, **_describe(result, writer, "", MAX_SAVED_VALUES)}
+    )
+    return file.getvalue()
+
+
+def saved_batch(batch: BatchResult) -> bytes:
+    file = io.BytesIO()
+    writer = Writer(file)
+    matrices = {id(each.analysis.design.X) for each in batch.results.values()}
+    parts = [
+        [label, _describe(result, writer, f"{at}/", MAX_SAVED_VALUES // len(matrices))]
+        for at, (label, result) in enumerate(batch.results.items())
+    ]
+    skipped = [[label, writer.encode((why,), "")] for label, why in batch.skipped.items()]
+    writer.finish(
+        {
+            "format": BATCH_FORMAT,
+            "version": VERSION,
+            "by": batch.by,
+            "parts": parts,
+            "skipped": skipped,
+        }
+    )
+    return file.getvalue()
+
+
+def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> dict[str, Any]:
+    analysis, source = result.analysis, result.analysis.source
+    selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
+    per_cell = max(analysis.design.X.size // len(analysis.design.y), 1)  # Those that are stored.
+    design = analysis.design.sample(max(100, most_values // per_cell))
     fit, look_alikes = replace(analysis.fit, look_alikes=None), analysis.fit.look_alikes
     parts = {
         part: {
-            field.name: writer.encode(getattr(value, field.name), f"{part}/{field.name}")
+            field.name: writer.encode(getattr(value, field.name), f"{folder}{part}/{field.name}")
             for field in fields(value)
             if field.name != "claim"  # Its words belong to the question.
         }
         for part, value in (("fit", fit), ("design", design), ("self_check", look_alikes))
         if value is not None
     }
-    writer.finish(
-        {
-            "format": FORMAT,
-            "version": VERSION,
-            "software": dict(analysis.versions),
-            "source": source and asdict(source) | {"warnings": writer.encode(source.warnings, "")},
-            "settings": asdict(analysis.settings),
-            "selection": selection,
-            **parts,
-        }
-    )
-    return file.getvalue()
+    return {
+        "software": dict(analysis.versions),
+        "source": source and asdict(source) | {"warnings": writer.encode(source.warnings, "")},
+        "settings": asdict(analysis.settings),
+        "selection": selection,
+        **parts,
+    }
 
 
-def load(path: str | PathLike[str] | IO[bytes]) -> Result:
+def load(path: str | PathLike[str] | IO[bytes]) -> Any:
     """Reopen a saved analysis at the q, f and offset it was saved with.
 
     `result.analysis.select(...)` then works as before, with no refit and without the data file.
+    A saved batch gives what `Batch.select` does.
     """
     name = f"'{path}'" if isinstance(path, str | PathLike) else "This file"
     try:
         with zipfile.ZipFile(path) as archive:
             reader = Reader(archive)
             manifest = reader.manifest() if MANIFEST in archive.namelist() else None
-            if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+            if not isinstance(manifest, dict) or manifest.get("format") not in (
+                FORMAT,
+                BATCH_FORMAT,
+            ):
                 raise _Refusal("is not a saved fdrcore analysis. Open it as data instead.")
             if manifest["version"] > VERSION:
                 raise _Refusal(
                     f"was saved by a newer fdrcore (format {manifest['version']}; this one reads "
                     f"up to {VERSION}). Upgrade fdrcore to open it."
                 )
-            return _restore(manifest, reader)
+            return (_restore if manifest["format"] == FORMAT else _restore_batch)(manifest, reader)
     except _Refusal as refusal:
         raise InputError(f"{name} {refusal}") from None
     except OSError as error:
@@ -100,6 +126,14 @@ def load(path: str | PathLike[str] | IO[bytes]) -> Result:
 
 class _Refusal(Exception):
     """A sound file that is not for this version to read."""
+
+
+def _restore_batch(manifest: dict[str, Any], reader: Reader) -> BatchResult:
+    version, by = {"version": manifest["version"]}, manifest["by"]
+    results = {str(label): _restore(part | version, reader) for label, part in manifest["parts"]}
+    skipped = {str(label): Finding(reader.decode(why)[0]) for label, why in manifest["skipped"]}
+    _require(bool(results), "the parts")
+    return BatchResult(results, skipped, None if by is None else str(by))
 
 
 def _restore(manifest: dict[str, Any], reader: Reader) -> Result:

@@ -37,7 +37,7 @@ class Verdict(NamedTuple):
         if not count:
             return f"{none} stands out clearly enough to keep false discoveries within {level}."
         opening = f"{count:,} of {tested:,} {noun}s {verbs[count > 1]} {rest}"
-        if doubt := self._doubt() or doubt:
+        if doubt := self.doubt() or doubt:
             return (
                 f"{opening}; the aim of at most {level} false is not guaranteed, because {doubt}."
             )
@@ -60,7 +60,7 @@ class Verdict(NamedTuple):
             )
         return f"{promise}, and a self-check on simulated responses agrees."
 
-    def _doubt(self) -> str | None:
+    def doubt(self) -> str | None:
         if self.offset == 0 and self.method.rule.uses_offset:
             return "with offset 0 far more of a short list can be false"
         if self.method.doubt:

@@ -9,13 +9,17 @@ from fdrcore.runtime.lazy import exported
 if TYPE_CHECKING:
     from fdrcore.io.description import describe, label_summary, preview
     from fdrcore.io.features import feature_types
+    from fdrcore.io.gene_sets import read_gene_sets
     from fdrcore.io.matrices import matrix_names
     from fdrcore.io.reading import load, read
+    from fdrcore.io.symbols import read_symbols
 
 # The command line builds its flags from this package before it needs pandas or anndata.
 _HOMES = {
     "description": ("describe", "label_summary", "preview"),
     "features": ("feature_types",),
+    "gene_sets": ("read_gene_sets",),
+    "symbols": ("read_symbols",),
     "matrices": ("matrix_names",),
     "reading": ("load", "read"),
 }

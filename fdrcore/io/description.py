@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.io.dataset import Dataset
-from fdrcore.io.features import display_names, feature_types
+from fdrcore.io.features import are_ids, display_names, feature_types
 from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
 from fdrcore.io.obs import is_text
 from fdrcore.io.sampling import corner
-from fdrcore.io.values import value_kind
+from fdrcore.io.values import row_noun, value_kind
 
 _LISTED_GROUPS = 20
 
@@ -26,6 +26,8 @@ def describe(dataset: Dataset) -> dict[str, Any]:
         "format": report.format,
         "cells": adata.n_obs,
         "features": adata.n_vars,
+        "row_noun": row_noun(chosen.values, adata.n_obs),
+        "named_by_ids": are_ids(display_names(chosen.var)),
         "feature_types": {} if types is None else _sizes(types),
         "orientation": report.orientation,
         "orientation_is_certain": report.orientation_is_certain,

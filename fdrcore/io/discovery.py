@@ -94,7 +94,7 @@ class Finder:
             return list(self._expand(path, path, named=True, depth=0))
 
     def _expand(self, path: Path, origin: Path, *, named: bool, depth: int) -> Iterator[Source]:
-        self._check_confined(path)
+        self.check_confined(path)
         kind = identify(path)
         if kind in _PACKED:
             if depth >= limits.MAX_NESTING:
@@ -109,7 +109,7 @@ class Finder:
         else:
             if kind is Format.ZARR and self.confine_to is not None:
                 for part in path.rglob("*"):
-                    self._check_confined(part)
+                    self.check_confined(part)
             yield Source(path, origin, kind, named)
 
     def _data_files(self, folder: Path) -> list[Path]:
@@ -133,7 +133,7 @@ class Finder:
             ]
         return sorted(found)
 
-    def _check_confined(self, path: Path) -> None:
+    def check_confined(self, path: Path) -> None:
         if self.confine_to is None or self.scratch.holds(path):
             return
         if not any(path.resolve().is_relative_to(folder.resolve()) for folder in self.confine_to):

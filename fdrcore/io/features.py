@@ -19,6 +19,7 @@ ID_COLUMNS = (
     *("geneids", "geneid", "ensembl", "ensemblid", "ensemblids", "ensemblgeneid", "featureid"),
     *("accession", "id", "entrez", "entrezid", "entrezgeneid"),
 )
+GIVEN_SYMBOLS = "given_symbol"  # From the user's own table, so it needs no guess.
 _TYPE_COLUMNS = ("featuretypes", "featuretype", "modality", "type")
 _EXPRESSION_TYPES = ("gene expression", "gex", "rna")
 
@@ -46,10 +47,12 @@ def make_unique(names: Iterable[str]) -> pd.Index:
 def symbols(var: pd.DataFrame) -> pd.Index:
     """The symbol of each feature, or its id where it has none. Symbols can repeat."""
     index = pd.Index(var.index.astype(str))
-    if _are_ids(index):
+    if GIVEN_SYMBOLS in var:
+        return _filled(var[GIVEN_SYMBOLS], index)
+    if are_ids(index):
         for column in _columns(var, SYMBOL_COLUMNS):
             names = _filled(column, index)
-            if not _are_ids(names) and names.nunique() > len(names) / 2:
+            if not are_ids(names) and names.nunique() > len(names) / 2:
                 return names
     return index
 
@@ -99,7 +102,7 @@ def _filled(column: pd.Series, fallback: pd.Index) -> pd.Index:
     return pd.Index(np.where(np.isin(text, ["", "nan", "NA"]), fallback, text), dtype=str)
 
 
-def _are_ids(names: pd.Index) -> bool:
+def are_ids(names: pd.Index) -> bool:
     sample = names[:: max(1, len(names) // 500)]
     pattern = re.compile(rf"{ENSEMBL_ID}|^\d+$|_at$|^ILMN_\d|^[NX][MR]_\d|^AT[1-5CM]G\d{{5}}")
     return sum(bool(pattern.search(name)) for name in sample) > len(sample) / 2

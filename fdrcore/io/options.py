@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass, fields
+from os import fspath
 from typing import Any, Literal
 
 from fdrcore.errors import InputError
@@ -39,6 +40,7 @@ class ReadOptions:
     assay: str | None = None
     obs_key: str | None = None
     backed: bool | None = None
+    symbols: Any = None  # A path.
 
     def __post_init__(self) -> None:
         for name in ("label_columns", "gene_columns"):
@@ -50,6 +52,7 @@ class ReadOptions:
             ("decimal", DECIMAL_MARKS),
         ):
             object.__setattr__(self, name, spelled.get(getattr(self, name), getattr(self, name)))
+        object.__setattr__(self, "symbols", None if self.symbols is None else fspath(self.symbols))
         self._validate()
 
     def _validate(self) -> None:

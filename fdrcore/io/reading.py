@@ -23,6 +23,7 @@ from fdrcore.io.names import add_name_parts, tell_names_apart
 from fdrcore.io.obs import has_response, tidy_labels
 from fdrcore.io.options import Orientation, ReadOptions
 from fdrcore.io.stacking import stack
+from fdrcore.io.symbols import add_symbols, read_symbols
 from fdrcore.runtime.lazy import Registry
 from fdrcore.runtime.progress import Progress
 
@@ -61,6 +62,7 @@ def read(
     assay: str | None = None,
     obs_key: str | None = None,
     backed: bool | None = None,
+    symbols: AnyPath | None = None,
 ) -> AnnData:
     """Read expression data in any supported format, keeping all features.
 
@@ -95,6 +97,8 @@ def read(
         The column of `obs` that holds the cells' names.
     backed
         Leave the matrices of an .h5ad or zarr store on disk. By default, if they pass 500 MB.
+    symbols
+        A 10x features file, GTF or two-column table that gives the genes' ids their symbols.
 
     Raises
     ------
@@ -158,6 +162,11 @@ def _assemble(
     if separator is None and not has_response(adata.obs):
         add_name_parts(adata, None, report)
     tell_names_apart(adata, report)
+    if context.options.symbols is not None:
+        table = Path(context.options.symbols).expanduser()
+        with about(table.name):
+            finder.check_confined(table)
+            add_symbols(adata, read_symbols(table), report)
     tidy_labels(adata.obs, report)
     report_contents(adata, report)
     return adata

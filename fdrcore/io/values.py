@@ -12,6 +12,7 @@ _LARGEST_LOG = 30
 _LARGEST_TYPICAL_COUNT = 1e4  # Mass spectrometers' intensities are far larger.
 _LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of one.
 
+_MOST_SAMPLES = 150
 LOG_BASES = (np.e, 2.0, 10.0)
 
 
@@ -32,6 +33,15 @@ def value_kind(values: Any) -> ValueKind:
     if block.max() > _LARGEST_LOG:
         return "normalized"
     return "scaled" if _have_unit_variance(block) else "log"
+
+
+def row_noun(values: Any, n_rows: int) -> str:
+    """ "sample" for a table of few rows that nearly all have the same genes; otherwise "cell"."""
+    if n_rows > _MOST_SAMPLES:
+        return "cell"
+    block = np.abs(np.nan_to_num(sample_block(values), posinf=0, neginf=0))
+    common = (block > 0).mean(axis=0) > 0.95
+    return "sample" if block[:, common].sum() > 0.9 * block.sum() else "cell"
 
 
 def unlog(values: np.ndarray, base: float) -> np.ndarray:

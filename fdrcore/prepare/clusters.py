@@ -1,6 +1,7 @@
 """Labels that came from clustering these cells: are the groups distinct at all?"""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from fdrcore.findings import Remarks, via
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.labels import words
 from fdrcore.prepare.settings import Settings
-from fdrcore.prepare.valley import components, valley_chance
+from fdrcore.prepare.valley import components, lying_between, valley_chance
 
 _CLUSTER_WORDS = re.compile(
     r"\b(leiden|louvain|clusters?|clustering|k ?means|snn res|phenograph)\b"
@@ -26,8 +27,17 @@ def is_clustered(settings: Settings) -> bool:
     return settings.clustered
 
 
-def gate(design: Design, labels: pd.Categorical, remarks: Remarks) -> Design:
-    """A mixed side always has valleys, so the nearest two labels of opposite sides are tested."""
+def gate(
+    design: Design,
+    labels: pd.Categorical,
+    others: Callable[[np.ndarray, float], np.ndarray],
+    remarks: Remarks,
+) -> Design:
+    """A mixed side always has valleys, so the nearest two labels of opposite sides are tested.
+
+    Leaving out the cells between them would make a valley too, so those count. `others` gives the
+    values of some genes in a share of the file's other cells.
+    """
     if design.case_label is None:
         remarks.warn(
             f"'{design.response}' was derived from these cells' expression, so some genes follow "
@@ -36,13 +46,16 @@ def gate(design: Design, labels: pd.Categorical, remarks: Remarks) -> Design:
             because="the response was derived from the same values",
         )
         return design
-    rows = np.sort(np.random.default_rng(0).permutation(len(design.y))[:_MAX_CELLS])
-    values = design.variable_values(rows)
-    codes, y = labels.codes[rows], design.y[rows]
-    pair = _nearest_pair(components(values), codes, y)
-    both, chance = np.isin(codes, pair), 1.0
+    share = min(1, _MAX_CELLS / len(design.y))
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(design.y)) < share)
+    values = np.vstack([design.variable_values(rows), others(design.variable_genes(), share)])
+    points, codes = components(values), labels.codes[rows]
+    pair, chance = _nearest_pair(points[: len(rows)], codes, design.y[rows]), 1.0
     if pair and min(np.sum(codes == code) for code in pair) >= 4:
-        chance = valley_chance(components(values[both]), y[both] == 1)
+        sides = np.full(len(values), -1)
+        sides[: len(rows)] = np.select([codes == code for code in pair], [1, 0], -1)
+        near = lying_between(points, sides)
+        chance = valley_chance(components(values[near]), sides[near])
     named = " and ".join(f"'{labels.categories[code]}'" for code in pair) or "the groups"
     if chance > _LEVEL:
         remarks.warn(

@@ -59,6 +59,8 @@ class Design:
     warnings: tuple[str, ...]
     log_base: float = np.e
     totals_from: str = ALL_GENES  # What the fitted values are shares of.
+    n_case: int | None = None
+    row_noun: str = "cell"  # Or "sample", for bulk data.
     programmes: Any = None  # CSR, programmes x genes: each member's correlation with the score.
     programme_names: tuple[str, ...] = ()
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
@@ -143,11 +145,13 @@ class Design:
             table = pd.concat([table, *curves], axis=1, ignore_index=True)
         return fixed_columns(table, len(self.y), rows_per_level=2)
 
-    def variable_values(self, rows: Any = slice(None)) -> np.ndarray:
-        """The values of the most variable tested genes."""
+    def variable_genes(self) -> np.ndarray:
+        """The columns of the most variable tested genes."""
         variances = self.screen["variance"][self.screen["status"] == TESTED].to_numpy()
-        genes = np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
-        return dense(self.X[:, genes][rows])
+        return np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
+
+    def variable_values(self, rows: Any = slice(None)) -> np.ndarray:
+        return dense(self.X[:, self.variable_genes()][rows])
 
     def dense(self, names: Sequence[str] | None = None) -> np.ndarray:
         """The values of some tested genes, or of all."""

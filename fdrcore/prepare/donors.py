@@ -59,6 +59,12 @@ def choose_donors(
                 f"This result is about donors in general: those in '{name}' were the units.",
             )
         return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
+    if name == settings.response and not single_samples:
+        return (
+            None,
+            None,
+            f"This result is about these cells: the groups are themselves the samples of '{name}'.",
+        )
     if single_samples:
         remarks.warn(
             f"Each condition is a single sample of '{name}'. Any other difference between the "

@@ -87,9 +87,10 @@ def label_sizes(labels: pd.Categorical) -> pd.Series:
     return pd.Series(counts, index=labels.categories)[counts > 0]
 
 
-def group_sizes(obs: pd.DataFrame, column: str) -> pd.Series:
-    """The number of cells with each label."""
-    return label_sizes(as_labels(column_of(obs, column)))
+def group_sizes(obs: pd.DataFrame, column: str, rows: np.ndarray | None = None) -> pd.Series:
+    """The number of cells with each label, among some rows."""
+    labels = as_labels(column_of(obs, column))
+    return label_sizes(labels if rows is None else labels[rows])
 
 
 def response_columns(obs: pd.DataFrame) -> list[str]:
@@ -102,7 +103,7 @@ def response_columns(obs: pd.DataFrame) -> list[str]:
             ranks[name] = (unnamed, True, True, True)
         elif is_plain(column) and column.nunique() <= MAX_GROUPS:
             sizes = group_sizes(obs, name)
-            if len(sizes) >= 2 and sizes.max() >= MIN_CLASS:
+            if len(sizes) >= 2 and sizes.max() >= min(MIN_CLASS, max(len(obs) // 4, 2)):
                 no_control = not _controls(sizes.index, name)
                 ranks[name] = (unnamed, False, len(sizes) > 2, no_control)
     return sorted(ranks, key=ranks.__getitem__)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.findings import Remarks, via
+from fdrcore.findings import Remarks, for_rows, via
 from fdrcore.glm import planning
 from fdrcore.glm.response import read_response
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
 from fdrcore.io.sampling import sample_block
+from fdrcore.io.values import row_noun
 from fdrcore.prepare import screen
 from fdrcore.prepare.blocks import count_blocks, read_blocks
 from fdrcore.prepare.cells import (
@@ -45,7 +47,7 @@ from fdrcore.prepare.settings import Settings, changed_options
 from fdrcore.prepare.summaries import compare_groups, correlations, group_sums
 from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.progress import Progress
-from fdrcore.text import counted
+from fdrcore.text import call_rows, counted
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -66,6 +68,7 @@ class Outline:
     scope: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    row_noun: str
 
 
 class _Plan(NamedTuple):
@@ -89,6 +92,7 @@ def outline(adata: "AnnData", settings: Settings) -> Outline:
     read_covariates(obs, settings, y, remarks)
     _, _, scope = choose_donors(obs, y, settings, remarks)
     available = int((plan.status == screen.TESTED).sum())
+    noun = row_noun(plan.matrix.values, adata.n_obs)
     return Outline(
         n_cells=len(y),
         n_genes=min(available, (settings.top_genes or available) + int(plan.forced.sum())),
@@ -96,9 +100,8 @@ def outline(adata: "AnnData", settings: Settings) -> Outline:
         contrast=describe_contrast(
             settings.response, plan.response.case_label, plan.response.reference_label
         ),
-        scope=scope,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        **_said(scope, remarks, noun),
+        row_noun=noun,
     )
 
 
@@ -155,7 +158,7 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         stale = scale.depth == "molecules" and len(profile) < len(genes)
         depth = depth._replace(steady=steady, stale=stale)
     correction = correct_depth(depth, y, response, covariates, remarks, thin=settings.needs.joint)
-    embedding_name, embedding = _embedding(adata, rows)
+    embedding_name, embedding = stored_map(adata, rows)
     columns = {"row": rows, "total": totals} | embedding | correction.cell_columns
     cells = pd.DataFrame(columns, index=obs.index.astype(str))
     if response.case_label is not None:
@@ -198,13 +201,39 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         warnings=(),
         log_base=float(scale.log_base),
         totals_from=totals_from,
+        n_case=None if response.case_label is None else int(y.sum()),
+        row_noun=row_noun(sample, adata.n_obs),
     )
     design = replace(design, genes=pd.concat([facts, donor_evidence(design, remarks)], axis=1))
     if settings.needs.grouped:
         design = with_programmes(design, settings, remarks)
     if is_clustered(settings):
-        design = gate(design, as_labels(column_of(obs, settings.response)), remarks)
-    return replace(design, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+        others = partial(_other_cells, expression, profile, tested.index.to_numpy())
+        design = gate(design, as_labels(column_of(obs, settings.response)), others, remarks)
+    return replace(design, **_said(design.scope, remarks, design.row_noun))
+
+
+def _said(scope: str, remarks: Remarks, noun: str) -> dict[str, Any]:
+    notes, warnings = (for_rows(each, noun) for each in (remarks.notes, remarks.warnings))
+    return {"scope": call_rows(scope, noun), "notes": notes, "warnings": warnings}
+
+
+def _other_cells(
+    chosen: Expression, profile: np.ndarray, tested: np.ndarray, genes: np.ndarray, share: float
+) -> np.ndarray:
+    """The values of some tested genes, in a random share of the cells that take no part."""
+    wanted = np.random.default_rng(1).random(chosen.matrix.shape[0]) < share
+    wanted[chosen.rows] = False
+    rows = np.flatnonzero(wanted)
+    if not len(rows):
+        return np.empty((0, len(genes)), np.float32)
+    totals = np.zeros(len(rows))
+    for part, _, values in read_blocks(chosen.matrix, rows, profile):
+        totals[part] += values.sum(axis=1)
+    values = replace(chosen, rows=rows, totals=np.maximum(totals, 1e-9), tick=lambda: None).extract(
+        tested[genes]
+    )
+    return values[np.isfinite(values).all(axis=1) & (totals != 0)]
 
 
 def _counted_genes(
@@ -310,7 +339,7 @@ def _gene_facts(
     return pd.concat([names, marginal], axis=1)
 
 
-def _embedding(adata: "AnnData", rows: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
+def stored_map(adata: "AnnData", rows: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
     """The best stored map of the cells. Without one, plots compute principal components."""
     for kind in _EMBEDDINGS:
         for key in sorted(adata.obsm, key=len):

@@ -1,6 +1,5 @@
 """Group the tested genes into programmes, without looking at the response."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from scipy.spatial.distance import squareform
 from fdrcore.errors import InputError
 from fdrcore.findings import Remarks, via
 from fdrcore.io.features import make_unique
+from fdrcore.io.gene_sets import read_gene_sets
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.screen import find_genes
 from fdrcore.prepare.settings import Settings
@@ -39,7 +39,9 @@ def with_programmes(design: Design, settings: Settings, remarks: Remarks) -> Des
     if settings.gene_sets is None:
         groups = cluster(correlations, len(values), settings.programme_correlation, remarks)
     else:
-        given = _tested_members(read_gene_sets(Path(settings.gene_sets)), design, remarks)
+        given = _tested_members(
+            read_gene_sets(Path(settings.gene_sets), via("gene_sets")), design, remarks
+        )
         names, groups = list(given), list(given.values())
     loadings = [_loadings(correlations[np.ix_(genes, genes)]) for genes in groups]
     names = names or [_name(design, *each) for each in zip(groups, loadings, strict=True)]
@@ -89,34 +91,13 @@ def _name(design: Design, genes: np.ndarray, loadings: np.ndarray) -> str:
     return " / ".join(design.names[genes[at]] for at in leading) + more
 
 
-def read_gene_sets(path: Path) -> Iterator[tuple[str, list[str]]]:
-    """GMT: on each line a name, a description and the genes, with tabs between."""
-    about = f"The gene sets {path.name}{via('gene_sets')}"
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-    except OSError as error:
-        raise InputError(f"{about} cannot be read: {error.strerror}. Check the path.") from None
-    except UnicodeError:
-        raise InputError(f"{about} are not UTF-8 text. Unpack the file, or save it so.") from None
-    for number, line in enumerate(lines, 1):
-        fields = [field.strip() for field in line.split("\t")]
-        if len(fields) >= 2 and fields[0]:
-            yield fields[0], [gene for gene in fields[2:] if gene]
-        elif line.strip():
-            raise InputError(
-                f"{about} are not in GMT format at line {number}. Give each set a line with its "
-                "name, a description and its genes, separated by tabs."
-            )
-
-
 def _tested_members(
-    sets: Iterator[tuple[str, list[str]]], design: Design, remarks: Remarks
+    given: dict[str, list[str]], design: Design, remarks: Remarks
 ) -> dict[str, np.ndarray]:
-    given = list(sets)
-    found = find_genes(design.genes, {gene for _, genes in given for gene in genes})
+    found = find_genes(design.genes, {gene for genes in given.values() for gene in genes})
     members = {
         name: np.unique([row for gene in genes for row in found[gene]]).astype(int)
-        for name, (_, genes) in zip(make_unique(name for name, _ in given), given, strict=True)
+        for name, genes in given.items()
     }
     kept = {name: genes for name, genes in members.items() if len(genes)}
     if not kept:

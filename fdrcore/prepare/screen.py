@@ -36,6 +36,10 @@ def catalogue(var: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def is_mitochondrial(table: pd.DataFrame) -> np.ndarray:
+    return table["feature"].str.match(_MITOCHONDRIAL, case=False).to_numpy(dtype=bool)
+
+
 def find_genes(table: pd.DataFrame, names: Iterable[str]) -> dict[str, np.ndarray]:
     """The rows that each name means, by symbol or id. Capitals matter only to break ties."""
     keys = [table[key].astype(str) for key in ("feature", "var_name", "gene_id") if key in table]

@@ -27,8 +27,19 @@ def components(values: Array) -> Array:
     return left * lengths
 
 
+def lying_between(points: Array, is_case: Array) -> Array:
+    """The two sides, and the other cells that are as near the line between them as theirs are."""
+    start, end = (points[is_case == side].mean(axis=0) for side in (0, 1))
+    along = np.clip((points - start) @ (end - start) / max(np.sum((end - start) ** 2), 1e-30), 0, 1)
+    distances = np.linalg.norm(points - start - np.outer(along, end - start), axis=1)
+    return (is_case >= 0) | (distances <= np.quantile(distances[is_case >= 0], 0.95))
+
+
 def valley_chance(points: Array, is_case: Array) -> float:
-    """The median p-value over splits. One half proposes the valley, and the other is counted."""
+    """The median p-value over splits. One half proposes the valley, and the other is counted.
+
+    `is_case` is 1, 0, or -1 for a cell that is on neither side and only counted.
+    """
     rng, chances = np.random.default_rng(0), []
     for _ in range(_SPLITS):
         order = np.lexsort((rng.random(len(points)), is_case))
@@ -44,7 +55,7 @@ def valley_chance(points: Array, is_case: Array) -> float:
 
 def _project(points: Array, is_case: Array, known: Array) -> Array:
     """On Fisher's discriminant of the known cells, with the groups' medians at 0 and 1."""
-    groups = [points[known[is_case[known] == side]] for side in (False, True)]
+    groups = [points[known[is_case[known] == side]] for side in (0, 1)]
     within = np.add(*(np.atleast_2d(np.cov(group.T, bias=True)) for group in groups))
     ridge = (1e-3 * np.trace(within) / len(within) + 1e-12) * np.eye(len(within))
     direction = np.linalg.solve(within + ridge, groups[1].mean(axis=0) - groups[0].mean(axis=0))

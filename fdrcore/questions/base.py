@@ -17,6 +17,8 @@ Plant = Callable[[Design, int, float, np.random.Generator], tuple[Design, np.nda
 
 class Question(NamedTuple):
     label: str
+    noun: str  # For titles and file names.
+    counted: tuple[str, str]  # What follows the number of one, and of several, in a headline.
     description: str
     claim: Claim
     answer: Callable[..., Fit]  # Of a design and settings, with n_jobs, progress and preview.

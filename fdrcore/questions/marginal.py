@@ -204,6 +204,8 @@ def _plant(
 
 QUESTION = Question(
     label="Which genes differ?",
+    noun="genes that differ",
+    counted=("gene differs", "genes differ"),
     description="Every detectably expressed gene, each on its own. This is differential "
     "expression: it gives marker genes and the longest lists.",
     claim=Claim(

@@ -31,6 +31,8 @@ def _model(design: Design, settings: Settings, fit: Fit) -> str:
 
 QUESTION = conditional.QUESTION._replace(
     label="Which programmes?",
+    noun="programmes",
+    counted=("programme carries it", "programmes carry it"),
     description="Sets of genes that move together, and that carry information about the response "
     "which no other genes do. A gene is on the list when its programme is.",
     claim=Claim(

@@ -49,7 +49,7 @@ def test_each_group_takes_its_turn_against_the_rest_or_the_reference(adata):
     ]
     assert rest["B"].design.X is rest["T"].design.X
     assert steps == sorted(steps)
-    assert steps[-1] == (6, 6)
+    assert steps[-1] == (27, 27)
     pairs = run_batch(adata, replace(settings, reference="T")).analyses
     assert [each.design.contrast for each in pairs.values()] == ["B against T"]
 

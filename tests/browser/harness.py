@@ -1,5 +1,6 @@
 """Starts the real app and drives it in Chromium."""
 
+import re
 import shutil
 import socket
 import subprocess
@@ -101,7 +102,11 @@ def settle(page: Page) -> None:
 
 
 def goto(page: Page, title: str) -> None:
-    link = page.get_by_test_id("stTopNavLink").filter(has=page.get_by_text(title, exact=True))
+    link = page.get_by_test_id(re.compile("stTopNav(Dropdown)?Link")).filter(
+        has=page.get_by_text(title, exact=True)
+    )
+    if title in ("Compare", "Simulate", "Guide"):
+        page.get_by_test_id("stTopNavSection").locator("visible=true").first.click()
     link.locator("visible=true").first.click()
     if title != "Data":  # Its heading is a greeting until data is open.
         expect(page.get_by_role("heading", level=1).first).to_have_text(title)
@@ -145,7 +150,28 @@ def reopen(page: Page, path: Path) -> None:
 
 
 def wait_for_result(page: Page) -> None:
-    expect(button(page, "download_txt")).to_be_visible()
+    expect(button(page, "download_csv")).to_be_visible()
+    settle(page)
+
+
+def wait_for_all_answers(page: Page) -> None:
+    wait_for_result(page)
+    expect(button(page, "cancel_fit")).to_have_count(0)
+    settle(page)
+
+
+def pick(page: Page, key: str, text: str) -> None:
+    """Click an option of a segmented control."""
+    page.locator(f".st-key-{key} button").filter(has_text=text).click()
+    settle(page)
+
+
+def open_path(page: Page, path: Path) -> None:
+    """Two clicks."""
+    page.locator(".st-key-path_data input").click()
+    page.keyboard.type(str(path))
+    button(page, "open_path_data").click()
+    expect(page.get_by_test_id("stPageLink").first).to_be_visible()
     settle(page)
 
 

@@ -15,12 +15,14 @@ from tests.browser.harness import (
     download,
     gene_list,
     goto,
+    pick,
     raise_q,
     reopen,
     settle,
     type_in,
     unfold,
     upload,
+    wait_for_all_answers,
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
@@ -33,9 +35,24 @@ def cells(tmp_path_factory):
     return path
 
 
-def command_line_genes(path, folder, *flags):
+def command_line_genes(path, folder, *flags, question="marginal"):
     out = folder / "genes.csv"
-    assert main(["select", str(path), "--response", "condition", "--out", str(out), *flags]) == 0
+    assert (
+        main(
+            [
+                "select",
+                str(path),
+                "--response",
+                "condition",
+                "--question",
+                question,
+                "--out",
+                str(out),
+                *flags,
+            ]
+        )
+        == 0
+    )
     table = pd.read_csv(out)
     return list(table["feature"][table["selected"]])
 
@@ -43,7 +60,7 @@ def command_line_genes(path, folder, *flags):
 def run(page, path):
     upload(page, path)
     button(page, "run").click()
-    wait_for_result(page)
+    wait_for_all_answers(page)
 
 
 def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
@@ -57,7 +74,7 @@ def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
     choose(page, "Mirror function f", "u + v")
     expected = command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "sum")
     assert gene_list(page) == expected != first
-    expect(page.get_by_role("heading", name=f"{len(expected)} genes")).to_be_visible()
+    expect(page.get_by_text(f"{len(expected)} genes differ", exact=True)).to_be_visible()
     table = pd.read_csv(io.BytesIO(download(page, button(page, "download_csv"))))
     pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "genes.csv"))
 
@@ -76,6 +93,8 @@ def test_the_app_and_the_command_line_agree_on_real_data(shared_data, page, tmp_
     path = shared_data / "real" / "kang_harmony.h5ad"
     run(page, path)
     assert gene_list(page) == command_line_genes(path, tmp_path, "--case", "stim") != []
+    pick(page, "answer", "of their own")
+    assert gene_list(page) == command_line_genes(path, tmp_path, question="conditional") != []
 
 
 def test_a_reload_keeps_the_work_and_a_second_visitor_sees_none_of_it(new_page, cells):
@@ -93,7 +112,8 @@ def test_a_reload_keeps_the_work_and_a_second_visitor_sees_none_of_it(new_page, 
     wait_for_result(first)
     wait_for_result(second)
 
-    assert not set(gene_list(second)) & set(genes)
+    button(second, "cancel_fit").click()
+    expect(second.get_by_text("markers of each bulk_labels")).to_be_visible()
     assert gene_list(first) == genes
     expect(first.get_by_test_id("stSliderThumbValue")).to_have_text("0.12")
     expect(second.get_by_test_id("stSliderThumbValue")).to_have_text("0.10")
@@ -104,10 +124,12 @@ def test_a_long_fit_is_provisional_survives_a_reload_and_can_be_cancelled(page, 
     run(page, cells)
     genes = gene_list(page)
     goto(page, "Analysis")
-    unfold(page, "Method")
+    unfold(page, "Family, regime")
     choose(page, "Lasso penalty", "Cross-validated")
     choose(page, "Regression (regime)", "Any number of genes")
     type_in(page, "n_splits", 10_000)
+    unfold(page, "Questions")
+    pick(page, "questions", "Which genes differ")
     button(page, "run").click()
     expect(page.get_by_text("Provisional:")).to_be_visible()
     page.reload()
@@ -125,7 +147,7 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
     run(page, cells)
     raise_q(page, 1)
     genes = gene_list(page)
-    page.get_by_role("button", name="More").click()
+    page.get_by_role("button", name="Other files").click()
     starts = {
         "xlsx": b"PK",
         "gmt": b"stim_against_ctrl\t",
@@ -139,6 +161,10 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
         assert download(page, button(page, f"download_{key}")).startswith(start), key
     assert b"my_cells.h5ad" in download(page, button(page, "download_py"))
     (tmp_path / "a.fdrcore").write_bytes(download(page, button(page, "download_fdrcore")))
+
+    with page.expect_download() as event:
+        button(page, "download_txt").dispatch_event("click")
+    assert event.value.suggested_filename == "my_cells-stim_against_ctrl-genes_that_differ.txt"
 
     colleague = new_page(page.url)
     reopen(colleague, tmp_path / "a.fdrcore")

@@ -11,10 +11,11 @@ from tests.browser.harness import (
     download,
     gene_list,
     goto,
+    pick,
     settle,
     type_in,
-    unfold,
     upload,
+    wait_for_all_answers,
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
@@ -22,11 +23,6 @@ from tests.dashboard.helpers import experiment
 
 def plots(page):
     return page.locator(".js-plotly-plot")
-
-
-def show_plot(page, name):
-    page.locator(".st-key-plot").get_by_text(name, exact=True).click()
-    settle(page)
 
 
 def click_middle(page, element):
@@ -40,10 +36,20 @@ def click_middle(page, element):
 
 @pytest.fixture
 def example(page):
-    """One click from the first page to a result on real data."""
+    button(page, "run_simulated").click()
+    wait_for_all_answers(page)
+    return page
+
+
+def test_the_first_example_gives_known_markers_in_one_click_and_in_sight(page):
     button(page, "run_pbmc").click()
     wait_for_result(page)
-    return page
+    for marker in ("CD79A", "GNLY", "CD3D", "FCGR3A"):
+        expect(plots(page)).to_contain_text(marker)
+    expect(page.get_by_test_id("stAlert")).to_have_count(0)
+    box = plots(page).bounding_box()
+    assert box["y"] + box["height"] <= 768
+    button(page, "cancel_fit").click()
 
 
 def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
@@ -56,7 +62,7 @@ def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
     expect(plots(page)).to_have_count(3)
 
     goto(page, "Results")
-    show_plot(page, "Dot plot")
+    pick(page, "plot", "Dot plot")
     click_middle(page, page.locator(".scatterlayer .point").first)
     expect(page.get_by_text(f"{genes[0]} is selected")).to_be_visible()
 
@@ -105,18 +111,19 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     page.on("request", lambda request: requests.append(request.url))
 
     upload(page, tmp_path / "names.h5ad")
-    unfold(page, "Cells: one cell type")
-    choose(page, "Run once for each group of", "cell_type")
+    pick(page, "task", "within each cell type")
     button(page, "run").click()
+    wait_for_all_answers(page)
     expect(plots(page)).to_contain_text("<b>G")
-    table = download(page, page.get_by_role("button", name="Full table (CSV)"))
+    table = download(page, button(page, "download_csv"))
     assert b"*B*:smile:" in table
 
-    page.get_by_text("One group", exact=True).click()
-    wait_for_result(page)
-    expect(page.get_by_role("heading", level=3).first).to_contain_text(image)
-    show_plot(page, "Dot plot")
-    expect(plots(page)).to_contain_text(image)
+    choose(page, "Group", "*B*:smile:")
+    expect(page.get_by_text(f"names · {image} against ctrl")).to_be_visible()
+    pick(page, "plot", "Dot plot")
+    expect(plots(page).first).to_contain_text(image)
     click_middle(page, page.locator(".scatterlayer .point").first)
     expect(page.get_by_text(re.compile(r"<b>G\d+</b> (is|was)"))).to_be_visible()
+    goto(page, "Cells")
+    expect(plots(page)).to_contain_text("*B*:smile:")
     assert not [url for url in requests if "injected" in url]

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from dashboard import runs, state
+from dashboard import draft, runs, state
 from dashboard.widgets import page_file
 from fdrcore.analysis import Source
 
@@ -46,7 +46,8 @@ def experiment(cells=400, genes=60, signals=15, seed=0):
 
 def load(app, adata=None, **settings):
     adata = experiment() if adata is None else adata
-    suggested = {"n_splits": 10, **settings}
+    question = settings.get("question", "conditional")
+    suggested = {"n_splits": 10, "questions": [question], **settings}
     visitor = visitor_of(app)
     visitor.load(state.Dataset(adata, "cells.h5ad", Source("cells.h5ad"), suggested))
     return visitor
@@ -62,3 +63,14 @@ def words(elements):
     """The text of elements as the user reads it."""
     text = " ".join(element.value for element in elements)
     return text.replace("\\", "").replace("\u2060", "")
+
+
+def asked(visitor):
+    """The settings of the only question."""
+    (settings,) = draft.questions(visitor).values()
+    return settings
+
+
+def answer(app):
+    (found,) = runs.latest(visitor_of(app)).answers.values()
+    return found

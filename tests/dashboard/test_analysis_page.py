@@ -2,10 +2,10 @@ from dataclasses import fields
 
 import pytest
 
-from dashboard import draft, runs
+from dashboard import runs
 from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
 from fdrcore.prepare import Settings
-from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
+from tests.dashboard.helpers import asked, experiment, fitted, load, show, visitor_of, words
 
 
 def test_the_defaults_compare_the_treated_with_the_control(app):
@@ -67,13 +67,13 @@ def test_the_pickers_reach_every_setting(app):
     app.text_area("exclude_text").set_value("G3\nG4\n").run()
     expected = lists | boxes | numbers | ticks | {"family": "negative_binomial"}
     expected |= {"subset": {"cell_type": "B"}, "include": ["G1", "G2"], "exclude": ["G3", "G4"]}
-    assert draft.settings(visitor) == Settings("condition", **expected)
+    assert asked(visitor) == Settings("condition", **expected)
     app.toggle("split_by_donor").set_value(True).run()
-    assert draft.settings(visitor).replicate == "donor"
+    assert asked(visitor).replicate == "donor"
     app.selectbox("clustered").set_value(True)
-    app.radio("question").set_value("programmes").run()
+    app.pills("questions").set_value(["programmes"]).run()
     app.number_input("programme_correlation").set_value(0.5).run()
-    chosen = draft.settings(visitor)
+    chosen = asked(visitor)
     assert (chosen.clustered, chosen.question, chosen.programme_correlation) == (
         True,
         "programmes",
@@ -104,9 +104,10 @@ def test_a_new_response_gets_groups_of_its_own(app):
     load(app)
     show(app, "analysis").selectbox("response").select("cell_type").run()
     assert {*app.multiselect("case").value, *app.multiselect("reference").value} == {"B", "T"}
-    app.selectbox("response").select("score").run()
+    app.segmented_control("task").set_value("measurement").run()
+    assert app.selectbox("response").value == "score"
     assert not app.button("run").disabled
-    assert draft.settings(visitor_of(app)).case is None
+    assert asked(visitor_of(app)).case is None
 
 
 def test_no_case_is_explained_and_cannot_be_run(app):
@@ -137,3 +138,28 @@ def test_data_without_labels_points_to_the_data_page(app):
     adata.obs = adata.obs[[]]
     load(app, adata)
     assert "metadata table" in words(show(app, "analysis").info)
+
+
+def test_the_default_is_never_a_donor_column_and_many_groups_mean_markers(app):
+    adata = experiment()
+    adata.obs = adata.obs[["donor"]].assign(kind=["B", "T", "NK", "NK"] * 100)
+    load(app, adata)
+    show(app, "analysis")
+    assert (app.segmented_control("task").value, app.selectbox("response").value) == (
+        "markers",
+        "kind",
+    )
+    assert "Markers of the 3 groups of kind" in words(app.markdown)
+    assert "the 8 in donor" in app.toggle("split_by_donor").label
+    app.selectbox("response").select("donor").run()
+    assert "confounded" not in words(app.warning)
+
+
+def test_an_active_subset_is_in_sight_and_the_groups_are_counted_within_it(app):
+    load(app, subset={"cell_type": "B"})
+    show(app, "analysis")
+    assert app.multiselect("case").options == ["ctrl (100)", "stim (100)"]
+    (section,) = (
+        each for each in [*app.expander, *app.status] if "Only some cells: B" in each.label
+    )
+    assert section.proto.expanded

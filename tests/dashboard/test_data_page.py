@@ -30,7 +30,7 @@ def test_one_click_runs_an_example(page):
     page.button(key="run_simulated").click().run()
     visitor = visitor_of(show(show(page, "data"), "results"))
     assert len(visitor.dataset.known_genes) == 20
-    assert runs.latest(visitor).outcome.design.n_cells == 2000
+    assert runs.latest(visitor).answers["conditional"].design.n_cells == 2000
 
 
 def test_what_was_understood_is_shown_and_the_matrix_can_be_changed(page, tmp_path):
@@ -42,7 +42,7 @@ def test_what_was_understood_is_shown_and_the_matrix_can_be_changed(page, tmp_pa
     assert "**12 cells** and **8 genes**" in words(page.markdown)
     assert r"\!\[\]\(x\)" in page.warning[0].value
     assert "'counts' is used" in words(page.caption)
-    assert page.dataframe[0].value["Values (cells)"].tolist() == ["ctrl (6), stim (6)"]
+    assert page.dataframe[0].value["Values (rows)"].tolist() == ["ctrl (6), stim (6)"]
     assert page.dataframe[1].value.iloc[0, 0] == counts().iloc[0, 0]
     page.selectbox(key="layer").set_value("X").run()
     page.selectbox(key="normalize").set_value("none").run()

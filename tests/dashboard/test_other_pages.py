@@ -5,7 +5,7 @@ from fdrcore.simulate import PRESETS
 from tests.dashboard.helpers import experiment, fitted, show, visitor_of, words
 
 
-@pytest.mark.parametrize("page", ["analysis", "results", "genes", "check", "compare"])
+@pytest.mark.parametrize("page", ["cells", "analysis", "results", "genes", "check", "compare"])
 def test_a_page_with_nothing_to_show_says_where_to_start(app, page):
     assert show(app, page).info
     assert "data" in app.get("page_link")[0].proto.label

@@ -2,12 +2,12 @@ import threading
 
 import pytest
 
-from dashboard import draft, runs
+from dashboard import runs
 from dashboard.views.table import RUNNERS_UP
 from fdrcore.analysis import analyze
 from fdrcore.export import write
 from fdrcore.prepare import Settings
-from tests.dashboard.helpers import experiment, fitted, load, show, visitor_of, words
+from tests.dashboard.helpers import answer, asked, experiment, fitted, load, show, visitor_of, words
 from tests.experiments import distant_groups
 
 
@@ -19,7 +19,7 @@ def listed(app):
 def test_q_f_and_offset_follow_the_library_without_a_refit(app):
     visitor = visitor_of(fitted(app))
     run = runs.latest(visitor)
-    analysis = analyze(experiment(), draft.settings(visitor))
+    analysis = analyze(experiment(), asked(visitor))
     assert listed(app) == analysis.select().names != []
     app.slider("q").set_value(0.4).run()
     assert listed(app) == analysis.select(0.4).names != analysis.select().names
@@ -27,7 +27,7 @@ def test_q_f_and_offset_follow_the_library_without_a_refit(app):
     app.text_input("formula").set_value("u*v + u + v")
     app.selectbox("offset").select(0).run()
     assert listed(app) == analysis.select(0.4, "u*v + u + v", 0).names
-    assert "offset 0" in words(app.warning)
+    assert "offset 0" in words(app.markdown)
     assert runs.latest(visitor) is run
 
 
@@ -67,8 +67,9 @@ def test_a_refusal_is_shown_and_the_last_result_stays(app):
 def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
     visitor = visitor_of(fitted(app))
     release = threading.Event()
+    visitor.values["running"] = runs.Run(None, None, ("conditional",), "conditional")
     job = visitor.start(runs.FIT, "Fitting", lambda job: release.wait())
-    job.preview = visitor.values["run"].outcome
+    job.preview = answer(app)
     app.run()
     assert "Provisional" in words(app.info)
     names, table = job.preview.select().names, app.dataframe[0].value
@@ -90,9 +91,10 @@ def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
 )
 def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
     fitted(app, **settings)
-    for plot in app.segmented_control("plot").options:
-        app.segmented_control("plot").set_value(plot.replace("Inclusion", "Ranking")).run()
-        assert (len(app.get("plotly_chart")), list(app.exception), list(app.error)) == (1, [], [])
+    for key in [control.key for control in app.segmented_control if "plot" in control.key]:
+        app.segmented_control(key).set_value(app.segmented_control(key).options[1]).run()
+        assert (list(app.exception), list(app.error)) == ([], [])
+    assert len(app.get("plotly_chart")) == 2 + (answer(app).fit.statistics is not None)
     for page in ("genes", "check", "compare"):
         assert not show(app, page).error
 
@@ -100,7 +102,7 @@ def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
 @pytest.mark.parametrize("column", ["cell_type", "condition"])
 def test_a_batch_is_summarised_and_each_group_can_be_opened(app, column):
     fitted(app, batch=column)
-    groups = ["B", "T"] if column == "cell_type" else ["stim"]
+    groups = ["B", "T"] if column == "cell_type" else ["ctrl", "stim"]
     assert list(app.dataframe[0].value.iloc[:, 0]) == groups
     assert show(app, "genes").selectbox("group").options == groups
 
@@ -116,7 +118,7 @@ def test_a_saved_analysis_reopens_live_without_its_data(app, tmp_path):
 
 
 def test_a_withheld_list_keeps_its_ranking_and_the_check_page_says_why(app):
-    verdict = runs.latest(visitor_of(fitted(app, distant_groups()))).outcome.select().summary
+    verdict = answer(fitted(app, distant_groups())).select().summary
     assert "cannot single genes out" in verdict
     assert verdict in words(app.markdown)
     assert listed(app) == [] and len(app.dataframe[0].value) > RUNNERS_UP

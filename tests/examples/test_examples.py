@@ -12,7 +12,10 @@ from tests.examples.geo import PAPER, mock_file, serve_geo
 def test_pbmc_uses_raw_and_does_not_log_it_again(tmp_path, monkeypatch):
     monkeypatch.setenv("FDRCORE_CACHE", str(tmp_path))
     dataset = EXAMPLES["pbmc"].load()
-    design = prepare(dataset.adata, Settings(**EXAMPLES["pbmc"].settings_for(dataset)))
+    design = prepare(
+        dataset.adata,
+        Settings("bulk_labels", case="CD14+ Monocyte", layer=EXAMPLES["pbmc"].settings["layer"]),
+    )
     assert (design.matrix, design.n_cells, design.y.sum()) == ("raw", 700, 129)
     assert design.X.max() == pytest.approx(dataset.adata.raw.X.max(), rel=0.1)
     assert list(tmp_path.iterdir()) == list(dataset.paths)

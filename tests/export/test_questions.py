@@ -2,6 +2,7 @@
 
 import runpy
 import shlex
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -76,3 +77,24 @@ def test_scanpy_reads_a_marginal_result_and_a_batch(tmp_path):
     assert key not in adata.uns
     with pytest.raises(fdrcore.InputError, match="question='marginal'"):
         fdrcore.tl.store_rank_genes_groups(adata, fdrcore.analyze(adata, QUICK).select())
+
+
+def test_a_batch_has_one_report_and_one_saved_file(tmp_path):
+    adata = experiment()
+    adata.obs["kind"] = ["<i>lonely"] + ["B", "T", "NK"] * 199 + ["B"] * 2
+    adata.obs.loc[adata.obs["condition"] == "stim", "kind"] = "stim"
+    batch = fdrcore.run_batch(adata, replace(MARGINAL, response="kind", case=None)).select(0.2)
+    assert list(batch.summary["cells"].dropna()) == list(
+        adata.obs["kind"].value_counts()[list(batch.results)]
+    )
+    (report,), (saved,) = (
+        fdrcore.write(batch, tmp_path / f"all.{end}") for end in ("htm", "fdrbatch")
+    )
+    text = report.read_text()
+    assert "&lt;i&gt;lonely was skipped" in text and all(
+        each.summary in text for each in batch.results.values()
+    )
+    again = fdrcore.load(saved)
+    pd.testing.assert_frame_equal(again.table, batch.table, check_dtype=False)
+    assert again.skipped == batch.skipped
+    assert sum("/X" in name for name in zipfile.ZipFile(saved).namelist()) == 1

@@ -62,3 +62,11 @@ def test_a_number_derived_from_the_cells_gets_no_promise():
         "not guaranteed, because the response was derived"
         in analyze(adata, settings).select().summary
     )
+
+
+@pytest.mark.parametrize("middle", ["1", None])
+def test_leaving_out_the_cells_between_two_sets_makes_no_gap(middle):
+    counts = population()
+    thirds = np.argsort(np.argsort(logged(counts)[:, :30].mean(axis=1))) * 3 // 500
+    adata = table_of(counts, leiden=np.array(["0", middle, "2"])[thirds])
+    assert prepare(adata, Settings("leiden", case="0", reference="2")).withheld

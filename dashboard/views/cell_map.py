@@ -1,0 +1,162 @@
+"""The Cells page's map, and what is shown beside it."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from dashboard import draft, mapping, runs, state, tasks, widgets
+from dashboard.figures import cell_map as figures
+from dashboard.figures.gene import by_group
+from dashboard.mapping import CellMap
+from dashboard.views.charts import chart, config
+from fdrcore.analysis import Analysis, members_of
+from fdrcore.explore import Survey, group_quality, inside
+from fdrcore.prepare import as_labels, column_of
+
+Colour = tuple[str, str]  # Its kind, and its name.
+_MAX_VIOLINS = 30
+
+
+def show(cell_map: CellMap, found: Survey, points: np.ndarray) -> Colour:
+    visitor = state.visitor()
+    columns, programmes = tasks.columns(visitor), _programmes()
+    options = [
+        *(("label", name) for name in dict.fromkeys(columns.cell_types + columns.groups)),
+        *(("programme", name) for name in programmes),
+        *(("quality", name) for name in found.quality),
+        *(("measurement", name) for name in columns.numbers),
+        *(("gene", name) for name in found.genes["feature"]),
+    ]
+    kind, name = colour = widgets.kept(
+        st.selectbox,
+        "Colour by a label, gene, programme or quality measure",
+        options=options,
+        format_func=lambda option: (
+            option[1] if option[0] in ("label", "gene") else f"{option[1]} ({option[0]})"
+        ),
+        key="colour",
+        default=options[0],
+    )
+    shown = np.isfinite(points[found.rows]).all(axis=1)
+    rows = found.rows[shown]
+    if cell_map.sets:
+        codes = np.select([mask[rows] for mask in cell_map.sets], range(len(cell_map.sets)), -1)
+        figure = figures.by_label(
+            points[rows],
+            pd.Categorical.from_codes(codes, ["first set", "second set"]),
+            cell_map.name,
+        )
+    elif kind == "label":
+        figure = figures.by_label(points[rows], _labels(name)[rows], cell_map.name)
+    else:
+        title = found.scale.label if kind == "gene" else "Score" if kind == "programme" else name
+        figure = figures.by_value(points[rows], _values(found, colour)[shown], title, cell_map.name)
+    key = f"map_{visitor.values.get('lassoes', 0)}"
+    st.plotly_chart(
+        figure,
+        config=config("map", "lasso2d"),
+        key=key,
+        on_select=lambda: _lasso(cell_map, points, key),
+        selection_mode="lasso",
+    )
+    drawn = (
+        f"{len(rows):,} of {len(points):,} are drawn, and a lasso takes all that lie inside it. "
+        * (len(found.rows) < len(points))
+    )
+    st.caption(f"One point each; alike ones lie close together. {drawn}Drag to lasso a set.")
+    return colour
+
+
+def _lasso(cell_map: CellMap, points: np.ndarray, key: str) -> None:
+    mask = np.zeros(len(points), bool)
+    for outline in st.session_state[key].selection.lasso:
+        mask |= inside(points, np.column_stack([outline["x"], outline["y"]]))
+    if mask.any():
+        cell_map.sets = [*cell_map.sets[:1], mask]
+        values = state.visitor().values
+        values["lassoes"] = values.get("lassoes", 0) + 1  # A new key clears the outline.
+
+
+def groups(found: Survey, colour: Colour) -> None:
+    """A gene's values in each group, and the groups' sizes and depths."""
+    visitor = state.visitor()
+    columns = tasks.columns(visitor)
+    labels = list(dict.fromkeys(columns.cell_types + columns.groups))
+    if not labels:
+        st.dataframe(
+            found.quality.describe().loc[["min", "50%", "max"]].rename({"50%": "median"})
+            if found.quality.size
+            else {}
+        )
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        column = widgets.kept(
+            st.selectbox, "Groups", options=labels, key="map_groups", default=labels[0]
+        )
+        donors = [name for name in columns.donors if name != column][:1]
+        by_donor = bool(donors) and widgets.kept(
+            st.toggle, "By donor", key="map_donors", default=True
+        )
+    if colour[0] != "label":
+        cells = pd.DataFrame(
+            {"value": _values(found, colour), "group": _labels(column)[found.rows]}
+        )
+        largest = sorted(cells["group"].value_counts().index[:_MAX_VIOLINS])
+        chart(by_group(cells, largest, colour[1]), "map_violins")
+    by = [column, *donors * by_donor]
+    table = visitor.remember(
+        "quality",
+        (visitor.dataset, found, by),
+        lambda: group_quality(found, draft.dataset(visitor).adata.obs, by),
+    )
+    short = {
+        name: st.column_config.NumberColumn(
+            name.split()[0], help=f"{name}: the median", format="%.0f"
+        )
+        for name in found.quality
+    }
+    st.dataframe(
+        table, column_config=short, hide_index=True, height="content" if len(table) <= 11 else 420
+    )
+
+
+def _labels(name: str) -> pd.Categorical:
+    visitor = state.visitor()
+    obs = draft.dataset(visitor).adata.obs
+    return visitor.remember(
+        f"labels {name}", visitor.dataset, lambda: as_labels(column_of(obs, name))
+    )
+
+
+def _values(found: Survey, colour: Colour) -> np.ndarray:
+    """In the drawn sample."""
+    kind, name = colour
+    if kind == "gene":
+        return found.gene(name)
+    if kind == "programme":
+        return found.score(_programmes()[name])
+    table = found.quality if kind == "quality" else draft.dataset(state.visitor()).adata.obs
+    return column_of(table, name).to_numpy(float, na_value=np.nan)[found.rows]
+
+
+def _programmes() -> dict[str, pd.Series]:
+    """Those of several genes in the run on show, if it is of these cells."""
+    visitor = state.visitor()
+    run = runs.latest(visitor)
+    if run is None or run.dataset is None or run.dataset.key is not draft.dataset(visitor).key:
+        return {}
+    answer = run.answers.get("programmes")
+    if answer is None:
+        return {}
+    design = (
+        answer if isinstance(answer, Analysis) else next(iter(answer.analyses.values()))
+    ).design
+    several = np.flatnonzero(np.diff(design.programmes.indptr) > 1).tolist()
+    return {design.programme_names[row]: members_of(design, row) for row in several}
+
+
+@st.fragment(run_every=widgets.SLOW_POLL_SECONDS)
+def follow(cell_map: CellMap, steps: int) -> None:
+    if cell_map.steps != steps:
+        st.rerun()
+    widgets.progress_bar(mapping.JOB, state.visitor().jobs[mapping.JOB])

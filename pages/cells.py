@@ -1,0 +1,46 @@
+import streamlit as st
+
+from dashboard import mapping, state, widgets
+from dashboard.text import plain
+from dashboard.views import cell_map, labelling
+
+visitor = state.visitor()
+if visitor.dataset is None:
+    st.title("Cells")
+    st.info("There is no data to show yet.", icon=":material/info:")
+    widgets.link("data", "Open a data set or an example")
+    st.stop()
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.title("Cells", width="content")
+    st.caption(plain(visitor.dataset.name))
+    widgets.link("analysis", "**Next: choose the comparison**")
+
+known = mapping.current(visitor)
+with st.container():
+    if visitor.jobs[mapping.JOB].running:
+        cell_map.follow(known, known.steps)
+    else:
+        widgets.watch(mapping.JOB)
+found, points, colour = known.found, known.points, ("label", "")
+if found is None:
+    if not visitor.jobs[mapping.JOB].running and st.button("Try again"):
+        del visitor.values[mapping.JOB]
+        st.rerun()
+    st.stop()
+left, right = st.container(key="pair_map").columns([3, 2], gap="medium")
+with left, widgets.friendly_errors():
+    if points is not None:
+        colour = cell_map.show(known, found, points)
+with right, widgets.friendly_errors():
+    if known.sets:
+        labelling.lassoed(known)
+    first = (
+        "Clusters"
+        if (known.clusters is not None and colour[0] == "label") or points is None
+        else "Groups"
+    )
+    groups, clusters = st.tabs(["Groups", "Clusters"], default=first)
+    with groups:
+        cell_map.groups(found, colour)
+    with clusters:
+        labelling.clusters(known, found)
