@@ -36,9 +36,12 @@ pages = [
     for name, icon in PAGES.items()
 ]
 page = st.navigation({"": pages[:-3], "More": pages[-3:]}, position="top")
+st.session_state["page"] = page.title
 opening.open_start_file(state.visitor())
 if page.title != "Data":  # The first page needs nothing slow, and must not wait.
     import_library()
-    if (job := state.visitor().jobs.get(opening.JOB)) and job.running:
-        widgets.watch(opening.JOB)  # Redraws this page once the data is in.
+    # While data is being read, this shows the progress and then redraws the page.
+    job = state.visitor().jobs.get(opening.JOB)
+    if job and job.status in ("running", "done") and widgets.watch(opening.JOB):
+        opening.finish(state.visitor())
 page.run()

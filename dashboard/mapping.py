@@ -90,7 +90,8 @@ def draw(visitor: Visitor, cell_map: CellMap, recipe: Recipe | None, *, cluster:
             publish(job)
         if computed and cell_map.name != "UMAP":
             job.begin("Laying out the UMAP; the principal components stand in")
-            publish(job, points=umap(graph), name="UMAP")
+            points = adata.obsm["X_umap"] = umap(graph)  # Later results are drawn on it too.
+            publish(job, points=points, name="UMAP")
 
     visitor.start(JOB, "Reading the cells", work)
 

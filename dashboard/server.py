@@ -35,6 +35,8 @@ CONFIG = {
     "runner.postScriptGC": False,
     "theme.light.primaryColor": "#0b6fae",
     "theme.dark.primaryColor": "#338ecd",
+    "theme.light.backgroundColor": "#ffffff",
+    "theme.dark.backgroundColor": "#171614",
     "theme.baseFontSize": 15,
     "theme.headingFontSizes": ["1.8rem", "1.4rem", "1.15rem", "1rem"],
     "theme.headingFontWeights": [650, 600, 600, 600],

@@ -63,6 +63,7 @@ def kept(
     # Writing an unchanged value would pull a slider back from under the user's hand.
     # But a select box shows its old wording until its value is written again.
     wording = [*map(options["format_func"], options["options"])] if "format_func" in options else []
+    wording.append(st.session_state.get("page"))  # On another page it is another widget.
     reworded = st.session_state.get(f"{key} wording", wording) != wording
     st.session_state[f"{key} wording"] = wording
     if reworded or key not in st.session_state or st.session_state[key] != value:

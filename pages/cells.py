@@ -34,11 +34,7 @@ with left, widgets.friendly_errors():
 with right, widgets.friendly_errors():
     if known.sets:
         labelling.lassoed(known)
-    first = (
-        "Clusters"
-        if (known.clusters is not None and colour[0] == "label") or points is None
-        else "Groups"
-    )
+    first = "Clusters" if known.clusters is not None and colour[0] == "label" else "Groups"
     groups, clusters = st.tabs(["Groups", "Clusters"], default=first)
     with groups:
         cell_map.groups(found, colour)

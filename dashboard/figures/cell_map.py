@@ -61,7 +61,7 @@ def by_value(points: np.ndarray, values: np.ndarray, title: str, name: str) -> g
     # A few extreme cells would leave all the others grey.
     top = np.nanquantile(values, 0.995)
     trace.marker.update(
-        colorscale=[[0, "#c3c9d0"], [0.5, "#7b5cc4"], [1, "#f07000"]],
+        colorscale=[[0, "#a9b0b8"], [0.5, "#7b5cc4"], [1, "#f07000"]],
         cmin=float(np.nanmin(values)),
         cmax=float(top if top > np.nanmin(values) else np.nanmax(values) + 1e-9),
         colorbar={"title": {"text": plot_text(title), "side": "right"}, "thickness": 10},

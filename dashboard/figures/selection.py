@@ -31,7 +31,13 @@ def ranking(
     points = gene_points(ranks + 1, scores[ranks], [names[at] for at in ranks], selected[ranks])
     lines = [guide_line(y=cutoff, name="Cutoff")] if np.isfinite(cutoff) else []
     x_title = "Rank" if shown == len(names) else f"Rank (the first {shown} of {len(names):,})"
-    return figure(points, x_title, title, shapes=lines, yaxis={"rangemode": "tozero"})
+    return figure(
+        points,
+        x_title,
+        title,
+        shapes=lines,
+        yaxis={"rangemode": "tozero", "exponentformat": "none"},
+    )
 
 
 def count_by_q(curve: pd.DataFrame, q: float) -> go.Figure:
@@ -68,7 +74,7 @@ def volcano(
     for gene in np.flatnonzero(chosen)[:200]:
         if (
             len(notes) < _LABELLED
-            and (abs(placed - points[gene]) > span * [0.12, 0.06]).any(axis=1).all()
+            and (abs(placed - points[gene]) > span * [0.12, 0.09]).any(axis=1).all()
         ):
             placed = np.vstack([placed, points[gene]])
             place = dict(zip("xy", points[gene], strict=True))

@@ -20,6 +20,7 @@ JOB = "data.read"
 REQUEST = "data.request"
 UNCONFIRMED = "data.unconfirmed"
 REFUSAL = "data.refusal"  # Why the last path or upload was not even read.
+ROUND = "data.upload_round"
 _EXAMPLE = "data.example"
 
 
@@ -83,6 +84,12 @@ def open_files(visitor: Visitor, wanted: Request, symbols: Resource | None = Non
         return None
 
     visitor.start(JOB, f"Reading {wanted.paths[0].name}", work)
+
+
+def finish(visitor: Visitor) -> None:
+    visitor.jobs.pop(JOB, None)
+    # New keys empty the uploaders: the next file replaces this one, and memory is freed.
+    visitor.values[ROUND] = visitor.values.get(ROUND, 0) + 1
 
 
 def open_start_file(visitor: Visitor) -> None:

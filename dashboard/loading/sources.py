@@ -14,7 +14,6 @@ from dashboard.text import plain
 from fdrcore import InputError
 from fdrcore.examples import EXAMPLES, SYMBOLS, Example
 
-_ROUND = "data.upload_round"
 # Most reads are over by then, without a progress bar flashing past.
 _QUICK_SECONDS = 1.0
 
@@ -28,11 +27,9 @@ def follow_reading() -> None:
     if problem := visitor.values.get(opening.REFUSAL) or (last and last.error):
         st.error(said(problem), icon=":material/error:")
     elif job := widgets.watch(opening.JOB):
-        del visitor.jobs[opening.JOB]
-        # New keys empty the uploaders: the next file replaces this one, and memory is freed.
-        visitor.values[_ROUND] = visitor.values.get(_ROUND, 0) + 1
-        if job.result is not None:
+        if job.result is not None:  # The job stays until that page is drawn: a redraw can cut in.
             widgets.go(job.result)
+        opening.finish(visitor)
 
 
 def own_data(opened: opening.Opened | None) -> None:
@@ -138,7 +135,7 @@ def _file_input(
 ) -> None:
     """An uploader, and a box for a path where the server allows one."""
     visitor = state.visitor()
-    key = f"upload_{name}_{visitor.values.get(_ROUND, 0)}"
+    key = f"upload_{name}_{visitor.values.get(opening.ROUND, 0)}"
 
     def attempt(paths: Callable[[], tuple[Path, ...]]) -> None:
         try:

@@ -6,7 +6,7 @@ from dashboard.figures.selection import batch_heat_map, dot_plot
 from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views.charts import chart
-from fdrcore.analysis import BatchResult
+from fdrcore.analysis import BatchResult, Result
 from fdrcore.explore import marker_dots
 
 MIXED_SCOPES = "Open a group to see whether its list is about these cells or donors in general."
@@ -35,15 +35,10 @@ def show(batch: BatchResult) -> None:
         "Group": summary["batch"],
         f"{first.analysis.design.row_noun.capitalize()}s": summary["cells"],
         "Genes selected": summary["selected"],
-        "Leading genes that go up": [
-            ", ".join(
-                each.table["feature"][each.table["selected"] & (each.table["effect"] > 0)].head(
-                    _LEADING
-                )
-            )
-            for each in results.values()
-        ]
-        + [""] * len(batch.skipped),
+        "Programmes" if first.analysis.settings.needs.grouped else "Leading genes that go up": [
+            *map(_leading, results.values()),
+            *[""] * len(batch.skipped),
+        ],
     }
     st.dataframe(
         rows, hide_index=True, placeholder="", height="content" if len(summary) <= 15 else 560
@@ -53,6 +48,13 @@ def show(batch: BatchResult) -> None:
     with st.expander("What holds for each group"):
         for label, result in results.items():
             st.markdown(f"**{plain(label)}:** {plain(result.summary)}")
+
+
+def _leading(result: Result) -> str:
+    if result.analysis.settings.needs.grouped:
+        return "; ".join(result.selection.names[:_LEADING])
+    table = result.table
+    return ", ".join(table["feature"][table["selected"] & (table["effect"] > 0)].head(_LEADING))
 
 
 def _verdict(batch: BatchResult) -> str:

@@ -4,7 +4,6 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import runs, state, widgets
-from dashboard.text import plain
 from dashboard.views import current, table
 from dashboard.views.current import Shown
 from fdrcore.analysis import Batch
@@ -28,8 +27,8 @@ def show(shown: Shown) -> None:
     mine, theirs = shown.result(), others[name].analysis.select(*current.rule())
     own, other_names = set(mine.names), set(theirs.names)
     st.markdown(
-        f"**{len(own & other_names):,}** genes are in both lists, **{len(own - other_names):,}** "
-        f"only in this one, and **{len(other_names - own):,}** only in {plain(name)}."
+        f"Genes in both lists: **{len(own & other_names):,}**. Only in this one: "
+        f"**{len(own - other_names):,}**. Only in the other: **{len(other_names - own):,}**."
     )
     rows = pd.DataFrame({"feature": list(dict.fromkeys(mine.names + theirs.names))})
     for heading, result in (("This list", mine), ("The other", theirs)):

@@ -97,11 +97,6 @@ def _one(shown: Shown) -> None:
     st.markdown(plain(result.summary))
     with st.container():
         show_warnings(analysis.warnings)
-        if result.advice:
-            st.info(
-                "Of the top-ranked genes below, **none is selected**. What to "
-                f"try:\n{bullets(result.advice)}"
-            )
         check = result.selection.self_check
         if check and check.proposed > len(result.selection.names):
             widgets.link("check", "See what the self-check found")
@@ -113,6 +108,11 @@ def _one(shown: Shown) -> None:
     with right:
         table.show(result)
     st.caption(plain(analysis.scope))
+    if result.advice:
+        st.info(
+            "Of the top-ranked genes above, **none is selected**. What to "
+            f"try:\n{bullets(result.advice)}"
+        )
     if shown.run.dataset is not None and shown.run.dataset.known_genes:
         _known_genes(result, shown.run.dataset)
     plots.evidence(shown)

@@ -15,7 +15,7 @@ RUNNERS_UP = 3
 def show(result: Result) -> None:
     design = result.analysis.design
     shown = result.programmes.head(len(result.selection.names) + RUNNERS_UP)
-    left, right = st.container(key="pair_programmes").columns(2, gap="medium")
+    left, right = st.columns(2, gap="medium")
     with left:
         rows = {
             "Programme": shown["programme"],

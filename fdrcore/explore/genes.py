@@ -107,7 +107,7 @@ def explain_gene(result: Result, name: str) -> str:
     if "donors_agreeing" in row:
         sentences.append(
             f"Its direction agrees in {row['donors_agreeing']} of {row['donors_compared']} donors "
-            f"(pseudobulk p = {row['pseudobulk_p']:.2g})."
+            f"(FDR {row['pseudobulk_fdr']:.2g}, with donors as the units)."
         )
     return " ".join(sentences)
 

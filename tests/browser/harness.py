@@ -197,3 +197,15 @@ def raise_q(page: Page, steps: int) -> None:
     for _ in range(steps):
         page.keyboard.press("ArrowRight")
         settle(page)
+
+
+def lasso(page: Page, left: float, right: float) -> None:
+    """A band of the map, between these shares of its width."""
+    box = page.locator(".js-plotly-plot .nsewdrag").first.bounding_box()
+    assert box is not None
+    corners = [(left, 0.01), (right, 0.01), (right, 0.99), (left, 0.99), (left, 0.02)]
+    for at, (x, y) in enumerate(corners):
+        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=4)
+        if not at:
+            page.mouse.down()
+    page.mouse.up()

@@ -10,7 +10,15 @@ from anndata import AnnData
 from playwright.sync_api import expect
 from scipy import io, sparse
 
-from tests.browser.harness import button, download, gene_list, open_path, settle, wait_for_result
+from tests.browser.harness import (
+    button,
+    download,
+    gene_list,
+    lasso,
+    open_path,
+    settle,
+    wait_for_result,
+)
 from tests.experiments import TRUE_GENES, experiment
 
 MARKERS = {kind: [f"{kind}{at}" for at in range(15)] for kind in ("BCELL", "TCELL", "MONO")}
@@ -55,7 +63,7 @@ def test_an_unlabelled_10x_folder_gives_named_markers_and_a_report(page, clicks,
 def test_a_file_of_several_donors_gives_a_list_about_donors(page, clicks, tmp_path):
     experiment().write_h5ad(tmp_path / "donors.h5ad")
     with page.expect_file_chooser() as chooser:
-        page.get_by_test_id("stFileUploaderDropzone").first.get_by_role("button").first.click()
+        page.get_by_test_id("stFileUploaderDropzone").first.locator("button").first.click()
     chooser.value.set_files(tmp_path / "donors.h5ad")
     page.get_by_text("Next: choose the comparison").click()
     page.get_by_text("Treat donors as the replicates").click()
@@ -65,16 +73,6 @@ def test_a_file_of_several_donors_gives_a_list_about_donors(page, clicks, tmp_pa
     expect(page.get_by_text("donors · stim against ctrl · by donor")).to_be_visible()
     assert set(gene_list(page)) >= TRUE_GENES
     assert 0 < len(clicks) <= 5
-
-
-def lasso(page, left, right):
-    box = page.locator(".js-plotly-plot .nsewdrag").first.bounding_box()
-    corners = [(left, 0.01), (right, 0.01), (right, 0.99), (left, 0.99), (left, 0.02)]
-    for at, (x, y) in enumerate(corners):
-        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=4)
-        if not at:
-            page.mouse.down()
-    page.mouse.up()
 
 
 def test_two_lassoed_sets_give_a_list_that_the_script_reproduces(page, tmp_path, monkeypatch):

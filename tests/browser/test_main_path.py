@@ -147,12 +147,12 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
     run(page, cells)
     raise_q(page, 1)
     genes = gene_list(page)
+    assert download(page, button(page, "download_html")).startswith(b"<!")
     page.get_by_role("button", name="Other files").click()
     starts = {
         "xlsx": b"PK",
         "gmt": b"stim_against_ctrl\t",
         "rnk": b"G",
-        "html": b"<!",
         "svg": b"<?xml",
         "pdf": b"%PDF",
         "h5ad": b"\x89HDF",

@@ -75,6 +75,7 @@ def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
 
 def test_check_and_compare(example):
     page = example
+    goto(page, "Genes")  # The choice of question must last from page to page.
     goto(page, "Check")
     expect(page.get_by_text("imitations,")).to_be_visible()
     expect(plots(page)).to_have_count(3)

@@ -73,6 +73,7 @@ def test_every_correction_is_a_flag_and_an_argument_of_read():
         assay="ADT",
         obs_key="cell",
         backed=False,
+        symbols="my genes.gtf",
     )
     names = [field.name for field in fields(ReadOptions)]
     assert list(options.changed()) == names == list(inspect.signature(fdrcore.read).parameters)[2:]

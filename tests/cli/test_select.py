@@ -50,11 +50,15 @@ def test_an_empty_selection_is_explained_and_is_no_failure(capsys):
 
 
 def test_quiet_still_warns_about_donors(capsys):
-    flags = ["--response", "donor", "--case", "d0", "--case", "d1", "--splits", "1", "--quiet"]
-    assert main(["select", "data.h5ad", *flags]) == 0
+    adata = experiment()
+    adata.obs["donor"] = [f"d{cell % 6}" for cell in range(600)]
+    adata.write_h5ad("nested.h5ad")
+    assert (
+        main(["select", "nested.h5ad", "--response", "condition", "--splits", "1", "--quiet"]) == 0
+    )
     printed = capsys.readouterr()
     assert printed.out == ""
-    assert printed.err.startswith("Warning: 'donor' is confounded")
+    assert printed.err.startswith("Warning: 'condition' is confounded")
 
 
 def test_genes_can_be_listed_in_a_file(folder):

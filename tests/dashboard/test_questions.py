@@ -78,6 +78,6 @@ def test_earlier_runs_reopen_and_compare_and_choices_stay_with_their_data(app):
         "2. cells · B · stim against ctrl · by donor",
         "1. cells · stim against ctrl",
     ]
-    assert "genes are in both lists" in words(show(app, "compare").markdown)
+    assert "Genes in both lists" in words(show(app, "compare").markdown)
     next(box for box in show(app, "results").selectbox if box.label == "Run").set_value(0).run()
     assert runs.latest(visitor) is runs.history(visitor)[0] and not app.warning
