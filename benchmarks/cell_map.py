@@ -49,7 +49,7 @@ def measure(page: Page, path: Path, n: int) -> dict[str, float]:
     harness.open_path(page, path)
     with timed(times, "first map"):
         page.get_by_text("See the cells").click()
-        expect(page.locator(".js-plotly-plot .point").first).to_be_visible()
+        expect(page.locator(".js-plotly-plot .nsewdrag").first).to_be_visible()
     harness.settle(page)
     with timed(times, "colour by a gene"):
         harness.choose(page, "Colour by", "G4999")

@@ -48,6 +48,7 @@ def current(visitor: Visitor) -> CellMap:
     known = visitor.values.get(JOB)
     if known is None or known.made_from != made_from:
         known = visitor.values[JOB] = CellMap(made_from)
+        visitor.values.update(colour=None, map_side="Groups")
         unlabelled = (
             not tasks.columns(visitor).conditions and draft.dataset(visitor).adata.n_obs > _FEW
         )
@@ -86,7 +87,8 @@ def draw(visitor: Visitor, cell_map: CellMap, recipe: Recipe | None, *, cluster:
             clusters = leiden(graph, wanted.resolution)
             job.progress(1, 1)
             cell_map.clusters, cell_map.recipe, cell_map.names = clusters, wanted, {}
-            visitor.values["colour"] = ("label", name_clusters(visitor, cell_map))
+            colour = "label", name_clusters(visitor, cell_map)
+            visitor.values.update(colour=colour, map_side="Clusters")
             publish(job)
         if computed and cell_map.name != "UMAP":
             job.begin("Laying out the UMAP; the principal components stand in")

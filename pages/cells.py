@@ -34,9 +34,16 @@ with left, widgets.friendly_errors():
 with right, widgets.friendly_errors():
     if known.sets:
         labelling.lassoed(known)
-    first = "Clusters" if known.clusters is not None and colour[0] == "label" else "Groups"
-    groups, clusters = st.tabs(["Groups", "Clusters"], default=first)
-    with groups:
+    side = widgets.kept(
+        st.segmented_control,
+        "Show",
+        options=["Groups", "Clusters"],
+        key="map_side",
+        default="Groups",
+        required=True,
+        label_visibility="collapsed",
+    )
+    if side == "Groups":
         cell_map.groups(found, colour)
-    with clusters:
+    else:
         labelling.clusters(known, found)

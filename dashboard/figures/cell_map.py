@@ -13,6 +13,7 @@ from dashboard.text import plot_text
 HEIGHT = 520
 _COLOURS = [*SERIES[:-1], *qualitative.Dark24[6:], *qualitative.Light24]
 _MAX_NAMED = 40
+_MOST_IN_SVG = 3000  # It needs no graphics card, but is slow to redraw.
 
 
 def by_label(points: np.ndarray, labels: pd.Categorical, name: str) -> go.Figure:
@@ -69,8 +70,8 @@ def by_value(points: np.ndarray, values: np.ndarray, title: str, name: str) -> g
     return _map([trace], name, showlegend=False)
 
 
-def _points(points: np.ndarray, label: str, colour: object, total: int) -> go.Scatter:
-    return go.Scatter(
+def _points(points: np.ndarray, label: str, colour: object, total: int) -> Any:
+    return (go.Scattergl if total > _MOST_IN_SVG else go.Scatter)(
         x=compact(points[:, 0]),
         y=compact(points[:, 1]),
         name=plot_text(label),
@@ -81,7 +82,7 @@ def _points(points: np.ndarray, label: str, colour: object, total: int) -> go.Sc
     )
 
 
-def _map(traces: list[go.Scatter], name: str, **layout: object) -> go.Figure:
+def _map(traces: list[Any], name: str, **layout: object) -> go.Figure:
     bare = {"showticklabels": False, "showgrid": False, "zeroline": False}
     margin = {"l": 10, "r": 10, "t": 10, "b": 10}
     return figure(

@@ -23,12 +23,17 @@ def main() -> None:
         page = harness.new_visitor(browser)
         page.goto(url)
         harness.button(page, "run_pbmc").click()
-        harness.wait_for_result(page)
-        capture(page, "results", 795)
+        harness.wait_for_all_answers(page)
+        capture(page, "results")
+        harness.choose(page, "Group", "CD19+ B")
+        capture(page, "list")
+        harness.goto(page, "Cells")
+        page.locator(".js-plotly-plot").wait_for()
+        capture(page, "cells")
         harness.goto(page, "Analysis")
-        capture(page, "analysis", 540)
+        capture(page, "analysis", 560)
         harness.goto(page, "Genes")
-        capture(page, "genes")
+        capture(page, "genes", 800)
         harness.goto(page, "Check")
         for check, outcome in (
             ("shuffle", "runs selected any"),
@@ -37,7 +42,8 @@ def main() -> None:
             harness.button(page, f"start_{check}").click()
             page.get_by_text(outcome).wait_for(timeout=0)
             harness.settle(page)
-        capture(page, "check", 1080)
+        page.mouse.wheel(0, -2000)
+        capture(page, "check", 980)
 
 
 if __name__ == "__main__":

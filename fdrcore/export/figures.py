@@ -67,7 +67,7 @@ def batch_heatmap(batch: BatchResult, kind: str) -> bytes:
         axes.set_yticks(np.arange(rows) + 0.5, map(short, effects.index), fontsize=7)
         axes.set(facecolor="#B4B9BF", ylim=(rows, 0))
         figure.suptitle("Dot: selected. Grey: not tested.", fontsize=8.5)
-        figure.colorbar(mesh, ax=axes, label="Effect per standard deviation", shrink=0.5)
+        figure.colorbar(mesh, ax=axes, label="Effect", shrink=0.5)
 
     return _render(draw, (3 + 0.35 * columns, 2.5 + 0.14 * rows), kind)
 

@@ -152,7 +152,7 @@ def _genes(result: Result, most: int | None = None) -> list[str]:
     if "donors_agreeing" in table:
         of_all = f" of {table['donors_compared'].iloc[0]}"
         table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
-    twins = ["effect", "inclusion_rate"] if "log2_fold_change_low" in table else []
+    twins = ["effect"] * ("log2_fold_change_low" in table) + ["inclusion_rate"] * ("z" in table)
     table = table.filter(_COLUMNS).drop(columns=twins, errors="ignore")
     titles = {
         name: name.replace("_", " ").replace("pct", "%").replace("log2 fold change ", "95% ")

@@ -19,7 +19,7 @@ def title(subject: Analysis | Batch | BatchResult, *, question: bool = True) -> 
         comparison = (
             f"{first.design.contrast} in each {by}"
             if by
-            else f"markers of each {first.design.response}"
+            else f"markers of each group of {first.design.response}"
         )
     settings, source = first.settings, first.source
     data = source and (

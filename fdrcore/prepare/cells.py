@@ -60,7 +60,12 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
         remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
     for name in (settings.response, *settings.covariates, settings.replicate, settings.exposure):
         if name is not None:
-            chosen = _drop_missing(column_of(obs, name), chosen, remarks)
+            chosen = _drop_missing(
+                column_of(obs, name),
+                chosen,
+                remarks,
+                expected=name == settings.response and bool(settings.clustered),
+            )
     if _is_numeric(column, settings):
         return Response(np.where(chosen, _numbers(column, chosen, settings.family), np.nan))
     labels = as_labels(column)
@@ -150,7 +155,10 @@ def is_constant_within(y: np.ndarray, codes: np.ndarray) -> bool:
     return bool(pd.Series(y[known]).groupby(codes[known]).nunique().max() == 1)
 
 
-def _drop_missing(column: pd.Series, chosen: np.ndarray, remarks: Remarks) -> np.ndarray:
+def _drop_missing(
+    column: pd.Series, chosen: np.ndarray, remarks: Remarks, *, expected: bool
+) -> np.ndarray:
+    """It is `expected` that clusters and lassoes leave cells out."""
     if pd.api.types.is_numeric_dtype(column.dtype):
         values = _as_floats(column)
         missing = np.isnan(values)
@@ -164,7 +172,7 @@ def _drop_missing(column: pd.Series, chosen: np.ndarray, remarks: Remarks) -> np
     if not (chosen & ~missing).any():
         raise InputError(f"'{column.name}' is missing (NaN) in every chosen cell.")
     if dropped := int((chosen & missing).sum()):
-        remarks.warn(
+        (remarks.note if expected else remarks.warn)(
             f"Dropped {counted(dropped, 'cell')} with a missing value of '{column.name}'.",
             "cells",
             column=str(column.name),

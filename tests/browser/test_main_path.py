@@ -113,7 +113,7 @@ def test_a_reload_keeps_the_work_and_a_second_visitor_sees_none_of_it(new_page, 
     wait_for_result(second)
 
     button(second, "cancel_fit").click()
-    expect(second.get_by_text("markers of each bulk_labels")).to_be_visible()
+    expect(second.get_by_text("markers of each group of bulk_labels")).to_be_visible()
     assert gene_list(first) == genes
     expect(first.get_by_test_id("stSliderThumbValue")).to_have_text("0.12")
     expect(second.get_by_test_id("stSliderThumbValue")).to_have_text("0.10")

@@ -216,3 +216,15 @@ def test_other_files_are_named_for_what_they_are(tmp_path, result):
         load(tmp_path / "absent.fdrcore")
     with pytest.raises(InputError, match="not a saved fdrcore analysis"):
         load(io.BytesIO(FORMATS["xlsx"].render(result)))
+
+
+@pytest.mark.parametrize(
+    "name", ["version2-marginal.fdrcore", "version2-programmes.fdrcore", "version2.fdrbatch"]
+)
+def test_files_of_the_other_questions_and_of_a_batch_open_with_their_lists(name):
+    """Never regenerate these fixtures."""
+    path = FIXTURE.with_name(name)
+    manifest, opened = json.loads(zipfile.ZipFile(path).read("manifest.json")), load(path)
+    results = getattr(opened, "results", {"": opened})
+    for label, part in manifest.get("parts", [("", manifest)]):
+        assert results[label].names == part["selection"]["names"] != []
