@@ -61,7 +61,7 @@ def test_the_command_lists_symbols_with_their_ids_and_its_script_says_how(data, 
     [
         (b"", "holds no gene symbols"),
         (b"ENSMUSG00000000001\tGnai3", "Check the species"),
-        (gzip.compress(GTF.encode())[:99], "damaged"),
+        (gzip.compress(GTF.encode(), mtime=0)[:99], "damaged"),
     ],
 )
 def test_an_unusable_table_is_named(data, content, message):

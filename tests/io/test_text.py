@@ -132,7 +132,7 @@ def test_an_ambiguous_mark_is_asked_for(tmp_path, value, point, comma):
         ("\n\n", "empty"),
         ("Dear colleague\n".replace(" ", "_"), "not a table"),
         ("cell,group\na,x\nb,y\n", "obs="),
-        (gzip.compress(CLEAN.encode())[:-30], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-30], "cut short"),
     ],
 )
 def test_damage_is_named(tmp_path, text, message):
