@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from dashboard import draft, tasks
+from dashboard import draft, runs, tasks
 from dashboard.jobs import Job
 from dashboard.state import Visitor
 from fdrcore.analysis import MadeLabels
@@ -132,6 +132,9 @@ def _add_labels(
         return column
     while column in dataset.adata.obs and column not in dataset.made_columns:
         column = f"new {column}"
+    # The rest of a run would be of other labels than its first answers and its script.
+    if (pending := runs.running(visitor)) and column in pending[0].made_columns:
+        pending[1].cancel()
     dataset.adata.obs = dataset.adata.obs.assign(**{column: labels})
     kept = [each for each in dataset.source.labels if each.column != column]
     source = replace(dataset.source, labels=[*kept, MadeLabels.of(column, origin, labels)])

@@ -25,7 +25,7 @@ class Inputs:
     """All that a run depends on."""
 
     data: object  # The data set's key.
-    source: Source | None
+    source: Source
     settings: tuple[Settings, ...]
     batch_column: str | None
 
@@ -39,6 +39,10 @@ class Run:
     answers: dict[str, Answer] = field(default_factory=dict)  # Filled as they arrive.
     refusals: dict[str, InputError] = field(default_factory=dict)
     in_hand: str | None = None
+
+    @property
+    def made_columns(self) -> list[str]:
+        return [each.column for each in self.inputs.source.labels] if self.inputs else []
 
     @property
     def title(self) -> str:

@@ -113,7 +113,7 @@ def _one(shown: Shown) -> None:
             "Of the top-ranked genes above, **none is selected**. What to "
             f"try:\n{bullets(result.advice)}"
         )
-    if shown.run.dataset is not None and shown.run.dataset.known_genes:
+    if shown.run.dataset and shown.run.dataset.known_genes and shown.question == shown.run.focus:
         _known_genes(result, shown.run.dataset)
     plots.evidence(shown)
     enrichment.show(result)

@@ -23,7 +23,8 @@ from fdrcore.prepare.labels import (
     match_labels,
     require_two_groups,
 )
-from fdrcore.prepare.preparation import check_arguments, outline, prepare
+from fdrcore.prepare.plan import check_arguments, outline
+from fdrcore.prepare.preparation import prepare
 from fdrcore.prepare.settings import Settings
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress

@@ -13,5 +13,6 @@ from fdrcore.prepare.labels import (
     response_columns,
 )
 from fdrcore.prepare.needs import NEEDS, SPECIAL_OPTIONS, Needs
-from fdrcore.prepare.preparation import Outline, outline, prepare
+from fdrcore.prepare.plan import Outline, outline
+from fdrcore.prepare.preparation import prepare
 from fdrcore.prepare.settings import NORMALIZATIONS, Settings

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.findings import Remarks, via
+from fdrcore.prepare.blocks import read_blocks
 from fdrcore.prepare.design import Design
+from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.labels import words
 from fdrcore.prepare.settings import Settings
 from fdrcore.prepare.valley import components, lying_between, valley_chance
@@ -92,3 +94,21 @@ def _nearest_pair(points: np.ndarray, codes: np.ndarray, y: np.ndarray) -> tuple
         (a, b): np.linalg.norm(centres[a] - centres[b]) for a in sides[0] for b in sides[1]
     }
     return min(distances, key=distances.__getitem__, default=())
+
+
+def other_cells(
+    chosen: Expression, profile: np.ndarray, tested: np.ndarray, genes: np.ndarray, share: float
+) -> np.ndarray:
+    """The values of some tested genes, in a random share of the cells that take no part."""
+    wanted = np.random.default_rng(1).random(chosen.matrix.shape[0]) < share
+    wanted[chosen.rows] = False
+    rows = np.flatnonzero(wanted)
+    if not len(rows):
+        return np.empty((0, len(genes)), np.float32)
+    totals = np.zeros(len(rows))
+    for part, _, values in read_blocks(chosen.matrix, rows, profile):
+        totals[part] += values.sum(axis=1)
+    values = replace(chosen, rows=rows, totals=np.maximum(totals, 1e-9), tick=lambda: None).extract(
+        tested[genes]
+    )
+    return values[np.isfinite(values).all(axis=1) & (totals != 0)]

@@ -1,32 +1,26 @@
 """From an AnnData and settings to a design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from fdrcore.errors import InputError
-from fdrcore.findings import Remarks, for_rows, via
-from fdrcore.glm import planning
-from fdrcore.glm.response import read_response
-from fdrcore.io.matrices import Matrix, get_matrix, matrix_names, sample_rows
+from fdrcore.findings import Remarks, via
+from fdrcore.io.matrices import sample_rows
 from fdrcore.io.sampling import sample_block
 from fdrcore.io.values import row_noun
 from fdrcore.prepare import screen
-from fdrcore.prepare.blocks import count_blocks, read_blocks
+from fdrcore.prepare.blocks import count_blocks
 from fdrcore.prepare.cells import (
-    Response,
-    choose_response,
-    columns_in_use,
     read_covariates,
     read_exposure,
     require_enough_cells,
 )
-from fdrcore.prepare.clusters import gate, is_clustered
+from fdrcore.prepare.clusters import gate, is_clustered, other_cells
 from fdrcore.prepare.composition import (
     ALL_GENES,
     TYPICAL_GENE,
@@ -35,80 +29,34 @@ from fdrcore.prepare.composition import (
     typical_totals,
 )
 from fdrcore.prepare.depth import correct_depth, measure_depth
-from fdrcore.prepare.design import Design, describe_contrast
+from fdrcore.prepare.design import Design
 from fdrcore.prepare.donors import choose_donors
 from fdrcore.prepare.expression import Expression, Tick, cell_totals
 from fdrcore.prepare.labels import as_labels, column_of
-from fdrcore.prepare.needs import SPECIAL_OPTIONS
+from fdrcore.prepare.plan import in_words, make_plan
 from fdrcore.prepare.programmes import with_programmes
 from fdrcore.prepare.pseudobulk import donor_evidence, sample_table
 from fdrcore.prepare.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
-from fdrcore.prepare.settings import Settings, changed_options
+from fdrcore.prepare.settings import Settings
 from fdrcore.prepare.summaries import compare_groups, correlations, group_sums
 from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.memory import require_memory
 from fdrcore.runtime.progress import Progress
-from fdrcore.text import call_rows, counted
+from fdrcore.text import counted
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 _PASSES = 3  # the cells' totals, the genes' variances, the chosen genes' values
 _DEPTH_PASSES = {"counts": 2, "molecules": 3, "zeros": 1}  # at most
+_BYTES_PER_COUNT = 48  # The log value, the count and its square, and a copy on the way.
 _EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
-
-
-@dataclass(frozen=True)
-class Outline:
-    """What a run would do, as far as the annotations tell."""
-
-    n_cells: int
-    n_genes: int  # at most
-    family: str
-    contrast: str
-    scope: str
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    row_noun: str
-
-
-class _Plan(NamedTuple):
-    """What the settings ask for, before any value of the matrix is read."""
-
-    matrix: Matrix
-    table: pd.DataFrame
-    status: np.ndarray
-    forced: np.ndarray
-    obs: pd.DataFrame
-    response: Response
-    rows: np.ndarray
-    family: str
-
-
-def outline(adata: "AnnData", settings: Settings) -> Outline:
-    """Check the settings against the annotations, without a pass over the matrix."""
-    remarks = Remarks("preparing")
-    plan = _plan(adata, settings, remarks)
-    obs, y = plan.obs.iloc[plan.rows], plan.response.values[plan.rows]
-    read_covariates(obs, settings, y, remarks)
-    _, _, scope = choose_donors(obs, y, settings, remarks)
-    available = int((plan.status == screen.TESTED).sum())
-    noun = row_noun(plan.matrix.values, adata.n_obs)
-    return Outline(
-        n_cells=len(y),
-        n_genes=min(available, (settings.top_genes or available) + int(plan.forced.sum())),
-        family=plan.family,
-        contrast=describe_contrast(
-            settings.response, plan.response.case_label, plan.response.reference_label
-        ),
-        **_said(scope, remarks, noun),
-        row_noun=noun,
-    )
 
 
 def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None = None) -> Design:
     """Choose cells and genes, and normalise. `adata` is left unchanged, and may be on disk."""
     remarks = Remarks("preparing")
-    matrix, table, status, forced, obs, response, rows, family = _plan(adata, settings, remarks)
+    matrix, table, status, forced, obs, response, rows, family = make_plan(adata, settings, remarks)
 
     genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION]))
     sample = sample_rows(matrix.values)
@@ -172,6 +120,12 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     if scale.kind == "scaled":
         screen.warn_if_standardised(table, remarks)
     tested = table[table["status"] == screen.TESTED]
+    if not settings.needs.joint:
+        require_memory(
+            _BYTES_PER_COUNT * len(y) * tested["detected"].sum(),
+            f"Testing each of {len(tested):,} genes in {len(y):,} cells",
+            f"Use fewer cells{via('subset')}.",
+        )
     X = expression.extract(tested.index.to_numpy(), tested["detected"].to_numpy())
     facts = _gene_facts(tested, X, y, cells, scale)
     samples, codes = sample_table(cells, y)
@@ -208,32 +162,9 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     if settings.needs.grouped:
         design = with_programmes(design, settings, remarks)
     if is_clustered(settings):
-        others = partial(_other_cells, expression, profile, tested.index.to_numpy())
+        others = partial(other_cells, expression, profile, tested.index.to_numpy())
         design = gate(design, as_labels(column_of(obs, settings.response)), others, remarks)
-    return replace(design, **_said(design.scope, remarks, design.row_noun))
-
-
-def _said(scope: str, remarks: Remarks, noun: str) -> dict[str, Any]:
-    notes, warnings = (for_rows(each, noun) for each in (remarks.notes, remarks.warnings))
-    return {"scope": call_rows(scope, noun), "notes": notes, "warnings": warnings}
-
-
-def _other_cells(
-    chosen: Expression, profile: np.ndarray, tested: np.ndarray, genes: np.ndarray, share: float
-) -> np.ndarray:
-    """The values of some tested genes, in a random share of the cells that take no part."""
-    wanted = np.random.default_rng(1).random(chosen.matrix.shape[0]) < share
-    wanted[chosen.rows] = False
-    rows = np.flatnonzero(wanted)
-    if not len(rows):
-        return np.empty((0, len(genes)), np.float32)
-    totals = np.zeros(len(rows))
-    for part, _, values in read_blocks(chosen.matrix, rows, profile):
-        totals[part] += values.sum(axis=1)
-    values = replace(chosen, rows=rows, totals=np.maximum(totals, 1e-9), tick=lambda: None).extract(
-        tested[genes]
-    )
-    return values[np.isfinite(values).all(axis=1) & (totals != 0)]
+    return replace(design, **in_words(design.scope, remarks, design.row_noun))
 
 
 def _counted_genes(
@@ -249,83 +180,6 @@ def _counted_genes(
             "ones still count towards its total."
         )
     return genes
-
-
-def check_arguments(adata: "AnnData", settings: Settings) -> None:
-    if not hasattr(adata, "obsm"):
-        raise InputError(
-            f"The data must be an AnnData, not a {type(adata).__name__}. Open a file with "
-            "fdrcore.read, or give a plain matrix to fdrcore.fit."
-        )
-    if not isinstance(settings, Settings):
-        raise InputError('Give the settings as, for example, fdrcore.Settings("condition").')
-    if not adata.n_obs or not adata.n_vars:
-        raise InputError(f"The data is empty: {adata.n_obs} cells by {adata.n_vars} features.")
-
-
-def _plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> _Plan:
-    check_arguments(adata, settings)
-    regime, method = settings.regime, settings.method
-    planning.check_options(
-        settings.family,
-        regime,
-        method,
-        settings.precision,
-        settings.penalty,
-        n_splits=settings.n_splits,
-        seed=settings.seed,
-    )
-    _check_question(settings, remarks)
-    matrix = get_matrix(adata, settings.layer)
-    if settings.layer is None and matrix.name != "X" and "X" in matrix_names(adata):
-        remarks.note(f"'X' holds scaled values, so '{matrix.name}' is used instead.")
-    table = screen.catalogue(matrix.var)
-    obs, lifted = _annotations(adata, matrix, table, settings, remarks)
-    response = choose_response(obs, settings, remarks)
-    rows = np.flatnonzero(~np.isnan(response.values))
-    require_enough_cells(response, rows, settings)
-    exposure = read_exposure(obs.iloc[rows], settings)
-    y = response.values[rows]
-    if settings.needs.joint:
-        family = read_response(
-            y, len(y), settings.family, exposure, settings.size, Remarks()
-        ).family
-        regime = "high" if settings.needs.grouped else regime
-        planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
-    else:
-        family = "gaussian" if response.case_label is None else "binomial"
-    status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)
-    if not (status == screen.TESTED).any():
-        raise InputError("Every feature is excluded, so there is nothing to test. Exclude fewer.")
-    return _Plan(matrix, table, status, forced, obs, response, rows, family)
-
-
-def _check_question(settings: Settings, remarks: Remarks) -> None:
-    question, needs = settings.question, settings.needs
-    if settings.method not in needs.methods:
-        raise InputError(
-            f"Method '{settings.method}' does not answer the {question} question. Choose"
-            f" one{via('method')} of: {', '.join(needs.methods)}."
-        )
-    for name in sorted((SPECIAL_OPTIONS - set(needs.options)) & set(changed_options(settings))):
-        text = f"One setting{via(name)} does not apply to the {question} question, and is ignored."
-        remarks.warn(text, "settings")
-
-
-def _annotations(
-    adata: "AnnData", matrix: Matrix, table: pd.DataFrame, settings: Settings, remarks: Remarks
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """`.obs` plus the features that the settings use as annotations, and a mask of those."""
-    obs = adata.obs.rename(columns=str)
-    lifted = np.zeros(len(table), dtype=bool)
-    for name in columns_in_use(settings):
-        matches = ((table["feature"] == name) | (table["var_name"] == name)).to_numpy(dtype=bool)
-        lifted |= matches
-        if matches.any() and name not in obs:
-            blocks = read_blocks(matrix.values, np.arange(len(obs)), np.flatnonzero(matches)[:1])
-            obs[name] = np.concatenate([dense(block.values)[:, 0] for block in blocks])
-            remarks.note(f"'{name}' is taken from the matrix as stored, and is not tested.")
-    return obs, lifted
 
 
 def _gene_facts(

@@ -163,3 +163,9 @@ def test_the_checks_refit_this_question(replicate):
     assert shuffle_check(result, runs=10).fdr <= 0.3
     planted = planted_check(result, runs=6, n_signals=12, strength=0.6)
     assert planted.power > 0.9 and planted.fdr < 0.1 + 3 * planted.fdr_se
+
+
+def test_a_table_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("fdrcore.runtime.memory.available_memory", lambda: 10**6)
+    with pytest.raises(InputError, match=r"each of 60 genes in 600 cells needs.*subset="):
+        select(experiment())

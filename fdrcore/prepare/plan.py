@@ -1,0 +1,163 @@
+"""What the settings ask of an AnnData, checked before any pass over its matrix."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.findings import Remarks, for_rows, via
+from fdrcore.glm import planning
+from fdrcore.glm.response import read_response
+from fdrcore.io.matrices import Matrix, get_matrix, matrix_names
+from fdrcore.io.values import row_noun
+from fdrcore.prepare import screen
+from fdrcore.prepare.blocks import read_blocks
+from fdrcore.prepare.cells import (
+    Response,
+    choose_response,
+    columns_in_use,
+    read_covariates,
+    read_exposure,
+    require_enough_cells,
+)
+from fdrcore.prepare.design import describe_contrast
+from fdrcore.prepare.donors import choose_donors
+from fdrcore.prepare.needs import SPECIAL_OPTIONS
+from fdrcore.prepare.settings import Settings, changed_options
+from fdrcore.runtime.arrays import dense
+from fdrcore.text import call_rows
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a run would do, as far as the annotations tell."""
+
+    n_cells: int
+    n_genes: int  # at most
+    family: str
+    contrast: str
+    scope: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    row_noun: str
+
+
+class Plan(NamedTuple):
+    """What the settings ask for, before any value of the matrix is read."""
+
+    matrix: Matrix
+    table: pd.DataFrame
+    status: np.ndarray
+    forced: np.ndarray
+    obs: pd.DataFrame
+    response: Response
+    rows: np.ndarray
+    family: str
+
+
+def outline(adata: "AnnData", settings: Settings) -> Outline:
+    """Check the settings against the annotations, without a pass over the matrix."""
+    remarks = Remarks("preparing")
+    plan = make_plan(adata, settings, remarks)
+    obs, y = plan.obs.iloc[plan.rows], plan.response.values[plan.rows]
+    read_covariates(obs, settings, y, remarks)
+    _, _, scope = choose_donors(obs, y, settings, remarks)
+    available = int((plan.status == screen.TESTED).sum())
+    noun = row_noun(plan.matrix.values, adata.n_obs)
+    return Outline(
+        n_cells=len(y),
+        n_genes=min(available, (settings.top_genes or available) + int(plan.forced.sum())),
+        family=plan.family,
+        contrast=describe_contrast(
+            settings.response, plan.response.case_label, plan.response.reference_label
+        ),
+        **in_words(scope, remarks, noun),
+        row_noun=noun,
+    )
+
+
+def in_words(scope: str, remarks: Remarks, noun: str) -> dict[str, Any]:
+    notes, warnings = (for_rows(each, noun) for each in (remarks.notes, remarks.warnings))
+    return {"scope": call_rows(scope, noun), "notes": notes, "warnings": warnings}
+
+
+def check_arguments(adata: "AnnData", settings: Settings) -> None:
+    if not hasattr(adata, "obsm"):
+        raise InputError(
+            f"The data must be an AnnData, not a {type(adata).__name__}. Open a file with "
+            "fdrcore.read, or give a plain matrix to fdrcore.fit."
+        )
+    if not isinstance(settings, Settings):
+        raise InputError('Give the settings as, for example, fdrcore.Settings("condition").')
+    if not adata.n_obs or not adata.n_vars:
+        raise InputError(f"The data is empty: {adata.n_obs} cells by {adata.n_vars} features.")
+
+
+def make_plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> Plan:
+    check_arguments(adata, settings)
+    regime, method = settings.regime, settings.method
+    planning.check_options(
+        settings.family,
+        regime,
+        method,
+        settings.precision,
+        settings.penalty,
+        n_splits=settings.n_splits,
+        seed=settings.seed,
+    )
+    _check_question(settings, remarks)
+    matrix = get_matrix(adata, settings.layer)
+    if settings.layer is None and matrix.name != "X" and "X" in matrix_names(adata):
+        remarks.note(f"'X' holds scaled values, so '{matrix.name}' is used instead.")
+    table = screen.catalogue(matrix.var)
+    obs, lifted = _annotations(adata, matrix, table, settings, remarks)
+    response = choose_response(obs, settings, remarks)
+    rows = np.flatnonzero(~np.isnan(response.values))
+    require_enough_cells(response, rows, settings)
+    exposure = read_exposure(obs.iloc[rows], settings)
+    y = response.values[rows]
+    if settings.needs.joint:
+        family = read_response(
+            y, len(y), settings.family, exposure, settings.size, Remarks()
+        ).family
+        regime = "high" if settings.needs.grouped else regime
+        planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
+    else:
+        family = "gaussian" if response.case_label is None else "binomial"
+    status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)
+    if not (status == screen.TESTED).any():
+        raise InputError("Every feature is excluded, so there is nothing to test. Exclude fewer.")
+    return Plan(matrix, table, status, forced, obs, response, rows, family)
+
+
+def _check_question(settings: Settings, remarks: Remarks) -> None:
+    question, needs = settings.question, settings.needs
+    if settings.method not in needs.methods:
+        raise InputError(
+            f"Method '{settings.method}' does not answer the {question} question. Choose"
+            f" one{via('method')} of: {', '.join(needs.methods)}."
+        )
+    for name in sorted((SPECIAL_OPTIONS - set(needs.options)) & set(changed_options(settings))):
+        text = f"One setting{via(name)} does not apply to the {question} question, and is ignored."
+        remarks.warn(text, "settings")
+
+
+def _annotations(
+    adata: "AnnData", matrix: Matrix, table: pd.DataFrame, settings: Settings, remarks: Remarks
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """`.obs` plus the features that the settings use as annotations, and a mask of those."""
+    obs = adata.obs.rename(columns=str)
+    lifted = np.zeros(len(table), dtype=bool)
+    for name in columns_in_use(settings):
+        matches = ((table["feature"] == name) | (table["var_name"] == name)).to_numpy(dtype=bool)
+        lifted |= matches
+        if matches.any() and name not in obs:
+            blocks = read_blocks(matrix.values, np.arange(len(obs)), np.flatnonzero(matches)[:1])
+            obs[name] = np.concatenate([dense(block.values)[:, 0] for block in blocks])
+            remarks.note(f"'{name}' is taken from the matrix as stored, and is not tested.")
+    return obs, lifted
