@@ -4,20 +4,22 @@ from pathlib import Path
 
 from fdrcore.errors import InputError
 from fdrcore.io.features import make_unique
+from fdrcore.io.tables.text import marked_encoding
 
 
 def read_gene_sets(path: Path, option: str = "") -> dict[str, list[str]]:
     """`option` follows the file's name in a refusal."""
     about = f"The gene sets {path.name}{option}"
     try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
+        content = path.read_bytes()
+        text = content.decode(marked_encoding(content[:4096]) or "utf-8")
     except OSError as error:
         raise InputError(f"{about} cannot be read: {error.strerror}. Check the path.") from None
     except UnicodeError:
         raise InputError(f"{about} are not UTF-8 text. Unpack the file, or save it so.") from None
     rows = {
         number: [field.strip() for field in line.split("\t")]
-        for number, line in enumerate(lines, 1)
+        for number, line in enumerate(text.lstrip("\ufeff").splitlines(), 1)
         if line.strip()
     }
     for number, fields in (rows or {1: [""]}).items():

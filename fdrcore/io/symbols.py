@@ -13,6 +13,7 @@ from fdrcore.findings import via
 from fdrcore.io.dataset import Report
 from fdrcore.io.features import GIVEN_SYMBOLS, are_ids
 from fdrcore.io.limits import MAX_FEATURES, check_unpacked
+from fdrcore.io.tables.text import marked_encoding
 from fdrcore.text import listed
 
 _ATTRIBUTE = re.compile(r'\b(gene_id|gene_name|gene) "([^"]*)"')
@@ -47,14 +48,15 @@ def read_symbols(path: Path) -> list[tuple[str, str]]:
 
 def _lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
+        opener = gzip.open if file.read(2) == b"\x1f\x8b" else open
+    with opener(path, "rb") as file:
+        encoding = marked_encoding(file.read(4096)) or "utf-8"
     size, packed_size = 0, path.stat().st_size
-    with (gzip.open if packed else open)(
-        path, "rt", encoding="utf-8-sig", errors="replace"
-    ) as text:
+    with opener(path, "rt", encoding=encoding, errors="replace") as text:
         while line := text.readline(_LONGEST_LINE):
             size += len(line)
             check_unpacked(size, packed_size)
+            line = line.lstrip("\ufeff")
             if not line.startswith("#"):
                 yield line.rstrip("\r\n")
 

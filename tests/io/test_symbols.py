@@ -27,6 +27,7 @@ TABLES = {
     "symbol_first.csv": (
         '\ufeff"symbol","id"\r\n' + "".join(f'"{b}","{a}"\r\n' for a, b in PAIRS)
     ).encode(),
+    "excel_unicode.txt": "".join(f"{a}\t{b}\r\n" for a, b in PAIRS).encode("utf-16"),
     "semicolons.csv": "".join(f"{a};{b}\n" for a, b in PAIRS).encode(),
 }
 
@@ -68,6 +69,12 @@ def test_an_unusable_table_is_named(data, content, message):
     data.with_name("t.tsv").write_bytes(content)
     with pytest.raises(fdrcore.InputError, match=f"t.tsv: .*{message}"):
         fdrcore.read(data, symbols=data.with_name("t.tsv"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_gene_sets_are_read_in_any_unicode_encoding(tmp_path, encoding):
+    (path := tmp_path / "sets.gmt").write_bytes("IFN-γ\tnone\tSTAT1\tIRF1\r\n".encode(encoding))
+    assert read_gene_sets(path) == {"IFN-γ": ["STAT1", "IRF1"]}
 
 
 def test_a_public_table_is_downloaded_once_and_kept_only_if_it_reads(tmp_path, monkeypatch):
