@@ -25,13 +25,13 @@ with choices:
     if problem:
         st.info(said(problem), icon=":material/info:")
         widgets.link("data", "Go to the data")
-        widgets.link("cells", "See the cells, and find clusters")
+        widgets.link("cells", f"See the {pickers.row_noun()}s, and find clusters")
         st.stop()
     pickers.replicates()
     kept = "; ".join(" or ".join(labels) for labels in draft.subset(visitor).values())
     restricted = bool(visitor.settings.get("subset_columns"))
     with st.expander(
-        f"Only some cells: {plain(kept)}" if kept else "Only some cells",
+        f"Only some {pickers.row_noun()}s" + (f": {plain(kept)}" if kept else ""),
         restricted,
         icon=":material/filter_alt:",
     ):

@@ -105,4 +105,4 @@ def correlations(table: pd.DataFrame) -> go.Figure:
         hovertemplate="%{text}: %{x:.2f}<extra></extra>",
     )
     genes = {**category_axis(table["feature"]), "autorange": "reversed"}
-    return figure([bars], "Correlation across cells", yaxis=genes)
+    return figure([bars], "Correlation", yaxis=genes)

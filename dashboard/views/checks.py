@@ -121,7 +121,7 @@ def steadiness(shown: Shown) -> None:
     st.subheader("Were there enough splits?", anchor=False)
     statistics = shown.analysis.fit.statistics
     if statistics is None or len(statistics) < 2:
-        st.caption("This check is for the methods that split the cells many times.")
+        st.caption("This check is for the methods that split the data many times.")
         return
     table = state.visitor().remember(
         "stability", (shown, current.rule()), lambda: stability(shown.result())

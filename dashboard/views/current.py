@@ -17,7 +17,7 @@ Q_HELP = (
     "one false gene in ten. Choose it before you look at the list."
 )
 F_HELP = (
-    "Each gene is measured twice, in two halves of the cells. f joins the two strengths, u and "
+    "Each gene is measured twice, in two halves of the data. f joins the two strengths, u and "
     "v, into one score. Every valid f keeps the error rate, if you choose it beforehand."
 )
 OFFSET_HELP = (

@@ -56,6 +56,7 @@ def _plots(shown: Shown, name: str) -> None:
     adata = shown.run.dataset.adata if shown.run.dataset else None
     cells = gene_values(analysis, name, adata)
     groups = (str(design.reference_label), design.case_label) if design.case_label else None
+    noun = design.row_noun
     left, middle, right = st.columns(3, gap="medium")
     with left:
         st.subheader("By group" if groups else "Against the response", anchor=False)
@@ -65,27 +66,29 @@ def _plots(shown: Shown, name: str) -> None:
             response = analysis.settings.response
             chart(figures.by_response(cells, response, design.value_label), "by_response")
         st.caption(
-            "Wide where many cells lie; the line is the mean." if groups else "One point per cell."
+            f"Wide where many {noun}s lie; the line is the mean."
+            if groups
+            else f"One point per {noun}."
         )
     with middle:
-        st.subheader("On the map of cells", anchor=False)
+        st.subheader(f"On the map of {noun}s", anchor=False)
         chart(figures.on_embedding(cells, design.embedding_name), "embedding")
-        st.caption("One point per cell. Similar cells lie close together.")
+        st.caption(f"One point per {noun}. Similar {noun}s lie close together.")
     with right:
         st.subheader("Genes most like it", anchor=False)
         similar = correlated_genes(analysis, name, adata)
         chart(figures.correlations(similar), "correlated", clickable=True)
         st.caption("A gene near 1 or −1 can stand in for this one. Click a bar to open it.")
     if len(cells) < design.n_cells:
-        st.caption(f"These plots show a sample of {len(cells):,} of the {design.n_cells:,} cells.")
-    _donors(donor_means(design, name), groups, design.value_label)
+        st.caption(f"These plots show {len(cells):,} of the {design.n_cells:,} {noun}s, at random.")
+    _donors(donor_means(design, name), groups, design.value_label, noun)
 
 
-def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str) -> None:
+def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str, noun: str) -> None:
     if not means.empty:
         st.subheader("By donor", anchor=False)
         chart(figures.by_donor(means, groups, title), "by_donor")
         st.caption(
-            "Each donor's mean, from all its cells. A general effect shows in most donors. The "
+            f"Each donor's mean, from all its {noun}s. A general effect shows in most donors. The "
             "pseudobulk test adds up each donor's counts first, so a close call can differ from it."
         )

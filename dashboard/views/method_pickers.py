@@ -29,7 +29,7 @@ def method() -> None:
             min_value=1,
             max_value=MAX_SPLITS,
             step=10,
-            help="How often the cells are halved at random. More splits give a steadier list.",
+            help="How often the data is halved at random. More splits give a steadier list.",
         )
     with right:
         setting(

@@ -13,10 +13,17 @@ from dashboard.views.setting import (
     setting,
     sizes_of,
 )
-from fdrcore.io import feature_types, matrix_names
+from fdrcore.io import feature_types, matrix_names, name_of_rows
 from fdrcore.prepare import (
     NORMALIZATIONS,
 )
+
+
+def row_noun() -> str:
+    visitor = state.visitor()
+    assert visitor.dataset is not None
+    adata = visitor.dataset.adata
+    return visitor.remember("row noun", visitor.dataset, lambda: name_of_rows(adata))
 
 
 def cells() -> None:
@@ -26,8 +33,8 @@ def cells() -> None:
         "subset_columns",
         options=labels,
         default=[],
-        placeholder="All cells",
-        help="Analyse only some cells, such as one cell type.",
+        placeholder=f"All {row_noun()}s",
+        help=f"Analyse only some {row_noun()}s, such as one cell type.",
     ):
         groups(
             f"subset.{column}", column, label=f"Keep these of {plain(column)}", placeholder="All"
@@ -51,8 +58,8 @@ def replicates() -> None:
         "split_by_donor",
         f"{CONTROLS['replicate']}: the {count:,} in {plain(donor)}",
         default=False,
-        help="The result is then about donors in general, and not just these cells. Which genes "
-        "differ can be asked of two donors a side; the other questions take four.",
+        help=f"The result is then about donors in general, and not just these {row_noun()}s. "
+        "Which genes differ can be asked of two donors a side; the other questions take four.",
     ):
         settings["donor"] = donor
 
@@ -97,7 +104,7 @@ def genes() -> None:
             min_value=0.0,
             max_value=1.0,
             step=0.05,
-            help="0.10 keeps the genes detected in at least 10% of cells.",
+            help=f"0.10 keeps the genes detected in at least 10% of {row_noun()}s.",
         )
         setting(st.checkbox, "exclude_ribosomal")
         gene_list("exclude_text", "They are left out of the model.")

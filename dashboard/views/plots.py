@@ -82,7 +82,7 @@ def _caption_with_split(result: Result, caption: str) -> None:
                 min_value=1,
                 max_value=splits,
                 width=130,
-                help="The plot shows one random halving of the cells. The list draws on them all.",
+                help="The plot shows one random halving of the data. The list draws on them all.",
             )
 
 
@@ -193,8 +193,9 @@ def _dot_plot(shown: Shown) -> None:
         "dots", (shown, names), lambda: group_summary(result.analysis.design, names)
     )
     chart(selection.dot_plot(summary), "dot_plot", clickable=True)
+    noun = result.analysis.design.row_noun
     which = "strongest selected genes" if result.names else "top-ranked genes, **none selected**"
     st.caption(
-        f"The {len(names)} {which}. Size is the share of cells with the gene; colour is its mean "
-        f"in the group, against all cells, in standard deviations. {CLICK}"
+        f"The {len(names)} {which}. Size is the share of {noun}s with the gene; colour is its mean "
+        f"in the group, against all {noun}s, in standard deviations. {CLICK}"
     )

@@ -33,10 +33,9 @@ def show(result: Result) -> None:
         cells = state.visitor().remember(
             "score", (result.analysis, name), lambda: programme_values(result.analysis, name)
         )
+        title = f"Score of each {design.row_noun}"
         if design.case_label:
             groups = str(design.reference_label), design.case_label
-            chart(figures.by_group(cells, groups, "Score of each cell"), "programme_score")
+            chart(figures.by_group(cells, groups, title), "programme_score")
         else:
-            chart(
-                figures.by_response(cells, design.response, "Score of each cell"), "programme_score"
-            )
+            chart(figures.by_response(cells, design.response, title), "programme_score")

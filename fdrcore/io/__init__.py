@@ -7,7 +7,7 @@ from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, VALUE_KI
 from fdrcore.runtime.lazy import exported
 
 if TYPE_CHECKING:
-    from fdrcore.io.description import describe, label_summary, preview
+    from fdrcore.io.description import describe, label_summary, name_of_rows, preview
     from fdrcore.io.features import feature_types
     from fdrcore.io.gene_sets import read_gene_sets
     from fdrcore.io.matrices import matrix_names
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # The command line builds its flags from this package before it needs pandas or anndata.
 _HOMES = {
-    "description": ("describe", "label_summary", "preview"),
+    "description": ("describe", "label_summary", "name_of_rows", "preview"),
     "features": ("feature_types",),
     "gene_sets": ("read_gene_sets",),
     "symbols": ("read_symbols",),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from fdrcore.io.dataset import Dataset
 from fdrcore.io.features import are_ids, display_names, feature_types
@@ -13,6 +14,10 @@ from fdrcore.io.sampling import corner
 from fdrcore.io.values import row_noun, value_kind
 
 _LISTED_GROUPS = 20
+
+
+def name_of_rows(adata: AnnData) -> str:
+    return row_noun(get_matrix(adata).values, adata.n_obs)
 
 
 def describe(dataset: Dataset) -> dict[str, Any]:
@@ -26,7 +31,7 @@ def describe(dataset: Dataset) -> dict[str, Any]:
         "format": report.format,
         "cells": adata.n_obs,
         "features": adata.n_vars,
-        "row_noun": row_noun(chosen.values, adata.n_obs),
+        "row_noun": name_of_rows(adata),
         "named_by_ids": are_ids(display_names(chosen.var)),
         "feature_types": {} if types is None else _sizes(types),
         "orientation": report.orientation,

@@ -47,7 +47,10 @@ def test_a_question_that_cannot_be_asked_leaves_the_others_and_bulk_rows_are_sam
     assert "6 samples" in words(show(app, "analysis").markdown) and "Left out" in words(
         app.markdown
     )
+    assert "Only some samples" in [each.label for each in [*app.expander, *app.status]]
     assert "cells" not in " ".join(answer(fitted(app, bulk(3), questions=ALL)).notes)
+    assert "One point per sample" in words(show(app, "genes").caption)
+    show(app, "results")
     assert "at least 6" in words(
         app.segmented_control("answer").set_value("conditional").run().info
     )
