@@ -65,8 +65,10 @@ def test_glioblastoma_evidence_follows_an_independent_pseudobulk(shared_data):
     changes = bulk.loc["panobinostat"] - bulk.loc["ctrl"]
     assert result.analysis.design.donor_column == "patient_id"
     assert stats.spearmanr(table["pseudobulk_effect"], changes.mean()).statistic > 0.97
-    plain = stats.ttest_1samp(changes, 0).pvalue
-    assert (table["pseudobulk_p"][plain < 0.005] < 0.05).all()
+    # Moderation discounts a small change whose plain p-value rests on an unusually small spread.
+    large = changes.mean().abs() > changes.std().median()
+    clear = large & (stats.ttest_1samp(changes, 0).pvalue < 0.005)
+    assert clear.sum() >= 10 and (table["pseudobulk_p"][clear] < 0.05).all()
     np.testing.assert_array_equal(table["donors_agreeing"], (changes * table["effect"] > 0).sum())
 
 
