@@ -24,7 +24,7 @@ class Prior(NamedTuple):
         """The variances, given each feature's residual sum of squares."""
         return (self.freedom * self.variance + squares) / (self.freedom + freedom)
 
-    def fit(self, squares: Array, freedom: int) -> Array:
+    def fit(self, squares: Array, freedom: Array | int) -> Array:
         """The log likelihood of these sums of squares, up to what all priors share."""
         scale = self.freedom * self.variance
         spread = freedom * np.log(scale) + (freedom + self.freedom) * np.log1p(squares / scale)
@@ -57,7 +57,7 @@ def natural_spline(x: Array, terms: int) -> Array:
 
 
 def moderated_z(
-    evidence: Array, squares: Array, freedom: int, prior: Prior, least_wild: float = 0.0
+    evidence: Array, squares: Array, freedom: Array | int, prior: Prior, least_wild: float = 0.0
 ) -> Array:
     """The moderated t, as a z. `evidence` is the t at a variance of one.
 
@@ -70,7 +70,7 @@ def moderated_z(
     weight, tail = share * odds / (share * odds + 1 - share), np.zeros(len(squares))
     for part, each in ((1 - weight, prior), (weight, wild)):
         t = np.abs(evidence) / np.sqrt(each.shrink(squares, freedom))
-        tail += part * stdtr(min(freedom + each.freedom, freedom * len(squares)), -t)
+        tail += part * stdtr(np.minimum(freedom + each.freedom, freedom * len(squares)), -t)
     return np.sign(evidence) * -ndtri(np.clip(tail, 1e-300, 0.5))
 
 

@@ -18,6 +18,7 @@ _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one gr
 _ITERATIONS = 8
 _LEAST_WILD = 0.001  # Low counts vary so evenly that they hide the genes that do not.
 _SCALING_GENES = 1000
+_SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
 
 
 class Line(NamedTuple):
@@ -103,9 +104,15 @@ def fit_samples(samples: Samples) -> SampleFit:
     prior = fit_prior(squares / samples.freedom, samples.freedom, np.log(null_mean.mean(axis=0)))
     weights = null_mean / (1 + spread * null_mean)
     working = np.sign(counts - null_mean) * np.sqrt(null_deviances / weights)
-    return _moderated(
-        line, np.sign(line.slope) * np.sqrt(gain), squares, samples, prior, working, weights
-    )
+    evidence = np.sign(line.slope) * np.sqrt(gain)
+    silent = _silent_donors(samples, null_mean / depth[:, None], weights)
+    return _moderated(line, evidence, squares, samples, prior, working, weights, silent)
+
+
+def _silent_donors(samples: Samples, rates: Array, weights: Array) -> Array:
+    """For each gene, how many paired donors barely have it. Their zeros fit any change."""
+    measures = np.array([samples.members @ rates, 1 / (samples.members @ (1 / weights))])
+    return (measures < _SILENT * measures.max(axis=1, keepdims=True)).all(axis=0).sum(axis=0)
 
 
 def _fit_linear(samples: Samples) -> SampleFit:
@@ -131,18 +138,22 @@ def _moderated(
     prior: Prior,
     working: Array,
     weights: Array,
+    silent: Array | int = 0,
 ) -> SampleFit:
+    alone = np.asarray(silent) >= max(samples.blocks.max(), 1)  # One donor proves nothing.
+    own_freedom = np.maximum(samples.freedom - silent, 1)
     freedom = min(samples.freedom + prior.freedom, samples.freedom * len(squares))
     z = moderated_z(
-        evidence, squares, samples.freedom, prior, _LEAST_WILD * (samples.depth is not None)
+        evidence * ~alone, squares, own_freedom, prior, _LEAST_WILD * (samples.depth is not None)
     )
-    error = np.sqrt(prior.shrink(squares, samples.freedom) / line.information)
+    error = np.sqrt(prior.shrink(squares, own_freedom) / line.information)
+    error = np.maximum(error, alone * np.abs(line.slope))
     # No surer than the test, which may have found the feature's variance outlying.
     tail = np.maximum(ndtr(-np.abs(z)), 1e-12)
     implied = np.abs(line.slope) / np.maximum(-stdtrit(freedom, tail), 1e-9)
     error = np.where((tail > 1e-12) & (np.abs(z) > 1), np.maximum(error, implied), error)
     change = Change(line.slope, error, z, freedom)
-    return SampleFit(change, stdtrit(freedom, 0.975) * error, working, weights, prior)
+    return SampleFit(change, stdtrit(freedom, 0.975) * error, working * ~alone, weights, prior)
 
 
 def _size_factors(counts: Array, depth: Array) -> Array:

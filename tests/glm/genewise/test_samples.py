@@ -91,3 +91,24 @@ def test_a_half_in_which_a_covariate_mirrors_the_response_is_lost():
         Samples(log_values(), Y, NONE, ONE_BLOCK), covariates=(Y * (PAIRS < 2))[:, None]
     )
     assert half_changes(samples, fit_samples(samples), (np.arange(4), np.arange(4, 8))) is None
+
+
+def test_donors_without_a_gene_are_no_replicates_of_its_change():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(200 * rng.gamma(20, 1 / 20, (8, 500))).astype(float)
+    counts[:, :3] = np.array([900, 5000] * 4)[:, None]
+    counts[2:, 0], counts[4:, 1] = [0, 1, 1, 0, 0, 0], 0  # In one donor, in two, and in all.
+    samples = Samples(counts, Y, NONE, PAIRS, np.ones(8))
+    fit = fit_samples(samples)
+    one, two, four = fit.change.z[:3]
+    assert one == 0 < two < four and fit.margin[0] > fit.change.estimate[0]
+    halves = half_changes(samples, fit, (np.arange(4), np.arange(4, 8)))
+    assert [half.z[0] for half in halves] == [0, 0]
+
+
+def test_a_donor_of_few_cells_is_still_a_replicate():
+    depth = np.repeat([1, 0.05, 0.05, 0.05], 2)
+    means = np.outer(depth, np.full(500, 30.0))
+    means[1::2, 0] *= 8
+    counts = np.random.default_rng(0).poisson(means).astype(float)
+    assert fit_samples(Samples(counts, Y, NONE, PAIRS, depth)).change.z[0] > 4
