@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -107,6 +108,7 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     adata.var_names = [f"<b>{name}</b>" for name in adata.var_names]
     adata.obs["condition"] = adata.obs["condition"].cat.rename_categories({"stim": image})
     adata.obs["cell_type"] = adata.obs["cell_type"].cat.rename_categories({"B": "*B*:smile:"})
+    adata.obsm["X_umap"] = np.random.default_rng(0).normal(size=(adata.n_obs, 2))
     adata.write_h5ad(tmp_path / "names.h5ad")
     requests = []
     page.on("request", lambda request: requests.append(request.url))
