@@ -15,7 +15,7 @@ from benchmarks.peers import seconds
 from fdrcore.glm.estimators.residuals import nodewise_residuals, penalty_levels
 from fdrcore.glm.families.standard import Gaussian
 from fdrcore.glm.problem import Problem
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, standardised
 from fdrcore.simulate import PRESETS
 
 HALVES = 100
@@ -33,10 +33,6 @@ started = time.perf_counter(); fdrcore.fit(X, y).select()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 print(f"{time.perf_counter() - started:.0f} s, peak {peak:.2f} GB (target 4 GB)")
 """
-
-
-def standardised(X: Array) -> Array:
-    return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
 def compare(peer: str, theirs: float, ours: float, target: float | None = None) -> None:

@@ -87,7 +87,7 @@ def start(visitor: Visitor) -> None:
 
 def _answer(dataset: Dataset, asked: Inputs, settings: Settings, job: Job) -> Answer:
     label = QUESTIONS[settings.question].noun.capitalize()
-    job.begin(label)
+    job.begin(label, steady=asked.batch_column is not None)
     options: dict[str, Any] = {"progress": job.progress, "source": asked.source}
     if asked.batch_column is None:
         return _named(
@@ -99,7 +99,6 @@ def _answer(dataset: Dataset, asked: Inputs, settings: Settings, job: Job) -> An
             )
         )
     by = None if asked.batch_column == settings.response else asked.batch_column
-    job.begin(label, steady=True)
     batch = run_batch(
         dataset.adata,
         settings,

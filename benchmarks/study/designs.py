@@ -16,7 +16,7 @@ import fdrcore
 from fdrcore.findings import Remarks
 from fdrcore.prepare import Design, Settings, prepare
 from fdrcore.prepare.programmes import cluster
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array, dense, standardised
 from fdrcore.simulate import Planted, Sample
 from fdrcore.simulate.expression import screened_expression
 
@@ -58,11 +58,6 @@ def expression(name: str, cells: int, genes: int) -> Array:
 def comparison(name: str) -> Design:
     file, settings = COMPARISONS[name]
     return prepare(real_data(file), settings)
-
-
-def standardised(X: Array) -> Array:
-    spread = X.std(axis=0)
-    return (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)
 
 
 def planted(cells: int = 2000, genes: int = 300, **changes: Any) -> Callable[[], Planted]:

@@ -14,6 +14,7 @@ from benchmarks.study import peers
 from benchmarks.study.designs import real_data
 from fdrcore.prepare.valley import components
 from fdrcore.runtime.arrays import Array
+from fdrcore.simulate.evaluation import accuracy
 
 Records = list[dict[str, Any]]
 POPULATIONS = {
@@ -23,7 +24,6 @@ POPULATIONS = {
     "B cells": ("kang_b_8donors", "condition", "ctrl"),
     "stimulated B cells": ("kang_b_8donors", "condition", "stim"),
     "sorted NK cells": ("zheng_sorted", "subpop", "NK cell"),
-    "sorted mixture": ("zheng_sorted", "subpop", ""),
     "glioblastoma": ("glioblastoma_panobinostat", "condition", ""),
 }
 
@@ -104,7 +104,7 @@ class ByProgramme:
         members, chosen = abs(result.analysis.design.programmes), result.selection.mask
         genes = members.T @ chosen > 0
         record = _record("fdrcore", chosen, members @ sample.truth > 0)
-        power = _record("", genes, sample.truth)["power"]
+        power = accuracy(genes, sample.truth)["power"]
         return [record | {"power": power, "selected": int(genes.sum())}]
 
 
@@ -206,10 +206,4 @@ def _select(
 
 
 def _record(method: str, mask: Array, truth: Array) -> dict[str, Any]:
-    return {
-        "method": method,
-        "q": 0.1,
-        "fdp": float(np.sum(mask & ~truth) / max(mask.sum(), 1)),
-        "power": float(mask[truth].mean()) if truth.any() else float("nan"),
-        "selected": int(mask.sum()),
-    }
+    return {"method": method, "q": 0.1} | accuracy(mask, truth)

@@ -82,7 +82,7 @@ def _lists(result: Result) -> dict[str, list[str]]:
     lists["All selected genes"] = result.names
     if result.analysis.design.programmes is None:
         return lists
-    selected = result.programmes[result.programmes["selected"]]
+    selected = result.selected_programmes
     return dict(zip(selected["programme"], selected["genes"], strict=True)) | lists
 
 

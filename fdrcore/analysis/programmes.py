@@ -9,6 +9,7 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm.results import Selection
 from fdrcore.prepare import Design
+from fdrcore.runtime.arrays import standardised
 
 IN_NO_SET = "in no gene set"
 
@@ -61,8 +62,7 @@ def scores(design: Design, names: Sequence[str]) -> pd.DataFrame:
     for name in names:
         members = members_of(design, design.programme_names.index(name))
         values = design.dense(list(members.index)).astype(float)
-        spread = np.maximum(values.std(axis=0), 1e-300)
-        columns[name] = (values - values.mean(axis=0)) / spread @ np.sign(members) / len(members)
+        columns[name] = standardised(values) @ np.sign(members) / len(members)
     return pd.DataFrame(columns, index=design.cells.index)
 
 

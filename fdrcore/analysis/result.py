@@ -114,6 +114,11 @@ class Result:
         """One row per tested programme, strongest first, with its genes."""
         return programme_table(self.selection, self.analysis.design)
 
+    @property
+    def selected_programmes(self) -> pd.DataFrame:
+        """Internal: the selected rows of `programmes`."""
+        return self.programmes[self.programmes["selected"]]
+
     @cached_property
     def programme_scores(self) -> pd.DataFrame:
         """Cells by selected programmes: the mean of the standardised genes, each with its sign."""

@@ -127,7 +127,7 @@ def _run_batch(
 def _describe(result: "Result") -> list[str]:
     lines = [f"{result.analysis.design.contrast}: {result.summary}"]
     if result.names and result.analysis.design.programmes is not None:
-        for row in result.programmes[result.programmes["selected"]].itertuples():
+        for row in result.selected_programmes.itertuples():
             lines.append(_filled(f"{row.programme} ({row.direction}): {', '.join(row.genes)}"))
     elif result.names:
         more = len(result.names) - _SHOWN_GENES

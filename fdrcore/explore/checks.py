@@ -16,6 +16,7 @@ from fdrcore.prepare.settings import Settings
 from fdrcore.questions import QUESTIONS
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
+from fdrcore.simulate.evaluation import accuracy
 from fdrcore.text import counted
 
 _TELLING_POWER = 0.25
@@ -245,7 +246,7 @@ def _planted_run(
     ).select(*rule)
     mask, genes = result.selection.mask, result.table["selected"].sort_index().to_numpy()
     true = truth if design.programmes is None else abs(design.programmes) @ truth > 0
-    false_share = np.sum(mask & ~true) / max(mask.sum(), 1)
+    false_share = accuracy(mask, true)["fdp"]
     return {"fdr": false_share, "power": genes[truth].mean(), "selected": genes.sum()}
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from fdrcore.errors import InputError
 from fdrcore.prepare import Design
-from fdrcore.prepare.screen import find_genes
+from fdrcore.prepare.screen import find_sets
 
 MIN_SET = 3  # Tested genes.
 
@@ -17,10 +17,9 @@ def enrichment(
     design: Design, names: Sequence[str], sets: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
     """The hypergeometric test of each set, the strongest first. It takes genes as independent."""
-    found = find_genes(design.genes, {gene for genes in sets.values() for gene in genes})
     places, rows = {name: place for place, name in enumerate(names)}, []
-    for name, genes in sets.items():
-        members = {design.names[row] for gene in genes for row in found[gene]}
+    for name, found in find_sets(design.genes, sets).items():
+        members = {design.names[row] for row in found}
         if len(members) >= MIN_SET:
             shared = sorted(members & places.keys(), key=places.__getitem__)
             rows.append((name, len(shared), len(members), ", ".join(shared)))

@@ -15,6 +15,7 @@ from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
 from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.settings import Settings
 from fdrcore.prepare.summaries import correlations
+from fdrcore.runtime.arrays import standardised
 from fdrcore.text import suggestion
 
 if TYPE_CHECKING:
@@ -221,7 +222,5 @@ def _values(design: Design, gene: pd.Series, adata: "AnnData | None") -> np.ndar
 def _principal_components(values: np.ndarray) -> np.ndarray:
     from sklearn.utils.extmath import randomized_svd
 
-    spread = values.std(axis=0)
-    scaled = (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    left, lengths, _ = randomized_svd(scaled, 2, random_state=0)
+    left, lengths, _ = randomized_svd(standardised(values), 2, random_state=0)
     return left * lengths

@@ -17,7 +17,7 @@ from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.labels import as_labels, column_of
 from fdrcore.prepare.preparation import stored_map
 from fdrcore.prepare.scale import Scale, choose_scale
-from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.arrays import dense, standardised
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import suggestion
 
@@ -53,8 +53,7 @@ class Survey:
         """The mean of some standardised genes, each with its sign."""
         columns = pd.Index(self.genes["feature"]).get_indexer(signs.index)
         values = dense(self.values[:, columns[columns >= 0]], float)
-        scaled = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-12)
-        return scaled @ np.sign(signs.to_numpy()[columns >= 0]) / len(signs)
+        return standardised(values) @ np.sign(signs.to_numpy()[columns >= 0]) / len(signs)
 
 
 def survey(

@@ -28,7 +28,7 @@ def gene_sets(results: Mapping[str, Result]) -> bytes:
             if genes.any():
                 rows.append([f"{name}_{suffix}", about, *chosen["feature"][genes]])
         if result.analysis.design.programmes is not None:
-            for row in result.programmes[result.programmes["selected"]].itertuples():
+            for row in result.selected_programmes.itertuples():
                 rows.append(
                     [
                         f"{name}_{'_'.join(row.programme.replace('/', ' ').split())}",

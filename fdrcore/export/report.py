@@ -127,7 +127,7 @@ def _record(result: Result) -> list[str]:
 def _programmes(result: Result) -> list[str]:
     if result.analysis.design.programmes is None or not result.names:
         return []
-    chosen = result.programmes[result.programmes["selected"]]
+    chosen = result.selected_programmes
     genes = {
         f"{row.programme} ({row.direction})": ", ".join(row.genes) for row in chosen.itertuples()
     }

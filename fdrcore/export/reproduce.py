@@ -49,6 +49,8 @@ def python_script(result: Result) -> str:
 def shell_command(result: Result) -> str:
     """For a POSIX shell."""
     source, settings = _source(result), result.analysis.settings
+    if source.labels:
+        return "# The labels were made in the app, so the file lacks them: use the Python script."
     words = [f"./{path}" if path.startswith("-") else path for path in source.paths]
     words = list(map(shlex.quote, words)) + flags({"obs": source.obs or ()})
     words += flags(ReadOptions(**source.options).changed())
@@ -56,8 +58,6 @@ def shell_command(result: Result) -> str:
     options["subset"] = tuple(f"{name}={label}" for name, kept in settings.subset for label in kept)
     words += [*flags(options), "-q", repr(result.q)]
     words += flags({"f": result.f_text, "offset": result.offset})
-    if source.labels:
-        return "# The labels were made in the app, so the file lacks them: use the Python script."
     return " ".join(["fdrcore select", *words, "--out genes.csv"])
 
 

@@ -13,7 +13,7 @@ from fdrcore.findings import Remarks, via
 from fdrcore.io.features import make_unique
 from fdrcore.io.gene_sets import read_gene_sets
 from fdrcore.prepare.design import Design
-from fdrcore.prepare.screen import find_genes
+from fdrcore.prepare.screen import find_sets
 from fdrcore.prepare.settings import Settings
 from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.memory import require_memory
@@ -94,22 +94,18 @@ def _name(design: Design, genes: np.ndarray, loadings: np.ndarray) -> str:
 def _tested_members(
     given: dict[str, list[str]], design: Design, remarks: Remarks
 ) -> dict[str, np.ndarray]:
-    found = find_genes(design.genes, {gene for genes in given.values() for gene in genes})
-    members = {
-        name: np.unique([row for gene in genes for row in found[gene]]).astype(int)
-        for name, genes in given.items()
-    }
-    kept = {name: genes for name, genes in members.items() if len(genes)}
+    kept = {name: genes for name, genes in find_sets(design.genes, given).items() if len(genes)}
     if not kept:
         raise InputError(
             f"No gene of the sets{via('gene_sets')} is among the tested ones, such as "
             f"'{design.names[0]}'. Check that they use the same kind of name, or test more "
             f"genes{via('top_genes')}."
         )
+    named = len({gene for genes in given.values() for gene in genes})
     used = len(np.unique(np.hstack(list(kept.values()))))
     remarks.note(
         f"{len(kept):,} of your {counted(len(given), 'gene set')} are tested, each through its "
-        f"genes that passed the screen{via('top_genes')}: {used:,} of {len(found):,} in all. Genes "
+        f"genes that passed the screen{via('top_genes')}: {used:,} of {named:,} in all. Genes "
         "in no set are adjusted for, and never selected."
     )
     return kept

@@ -1,6 +1,6 @@
 """Choose the genes to test. Nothing here sees the response, so the error rate is untouched."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -51,6 +51,15 @@ def find_genes(table: pd.DataFrame, names: Iterable[str]) -> dict[str, np.ndarra
                 rows = key.groupby(key.map(spell)).indices
                 found |= {name: rows.get(spell(name), found[name]) for name in unmatched}
     return found
+
+
+def find_sets(table: pd.DataFrame, sets: Mapping[str, Sequence[str]]) -> dict[str, np.ndarray]:
+    """The rows of each set's genes, in order and once each."""
+    found = find_genes(table, {gene for genes in sets.values() for gene in genes})
+    return {
+        name: np.unique([row for gene in genes for row in found[gene]]).astype(int)
+        for name, genes in sets.items()
+    }
 
 
 def exclusions(

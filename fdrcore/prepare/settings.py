@@ -9,6 +9,7 @@ from typing import Any
 
 from fdrcore.errors import InputError
 from fdrcore.findings import via
+from fdrcore.glm.planning import require_choice
 from fdrcore.prepare.needs import NEEDS, Needs
 
 NORMALIZATIONS = {
@@ -77,11 +78,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not isinstance(self.response, str):
             raise InputError("The response must be the name of a column of cell annotations.")
-        if not isinstance(self.question, str) or self.question not in NEEDS:
-            raise InputError(
-                f"Unknown question {self.question!r}{via('question')}. Choose from: "
-                f"{', '.join(NEEDS)}."
-            )
+        require_choice("question", self.question, NEEDS)
         if self.clustered not in (None, True, False):
             raise InputError(f"Say True, False or None{via('clustered')}, not {self.clustered!r}.")
         if not isinstance(self.gene_sets, str | PathLike | None):

@@ -12,7 +12,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import OWN_INFORMATION
 from fdrcore.prepare import Design, Settings
 from fdrcore.questions.base import Question
-from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.arrays import dense, standardised, varies
 
 ASK_MARGINAL = Finding(
     f"To see which genes differ at all, ask the marginal question{via('question', 'marginal')}."
@@ -72,14 +72,9 @@ def _plant(
 ) -> tuple[Design, np.ndarray]:
     """Draw a response from random genes, at `strength` per standard deviation."""
     X, family = design.values_to_fit(), FAMILIES[design.family](2.0)
-    varying = np.flatnonzero(dense(X.max(axis=0)).ravel() > dense(X.min(axis=0)).ravel())
+    varying = np.flatnonzero(varies(X))
     genes = rng.choice(varying, min(count, len(varying)), replace=False)
-    chosen = dense(X[:, genes], float)
-    eta = (
-        (chosen - chosen.mean(axis=0))
-        / chosen.std(axis=0)
-        @ rng.choice([-strength, strength], len(genes))
-    )
+    eta = standardised(dense(X[:, genes], float)) @ rng.choice([-strength, strength], len(genes))
     y = family.draw(
         eta + family.two_groups * family.link(np.clip(design.y.mean(), 0.01, 0.99)), rng
     )

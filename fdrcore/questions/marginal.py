@@ -28,7 +28,7 @@ from fdrcore.prepare import Design, Settings
 from fdrcore.prepare.composition import TYPICAL_GENE
 from fdrcore.prepare.pseudobulk import describe_samples, donor_samples
 from fdrcore.questions.base import Question
-from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.arrays import dense, varies
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
@@ -62,14 +62,14 @@ def answer(
             "from the response. So a test of each gene takes over."
         )
     remarks.note(_values_note(design))
-    varies = dense(design.X.max(axis=0)).ravel() > dense(design.X.min(axis=0)).ravel()
+    varying = varies(design.X)
     return Fit(
         feature_names=np.array(design.names, dtype=str),
-        status=np.where(varies, TESTED, "constant"),
-        effects=(to_log2 or 1) * found.change.estimate * varies,
-        margins=(to_log2 or 1) * found.margin * varies,
-        statistics=None if found.statistics is None else found.statistics * varies,
-        scores=z_beyond(found.change, least) * varies,
+        status=np.where(varying, TESTED, "constant"),
+        effects=(to_log2 or 1) * found.change.estimate * varying,
+        margins=(to_log2 or 1) * found.margin * varying,
+        statistics=None if found.statistics is None else found.statistics * varying,
+        scores=z_beyond(found.change, least) * varying,
         gene_test=Z_TEST if samples is None else MODERATED_T,
         family=design.family,
         regime="moderate",

@@ -15,6 +15,17 @@ def dense(values: Any, dtype: DTypeLike | None = None) -> Array:
     return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype)
 
 
+def varies(values: Any) -> Array:
+    """Which columns are not constant."""
+    return dense(values.max(axis=0)).ravel() > dense(values.min(axis=0)).ravel()
+
+
+def standardised(values: Array) -> Array:
+    """Columns of mean 0 and variance 1. A constant one is left at 0."""
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
+
+
 def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
     """Slices of rows whose temporary copies stay small."""
     step = max(2048, _BLOCK_ENTRIES // max(n_columns, 1))

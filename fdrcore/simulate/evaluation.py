@@ -12,6 +12,7 @@ from fdrcore.glm import METHODS, cost, planning
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
+from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 from fdrcore.simulate.scenarios import Donors, Planted, Sample, Scenario
@@ -110,10 +111,12 @@ def summarise(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _score(fitted: Fit, sample: Sample, q: float, trial: Trial) -> dict[str, Any]:
-    mask, truth = fitted.select(q, trial.f, trial.offset).mask, sample.truth
+    mask = fitted.select(q, trial.f, trial.offset).mask
+    return {"method": fitted.method, "q": q} | accuracy(mask, sample.truth)
+
+
+def accuracy(mask: Array, truth: Array) -> dict[str, Any]:
     return {
-        "method": fitted.method,
-        "q": q,
         "fdp": float(np.sum(mask & ~truth) / max(mask.sum(), 1)),
         "power": float(mask[truth].mean()) if truth.any() else float("nan"),
         "selected": int(mask.sum()),

@@ -9,7 +9,7 @@ from scipy import sparse
 from fdrcore.errors import InputError
 from fdrcore.glm import FAMILIES
 from fdrcore.glm.cost import require_memory
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array, dense, standardised, varies
 from fdrcore.simulate.covariance import draw_features
 
 
@@ -74,11 +74,11 @@ class Planted:
     def draw(self, seed: int = 0) -> Sample:
         rng = np.random.default_rng(seed)
         X = sparse.csr_array(self.X) if sparse.issparse(self.X) else np.asarray(self.X)
-        varying = np.flatnonzero(dense(X.max(axis=0), float) > dense(X.min(axis=0), float))
+        varying = np.flatnonzero(varies(X))
         signs = np.zeros(X.shape[1])
         signs[varying] = self.strength * _signs(len(varying), self.n_signals, rng)
         chosen = dense(X[:, np.flatnonzero(signs)], float)
-        eta = (chosen - chosen.mean(axis=0)) / chosen.std(axis=0) @ signs[signs != 0]
+        eta = standardised(chosen) @ signs[signs != 0]
         return Sample(X, _response(self.family, self.size, self.intercept + eta, rng), signs != 0)
 
 

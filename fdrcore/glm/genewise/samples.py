@@ -156,9 +156,13 @@ def _moderated(
     return SampleFit(change, stdtrit(freedom, 0.975) * error, working * ~alone, weights, prior)
 
 
+def _most_abundant(counts: Array) -> Array:
+    return counts[:, np.argsort(-counts.sum(axis=0), kind="stable")[:_SCALING_GENES]]
+
+
 def _size_factors(counts: Array, depth: Array) -> Array:
     """Each sample's depth, as its typical well-counted gene shows it."""
-    abundant = counts[:, np.argsort(-counts.sum(axis=0), kind="stable")[:_SCALING_GENES]]
+    abundant = _most_abundant(counts)
     expected = np.outer(depth, abundant.sum(axis=0) / depth.sum()) + 0.5
     ratios, errors = np.log((abundant + 0.5) / expected), np.sqrt(1 / expected + 0.02)
     return depth * np.exp([typical_change(*each) for each in zip(ratios, errors, strict=True)])
@@ -166,8 +170,7 @@ def _size_factors(counts: Array, depth: Array) -> Array:
 
 def _dispersion(samples: Samples, depth: Array) -> float:
     """The typical squared coefficient of variation between samples, beyond that of counting."""
-    abundant = np.argsort(-samples.values.sum(axis=0), kind="stable")[:_SCALING_GENES]
-    few, spread = replace(samples, values=samples.values[:, abundant]), 0.05
+    few, spread = replace(samples, values=_most_abundant(samples.values)), 0.05
     for _ in range(3):
         mean = _glm(few, depth, spread)[1]
         levels = np.geomspace(1e-4, 4, 30)
