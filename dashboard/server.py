@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 import threading
 import time
 import webbrowser
@@ -28,6 +29,7 @@ CONFIG = {
     "server.maxUploadSize": launch.MAX_UPLOAD_MB,
     "browser.gatherUsageStats": False,
     "logger.hideWelcomeMessage": True,
+    "global.disableWidgetStateDuplicationWarning": True,  # `widgets.kept` does so on purpose.
     "client.toolbarMode": "viewer",
     "client.showErrorLinks": False,
     "runner.magicEnabled": False,
@@ -85,6 +87,9 @@ def serve(host: str, port: int, *, open_browser: bool) -> None:
         state.forget_all()
 
     script = Path(__file__).with_name("app.py")
+    # Otherwise Streamlit adds and removes it at each redraw, and an import in a worker thread
+    # can then skip an entry of the path and fail.
+    sys.path.append(str(script.parent))
     app = st.App(script, lifespan=lifespan, middleware=[Middleware(PageHeaders)])
     app.run(config=configuration(host, port))
 

@@ -1,6 +1,9 @@
 import socket
+import sys
+from unittest.mock import Mock
 
 import pytest
+from streamlit.runtime.scriptrunner.exec_code import modified_sys_path
 
 from dashboard import launch, server
 from fdrcore import InputError
@@ -76,3 +79,15 @@ def test_a_port_in_use_is_refused(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["app", "--port", str(taken.getsockname()[1])]) == 2
     assert "another --port" in capsys.readouterr().err
+
+
+def test_a_redraw_leaves_the_import_path_alone(monkeypatch):
+    scripts = []
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for name in ("get_external_ip", "get_internal_ip"):
+        monkeypatch.setattr(server.net_util, name, None)  # So that they are put back.
+    monkeypatch.setattr(server.st, "App", lambda script, **_: scripts.append(script) or Mock())
+    server.serve("127.0.0.1", 8501, open_browser=False)
+    before = list(sys.path)
+    with modified_sys_path(str(scripts[0])):
+        assert sys.path == before
