@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any, NoReturn
 
 import streamlit as st
@@ -66,8 +67,11 @@ def kept(
     wording.append(st.session_state.get("page"))  # On another page it is another widget.
     reworded = st.session_state.get(f"{key} wording", wording) != wording
     st.session_state[f"{key} wording"] = wording
-    if reworded or key not in st.session_state or st.session_state[key] != value:
+    # One that can be cleared must keep an empty default, so it is told its value each time.
+    clearable = None in (options.get("index", 0), options.get("value", 0))
+    if reworded or clearable or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
+    options = _starting_at(value, widget, options) | options
 
     def keep() -> None:
         values[key] = st.session_state[key]
@@ -75,6 +79,14 @@ def kept(
             values.pop(dependent, None)
 
     return widget(label, key=key, on_change=keep, **options)
+
+
+def _starting_at(value: Any, widget: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """A written value is sent once. A widget whose script loads later starts from its default."""
+    accepted = signature(widget).parameters
+    if "index" in accepted:
+        return {"index": options["options"].index(value)} if value in options["options"] else {}
+    return {"default" if "default" in accepted else "value": value}
 
 
 def watch(name: str) -> Job | None:

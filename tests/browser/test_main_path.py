@@ -173,3 +173,17 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
     expect(
         colleague.get_by_text(re.compile(r"fdrcore select .*-q 0\.11", re.DOTALL))
     ).to_be_visible()
+
+
+def test_q_is_right_on_a_slider_that_is_drawn_only_after_later_answers(page, cells):
+    held = []
+    page.route(re.compile(r"/Slider\.[^/]*\.js"), lambda route: held.append(route))
+    upload(page, cells)
+    button(page, "run").click()
+    expect(page.get_by_text(re.compile("adds? something of (its|their) own$"))).to_be_visible()
+    expect(button(page, "cancel_fit")).to_have_count(0)
+    page.locator(".st-key-answer button").filter(has_text="programme").click()
+    expect(page.get_by_role("combobox", name="Look at")).to_be_visible()
+    (script,) = held
+    script.continue_()
+    expect(page.get_by_role("slider")).to_have_value("0.1")
