@@ -1,6 +1,7 @@
 """Vector figures, drawn without pyplot so that they need no screen and any thread can ask."""
 
 import io
+import re
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,8 @@ _STYLE: Any = {
     "svg.hashsalt": "fdrcore",
     "pdf.fonttype": 42,
 }
+# A name can hold characters that XML forbids, even as escapes.
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")
 # matplotlib's settings and font cache belong to the whole process.
 _LOCK = threading.Lock()
 
@@ -81,4 +84,4 @@ def _render(draw: Callable[["Figure"], None], inches: tuple[float, float], kind:
         figure = Figure(figsize=inches, layout="constrained")
         draw(figure)
         figure.savefig(file, format=kind, metadata={"Creator": "fdrcore"})
-    return file.getvalue()
+    return _NOT_XML.sub("\ufffd".encode(), file.getvalue()) if kind == "svg" else file.getvalue()

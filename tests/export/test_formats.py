@@ -168,3 +168,13 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
 def test_a_bad_destination_is_explained(result, tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         write(result, tmp_path / name)
+
+
+def test_a_control_character_in_a_name_leaves_the_svg_well_formed():
+    adata = experiment()
+    adata.var_names = [f"{name}\x01\x0b" for name in adata.var_names]
+    result = analyze(adata, QUICK).select()
+    with pytest.warns(UserWarning, match="Glyph"):
+        svg = FORMATS["svg"].render(result)
+    shown = result.names[0].replace("\x01\x0b", "\ufffd\ufffd")
+    assert shown in set(ElementTree.fromstring(svg).itertext())

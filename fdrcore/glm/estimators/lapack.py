@@ -1,11 +1,13 @@
 """The inverse Cholesky factor, by LAPACK calls that release the GIL, as scipy.linalg's do not."""
 
 import ctypes
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from numba.extending import get_cython_function_address
+from scipy.linalg import cython_lapack
 
 from fdrcore.runtime.arrays import Array
 
@@ -17,7 +19,7 @@ def invert_cholesky(matrix: Array) -> bool:
 
     False if the matrix is not positive definite. Fortran sees the transpose, hence "U".
     """
-    status, size = ctypes.c_int(0), _integer(len(matrix))
+    status, size = _integer_type()(0), _integer(len(matrix))
     _routine("lapack", "spotrf", 5)(b"U", size, matrix.ctypes.data, size, ctypes.byref(status))
     if status.value == 0:
         _invert_triangle(matrix.ctypes.data, len(matrix), len(matrix))
@@ -43,7 +45,26 @@ def _invert_triangle(address: int, size: int, stride: int) -> None:
 
 
 def _integer(value: int) -> Any:
-    return ctypes.byref(ctypes.c_int(value))
+    return ctypes.byref(_integer_type()(value))
+
+
+@cache
+def _integer_type() -> Any:
+    """SciPy can be built on 32-bit or 64-bit integers. Its signature of a routine says which."""
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+        ("PyCapsule_GetName", ctypes.pythonapi)
+    )
+    return integer_type_in(name_of(cython_lapack.__pyx_capi__["spotrf"]).decode())
+
+
+def integer_type_in(signature: str) -> Any:
+    declared = signature.split(",")[1].strip(" *")
+    if declared == "int":
+        return ctypes.c_int
+    # On a little-endian machine, a 32-bit routine would use just the low half.
+    if "int64" in declared or sys.byteorder == "little":
+        return ctypes.c_int64
+    raise RuntimeError(f"The width of SciPy's LAPACK integer '{declared}' is not known.")
 
 
 @cache
