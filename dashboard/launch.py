@@ -18,7 +18,12 @@ def is_loopback(host: str) -> bool:
 
 def is_local() -> bool:
     """Whether only this machine can reach the app. An unknown address counts as reachable."""
-    return is_loopback(os.environ.get("FDRCORE_APP_HOST", ""))
+    return is_loopback(os.environ.get("FDRCORE_APP_HOST", "")) and not public_name()
+
+
+def public_name() -> str:
+    """The host name under which a proxy offers the app, if one does."""
+    return os.environ.get("FDRCORE_APP_PUBLIC_NAME", "")
 
 
 def start_file() -> Path | None:

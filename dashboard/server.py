@@ -19,15 +19,28 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from streamlit import net_util
 
 from dashboard import launch, startup, state
+from fdrcore import InputError
 
 # The browser itself refuses to load from, or send to, any other address.
 CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 
+# Every guard is named, default or not: a stray .streamlit/config.toml would otherwise decide it.
+GUARDS = {
+    "server.enableCORS": True,
+    "server.enableXsrfProtection": True,
+    "server.xsrfCookieSameSite": "lax",
+    "server.enableStaticServing": False,
+    "server.enableAgentApi": False,
+    "server.scriptHealthCheckEnabled": False,
+    "browser.serverAddress": "localhost",  # It counts as an allowed origin.
+    "browser.gatherUsageStats": False,
+    "client.allowedOrigins": [],  # Pages that may steer the app from around a frame.
+    "global.developmentMode": False,
+}
 CONFIG = {
     "server.headless": True,
     "server.fileWatcherType": "none",
     "server.maxUploadSize": launch.MAX_UPLOAD_MB,
-    "browser.gatherUsageStats": False,
     "logger.hideWelcomeMessage": True,
     "global.disableWidgetStateDuplicationWarning": True,  # `widgets.kept` does so on purpose.
     "client.toolbarMode": "viewer",
@@ -66,17 +79,30 @@ class PageHeaders:
 
 
 def configuration(host: str, port: int) -> dict[str, Any]:
-    config = {**CONFIG, "server.address": host, "server.port": port}
-    if launch.is_loopback(host):
-        config["server.allowedHosts"] = sorted({"localhost", "127.0.0.1", host})
-    else:
+    config = {**CONFIG, **GUARDS, "server.address": host, "server.port": port}
+    name = launch.public_name()
+    public = [f"[{name}]" if ":" in name else name] if name else []
+    config["server.corsAllowedOrigins"] = [f"https://{each}" for each in public]
+    if public or launch.is_loopback(host):
+        config["server.allowedHosts"] = sorted({"localhost", "127.0.0.1", host, *public})
+    if public or not launch.is_loopback(host):
         config["client.showErrorDetails"] = "type"
     return config
 
 
+def stop_address_lookups() -> None:
+    """On a connection from a foreign page, Streamlit would ask a web service for our address."""
+    for name in ("get_external_ip", "get_internal_ip"):
+        if not hasattr(net_util, name):
+            raise InputError(
+                f"Streamlit {st.__version__} has no net_util.{name}, so fdrcore cannot keep it "
+                "from contacting the internet. Upgrade fdrcore, or install streamlit==1.68.*."
+            )
+        setattr(net_util, name, lambda: None)
+
+
 def serve(host: str, port: int, *, open_browser: bool) -> None:
-    # On a connection from a foreign page, Streamlit would ask a web service for our address.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
+    stop_address_lookups()
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
@@ -100,7 +126,7 @@ def _welcome(host: str, port: int, open_browser: bool) -> None:
         time.sleep(0.05)
     url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
     print(f"fdrcore is at {url} (Ctrl+C stops it)", flush=True)
-    if not launch.is_loopback(host):
+    if not launch.is_local():
         print(f"It has no login: anyone who can reach port {port} can use it.", flush=True)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

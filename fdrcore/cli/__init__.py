@@ -9,6 +9,7 @@ from importlib import import_module
 from fdrcore.cli.output import said
 from fdrcore.errors import InputError
 from fdrcore.runtime import __version__
+from fdrcore.runtime.terminal import escape_unprintable_output, tidy_exit
 
 # Each is a module here, with `add_arguments` and `run`.
 _COMMANDS = {
@@ -27,8 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
+    escape_unprintable_output()
     try:
-        import_module(f"{__name__}.{args.command}").run(args)
+        with tidy_exit():
+            import_module(f"{__name__}.{args.command}").run(args)
         sys.stdout.flush()
     except InputError as error:
         print(said(error), file=sys.stderr)

@@ -2,11 +2,14 @@
 
 import argparse
 import os
+import re
 import socket
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from fdrcore.errors import InputError
 from fdrcore.runtime.installation import APP_ROOT
@@ -34,6 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="the only folder whose files visitors may open by path",
     )
+    parser.add_argument(
+        "--public-url",
+        metavar="URL",
+        help="the address that visitors use, if a proxy stands in front of the app",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -46,11 +54,20 @@ def run(args: argparse.Namespace) -> None:
     port = _free_port(args.host, [args.port] if args.port else DEFAULT_PORTS)
     os.environ.update(
         FDRCORE_APP_HOST=args.host,
+        FDRCORE_APP_PUBLIC_NAME="" if args.public_url is None else _host_name(args.public_url),
         FDRCORE_APP_FILE=str(args.file.resolve()) if args.file else "",
         FDRCORE_APP_DATA_FOLDER=str(args.data_folder.resolve()) if args.data_folder else "",
     )
     sys.path.insert(0, str(APP_ROOT))
     import_module("dashboard.server").serve(args.host, port, open_browser=not args.no_browser)
+
+
+def _host_name(url: str) -> str:
+    with suppress(ValueError):
+        name = urlsplit(url if "://" in url else f"//{url}").hostname or ""
+        if re.fullmatch(r"[a-z0-9_.:-]+", name):
+            return name
+    raise InputError(f"--public-url needs an address like https://genes.example.org, not {url!r}.")
 
 
 def _free_port(host: str, ports: Sequence[int]) -> int:

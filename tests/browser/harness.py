@@ -52,13 +52,23 @@ def serve(*arguments: object) -> Iterator[str]:
 @contextmanager
 def serve_command(command: Sequence[str]) -> Iterator[str]:
     """Run a server whose command ends with its port flag."""
+    port = free_port()
+    with running([*command, str(port)], port):
+        yield f"http://127.0.0.1:{port}"
+
+
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def running(command: Sequence[str], port: int) -> Iterator[subprocess.Popen[bytes]]:
     with tempfile.TemporaryFile("w+") as log:
-        server = subprocess.Popen([*command, str(port)], stdout=log, stderr=log)
+        server = subprocess.Popen(command, stdout=log, stderr=log)
         try:
             _wait_until_listening(server, port)
-            yield f"http://127.0.0.1:{port}"
+            yield server
         finally:
             server.terminate()
             try:

@@ -67,6 +67,7 @@ def test_a_local_server_answers_only_to_local_names_and_reports_nothing():
     [
         (["absent.h5ad"], "no file"),
         (["--data-folder", "absent"], "not a folder"),
+        (["--public-url", "https://*"], "needs an address"),
         (["--port", "70000"], "between 1 and 65535"),
     ],
 )
@@ -91,3 +92,17 @@ def test_a_redraw_leaves_the_import_path_alone(monkeypatch):
     before = list(sys.path)
     with modified_sys_path(str(scripts[0])):
         assert sys.path == before
+
+
+def test_behind_a_proxy_paths_are_off_without_a_folder(folder, monkeypatch):
+    monkeypatch.setenv("FDRCORE_APP_HOST", "127.0.0.1")
+    monkeypatch.setenv("FDRCORE_APP_PUBLIC_NAME", "genes.localhost")
+    monkeypatch.delenv("FDRCORE_APP_DATA_FOLDER")
+    with pytest.raises(InputError, match="Upload"):
+        launch.resolve_path(str(folder / "cells.csv"))
+
+
+def test_the_app_does_not_start_if_it_cannot_stop_the_address_lookup(monkeypatch):
+    monkeypatch.delattr(server.net_util, "get_external_ip")
+    with pytest.raises(InputError, match="get_external_ip"):
+        server.serve("127.0.0.1", 8501, open_browser=False)
