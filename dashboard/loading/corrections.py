@@ -134,7 +134,7 @@ def _controls(form: _Form, report: Report | None, *, has_metadata: bool) -> None
         form.names(
             "gene_columns",
             found.numeric_labels,
-            "Columns or rows that were taken for labels, but are genes.",
+            "Columns or rows that were taken for labels, but hold expression.",
         )
     for name, offered, guess in (
         ("sheet", found.sheets, found.sheet),

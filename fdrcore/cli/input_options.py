@@ -28,7 +28,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="the text encoding, such as utf-8, cp1252 or shift-jis")
     add("--header-line", type=int, metavar="N", help="the line with the column names; 0 for none")
     add("--name-column", metavar="COLUMN", help="the column that names the rows")
-    for flag, meaning in (("label", "labels, not a gene"), ("gene", "a gene, not labels")):
+    for flag, meaning in (("label", "labels, not a gene"), ("gene", "expression, not labels")):
         add(
             f"--{flag}-column",
             dest=f"{flag}_columns",
@@ -40,7 +40,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--na-is-label", action="store_true", help="NA and nan name a group, not a missing label")
     add("--split-names", metavar="CHARACTER", help="make labels of the cell names' parts")
     add("--sheet", help="the sheet of a workbook")
-    add("--assay", help="the assay of an .rds, genome of a 10x .h5 or modality of an .h5mu")
+    add("--assay", help="the assay, genome, modality or measure to read, if there are several")
     add("--obs-key", metavar="COLUMN", help="the column of the --obs table that names the cells")
     add(
         "--backed",

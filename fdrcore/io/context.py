@@ -16,23 +16,25 @@ class Context:
     options: ReadOptions
     report: Report = field(default_factory=Report)
     progress: Progress | None = None
-    # Loosely spelled entries of the metadata table: they show which axis holds the cells.
-    labelled_names: frozenset[str] = frozenset()
+    # Each metadata column's entries, loosely spelled: they show where a table has its samples.
+    labelled_names: dict[str, frozenset[str]] = field(default_factory=dict)
 
     def advance(self, done: int, total: int) -> None:
         if self.progress is not None:
             self.progress(min(done, total), total)
 
-    def choose_assay(self, available: Sequence[str], default: str) -> str:
-        """The assay, genome or modality to read, of those that a file holds."""
+    def choose_assay(self, available: Sequence[str], default: str, noun: str = "assay") -> str:
+        """The assay, genome, modality or measure to read, of those that a file holds."""
         chosen = self.options.assay or default
+        if self.report.assays:  # The option has chosen already, as among a workspace's objects.
+            return chosen if chosen in available else default
         if chosen not in available:
-            raise InputError(f"There is no assay {chosen!r}. Choose from {listed(available, 20)}.")
+            raise InputError(f"There is no {noun} {chosen!r}. Choose from {listed(available, 20)}.")
         self.report.assay, self.report.assays = chosen, list(available)
         others = [name for name in available if name != chosen]
         if others and self.options.assay is None:
             self.report.warn(
                 f"Only {chosen!r} was read. The file also holds {listed(others)}: "
-                f"choose the assay{via('assay')} to read one of those."
+                f"choose the {noun}{via('assay')} to read one of those."
             )
         return chosen

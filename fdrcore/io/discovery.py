@@ -9,15 +9,17 @@ from pathlib import Path
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.archives import Scratch
-from fdrcore.io.dataset import Report
+from fdrcore.io.context import Context
 from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
+from fdrcore.io.layouts import data_among, is_raw_droplets
 from fdrcore.io.metadata import LABEL_FILE
+from fdrcore.io.series_matrix import is_series_matrix
 from fdrcore.text import listed
 
 _EXTENSIONS = re.compile(
     r"(\.(gz|bz2|xz|zip|tar|tgz|h5ad|h5mu|h5|hdf5|zarr|loom|rds|rdata|rda|mtx|csv|tsv|tab|txt"
-    r"|xlsx|xlsm|xlsb|xls|ods))+$",
+    r"|xlsx|xlsm|xlsb|xls|ods|sf|results|counts?|htseq))+$",
     re.IGNORECASE,
 )
 _COMPANIONS = {
@@ -28,7 +30,8 @@ _COMPANIONS = {
 }
 _CONTENT = {"barcodes": re.compile(r"[ACGT]{10}"), "features": re.compile(r"ENS|\t")}
 _GENERIC = re.compile(
-    r"(count_?|sparse_?)?matrix|(filtered|raw)_(feature|gene)_bc_matri(x|ces)|^outs$", re.I
+    r"(count_?|sparse_?)?matrix|(sample_)?(filtered|raw)_(feature|gene)_bc_matri(x|ces)|^outs$",
+    re.I,
 )
 _NOT_DATA = re.compile(
     r"readme|licen[cs]e|md5|checksum|filelist|molecule_info|metrics_summary", re.I
@@ -53,12 +56,16 @@ class Source:
 @dataclass
 class Finder:
     scratch: Scratch
-    report: Report
+    context: Context
     confine_to: Sequence[Path] | None = None
 
-    def find(self, paths: Sequence[Path]) -> tuple[list[Source], Source | None]:
+    def find(self, paths: Sequence[Path], obs: Path | None) -> tuple[list[Source], Source | None]:
         """The data sets, and a table of labels if one came with them."""
         sources = [source for path in paths for source in self.expand(path)]
+        if obs is not None:
+            sources = [
+                each for each in sources if each.named or each.origin.resolve() != obs.resolve()
+            ]
         # A folder often holds both a compressed file and its unpacked copy.
         plain = {source.origin for source in sources}
         sources = [
@@ -72,20 +79,21 @@ class Finder:
         used = {each.origin for source in sources for each in source.companions.values()}
         sources = [source for source in sources if source.origin not in used]
 
-        tables = [
-            each
-            for each in sources
-            if each.format in _TABLES
-            and LABEL_FILE.search(each.stem)
-            and not re.search("count|expr|matrix|tpm", each.stem, re.I)
-        ]
+        tables = list(filter(_is_label_table, sources))
         labels = tables[0] if len(tables) == 1 < len(sources) else None
         sources = [source for source in sources if source is not labels]
         kept = [source for source in sources if source.named or not _is_redundant(source, sources)]
         if left_out := [source.origin.name for source in sources if source not in kept]:
-            self.report.warn(f"Left out {listed(left_out)}. Open such a file itself to read it.")
+            self.context.report.warn(
+                f"Left out {listed(left_out)}. Open such a file itself to read it."
+            )
         if not kept:
             raise InputError(f"{paths[0].name}: There is no data in it. fdrcore reads {SUPPORTED}.")
+        if raw := [each.origin.name for each in kept if is_raw_droplets(each.origin)]:
+            self.context.report.warn(
+                f"{raw[0]!r} is Cell Ranger's raw matrix, which is mostly empty droplets. Open the "
+                "filtered matrix for the cells."
+            )
         return kept, labels
 
     def expand(self, path: Path) -> list[Source]:
@@ -131,7 +139,8 @@ class Finder:
             found += stores + [
                 Path(parent, name) for name in files if _EXTENSIONS.search(name) or "." not in name
             ]
-        return sorted(found)
+        inside = sorted(path.relative_to(folder) for path in found)
+        return [folder / path for path in data_among(inside, self.context)]
 
     def check_confined(self, path: Path) -> None:
         if self.confine_to is None or self.scratch.holds(path):
@@ -207,17 +216,20 @@ def _starts_like(source: Source, role: str) -> bool:
         return _CONTENT[role].search(file.readline(200)) is not None
 
 
+def _is_label_table(source: Source) -> bool:
+    if source.format is Format.TEXT and is_series_matrix(source.path):
+        return True
+    named_so = LABEL_FILE.search(source.stem) is not None
+    holds_values = re.search("count|expr|matrix|tpm", source.stem, re.I)
+    return source.format in _TABLES and named_so and not holds_values
+
+
 def _is_redundant(source: Source, sources: list[Source]) -> bool:
-    """Cell Ranger writes each sample filtered and raw, as .h5 and as a folder, among tables."""
+    """Tables that were found beside a matrix, and a matrix folder beside its own .h5."""
     if source.format in _TABLES:
         return any(other.format not in _TABLES and not other.named for other in sources)
-    place = _place(source)
-    others = {_place(other): other for other in sources if other is not source}
-    filtered = re.sub(r"raw_(?=(feature|gene|probe)_bc)", "filtered_", place).replace(
-        "probe_bc", "feature_bc"
-    )
-    is_twin = place in others and source.format is Format.MATRIX_MARKET
-    return is_twin or (filtered != place and filtered in others)
+    others = {_place(other) for other in sources if other is not source}
+    return source.format is Format.MATRIX_MARKET and _place(source) in others
 
 
 def _place(source: Source) -> str:

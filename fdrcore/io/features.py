@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -102,7 +102,7 @@ def _filled(column: pd.Series, fallback: pd.Index) -> pd.Index:
     return pd.Index(np.where(np.isin(text, ["", "nan", "NA"]), fallback, text), dtype=str)
 
 
-def are_ids(names: pd.Index) -> bool:
+def are_ids(names: pd.Index | Sequence[str]) -> bool:
     sample = names[:: max(1, len(names) // 500)]
     pattern = re.compile(rf"{ENSEMBL_ID}|^\d+$|_at$|^ILMN_\d|^[NX][MR]_\d|^AT[1-5CM]G\d{{5}}")
     return sum(bool(pattern.search(name)) for name in sample) > len(sample) / 2

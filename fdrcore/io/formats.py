@@ -57,7 +57,8 @@ def identify(path: Path) -> Format:
         start = file.read(4096)
     if not start:
         raise InputError("The file is empty. Choose another, or copy this one again.")
-    if start.startswith(b"\x89HDF"):
+    # mudata and MATLAB put a block of their own before the signature.
+    if any(start.startswith(b"\x89HDF\r\n", at) for at in (0, 512, 1024, 2048)):
         return _identify_hdf5(path)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _identify_zip(path)

@@ -12,9 +12,10 @@ from fdrcore.findings import via
 from fdrcore.io.context import Context
 from fdrcore.io.dataset import Report
 from fdrcore.io.metadata import Metadata
-from fdrcore.io.names import are_numbered, loose_spelling, name_parts
+from fdrcore.io.names import are_numbered, contained_name, loose_spelling, name_parts
 from fdrcore.text import counted, listed
 
+_MOST_SAMPLES = 5000
 _SPELLINGS: tuple[tuple[Callable[[str], str], str], ...] = (
     (str, ""),
     (loose_spelling, "ignoring punctuation, which R changes (-1 to .1)"),
@@ -31,14 +32,14 @@ def join_metadata(adata: AnnData, metadata: Metadata, context: Context) -> None:
         )
     keys = metadata.keys if wanted is None else {wanted: metadata.keys[wanted]}
     labels = metadata.labels
-    match = _best_match(adata, keys)
+    match = _best_match(adata, keys) or _match_within_names(list(adata.obs_names), keys)
     if match is not None:
         report.obs_key = match.column
         labels = labels.drop(columns=match.column, errors="ignore")
         _refuse_conflicts(labels, match)
         _report_match(adata, match, keys[match.column], report)
         rows = match.rows
-    elif are_numbered(adata.obs_names) and len(labels) == adata.n_obs:
+    elif wanted is None and are_numbered(adata.obs_names) and len(labels) == adata.n_obs:
         report.warn("The cells have no names, so the metadata table was joined row by row.")
         rows = np.arange(adata.n_obs)
     else:
@@ -81,6 +82,22 @@ def _best_match(adata: AnnData, keys: dict[str, list[str]]) -> _Match | None:
         if best is not None and (best.rows >= 0).any():
             return best
     return None
+
+
+def _match_within_names(names: list[str], keys: dict[str, list[str]]) -> _Match | None:
+    """A pipeline names a sample by its file or its measure, as in "aligned/S1.bam"."""
+    if len(names) > _MOST_SAMPLES:
+        return None
+    matches = []
+    for column, values in keys.items():
+        spelled = pd.Index(map(loose_spelling, values))
+        if spelled.is_unique:
+            known = set(spelled)
+            found = [contained_name(loose_spelling(name), known) for name in names]
+            rows = spelled.get_indexer(pd.Index(found, dtype=object))
+            if (rows >= 0).any() and pd.Index(rows[rows >= 0]).is_unique:
+                matches.append(_Match(column, "", "as part of the name", spelled, rows))
+    return max(matches, key=lambda match: (match.rows >= 0).sum(), default=None)
 
 
 def _names_to_match(adata: AnnData, keys: dict[str, list[str]]) -> Iterator[dict[str, list[str]]]:

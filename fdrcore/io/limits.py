@@ -7,7 +7,6 @@ from fdrcore.text import size_text
 MAX_CELLS = 50_000_000
 MAX_FEATURES = 5_000_000
 MAX_LINE_CHARACTERS = 100_000_000
-MAX_SHEET_CELLS = 100_000_000
 MAX_FILES = 500_000
 MAX_NESTING = 6
 MAX_UNPACKED_BYTES = 100 * 10**9
@@ -29,6 +28,11 @@ def check_shape(cells: int, features: int) -> None:
 def check_memory(size: float) -> None:
     remedy = "save it as a sparse .h5ad, which is read from disk in pieces, or save fewer cells."
     require_memory(size, "Reading it", f"If the file is not damaged, {remedy}")
+
+
+def sheet_memory(file_size: int) -> int:
+    """Far more than the cells of a workbook need. Only the empty space between them takes more."""
+    return 400 * 10**6 + 200 * file_size
 
 
 def check_unpacked(size: int, packed_size: int) -> None:

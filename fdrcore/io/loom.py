@@ -1,5 +1,7 @@
 """Loom files, read with h5py: loompy rejects files that other tools write."""
 
+import html
+import re
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +56,7 @@ def _attributes(
     for name, item in group.items():
         if not isinstance(item, h5py.Dataset):
             continue
-        values = item.asstr(errors="replace")[()] if item.dtype.kind in "SO" else item[()]
+        values = _texts(item) if item.dtype.kind in "SO" else item[()]
         if item.dtype.names:  # SCope stores tables as record arrays.
             columns |= {f"{name}_{part}": values[part] for part in item.dtype.names}
         elif item.ndim == 1:
@@ -64,3 +66,11 @@ def _attributes(
     key = next((name for name in name_columns if name in columns), None)
     names = numbers if key is None else columns.pop(key)
     return pd.DataFrame(columns, index=pd.Index(names).astype(str)), arrays
+
+
+def _texts(item: h5py.Dataset) -> np.ndarray:
+    """Loom 2 is ASCII, with XML's numeric escapes for all else."""
+    texts = np.asarray(item.asstr(errors="replace")[()], dtype=object)
+    for at in np.flatnonzero(["&#" in text for text in texts.flat]):
+        texts.flat[at] = re.sub(r"&#x?\w+;", lambda found: html.unescape(found[0]), texts.flat[at])
+    return texts

@@ -3,6 +3,7 @@
 import re
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 from pathlib import Path
 
 import pandas as pd
@@ -14,13 +15,14 @@ from fdrcore.io.features import make_unique
 from fdrcore.io.formats import Format, identify
 from fdrcore.io.names import loose_spelling
 from fdrcore.io.options import ReadOptions
+from fdrcore.io.series_matrix import is_series_matrix, sample_labels
 from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import find_table
 from fdrcore.io.tables.text import text_rows
 from fdrcore.io.tables.workbook import sheet_rows
 
 LABEL_FILE = re.compile(
-    r"meta(data|[\W_]|$)|annot(?!ated)|label(?!l?ed)|pheno|coldata|design|clinical"
+    r"meta(data|[\W_]|$)|(?<!contig_)annot(?!ated)|label(?!l?ed)|pheno|coldata|design|clinical"
     r"|(sample|cell).?(sheet|info)|^(samples|cells|obs)$",
     re.IGNORECASE,
 )
@@ -31,8 +33,12 @@ class Metadata:
     labels: pd.DataFrame
     keys: dict[str, list[str]]  # Each column that could name the cells, spelled as in the file.
 
-    def loose_names(self) -> frozenset[str]:
-        return frozenset(loose_spelling(key) for keys in self.keys.values() for key in set(keys))
+    def loose_names(self, key: str | None) -> dict[str, frozenset[str]]:
+        return {
+            name: frozenset(map(loose_spelling, set(values)))
+            for name, values in self.keys.items()
+            if key in (None, name)
+        }
 
 
 def from_frame(frame: pd.DataFrame) -> Metadata:
@@ -79,9 +85,16 @@ def _columns(
     path: Path, kind: Format, options: ReadOptions
 ) -> tuple[list[str], list[list[str]], Context]:
     own = Context(options)
+    if kind is Format.TEXT and is_series_matrix(path):
+        if not (found := sample_labels(path, options.encoding)):
+            raise InputError("This series matrix describes no samples. Download it again.")
+        return list(found), list(found.values()), own
     with closing((sheet_rows if kind is Format.WORKBOOK else text_rows)(path, own)) as rows:
         table = find_table(rows, own, pad=True)
-        columns = zip(*(row.fields for row in table.rows), strict=True)
+        body = list(table.rows)
+        # Directives, such as QIIME's "#q2:types", follow the header.
+        body = list(dropwhile(lambda row: re.match("#[A-Za-z]", row.text), body)) or body
+        columns = zip(*(row.fields for row in body), strict=True)
         return table.header, [list(column) for column in columns], own
 
 

@@ -1,7 +1,8 @@
 """Names of cells and genes: repeats, other spellings, labels inside them, Excel's damage."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
+from itertools import combinations
 
 import pandas as pd
 from anndata import AnnData
@@ -13,6 +14,7 @@ from fdrcore.io.features import make_unique, symbols
 from fdrcore.text import counted, listed
 
 _MOST_GROUPS = 100
+_MOST_WORDS = 16
 _MONTH = "(Jan|Feb|Mar|Mär|Mrz|Apr|May|Jun|Jul|Aug|Sept?|Oct|Okt|Nov|Dec|Dez)"
 _DATE = re.compile(
     rf"(?i:\d\d?[-./ ]+{_MONTH}([-./ ]\d{{2,4}})?|{_MONTH}[- ]\d\d)|X\d\d?\.{_MONTH}"
@@ -33,6 +35,17 @@ def are_numbered(names: pd.Index) -> bool:
 def loose_spelling(name: str) -> str:
     """A name as R's make.names leaves it, less the X that it puts before a digit."""
     return re.sub(r"^X(?=\d)", "", re.sub(r"[\W_]", ".", name))
+
+
+def contained_name(name: str, known: Container[str]) -> str | None:
+    """The longest known name that is whole words of this one: S1 in "runs/S1.bam".
+
+    Both are loosely spelled. A bare number would match by chance.
+    """
+    parts = name.split(".")[-_MOST_WORDS:]
+    runs = (".".join(parts[start:end]) for start, end in combinations(range(len(parts) + 1), 2))
+    found = (run for run in runs if run in known and re.search(r"[^\d.]", run) and len(run) > 1)
+    return max(found, key=len, default=None)
 
 
 def tell_names_apart(adata: AnnData, report: Report) -> None:

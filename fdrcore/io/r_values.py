@@ -3,16 +3,19 @@
 Converting a whole Seurat object fails on what does not matter here: functions, images, graphs.
 """
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import RObject, RObjectType
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
 from scipy import sparse
 
 from fdrcore.io import limits
 
 _PLAIN = (RObjectType.STR, RObjectType.INT, RObjectType.REAL, RObjectType.LGL)
+_TIME_UNITS = {"Date": "D", "POSIXct": "s"}
 
 
 class UnsupportedError(Exception):
@@ -82,14 +85,15 @@ class RValue:
 
     @property
     def is_matrix(self) -> bool:
-        return "Dim" in self.attributes or len(self._shape()) == 2
+        return "Dim" in self.attributes or len(self.shape) == 2
 
-    def _shape(self) -> tuple[int, ...]:
+    @property
+    def shape(self) -> tuple[int, ...]:
         size = self.attributes.get("Dim") or self.attributes.get("dim")
         return () if size is None else tuple(map(int, size.array()))
 
     def matrix(self) -> Any:
-        slots, shape = self.attributes, self._shape()
+        slots, shape = self.attributes, self.shape
         if len(shape) != 2:
             raise UnsupportedError(self.describe())
         limits.check_shape(max(shape), min(shape))
@@ -128,9 +132,19 @@ class RValue:
             levels = np.array([None, *self.attributes["levels"].array()], dtype=object)
             order = list(dict.fromkeys(level for level in levels if level is not None))
             return pd.Categorical(levels[np.nan_to_num(values).astype(int)], categories=order)
+        if unit := next((_TIME_UNITS[name] for name in self.classes if name in _TIME_UNITS), None):
+            return self._dates(values, unit)
         if self._node.info.type is RObjectType.LGL and values.dtype != bool:
             return pd.array(values, dtype="boolean")
         return values
+
+    def _dates(self, values: np.ndarray, unit: str) -> np.ndarray:
+        """As text, as a table has them: a count of days since 1970 would pass for a measurement."""
+        times = pd.to_datetime(values.astype(float), unit=unit, errors="coerce", utc=True)
+        with suppress(KeyError, ValueError):
+            times = times.tz_convert(self.attributes["tzone"].strings()[0] or "UTC")
+        texts = times.strftime("%Y-%m-%d" if unit == "D" else "%Y-%m-%d %H:%M:%S")
+        return texts.to_numpy(dtype=object, na_value=None)
 
     def columns(self) -> dict[str, Any]:
         """The plain columns of a data frame, base or Bioconductor's."""
@@ -139,6 +153,24 @@ class RValue:
             for name, item in self.items().items()
             if item._node.info.type in _PLAIN and not item.is_matrix
         }
+
+
+def parse(content: bytes, extension: str) -> RValue:
+    compact = {**DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_strings}
+    return RValue(parse_data(content, extension=extension, altrep_constructor_dict=compact).object)
+
+
+def _deferred_strings(state: RObject) -> tuple[Any, Any]:
+    """as.character() of numbers, which R stores as the numbers. rdata spells their NA "nan"."""
+    source = state.value[0]
+    numbers = np.ma.filled(np.ma.asarray(source.value).astype(float), np.nan)
+    # R writes no whole number of the type integer as 1e+05.
+    scipen = replace(state.value[1], value=99) if source.value.dtype.kind == "i" else state.value[1]
+    filled = replace(state, value=(replace(source, value=numbers), scipen))
+    info, strings = DEFAULT_ALTREP_MAP[b"deferred_string"](filled)
+    for at in np.flatnonzero(np.isnan(numbers)):
+        strings[at].value = None
+    return info, strings
 
 
 def _resolved(node: RObject) -> RObject:

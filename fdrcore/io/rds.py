@@ -1,5 +1,6 @@
 """Seurat and SingleCellExperiment objects, matrices and data frames saved from R."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,25 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from rdata.parser import parse_data
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.io import limits
 from fdrcore.io.context import Context
 from fdrcore.io.names import numbered
-from fdrcore.io.r_values import RValue, UnsupportedError
+from fdrcore.io.r_values import RValue, UnsupportedError, parse
 from fdrcore.io.tables.reader import read_rows
 from fdrcore.io.tables.roles import choose_orientation
 from fdrcore.io.tables.rows import Row
+from fdrcore.io.tables.sheet_process import cell_text
 from fdrcore.io.tables.vocabulary import gene_evidence
-from fdrcore.io.tables.workbook import cell_text
 from fdrcore.text import listed
 
+_CORRECTED_COUNTS, _NORMALISED, _INTEGRATED = 1, 2, 3
+_BUNDLED = ("counts", "E")
 _EXPORT = 'saveRDS(as({counts}, "dgCMatrix"), "counts.rds"); write.csv({labels}, "labels.csv")'
-_SEURAT_EXPORT = _EXPORT.format(
-    counts='SeuratObject::LayerData(x, layer = "counts")', labels="x[[]]"
-)
+# The default assay may be an integrated one, and a split assay gives only its first layer.
+_SEURAT_EXPORT = (
+    'a <- x[["RNA"]]; if (inherits(a, "Assay5")) a <- SeuratObject::JoinLayers(a); '
+) + _EXPORT.format(counts='SeuratObject::LayerData(a, layer = "counts")', labels="x[[]]")
 _SCE_EXPORT = _EXPORT.format(
     counts="SummarizedExperiment::assay(x)", labels="SummarizedExperiment::colData(x)"
 )
@@ -36,14 +40,14 @@ def read_rds(path: Path, context: Context) -> AnnData:
     content = path.read_bytes()
     is_workspace = content.startswith(b"RD")
     try:
-        value = RValue(parse_data(content, extension=".rda" if is_workspace else ".rds").object)
+        value = parse(content, ".rda" if is_workspace else ".rds")
     except NotImplementedError as error:
         raise _export_advice(f"something that only R can read ({error})") from None
     except (ValueError, EOFError, IndexError, AssertionError, RuntimeError):
         raise _export_advice("an object that is cut short, damaged or readable only by R") from None
     del content
     try:
-        if is_workspace or (value.is_list and not value.classes):
+        if is_workspace or (value.is_list and not value.classes and not _is_bundle(value)):
             value = _choose_object(value, context)
         return _read_object(value, context)
     except UnsupportedError as error:
@@ -55,7 +59,7 @@ def read_rds(path: Path, context: Context) -> AnnData:
 def _export_advice(what: str) -> InputError:
     return InputError(
         f"The file holds {what}, which cannot be read here. In R, load it as x and export it. "
-        f"From Seurat (after UpdateSeuratObject, if it is old): "
+        "From Seurat (after UpdateSeuratObject, if it is old; RNA is the assay with the counts): "
         f"{_SEURAT_EXPORT}  From SingleCellExperiment: {_SCE_EXPORT}  "
         "Then open counts.rds, with labels.csv as the metadata table."
     )
@@ -64,6 +68,7 @@ def _export_advice(what: str) -> InputError:
 def _choose_object(container: RValue, context: Context) -> RValue:
     items = container.items()
     ranked = [name for name, item in items.items() if "assays" in item.attributes]
+    ranked += [name for name, item in items.items() if _is_bundle(item)]
     ranked += [name for name, item in items.items() if item.is_matrix]
     ranked += [name for name, item in items.items() if "data.frame" in item.classes]
     if not ranked:
@@ -77,14 +82,16 @@ def _read_object(value: RValue, context: Context) -> AnnData:
     slots = value.attributes
     if "assays" in slots and "meta.data" in slots:
         context.report.format = "a Seurat object"
-        # In a list of objects, the assay option has chosen the object.
-        return _read_seurat(slots, context, choose_assay=not context.report.assays)
+        return _read_seurat(slots, context)
     if "assays" in slots and "colData" in slots:
         context.report.format = f"a {value.classes[0]} object"
         return _read_experiment(slots)
     if "data.frame" in value.classes:
         context.report.format = "an R data frame"
         return read_rows(_frame_rows(value), context)
+    if _is_bundle(value):
+        context.report.format = f"an R {(value.classes or ['list'])[0]}"
+        return _read_bundle(value.items(), context)
     context.report.format = "an R matrix"
     values, (rows, columns) = value.matrix(), value.dimnames()
     # By R's convention genes are in rows, unless the names say otherwise.
@@ -94,6 +101,23 @@ def _read_object(value: RValue, context: Context) -> AnnData:
     if choose_orientation(evidence, context, usual="genes-in-rows"):
         return AnnData(_flipped(values), obs=across, var=down)
     return AnnData(_flipped(values.T), obs=down, var=across)
+
+
+def _is_bundle(value: RValue) -> bool:
+    """A list of a matrix and what belongs to it, as from edgeR, limma or tximport."""
+    items = value.items() if value.is_list else {}
+    return any(name in items and items[name].is_matrix for name in _BUNDLED)
+
+
+def _read_bundle(items: dict[str, RValue], context: Context) -> AnnData:
+    matrices = [name for name, item in items.items() if item.is_matrix and name != "design"]
+    matrix = items[context.choose_assay(matrices, next(filter(matrices.__contains__, _BUNDLED)))]
+    values, (genes, cells) = matrix.matrix(), matrix.dimnames()
+    obs = _frame(
+        items.get("samples") or items.get("targets"), cells or numbered("column", values.shape[1])
+    )
+    var = _frame(items.get("genes"), genes or numbered("row", values.shape[0]))
+    return AnnData(_flipped(values), obs=obs, var=var)
 
 
 def _flipped(values: Any) -> Any:
@@ -135,12 +159,20 @@ def _assemble(
     return adata
 
 
-def _read_seurat(slots: dict[str, RValue], context: Context, *, choose_assay: bool) -> AnnData:
+def _read_seurat(slots: dict[str, RValue], context: Context) -> AnnData:
     assays = slots["assays"].items()
-    name = "RNA" if "RNA" in assays else slots["active.assay"].strings()[0]
-    if choose_assay:
-        name = context.choose_assay(list(assays), name)
+    active = slots["active.assay"].strings()[0]
+    name = min(
+        assays,
+        key=lambda name: (_distance_from_counts(name, assays[name]), name != "RNA", name != active),
+    )
+    name = context.choose_assay(list(assays), name)
     assay = assays[name].attributes
+    if _distance_from_counts(name, assays[name]) == _INTEGRATED:
+        context.report.warn(
+            f"The assay {name!r} holds batch-corrected values. Each cell has borrowed from others, "
+            f"so the error rate does not hold for them. Test the counts' assay{via('assay')}."
+        )
     if "layers" in assay:
         genes, cells, matrices = _version_5_layers(assay, context)
     else:
@@ -164,6 +196,17 @@ def _read_seurat(slots: dict[str, RValue], context: Context, *, choose_assay: bo
     reductions = slots["reductions"].items() if "reductions" in slots else {}
     embeddings = {key: each.attributes["cell.embeddings"] for key, each in reductions.items()}
     return _assemble(matrices, obs, var, embeddings)
+
+
+def _distance_from_counts(name: str, assay: RValue) -> int:
+    slots = assay.attributes
+    stored = slots["layers"].items() if "layers" in slots else slots
+    counts = [each for key, each in stored.items() if key.split(".")[0] == "counts"]
+    if not counts or 0 in counts[0].shape:
+        return _INTEGRATED if re.search("(?i)integrated|mnn|reconstructed", name) else _NORMALISED
+    if name.upper() in ("ADT", "HTO"):
+        return _NORMALISED  # Counts, but not of genes.
+    return _CORRECTED_COUNTS if "SCTAssay" in assay.classes or name == "SCT" else 0
 
 
 def _version_5_layers(

@@ -12,7 +12,7 @@ from anndata import AnnData
 from fdrcore.errors import InputError
 from fdrcore.io import metadata
 from fdrcore.io.archives import Scratch
-from fdrcore.io.checks import check_structure, report_contents
+from fdrcore.io.checks import check_structure, report_contents, without_summaries
 from fdrcore.io.context import Context
 from fdrcore.io.dataset import Dataset, Report
 from fdrcore.io.discovery import Finder, Source, group_labels
@@ -92,7 +92,8 @@ def read(
     sheet
         The sheet of a workbook. By default, the largest.
     assay
-        The assay of a Seurat object, genome of a 10x file or modality of an .h5mu.
+        The assay of a Seurat object, genome of a 10x file, modality of an .h5mu, or measure of
+        a table that has several for each sample, such as "TPM".
     obs_key
         The column of `obs` that holds the cells' names.
     backed
@@ -132,7 +133,7 @@ def load(
         with warnings.catch_warnings():
             # The libraries warn of repeated names and old formats; the report says what matters.
             warnings.simplefilter("ignore")
-            finder = Finder(scratch, context.report, confine_to)
+            finder = Finder(scratch, context, confine_to)
             adata = _assemble(paths, obs_path or obs, finder, context)
     except BaseException:
         scratch.remove()
@@ -146,10 +147,10 @@ def _assemble(
     paths: tuple[Path, ...], obs: AnyPath | pd.DataFrame | None, finder: Finder, context: Context
 ) -> AnnData:
     report = context.report
-    sources, label_source = finder.find(paths)
+    sources, label_source = finder.find(paths, obs if isinstance(obs, Path) else None)
     labels = _read_labels(obs, label_source, paths, finder, context)
     if labels is not None:
-        context.labelled_names = labels.loose_names()
+        context.labelled_names = labels.loose_names(context.options.obs_key)
     if len(sources) == 1:
         adata = _read_source(sources[0], context)
     else:
@@ -204,7 +205,7 @@ def _read_source(source: Source, context: Context) -> AnnData:
     with about(source.origin.name):
         adata = _READERS[source.format.name](source.path, context=context, **companions)
         check_structure(adata)
-    return adata
+        return without_summaries(adata, context)
 
 
 def _read_and_stack(sources: list[Source], context: Context) -> AnnData:
@@ -215,7 +216,7 @@ def _read_and_stack(sources: list[Source], context: Context) -> AnnData:
         parts.append(_read_source(source, own))
         reports.append(own.report)
     for name, value in vars(reports[0]).items():
-        if name not in ("notes", "warnings"):
+        if name not in ("notes", "warnings") and not (name.startswith("assay") and report.assays):
             setattr(report, name, value)
     report.orientation_is_certain = all(own.orientation_is_certain for own in reports)
     for kind, add in (("notes", report.note), ("warnings", report.warn)):

@@ -1,6 +1,7 @@
 """Several data sets as one, with the file as a label."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 import anndata
@@ -14,12 +15,17 @@ from fdrcore.io.dataset import Report
 from fdrcore.io.features import gene_ids, make_unique, symbols
 from fdrcore.io.matrices import matrix_names
 from fdrcore.io.names import are_numbered
-from fdrcore.io.options import VALUE_KINDS
+from fdrcore.io.options import VALUE_KINDS, ValueKind
 from fdrcore.io.sampling import sample_block
 from fdrcore.io.values import value_kind
 from fdrcore.text import counted, listed
 
 FILE_LABEL = "file"
+_PROGRAM_SUFFIX = re.compile(
+    r"([._-]?ReadsPerGene\.out|[._-](genes?|isoforms|quants?|abundance|(feature|read|raw)?counts?"
+    r"|htseq|rsem|salmon|kallisto|star))+$",
+    re.IGNORECASE,
+)
 
 
 def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> AnnData:
@@ -63,9 +69,7 @@ def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> An
 
 def _refuse_mixed_values(parts: Sequence[AnnData], labels: Sequence[str]) -> None:
     kinds = {
-        value_kind(part.X): label
-        for part, label in zip(parts, labels, strict=True)
-        if part.X is not None
+        _kind(part): label for part, label in zip(parts, labels, strict=True) if part.X is not None
     }
     if len(kinds) > 1:
         found = " and ".join(
@@ -75,6 +79,12 @@ def _refuse_mixed_values(parts: Sequence[AnnData], labels: Sequence[str]) -> Non
             f"The files cannot be stacked: {found}. Every gene would differ between them. "
             "Give files with the same kind of values."
         )
+
+
+def _kind(part: AnnData) -> ValueKind:
+    """One sample alone does not show whether its fractions are estimated counts."""
+    kind = value_kind(part.X)
+    return kind if part.n_obs > 1 or kind in ("counts", "scaled") else "normalized"
 
 
 def _point_out_copies(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> None:
@@ -99,6 +109,13 @@ def _gene_keys(parts: Sequence[AnnData]) -> list[pd.Index]:
 
 
 def _name_cells_apart(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> None:
+    if all(part.n_obs == 1 for part in parts) and _name_no_sample([p.obs_names[0] for p in parts]):
+        shorter = [_PROGRAM_SUFFIX.sub("", label) or label for label in labels]
+        for part, name in zip(
+            parts, shorter if len(set(shorter)) == len(parts) else labels, strict=True
+        ):
+            part.obs_names = [name]
+        return
     distinct = [set(part.obs_names) for part in parts]
     if len(set.union(*distinct)) == sum(map(len, distinct)):
         return
@@ -109,4 +126,13 @@ def _name_cells_apart(parts: Sequence[AnnData], labels: Sequence[str], report: R
         )
     report.note(
         f"The files share cell names, so each now starts with its file: {parts[0].obs_names[0]!r}."
+    )
+
+
+def _name_no_sample(names: list[str]) -> bool:
+    """Whether the files' single columns are unnamed, all alike, or named by an alignment."""
+    return (
+        len(set(names)) == 1
+        or are_numbered(pd.Index(names))
+        or all(name.endswith((".bam", ".sam", ".cram")) for name in names)
     )

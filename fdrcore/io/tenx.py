@@ -14,6 +14,7 @@ from scipy import sparse
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.context import Context
+from fdrcore.io.layouts import usual_genome
 from fdrcore.io.options import ReadOptions
 from fdrcore.io.stores import stored_size
 from fdrcore.io.tables.labels import label_frame
@@ -30,9 +31,8 @@ def read_tenx_h5(path: Path, context: Context) -> AnnData:
         groups = [
             name for name, item in file.items() if hasattr(item, "keys") and "barcodes" in item
         ]
-        human_first = min(groups, key=lambda name: not name.startswith(("hg", "GRCh")))
         # Cell Ranger 2 has a group for each genome; later versions have one matrix.
-        genome = None if "matrix" in groups else context.choose_assay(groups, human_first)
+        genome = None if "matrix" in groups else context.choose_assay(groups, usual_genome(groups))
         group = file[genome or "matrix"]
         features, cells = map(int, group["shape"][:2])
         limits.check_shape(cells, features)

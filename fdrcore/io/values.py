@@ -7,8 +7,8 @@ import numpy as np
 from fdrcore.io.options import ValueKind
 from fdrcore.io.sampling import sample_block
 
-# 2 to the power of 30 is a billion: no logged expression value is larger.
-_LARGEST_LOG = 30
+# 2 to the power of 30 is a billion: no logged count is larger, though an intensity can be.
+_LARGEST_LOG, LARGEST_LOG_INTENSITY = 30, 50
 _LARGEST_TYPICAL_COUNT = 1e4  # Mass spectrometers' intensities are far larger.
 _LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of one.
 
@@ -23,9 +23,15 @@ def value_kind(values: Any) -> ValueKind:
     block = np.nan_to_num(sample_block(values), nan=0, posinf=0, neginf=0)
     if block.min() < 0:
         return "scaled"
-    if np.abs(block - np.rint(block)).max() < 1e-4:
+    if not block.any():
         return "counts"
     block = block[block.any(axis=1)]
+    if are_proportions(block):
+        return "normalized"
+    if np.abs(block - np.rint(block)).max() < 1e-4:
+        return "normalized" if are_intensities(block) else "counts"
+    if _are_log_intensities(block):
+        return "log"
     if have_equal_totals(block) or are_rescaled_counts(block):
         return "normalized"
     if _are_estimated_counts(block):
@@ -52,6 +58,29 @@ def unlog(values: np.ndarray, base: float) -> np.ndarray:
 def have_equal_totals(block: np.ndarray) -> bool:
     totals = block.sum(axis=1)
     return len(totals) >= 3 and np.ptp(totals) < 1e-4 * totals.mean()
+
+
+def are_proportions(block: np.ndarray) -> bool:
+    """Shares of 1, perhaps with the rare features removed, or percentages."""
+    totals = block.sum(axis=1)
+    if block.shape[1] < 3 or not (block % 1).any():
+        return False
+    return bool(totals.max() < 1.01 or np.abs(totals - 100).max() < 1)
+
+
+def are_intensities(block: np.ndarray) -> bool:
+    """Even the smallest value is more than a typical gene's count."""
+    return bool(block.any() and block[block != 0].min() > _LARGEST_TYPICAL_COUNT)
+
+
+def _are_log_intensities(block: np.ndarray) -> bool:
+    """Far from zero and close together. They can pass 30, and have equal totals (quantiles)."""
+    positive = block[block > 0]
+    if not 4 < positive.max() <= LARGEST_LOG_INTENSITY or len(positive) < block.size / 2:
+        return False
+    known = np.ma.masked_equal(block, 0)
+    steady = np.ma.median(known.var(axis=0) / known.mean(axis=0)) < 0.3
+    return bool(steady and np.quantile(positive, 0.05) > positive.max() / 8)
 
 
 def base_of_logged_counts(block: np.ndarray) -> float | None:

@@ -73,3 +73,18 @@ def write_tenx(folder, frame, *, prefix="", features="features", columns=3, zipp
             paths[at].write_bytes(gzip.compress(path.read_bytes()))
             path.unlink()
     return paths
+
+
+SAMPLES = [f"S{at:02}" for at in range(1, 13)]
+
+
+def bulk(seed=0, genes=60):
+    """Samples by genes, with unequal depths."""
+    rng = np.random.default_rng(seed)
+    means = np.outer(rng.uniform(0.6, 1.6, len(SAMPLES)), rng.lognormal(5, 1, genes))
+    names = [f"ENSG{100000 + 7 * at:011}" for at in range(genes)]
+    return pd.DataFrame(rng.negative_binomial(20, 20 / (20 + means)), SAMPLES, names)
+
+
+def sample_sheet(names=SAMPLES):
+    return pd.DataFrame({"sample": names, "condition": CONDITION[: len(names)]})

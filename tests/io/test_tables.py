@@ -3,7 +3,6 @@
 import datetime
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -223,14 +222,6 @@ def test_a_workbook_with_a_title_and_other_sheets(tmp_path, flip):
     assert list(opened(path, path, sheet="values").adata.obs["condition"]) == CONDITION
     with pytest.raises(InputError, match=r"no sheet 'x'. Choose from 'labels', 'values'"):
         opened(path, sheet="x")
-
-
-def test_a_sheet_of_absurd_extent_is_refused(tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "gene", 1
-    book.save(tmp_path / "book.xlsx")
-    with pytest.raises(InputError, match="1,048,576 rows and 16,384 columns"):
-        opened(tmp_path / "book.xlsx")
 
 
 def test_a_wide_table_with_a_knocked_out_gene_is_not_pivoted(tmp_path):

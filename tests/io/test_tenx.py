@@ -68,7 +68,7 @@ def write_h5(path, frame, types):
     with h5py.File(path, "w") as file:
         group = file.create_group("matrix")
         group.update(data=values.data, indices=values.indices, indptr=values.indptr)
-        group.update(shape=frame.shape[::-1], barcodes=np.array(CELLS, "S"))
+        group.update(shape=frame.shape[::-1], barcodes=np.array(list(frame.index), "S"))
         for name, texts in {
             "id": IDS,
             "name": GENES,
@@ -98,7 +98,7 @@ def test_a_whole_cell_ranger_folder_gives_the_filtered_cells_once(tmp_path):
     (tmp_path / "web_summary.html").write_text("<html>")
     dataset = opened(tmp_path)
     assert_holds(dataset, FRAME)
-    assert "raw_feature_bc_matrix.h5" in warned(dataset)
+    assert "only the called cells" in noted(dataset)
 
 
 def test_a_missing_or_mismatched_file(tmp_path):
@@ -126,3 +126,49 @@ def test_a_damaged_matrix(tmp_path, body, message):
     matrix.write_text("%%MatrixMarket matrix coordinate integer general\n" + body)
     with pytest.raises(InputError, match=message):
         opened(tmp_path)
+
+
+def write_run(folder, name, frame, kinds=("mtx", "h5")):
+    folder.mkdir(parents=True, exist_ok=True)
+    if "mtx" in kinds:
+        write_tenx(folder / name, frame, zipped=True)
+    if "h5" in kinds:
+        write_h5(folder / f"{name}.h5", frame, ["Gene Expression"] * 8)
+
+
+@pytest.mark.parametrize("kinds", [("mtx",), ("h5",), ("mtx", "h5")])
+@pytest.mark.parametrize("below", ["count", ""])
+def test_cell_ranger_multi_gives_each_samples_called_cells(tmp_path, kinds, below):
+    outs = tmp_path / "run" / "outs"
+    write_run(outs / "multi" / "count", "raw_feature_bc_matrix", counts(1), kinds)
+    if not below:  # This layout also has all samples' cells together.
+        write_run(outs, "filtered_feature_bc_matrix", FRAME, kinds)
+    for sample, frame in (("ctrl", FRAME[:6]), ("stim", FRAME[6:])):
+        home = outs / "per_sample_outs" / sample / below
+        write_run(home, "sample_filtered_feature_bc_matrix", frame, kinds)
+        write_run(home, "sample_raw_feature_bc_matrix", counts(2), kinds)
+        (home / "filtered_contig_annotations.csv").write_text("barcode,chain\nA,TRA\n")
+    (tmp_path / "run" / "_log").touch()
+    write_run(tmp_path / "run" / "SC_MULTI_CS" / "files", "filtered_feature_bc_matrix", FRAME)
+    for given in (outs, outs.parent):
+        dataset = opened(given)
+        assert_holds(dataset, FRAME)
+        assert list(dataset.adata.obs["file"]) == ["ctrl"] * 6 + ["stim"] * 6
+        assert dataset.report.warnings == []
+
+
+def test_cell_ranger_2_with_two_genomes_gives_each_cell_once(tmp_path):
+    for stage, seed in (("filtered", 0), ("raw", 2)):
+        for genome, frame in (("hg19", counts(seed)), ("mm10", counts(seed + 1))):
+            write_tenx(tmp_path / f"{stage}_gene_bc_matrices" / genome, frame, features="genes")
+    assert_holds(opened(tmp_path), FRAME)
+    assert_holds(opened(tmp_path, assay="mm10"), counts(1))
+
+
+def test_raw_droplets_are_not_stacked_with_cells_and_are_named_when_alone(tmp_path):
+    write_run(tmp_path / "a" / "outs", "filtered_feature_bc_matrix", FRAME)
+    write_run(tmp_path / "b" / "outs", "raw_feature_bc_matrix", counts(1))
+    dataset = opened(tmp_path)
+    assert_holds(dataset, FRAME)
+    assert "'b/outs': only raw droplets" in warned(dataset).replace("\\\\", "/")
+    assert "empty droplets" in warned(opened(tmp_path / "b"))

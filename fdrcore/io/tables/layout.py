@@ -11,7 +11,7 @@ from fdrcore.findings import via
 from fdrcore.io.context import Context
 from fdrcore.io.tables.numbers import number_share
 from fdrcore.io.tables.rows import SEPARATOR, Row
-from fdrcore.io.tables.vocabulary import names_an_axis
+from fdrcore.io.tables.vocabulary import STAR_SUMMARIES, names_an_axis
 from fdrcore.text import listed
 
 _HEAD_FIELDS = 50_000
@@ -50,7 +50,7 @@ def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> T
     at = _header_position(head, fields, width) if line is None else 0 if line else None
     if at is None:
         header, start = [""] * width, _first_data_row(head, fields, width) or 0
-        if line is None:
+        if line is None and not _starts_a_count_file(fields[start]):
             context.report.warn(
                 f"No header was found, so line {head[start].line} was read as data. If it holds "
                 f"the column names, set the header line{via('header_line', head[start].line)}."
@@ -68,6 +68,11 @@ def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> T
             "The table has a header and no rows. Copy the file again, or choose another."
         )
     return Table(header, [row.fields for row in first], chain(first, body))
+
+
+def _starts_a_count_file(fields: list[str]) -> bool:
+    """As HTSeq and STAR write them, with no header."""
+    return fields[0] in STAR_SUMMARIES or (len(fields) == 2 and fields[1].isdecimal())
 
 
 def _take_head(rows: Iterator[Row]) -> list[Row]:

@@ -1,6 +1,7 @@
 """A long table, with one row for each cell and gene."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.findings import via
+from fdrcore.io import limits
 from fdrcore.io.context import Context
 from fdrcore.io.tables import vocabulary as words
 from fdrcore.io.tables.blocks import blocks, not_a_number
@@ -42,6 +45,11 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
     cells = [at for at in columns if is_a(words.CELL_AXIS, header[at])]
     measured = [at for at in numeric if header[at] and at not in genes + cells]
     values = [at for at in numeric if is_a(words.VALUE_COLUMN, header[at])]
+    if values and not genes:
+        analytes = [at for at in texts if is_a(words.ANALYTE_AXIS, header[at])]
+        variety = {at: len(set(table.column(at))) for at in analytes}
+        # Of those that tell all apart, the one with the readable names.
+        genes = sorted(analytes, key=lambda at: (-variety[at], header[at].lower() != "assay"))
     if genes and cells and (values or len(measured) == 1):
         # A table can name both the sample and the cell.
         cell = min(
@@ -53,6 +61,7 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
         is_wide = (one_row_a_cell and len(measured) > 3) or (cell in numeric and not values)
         return None if is_wide else LongColumns(cell, genes[0], (values or measured)[0])
     if len(texts) != 2 or len(values or measured or numeric) != 1 or len(numeric) > 2:
+        _refuse_if_long(table, texts, len(numeric), context)
         return None
     first, second = (table.column(at) for at in texts)
     pairs, fewer, more = (
@@ -70,6 +79,27 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
     )
     gene, cell = texts if choose_orientation(evidence, context) else texts[::-1]
     return LongColumns(cell, gene, (values or measured or numeric)[0])
+
+
+def _refuse_if_long(table: Table, texts: list[int], n_numeric: int, context: Context) -> None:
+    """Genes that repeat down a column, once for each sample, cannot be read as a wide table."""
+    columns = {at: table.column(at) for at in texts}
+    variety = {at: len(set(column)) for at, column in columns.items()}
+    rows, options = len(table.head), context.options
+    corrected = options.orientation != "auto" or options.name_column is not None
+    if corrected or n_numeric > 10 or max(variety.values(), default=rows) > rows / 2:
+        return
+    for gene, cell in permutations(texts, 2):
+        axes = (words.GENE_AXIS, words.ANALYTE_AXIS)
+        named = any(is_a(axis, table.header[gene]) for axis in axes)
+        are_genes = variety[gene] >= 5 and (named or gene_evidence(sorted(set(columns[gene]))) >= 2)
+        if are_genes and len(set(zip(columns[gene], columns[cell], strict=True))) == rows:
+            raise InputError(
+                "This seems to be a long table, with a row for each "
+                f"{_title(table.header, cell)} and {_title(table.header, gene)}. Name its "
+                "three columns 'sample', 'gene' and 'value'. If it is not, set the "
+                f"orientation{via('orientation')}."
+            )
 
 
 def read_long(table: Table, columns: LongColumns, context: Context) -> AnnData:
@@ -97,11 +127,18 @@ def read_long(table: Table, columns: LongColumns, context: Context) -> AnnData:
             f"{gene_names[gene[at]]!r}. Keep one row for each pair, or name the cells apart."
         )
     shape = (len(cell_names), len(gene_names))
-    matrix = sparse.csr_matrix((np.concatenate(values), (cell, gene)), shape=shape)
+    listed_values = np.concatenate(values)
+    measured = is_a(words.INTENSITY, header[columns.value]) or (listed_values < 0).any()
+    if measured:  # On such a scale, zero does not mean "none".
+        limits.check_memory(8 * shape[0] * shape[1])
+        matrix = np.full(shape, np.nan)
+        matrix[cell, gene] = listed_values
+    else:
+        matrix = sparse.csr_matrix((listed_values, (cell, gene)), shape=shape)
     report.note(
         f"Pivoted a long table: cells from {_title(header, columns.cell)}, genes from "
         f"{_title(header, columns.gene)} and values from {_title(header, columns.value)}. "
-        "Pairs that it does not list count as zero."
+        f"Pairs that it does not list count as {'missing' if measured else 'zero'}."
     )
 
     cell_labels, gene_labels, unused = [], [], []

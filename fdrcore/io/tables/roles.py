@@ -9,9 +9,13 @@ from fdrcore.findings import via
 from fdrcore.io.context import Context
 from fdrcore.io.names import loose_spelling
 from fdrcore.io.tables import vocabulary as words
+from fdrcore.io.tables.columns import gene_columns, sample_columns
 from fdrcore.io.tables.layout import Table
-from fdrcore.io.tables.numbers import is_missing, number_share
+from fdrcore.io.tables.measures import name_star_columns
+from fdrcore.io.tables.numbers import number_share
 from fdrcore.io.tables.vocabulary import gene_evidence, is_a
+
+_MOST_ANNOTATIONS = 50  # More are other samples or measures, and not worth their memory.
 
 
 @dataclass(frozen=True)
@@ -19,10 +23,12 @@ class Roles:
     genes_in_rows: bool
     name_column: int | None
     value_columns: list[int]
+    value_names: list[str]
     label_columns: list[int]  # About the rows: labels of cells, or annotations of genes.
 
 
 def assign_roles(table: Table, context: Context) -> Roles:
+    name_star_columns(table)
     options, header = context.options, table.header
     shares = [number_share(list(column)) for column in zip(*table.head, strict=True)]
     # Rows of labels under the header put some text in every column.
@@ -39,19 +45,25 @@ def assign_roles(table: Table, context: Context) -> Roles:
     others = [at for at in range(len(header)) if at != name_column]
     genes_in_rows = _orientation(table, name_column, others, numeric, text_rows, context)
 
-    guessed = _numeric_labels(table, [at for at in others if numeric[at]], genes_in_rows)
-    labels = {at for at in guessed if header[at] not in options.gene_columns}
-    labels |= {at for at in others if header[at] in options.label_columns}
-    context.report.numeric_labels += [header[at] for at in sorted(labels) if header[at]]
-    labels |= {at for at in others if not numeric[at] and header[at] not in options.gene_columns}
-    values = [at for at in others if at not in labels]
+    candidates = [at for at in others if numeric[at] and header[at] not in options.label_columns]
+    serial = [at for at in candidates[:3] if _counts_up(table.column(at), 8)]
+    if len(serial) == 1 < len(candidates):
+        candidates.remove(serial[0])
+    named = (sample_columns if genes_in_rows else gene_columns)(table, candidates, context)
+    named = {at: header[at] for at in others if header[at] in options.gene_columns} | named
+    values, labels = sorted(named), [at for at in others if at not in named]
+    if genes_in_rows and context.report.assays:  # The other measures are reported as such.
+        labels = [at for at in labels if not numeric[at] or words.describes_a_gene(header[at])]
+    context.report.numeric_labels += [header[at] for at in labels if numeric[at] and header[at]]
+    if genes_in_rows and len(labels) > _MOST_ANNOTATIONS:
+        labels = [at for at in labels if not numeric[at]]
     if not values:
         raise InputError(
             "The table has no columns of expression values. If it holds the cells' labels, give "
             f"it as the metadata table{via('obs')} beside the expression file. Otherwise set the "
             f"delimiter{via('delimiter')} or name its gene columns{via('gene_columns')}."
         )
-    return Roles(genes_in_rows, name_column, values, sorted(labels))
+    return Roles(genes_in_rows, name_column, values, [named[at] for at in values], labels)
 
 
 def choose_orientation(evidence: int, context: Context, *, usual: str = "cells-in-rows") -> bool:
@@ -90,6 +102,7 @@ def _name_column(table: Table, numeric: list[bool], context: Context) -> int | N
     row_numbers = None
     for at, name in enumerate(table.header):
         named_so = words.names_an_axis(name) and has_header and (at < 3 or bool(name))
+        named_so |= numeric[at] and at == 0 and _holds_ids(table, context)
         if numeric[at] and not (named_so and at < 3 and name not in ("x", "X")):
             continue
         values = table.column(at)
@@ -111,6 +124,17 @@ def _name_column(table: Table, numeric: list[bool], context: Context) -> int | N
     return row_numbers
 
 
+def _holds_ids(table: Table, context: Context) -> bool:
+    """Whether the numbers in the first column name the rows."""
+    name, values = table.header[0], table.column(0)
+    if len(set(values)) < len(values) or not all(map(str.isdecimal, values)):
+        return False
+    known = context.labelled_names.get(name, frozenset())
+    return (
+        words.is_id(name) or is_a(words.GENE_ID, name) or 2 * len(known & {*values}) > len(values)
+    )
+
+
 def _counts_up(values: Sequence[str], fewest: int) -> bool:
     if len(values) < fewest or not values[0].isdecimal():
         return False
@@ -130,7 +154,11 @@ def _orientation(
     corner = "" if name_column is None else table.header[name_column]
     texts = [table.header[at] for at in others if not numeric[at]]
 
-    evidence = gene_evidence(down) - gene_evidence(across)
+    of_genes = {name for name in across[:30] + across[-30:] if words.measure_rank(name) is not None}
+    evidence = gene_evidence(down) - gene_evidence(
+        [name for name in across if name not in of_genes]
+    )
+    evidence += 3 * (3 * len(of_genes) >= len(across) or any(map(words.NOT_A_GENE.fullmatch, down)))
     evidence += 3 * is_a(words.GENE_AXIS, corner) - 2 * is_a(words.CELL_AXIS, corner)
     evidence += 2 * any(is_a(words.GENE_ANNOTATION, name) for name in texts)
     evidence -= 3 * any(is_a(words.CELL_LABEL, name) for name in texts)
@@ -151,36 +179,6 @@ def _are_labelled(names: list[str], context: Context) -> bool:
     """Whether the metadata table knows these names. Bare numbers match by chance."""
     if not context.labelled_names:
         return False
-    known = sum(
-        loose_spelling(name) in context.labelled_names for name in names if not name.isdigit()
-    )
-    return known > len(names) / 2
-
-
-def _numeric_labels(table: Table, numeric: list[int], genes_in_rows: bool) -> set[int]:
-    serial = {at for at in numeric[:3] if _counts_up(table.column(at), 8)}
-    labels = serial if len(serial) == 1 < len(numeric) else set()
-    if genes_in_rows:
-        return labels | {at for at in numeric if is_a(words.GENE_ANNOTATION, table.header[at])}
-    edges = {*numeric[:30], *numeric[-30:]}
-    labels |= {
-        at for at in numeric if words.is_numeric_label(table.header[at], at_edge=at in edges)
-    }
-    return labels | _fractions_among_counts(table, [at for at in numeric if at not in labels])
-
-
-def _fractions_among_counts(table: Table, numeric: list[int]) -> set[int]:
-    """A few columns of fractions at the edge of a table of counts are measurements, not genes."""
-    if len(numeric) < 20 or len(table.head) < 10:
-        return set()
-    fractions, with_counts = set(), 0
-    for at in numeric:
-        values = {value for value in set(table.column(at)) if not is_missing(value)}
-        if not all(re.fullmatch(r"\d+([.,]0*)?", value) for value in values):
-            fractions.add(at)
-            if len(fractions) > min(10, len(numeric) // 10):
-                return set()
-        with_counts += len(values) > 1
-    inner = [at for at in numeric if at not in fractions]
-    at_edges = all(at < inner[3] or at > inner[-4] for at in fractions)
-    return fractions if at_edges and with_counts > 3 * len(fractions) else set()
+    spelled = [loose_spelling(name) for name in names if not name.isdigit()]
+    known = (sum(name in keys for name in spelled) for keys in context.labelled_names.values())
+    return max(known) > len(names) / 2

@@ -170,7 +170,7 @@ def _separate(number: int, line: str, rest: Iterator[tuple[int, str]], delimiter
     """The line with SEPARATOR between its fields. A quoted field may take further lines."""
     if delimiter == " ":
         line = line.strip(" ")
-    if '"' not in line or (line.startswith("#") and line.count('"') % 2):
+    if '"' not in line or (line.startswith(("#", "!")) and line.count('"') % 2):
         return _separate_plain(line, delimiter)
     try:
         if line.count('"') % 2:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from fdrcore.io.features import ENSEMBL_ID, ID_COLUMNS, SYMBOL_COLUMNS, plain_name
+from fdrcore.io.features import ENSEMBL_ID, ID_COLUMNS, SYMBOL_COLUMNS, are_ids, plain_name
 
 
 def _whole(*patterns: str) -> re.Pattern[str]:
@@ -16,10 +16,14 @@ GENE_AXIS = _whole(
     r"(hgnc|mgi|hugo)?symbols?|(ensembl|entrez|ncbi)gene(id)?|idref|targetid",
 )
 CELL_AXIS = _whole(
-    r"(cell|sample|barcode|cellbarcode|spot|subject|patient|specimen|obs)s?(id|name)?s?"
+    r"(cell|sample|barcode|cellbarcode|spot|subject|patient|specimen|obs)s?(id|name|index)?s?"
 )
 ANY_AXIS = _whole(r"|ids?|index|names?|rows?|rownames?|rowid|unnamed0|x")
-VALUE_COLUMN = _whole(r"(umi|read|raw)?counts?|values?|expr(ession)?|umis?|n|reads|[tc]pm|[fr]pkm")
+ANALYTE_AXIS = _whole(r"assay|analyte|olinkid|uniprot(id)?|proteingroups?|metabolite")
+INTENSITY = _whole(r"npx|intensity|abundance|quantity|(pg)?maxlfq|pgquantity|concentration")
+VALUE_COLUMN = _whole(
+    r"(umi|read|raw)?counts?|values?|expr(ession)?|umis?|n|reads|[tc]pm|[fr]pkm", INTENSITY.pattern
+)
 TOTAL = _whole(r"(grand|row|column)?(totals?|sums?)")
 CELL_LABEL = _whole(
     r"y|response|outcome|target|labels?|class|groups?|condition|status|phenotype|genotype",
@@ -42,6 +46,73 @@ GENE_ANNOTATION = _whole(
     r"description|(gene)?(bio)?type|featuretypes?|index|basemean|mean|average",
     TOTAL.pattern,
 )
+GENE_ID = _whole(r"(ncbi|entrez)(gene)?(id)?|tax(on)?id")
+_GENE_STATISTIC = _whole(
+    r"(gene|tx|chrom|cds|exon)?(start|end|length|len|size)(bp|pos|position)?|pos(ition)?|efflength",
+    r"gc(content|percent)",
+    GENE_ID.pattern,
+    r"fc|lfc(se)?|stat|aveexpr|logcpm|median|sd|stdev|variance|dispersion|score|rank",
+)
+_STATISTIC_WORD = re.compile(
+    r"(?<![a-z])(log2?[\W_]?(fc|ratio|fold[\W_]?change)|fold[\W_]?change|[pq][\W_]?val(ue)?|padj"
+    r"|p[\W_]adj(ust(ed)?)?|fdr|(base)?mean|avg|average|vs)(?![a-z])",
+    re.IGNORECASE,
+)
+# A word of a longer name, as in OS_days or AgeAtDiagnosis.
+_CLINICAL_WORDS = frozenset(
+    [
+        "age",
+        "days",
+        "months",
+        "years",
+        "year",
+        "os",
+        "pfs",
+        "dfs",
+        "rfs",
+        "dss",
+        "pfi",
+        "survival",
+        "followup",
+        "diagnosis",
+        "death",
+        "relapse",
+        "recurrence",
+        "time",
+        "date",
+        "stage",
+        "grade",
+        "status",
+        "score",
+        "purity",
+        "bmi",
+        "weight",
+        "height",
+        "dose",
+        "sex",
+        "gender",
+    ]
+)
+
+# What a column can measure of a sample, the fittest for testing first. A space is any punctuation.
+MEASURES = (
+    r"(?:max )?lfq intensity|reporter intensity corrected",
+    r"(?:reporter )?intensity|abundances?",
+    r"(?:(?:raw|read|umi|expected|est) )?counts?|num reads|unstranded",
+    r"forward|reverse|stranded (?:first|second)",
+    r"norm(?:ali[sz]ed)?(?: counts?)?|[tc]pm(?: unstranded)?",
+    r"[fr]pkm(?: uq)?(?: unstranded)?|ibaq",
+    r"(?:unique )?peptides|coverage|iso pct",
+)
+_MEASURE_PATTERNS = [re.compile(each.replace(" ", "")) for each in MEASURES]
+
+STAR_SUMMARIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
+# Reads that belong to no gene, as counters list them among the genes; decoys and contaminants.
+NOT_A_GENE = re.compile(
+    rf"{'|'.join(STAR_SUMMARIES).replace('_', '[-_.]')}|X?__\w+|Unassigned[-_]\w+|\*"
+    r"|[-_X]*(no[-_]feature|ambiguous|too[-_]low[-_]aQual|not[-_]aligned|alignment[-_]not[-_]unique)"
+    r"|UNMAPPED|UNINTEGRATED|UNGROUPED|(REV|CON)__.+"
+)
 
 _SURE_GENE = re.compile(
     rf"^({ENSEMBL_ID}|AT[1-5CM]G\d{{5}}|Y[A-P][LR]\d{{3}}[WC]|ILMN_\d|[NX][MR]_\d)|_at$|Rik$"
@@ -57,6 +128,7 @@ _SURE_CELL = re.compile(
     r"|untreated|stim|wt|ko|tumou?r|normal|dmso)(?![a-z])|^s[\W_]?\d{1,3}$",
     re.IGNORECASE,
 )
+_REPORTER = re.compile(r"[gyrcb]fp|tomato|cherry|venus|luc|cre$|lacz|puro|neo$", re.IGNORECASE)
 _SYMBOL = re.compile(r"[A-Z][A-Za-z0-9]{1,9}([-.][A-Za-z0-9]{1,4})?")
 
 
@@ -64,10 +136,45 @@ def is_a(kind: re.Pattern[str], name: str) -> bool:
     return kind.fullmatch(plain_name(name)) is not None
 
 
+def measure_rank(name: str) -> int | None:
+    return next((at for at, each in enumerate(_MEASURE_PATTERNS) if is_a(each, name)), None)
+
+
+def is_id(name: str) -> bool:
+    return re.search(r"[_ .](?i:id|index|idx)$|[a-z]{2}I([Dd]|ndex)$", name) is not None
+
+
 def is_numeric_label(name: str, *, at_edge: bool) -> bool:
     """Deep inside a table a short name is more likely a gene: the fly has y, run and Stim."""
-    is_id = at_edge and re.search(r"[_ .](id|ID|Id)$|[a-z]{2}I[Dd]$", name) is not None
-    return is_id or ((at_edge or len(name) > 4) and is_a(CELL_LABEL, name))
+    if at_edge:
+        parts = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)
+        if is_id(name) or (parts[1:] and not _CLINICAL_WORDS.isdisjoint(map(str.lower, parts))):
+            return True
+    return (at_edge or len(name) > 4) and is_a(CELL_LABEL, name)
+
+
+def describes_a_gene(name: str) -> bool:
+    """Whether a numeric column beside the samples holds an id, a coordinate or a statistic."""
+    known = is_a(GENE_ANNOTATION, name) or is_a(_GENE_STATISTIC, name)
+    return known or is_id(name) or _STATISTIC_WORD.search(name) is not None
+
+
+def stem(name: str) -> str:
+    """What the names of a series share: "ctrl" of ctrl_1 and ctrl_2."""
+    if re.search("[ACGT]{10}", name):
+        return "barcode"
+    return re.split(r"[\W\d_]", name.lower(), maxsplit=1)[0]
+
+
+def is_numbered(name: str) -> bool:
+    return re.search(r"\d|[ACGT]{10}", re.sub(r"(?i)log(2|10)", "", name)) is not None
+
+
+def is_plain_word(name: str, *, among_capitals: bool) -> bool:
+    """Whether a name is words, like tumour_size, and so no gene symbol or id."""
+    if any(each.search(name) for each in (_SURE_GENE, _REPORTER)) or re.search(r"\d", name):
+        return False
+    return bool(re.search("[a-z]{3}", name)) and (among_capitals or not _SYMBOL.fullmatch(name))
 
 
 def names_an_axis(name: str) -> bool:
@@ -79,6 +186,16 @@ def gene_evidence(names: Sequence[str]) -> int:
     names = names[:: max(1, len(names) // 500)]
     if not names:
         return 0
+    prefixes, rests = zip(
+        *(re.split(r"[_:| ]+|$", name, maxsplit=1) for name in names), strict=True
+    )
+    if len(set(prefixes)) <= min(3, len(names) / 4) and all(rests):
+        # MOUSE_CD3E is a gene, and CD4_rep1 a sample. A prefix counts only as in cell_1 or gene_1.
+        if evidence := gene_evidence(rests):
+            return evidence
+        generic = all(is_a(GENE_AXIS, each) or _SURE_CELL.search(each) for each in set(prefixes))
+        if not (generic and all(map(is_numbered, rests))) and not are_ids(names):
+            return 0
     genes = sum(bool(_SURE_GENE.search(name)) for name in names) / len(names)
     cells = sum(bool(_SURE_CELL.search(name)) for name in names) / len(names)
     if max(genes, cells) >= 0.5 and genes != cells:

@@ -23,13 +23,6 @@ from fdrcore.text import listed
 # Larger tables are held in single precision, and sparse if mostly zero.
 _SMALL_TABLE = 5_000_000
 _LABEL_ROWS_WITHIN = 10
-_HTSEQ_TOTALS = (
-    "__no_feature",
-    "__ambiguous",
-    "__too_low_aQual",
-    "__not_aligned",
-    "__alignment_not_unique",
-)
 
 
 @dataclass
@@ -76,7 +69,7 @@ class _Body:
             is_gene = self.roles.genes_in_rows and name in self.context.options.gene_columns
             is_heading = not before and texts[at] >= max(1, numbers[at])
             is_blank = not (name or texts[at] or numbers[at]) and self.roles.name_column is not None
-            is_total = name in _HTSEQ_TOTALS or words.is_a(words.TOTAL, name)
+            is_total = words.is_a(words.TOTAL, name)
             is_label = self.roles.genes_in_rows and (is_heading or self._is_label(name, before))
             if is_gene or not (is_heading or is_blank or is_total or is_label):
                 if texts[at]:
@@ -115,7 +108,10 @@ def read_wide(table: Table, context: Context) -> AnnData:
 
     row_names = body.names if roles.name_column is not None else numbered("row", len(body.names))
     row_labels = [(table.header[column], texts) for column, texts in body.labels.items()]
-    column_names = [table.header[at] or f"column {at + 1}" for at in roles.value_columns]
+    column_names = [
+        name or f"column {at + 1}"
+        for at, name in zip(roles.value_columns, roles.value_names, strict=True)
+    ]
     down = label_frame(row_labels, row_names, context)
     across = label_frame(body.label_rows, column_names, context)
     matrix = _joined(body.pieces, transpose=roles.genes_in_rows)
@@ -140,7 +136,7 @@ def _report(body: _Body) -> None:
     if guessed := [name for name in report.numeric_labels if name not in options.label_columns]:
         report.note(
             f"These numbers were read as labels, not as expression: {listed(guessed, 20)}. "
-            f"Mark any that is a gene{via('gene_columns')}."
+            f"Mark any that holds expression{via('gene_columns')}."
         )
 
 

@@ -38,3 +38,16 @@ saveRDS(counts, "sparse.rds")
 saveRDS(t(dense), "dense.rds", compress = FALSE)
 saveRDS(as.data.frame(dense), "frame.rds")
 save(counts, genes, file = "workspace.RData")
+
+
+corrected <- Assay(counts = counts[0, 0], data = counts - 1)
+visium <- seurat(integrated = corrected, SCT = Assay(counts = counts * 2), Spatial = Assay(counts = counts))
+visium@active.assay <- "integrated"
+visium@meta.data <- data.frame(
+  cluster = as.character(c(1L, NA, 100000L, 1L, NA, 2L)), dose = as.character(c(0.5, NA, 1, 1, 2, 2)),
+  day = as.Date("2024-02-28") + c(0:4, NA),
+  time = as.POSIXct("2024-07-01 00:30:00", tz = "Europe/Paris"), row.names = cells
+)
+saveRDS(visium, "seurat_integrated.rds")
+saveRDS(edgeR::DGEList(dense, group = rep(c("a", "b"), 3), genes = data.frame(size = 1:4)), "dgelist.rds")
+saveRDS(list(abundance = dense / 7, counts = dense, length = dense + 900, countsFromAbundance = "no"), "tximport.rds")

@@ -1,0 +1,109 @@
+"""Numeric columns that are unlike the rest, and so neither samples nor genes."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.io.tables import vocabulary as words
+from fdrcore.io.tables.layout import Table
+
+_FEWEST_OTHERS = 4
+_MOST = 0.75
+# Times the typical column's size. Libraries differ in depth, so a sample's name buys more room.
+_FAR, _FAR_FOR_A_SAMPLE = 20, 200
+_COMPARED = 200
+
+
+class _Values(NamedTuple):
+    size: float
+    fractions: float  # Their share.
+    signed: bool
+
+
+def odd_samples(table: Table, columns: Sequence[int]) -> set[int]:
+    """With genes in rows. Samples' names form series, and their values are of one kind."""
+    header = table.header
+    stems = Counter(words.stem(header[at]) for at in columns)
+    numbered = {words.stem(header[at]) for at in columns if words.is_numbered(header[at])}
+    mostly_numbered = _are_most(sum(stems[each] for each in numbered), len(columns))
+    values = {at: found for at in columns if (found := _values(table, at))}
+    usual = _usual(list(values.values()))
+
+    def stands_apart(at: int) -> bool:
+        name = header[at]
+        if not name or words.gene_evidence([name]) < 0:
+            return False
+        if mostly_numbered and words.stem(name) not in numbered:
+            return True
+        alone = stems[words.stem(name)] == 1
+        return alone and usual is not None and at in values and _unlike(values[at], usual)
+
+    odd = _at_edges(columns, stands_apart)
+    if usual is not None:
+        odd |= {at for at, found in values.items() if _cannot_be_a_sample(found, usual)}
+    return odd if _are_most(len(columns) - len(odd), len(columns), 0.5) else set()
+
+
+def odd_genes(table: Table, columns: Sequence[int]) -> set[int]:
+    """With cells in rows: plain words at the edge of a run of gene symbols or ids."""
+    header, spread = table.header, columns[:: max(1, len(columns) // _COMPARED)]
+    if len(columns) < 20 or words.gene_evidence([header[at] for at in spread]) < 2:
+        return set()
+    capitals = _are_most(sum(header[at].isupper() for at in spread), len(spread))
+    usual = _usual([found for at in spread if (found := _values(table, at))])
+
+    def stands_apart(at: int) -> bool:
+        if words.NOT_A_GENE.fullmatch(header[at]):  # It leaves later, under its own name.
+            return False
+        if not words.is_plain_word(header[at], among_capitals=capitals):
+            return False
+        # Among centred values any feature can have a place, unless its scale gives it away.
+        found = _values(table, at)
+        return usual is None or not usual.signed or bool(found and found.size > _FAR * usual.size)
+
+    odd = _at_edges(columns, stands_apart)
+    return odd if _are_most(len(columns) - len(odd), len(columns), 0.5) else set()
+
+
+def _are_most(count: int, total: int, share: float = _MOST) -> bool:
+    return count >= max(_FEWEST_OTHERS, share * total)
+
+
+def _at_edges(columns: Sequence[int], is_odd: Callable[[int], bool]) -> set[int]:
+    return {*takewhile(is_odd, columns), *takewhile(is_odd, reversed(columns))}
+
+
+def _values(table: Table, at: int) -> _Values | None:
+    """None where the first rows show too little."""
+    found = set()
+    for text in set(table.column(at)):
+        # A comma or point before three digits may group thousands.
+        with suppress(ValueError):
+            found.add(float(re.sub(r"(?<=\d),(?=\d{3}\b)", "", text).replace(",", ".")))
+    values = np.array([value for value in found if value and np.isfinite(value)])
+    if len(values) < 5:
+        return None
+    return _Values(np.median(np.abs(values)), np.mean(values % 1 != 0), bool(values.min() < 0))
+
+
+def _usual(columns: list[_Values]) -> _Values | None:
+    if len(columns) <= _FEWEST_OTHERS:
+        return None
+    sizes, fractions, signed = np.array(columns).T
+    return _Values(np.median(sizes), np.median(fractions), bool(signed.mean() > 0.25))
+
+
+def _unlike(found: _Values, usual: _Values) -> bool:
+    whole_among_fractions = found.fractions == 0 and usual.fractions > 0.9
+    far = not 1 / _FAR < found.size / usual.size < _FAR
+    return far or whole_among_fractions or found.signed > usual.signed
+
+
+def _cannot_be_a_sample(found: _Values, usual: _Values) -> bool:
+    among_counts = usual.fractions == 0 and not usual.signed and found.fractions > 0.75
+    return among_counts or found.size > _FAR_FOR_A_SAMPLE * usual.size

@@ -1,0 +1,202 @@
+"""What stands in a table beside its samples and genes stays out of the matrix."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+
+from fdrcore import InputError
+from fdrcore.io.features import is_gene_expression
+from tests.io.helpers import (
+    CONDITION,
+    SAMPLES,
+    assert_holds,
+    bulk,
+    counts,
+    opened,
+    sample_sheet,
+    warned,
+)
+
+FRAME = bulk()
+RNG = np.random.default_rng(1)
+LENGTHS = RNG.integers(300, 9000, 60)
+FRACTIONS = RNG.random(60).round(3)
+
+
+@pytest.fixture
+def reread(tmp_path):
+    def write_and_open(table, obs=None, **options):
+        table.to_csv(tmp_path / "table.csv")
+        return opened(tmp_path / "table.csv", obs, **options)
+
+    return write_and_open
+
+
+@pytest.mark.parametrize(
+    "name", ["N_noFeature", "__ambiguous", "X__no_feature", "not_aligned", "UNMAPPED", "REV__Q1"]
+)
+@pytest.mark.parametrize("transposed", [False, True])
+def test_summary_rows_are_left_out(reread, name, transposed):
+    table = FRAME.assign(**{name: 90_000 + np.arange(12) ** 2})
+    dataset = reread(table.T if transposed else table)
+    assert_holds(dataset, FRAME)
+    assert f"1 summary row: '{name}'" in warned(dataset)
+
+
+def test_summary_rows_of_a_container_are_no_genes_either(tmp_path):
+    AnnData(FRAME.assign(N_unmapped=5000).astype(float)).write_h5ad(tmp_path / "a.h5ad")
+    assert_holds(opened(tmp_path / "a.h5ad"), FRAME)
+    on_disk = opened(tmp_path / "a.h5ad", backed=True).adata
+    assert is_gene_expression(on_disk.var).tolist() == [True] * 60 + [False]
+
+
+@pytest.mark.parametrize("with_sheet", [False, True])
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("log2FoldChange", FRACTIONS - 0.5),
+        ("KO_vs_WT.padj", FRACTIONS),
+        ("mean_ctrl", FRAME.mean().round()),
+        ("entrez_id", LENGTHS),
+        ("txStart", LENGTHS * 1000),
+        ("exons", LENGTHS // 30),  # Only its name is odd.
+        ("hg38", LENGTHS * 10_000),  # Only its scale is.
+        ("q30", FRACTIONS),
+    ],
+)
+def test_other_columns_are_not_samples(reread, name, values, first, with_sheet):
+    table = FRAME.T
+    table.insert(0 if first else 12, name, values)
+    dataset = reread(table, sample_sheet() if with_sheet else None)
+    assert_holds(dataset, FRAME)
+    assert repr(name) in " ".join(dataset.report.notes + dataset.report.warnings)
+
+
+def test_the_sheet_or_a_correction_makes_an_odd_column_a_sample(reread):
+    names = [*SAMPLES[:-1], "Mean"]
+    frame = FRAME.set_axis(names)
+    assert reread(frame.T).adata.n_obs == 11
+    assert_holds(reread(frame.T, sample_sheet(names)), frame)
+    assert_holds(reread(frame.T, gene_columns=["Mean"]), frame)
+
+
+def test_the_sheet_sets_aside_a_series_that_it_does_not_know(reread):
+    table = FRAME.T.assign(pool_1=FRAME.iloc[0], pool_2=FRAME.iloc[1])
+    assert reread(table).adata.n_obs == 14
+    assert_holds(reread(table, sample_sheet()), FRAME)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"ctrl_{at}" for at in range(10)] + ["treated", "tumour"],
+        [f"{group}{at}" for group in ("WT", "KO", "Het") for at in "ABCD"],
+        [
+            "liver",
+            "brain",
+            "heart",
+            "lung",
+            "skin",
+            "gut",
+            "blood",
+            "bone",
+            "fat",
+            "eye",
+            "spleen",
+            "testis",
+        ],
+        [*SAMPLES[:-1], "S12_redo"],
+        [f"{cell}_{at}" for cell in ("CD4", "CD8") for at in range(6)],
+    ],
+)
+def test_samples_of_any_naming_and_a_failed_library_stay(reread, names):
+    frame = FRAME.set_axis(names)
+    frame.iloc[5] //= 100
+    assert_holds(reread(frame.T), frame)
+
+
+@pytest.mark.parametrize("spelling", ["{}_{}", "{1} {0}"])
+def test_one_measure_is_read_of_several(reread, spelling):
+    measures = {"FPKM": FRAME / 7, "count": FRAME}
+    parts = [
+        each.T.rename(columns=lambda s, m=m: spelling.format(s, m)) for m, each in measures.items()
+    ]
+    assert_holds(reread(pd.concat(parts, axis=1), sample_sheet()), FRAME)
+    np.testing.assert_allclose(reread(pd.concat(parts, axis=1), assay="FPKM").adata.X, FRAME / 7)
+
+
+def test_the_sheet_finds_samples_that_are_named_by_their_files(reread):
+    table = FRAME.T.rename(columns="/data/run1/{}_sorted.bam".format).assign(reads_x=LENGTHS)
+    dataset = reread(table, sample_sheet()[::-1])
+    assert list(dataset.adata.obs["condition"]) == CONDITION
+    np.testing.assert_array_equal(dataset.adata.X, FRAME)
+
+
+@pytest.mark.parametrize("name", ["OS_days", "AgeAtOnset", "pack years", "creatinine", "OS.time"])
+def test_clinical_columns_are_labels(reread, name):
+    table = FRAME.copy()
+    table.insert(0, name, LENGTHS[:12])
+    dataset = reread(table)
+    assert_holds(dataset, FRAME)
+    assert list(dataset.adata.obs[name]) == list(LENGTHS[:12])
+
+
+def test_reporter_genes_at_the_edge_stay_genes(reread):
+    frame = FRAME.assign(tdTomato=LENGTHS[:12], eGFP=LENGTHS[12:24])
+    assert_holds(reread(frame), frame)
+
+
+@pytest.mark.parametrize("name", ["Cell_Index", "droplet"])
+def test_numeric_ids_name_the_cells_and_join_the_labels(reread, name):
+    ids = pd.Index(LENGTHS[:12].astype(str), name=name)
+    labels = pd.DataFrame({name: ids, "condition": CONDITION})[::-1]
+    dataset = reread(FRAME.set_axis(ids), labels, obs_key=name)
+    assert_holds(dataset, FRAME.set_axis(ids))
+    assert list(dataset.adata.obs["condition"]) == CONDITION
+
+
+def test_a_named_key_never_joins_by_position(tmp_path):
+    FRAME.to_csv(tmp_path / "table.csv", index=False)
+    with pytest.raises(InputError, match="No cell of the data"):
+        opened(tmp_path / "table.csv", sample_sheet(), obs_key="sample")
+
+
+@pytest.mark.parametrize("prefix", ["MOUSE_", "tumor|", "GRCh38___", "cell_"])
+def test_a_prefix_on_the_genes_does_not_turn_the_table(reread, prefix):
+    frame = counts().set_axis([f"Droplet{at}" for at in range(12)]).add_prefix(prefix)
+    for table in (frame, frame.T):
+        dataset = reread(table)
+        assert_holds(dataset, frame)
+        assert dataset.report.orientation_is_certain
+
+
+def long_table(**names):
+    table = np.log2(FRAME / 200).stack().rename_axis([names["cell"], names["gene"]])
+    return table.rename(names["value"]).reset_index().assign(LOD=0.3, Index=FRACTIONS[0])
+
+
+def test_a_long_table_of_intensities_leaves_absent_pairs_missing(tmp_path):
+    long_table(cell="SampleID", gene="Assay", value="NPX")[:-1].to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    expected = np.log2(FRAME / 200)
+    expected.iloc[-1, -1] = np.nan
+    assert_holds(opened(tmp_path / "a.csv"), expected)
+
+
+def test_a_long_table_with_unknown_names_is_refused_with_the_remedy(tmp_path):
+    long_table(cell="Tube", gene="Marker", value="Signal").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match=r"long table.*'Tube' and 'Marker'.*'sample', 'gene'"):
+        opened(tmp_path / "a.csv")
+    long_table(cell="sample", gene="gene", value="value").to_csv(tmp_path / "a.csv", index=False)
+    assert_holds(opened(tmp_path / "a.csv"), np.log2(FRAME / 200))
+
+
+def test_directives_under_a_sheets_header_are_no_samples(tmp_path, reread):
+    rows = "".join(f"{name}\t{6 + at / 8}\n" for at, name in enumerate(SAMPLES))
+    (tmp_path / "sheet.tsv").write_text(f"sample-id\tph\n#q2:types\tnumeric\n{rows}")
+    dataset = reread(FRAME.T, tmp_path / "sheet.tsv")
+    assert list(dataset.adata.obs["ph"]) == [6 + at / 8 for at in range(12)]
+    assert dataset.report.warnings == []
