@@ -45,6 +45,8 @@ CONTROLS = {
     "exclude_ribosomal": "Leave out ribosomal genes",
     "layer": "Matrix",
     "normalize": "Normalisation",
+    "log_base": "Base of the logarithm",
+    "drop_missing": "Drop features with missing values",
     "feature_types": "Kinds of feature",
     "method": "Method",
     "family": "Kind of response (family)",

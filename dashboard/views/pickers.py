@@ -1,5 +1,7 @@
 """The pickers of the Analysis page. Each edits one entry of the visitor's draft settings."""
 
+import math
+
 import streamlit as st
 
 from dashboard import draft, state, tasks
@@ -17,6 +19,8 @@ from fdrcore.io import feature_types, matrix_names, name_of_rows
 from fdrcore.prepare import (
     NORMALIZATIONS,
 )
+
+_BASES = {2.0: "2", math.e: "e (natural)", 10.0: "10"}
 
 
 def row_noun() -> str:
@@ -121,6 +125,7 @@ def _values() -> None:
             "Automatic",
             help="Which of the file's expression matrices to use.",
         )
+        setting(st.checkbox, "drop_missing")
     with right:
         setting(
             st.selectbox,
@@ -128,6 +133,14 @@ def _values() -> None:
             options=NORMALIZATIONS,
             format_func=NORMALIZATIONS.get,
             help="Counts are scaled and logged. Values that are already logged are left alone.",
+        )
+        setting(
+            st.selectbox,
+            "log_base",
+            options=dict.fromkeys([None, *_BASES, state.visitor().settings.get("log_base")]),
+            format_func=lambda base: _BASES.get(base, f"{base:g}") if base else "Automatic",
+            placeholder="Automatic",
+            help="For values that are logged already. Fold changes depend on it.",
         )
     types = feature_types(adata.var)
     if types is not None and types.nunique() > 1:

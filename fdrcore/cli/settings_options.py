@@ -1,6 +1,7 @@
 """The flags that make up `Settings`."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,10 @@ def _condition(text: str) -> tuple[str, str]:
     if position < 0:
         raise argparse.ArgumentTypeError(f"'{text}' is not of the form COLUMN=VALUE")
     return text[:position], text[position + 1 :]
+
+
+def base(text: str) -> float:
+    return math.e if text == "e" else float(text)
 
 
 def _penalty(text: str) -> str | float:
@@ -76,6 +81,12 @@ _SECTIONS = {
             "counts: scale to 10,000 and log; log: log only (default: auto, from the values)",
             choices=("auto", "counts", "log", "none"),
         ),
+        "log_base": _flag(
+            "the values are logarithms to this base: 2, e or 10 (default: from the values)",
+            metavar="BASE",
+            type=base,
+        ),
+        "drop_missing": _flag("leave out features with a missing value", action="store_true"),
         "top_genes": _flag(
             "test the N most variable genes; 0 for all (default: 500; marginal: 0)",
             metavar="N",

@@ -130,6 +130,7 @@ def _why_not_tested(gene: pd.Series, settings: Settings, n_cells: int) -> str:
         screen.MITOCHONDRIAL: f"mitochondrial genes are left out.{remedy}",
         screen.RIBOSOMAL: f"ribosomal genes are left out.{remedy}",
         screen.OTHER_TYPE: f"its feature type is not among those analysed.{remedy}",
+        screen.MISSING: "it has missing values, and such features are dropped.",
         screen.ANNOTATION: "it serves as the response, a covariate or another annotation.",
     }[gene["status"]]
 

@@ -17,6 +17,7 @@ from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.labels import as_labels, column_of
 from fdrcore.prepare.preparation import stored_map
 from fdrcore.prepare.scale import Scale, choose_scale
+from fdrcore.prepare.settings import Settings
 from fdrcore.runtime.arrays import dense, standardised
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import suggestion
@@ -67,9 +68,8 @@ def survey(
     matrix, n = get_matrix(adata, layer), adata.n_obs
     genes = screen.catalogue(matrix.var).assign(is_gene=is_gene_expression(matrix.var))
     columns = np.flatnonzero(genes["is_gene"])
-    scale = choose_scale(
-        sample_rows(matrix.values)[:, columns], matrix.name, normalize, None, Remarks()
-    )
+    sample = sample_rows(matrix.values)[:, columns]
+    scale = choose_scale(sample, matrix.name, Settings("", normalize=normalize), None, Remarks())
     mitochondrial = screen.is_mitochondrial(genes)[columns]
     totals, detected, from_mitochondria = np.zeros((3, n))
     for rows, part, values in read_blocks(matrix.values, np.arange(n), columns):

@@ -5,6 +5,7 @@ from fdrcore.glm import METHODS
 from fdrcore.prepare.composition import TYPICAL_GENE, UNCHANGED_GENES
 from fdrcore.prepare.screen import (
     EXCLUDED,
+    MISSING,
     MITOCHONDRIAL,
     RIBOSOMAL,
     STEADY,
@@ -67,6 +68,8 @@ def _data(result: Result) -> list[str]:
     ]
     if left_out:
         sentences.append(f"We excluded {' and '.join(left_out)} genes.")
+    if MISSING in status:
+        sentences.append(f"Features with missing values ({status[MISSING]:,}) were dropped.")
     steps = []
     if least_share(settings, design.n_cells):
         steps.append(f"the genes detected in {describe_detection(settings, design.n_cells)}")

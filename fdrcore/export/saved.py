@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, fields, replace
 from os import PathLike
+from tokenize import TokenError
 from types import NoneType
 from typing import IO, Any, get_args, get_origin, get_type_hints
 
@@ -33,7 +34,7 @@ MAX_SAVED_VALUES = 25_000_000
 
 _MALFORMED = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
-    *(RuntimeError, EOFError, zipfile.BadZipFile, zlib.error),
+    *(RuntimeError, EOFError, zipfile.BadZipFile, zlib.error, SyntaxError, TokenError),
 )
 
 

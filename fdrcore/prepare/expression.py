@@ -13,6 +13,7 @@ from fdrcore.findings import via
 from fdrcore.prepare.blocks import Block, is_by_column, read_blocks, stored
 from fdrcore.prepare.scale import TARGET_TOTAL
 from fdrcore.runtime.arrays import dense
+from fdrcore.text import counted
 
 Tick = Callable[[], None]
 
@@ -107,11 +108,20 @@ def cell_totals(
             if checked[genes].any():
                 first = checked[genes].argmax()
                 cell, gene = cell_names[cells[first]], gene_names[genes[first]]
-                raise InputError(_bad_value_message(entries[bad][first], cell, gene))
+                count = int((incomplete(matrix, rows) & checked).sum())
+                raise InputError(_bad_value_message(entries[bad][first], cell, gene, count))
             entries[bad] = 0
         totals[part_rows] += values.sum(axis=1)
         tick()
     return totals
+
+
+def incomplete(matrix: Any, rows: np.ndarray) -> np.ndarray:
+    """Which columns have a missing or infinite value in these rows."""
+    counts = np.zeros(matrix.shape[1])
+    for _, part, values in read_blocks(matrix, rows, np.arange(len(counts))):
+        counts[part] += _column_sums(values, ~np.isfinite(stored(values)))
+    return counts > 0
 
 
 def _column_sums(values: Any, entries: np.ndarray) -> np.ndarray:
@@ -127,7 +137,7 @@ def _positions(values: Any, marked: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.searchsorted(values.indptr, where, side="right") - 1, values.indices[where]
 
 
-def _bad_value_message(value: float, cell: str, gene: str) -> str:
+def _bad_value_message(value: float, cell: str, gene: str, n_incomplete: int) -> str:
     if np.isfinite(value):
         return (
             f"'{gene}' is negative ({value:g}) in cell '{cell}', so the matrix cannot be logged. "
@@ -135,6 +145,6 @@ def _bad_value_message(value: float, cell: str, gene: str) -> str:
         )
     problem = "missing (NaN)" if np.isnan(value) else "infinite"
     return (
-        f"'{gene}' is {problem} in cell '{cell}'. Fill in such values or remove their cells, or "
-        f"leave the feature out{via('exclude')}."
+        f"'{gene}' is {problem} in cell '{cell}'. Drop the {counted(n_incomplete, 'feature')} with "
+        f"such values{via('drop_missing', True)}, or fill them in."
     )

@@ -31,7 +31,7 @@ from fdrcore.prepare.composition import (
 from fdrcore.prepare.depth import correct_depth, measure_depth
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.donors import choose_donors
-from fdrcore.prepare.expression import Expression, Tick, cell_totals
+from fdrcore.prepare.expression import Expression, Tick, cell_totals, incomplete
 from fdrcore.prepare.labels import as_labels, column_of
 from fdrcore.prepare.plan import in_words, make_plan
 from fdrcore.prepare.programmes import with_programmes
@@ -58,10 +58,12 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
     remarks = Remarks("preparing")
     matrix, table, status, forced, obs, response, rows, family = make_plan(adata, settings, remarks)
 
-    genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION]))
+    if settings.drop_missing:
+        screen.drop_missing(table, status, incomplete(matrix.values, rows), remarks)
+    genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION, screen.MISSING]))
     sample = sample_rows(matrix.values)
     scale = choose_scale(
-        sample[:, genes], matrix.name, settings.normalize, _stored_log_base(adata.uns), remarks
+        sample[:, genes], matrix.name, settings, _stored_log_base(adata.uns), remarks
     )
     profile = _counted_genes(genes, status, scale, remarks)
     passes = _PASSES + _DEPTH_PASSES.get(scale.depth or "", 0)
@@ -76,7 +78,8 @@ def prepare(adata: "AnnData", settings: Settings, *, progress: Progress | None =
         gene_names=pd.Index(table["feature"]),
         tick=tick,
     )
-    if scale.kind == "log" and scale.normalization != "log" and (totals == 0).any():
+    may_be_empty = scale.kind == "log" and scale.normalization != "log" and not scale.is_plain_log
+    if may_be_empty and (totals == 0).any():
         remarks.warn(
             f"Dropped {counted(int((totals == 0).sum()), 'cell')} with no counts.", "values"
         )

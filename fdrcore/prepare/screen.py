@@ -19,6 +19,7 @@ EXCLUDED = "excluded"
 MITOCHONDRIAL = "mitochondrial"
 RIBOSOMAL = "ribosomal"
 OTHER_TYPE = "another feature type"
+MISSING = "has missing values"
 ANNOTATION = "used as an annotation"
 
 _MITOCHONDRIAL = r"mt[-:._]"
@@ -107,6 +108,24 @@ def exclusions(
     return status, forced
 
 
+def drop_missing(
+    table: pd.DataFrame, status: np.ndarray, incomplete: np.ndarray, remarks: Remarks
+) -> None:
+    """Marks them in `status`."""
+    dropped = incomplete & (status == TESTED)
+    status[dropped] = MISSING
+    if not (status == TESTED).any():
+        raise InputError(
+            "Every feature has a missing value. Leave out the cells that lack the "
+            f"most{via('subset')}, or fill the values in."
+        )
+    if dropped.any():
+        remarks.note(
+            f"Dropped {counted(int(dropped.sum()), 'feature')} with missing values: "
+            f"{listed(table['feature'][dropped])}."
+        )
+
+
 def apply_screen(
     table: pd.DataFrame,
     status: np.ndarray,
@@ -127,7 +146,7 @@ def apply_screen(
     status[candidates & ~common] = RARE
     status[rank.to_numpy() > (settings.top_genes or np.inf)] = STEADY
     passed = status == TESTED
-    status[forced] = TESTED
+    status[forced & candidates] = TESTED
     if (kept := int((status == TESTED).sum())) < 2:
         raise InputError(
             f"The screen leaves {kept} of {counted(len(table), 'feature')}, and a fit needs at "

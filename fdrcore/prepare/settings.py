@@ -69,6 +69,8 @@ class Settings:
     min_fold_change: float = 1.0
     programme_correlation: float | None = None
     gene_sets: Any = None
+    log_base: float | None = None
+    drop_missing: bool = False
 
     @property
     def needs(self) -> Needs:
@@ -123,6 +125,11 @@ class Settings:
             )
             if tidy["programme_correlation"] > 1:
                 raise InputError(f"A correlation{via('programme_correlation')} is at most 1.")
+        tidy["drop_missing"] = bool(self.drop_missing)
+        if self.log_base is not None:
+            tidy["log_base"] = _positive_number("log_base", self.log_base)
+            if tidy["log_base"] <= 1:
+                raise InputError(f"The base of a logarithm{via('log_base')} is above 1, such as 2.")
         if self.size is not None:
             tidy["size"] = _positive_number("size", self.size)
         if not isinstance(self.penalty, str):

@@ -38,7 +38,11 @@ def compare_groups(X: Any, y: np.ndarray, scale: Scale) -> pd.DataFrame:
     codes = y.astype(int)
     sizes = np.bincount(codes)[:, None]
     columns = {}
-    if scale.kind == "log":
+    if scale.is_plain_log:
+        less_one = group_sums(X, codes, transform=lambda x: np.expm1(x * np.log(scale.log_base)))
+        reference, case = np.log2(np.maximum(1 + less_one / sizes, 1e-15))
+        columns["log2_fold_change"] = case - reference
+    elif scale.kind == "log":
         unlogged = group_sums(X, codes, transform=lambda x: unlog(x, scale.log_base))
         # The same small floor on both sides keeps a gene that one group lacks finite.
         reference, case = np.log2(np.maximum(unlogged, 0) / sizes + 1 / len(y))
