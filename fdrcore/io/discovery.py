@@ -14,7 +14,7 @@ from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
 from fdrcore.io.layouts import data_among, is_raw_droplets
 from fdrcore.io.metadata import LABEL_FILE
-from fdrcore.io.series_matrix import is_series_matrix
+from fdrcore.io.tables.series_matrix import is_series_matrix
 from fdrcore.text import listed
 
 _EXTENSIONS = re.compile(

@@ -15,9 +15,9 @@ from fdrcore.io.features import make_unique
 from fdrcore.io.formats import Format, identify
 from fdrcore.io.names import loose_spelling
 from fdrcore.io.options import ReadOptions
-from fdrcore.io.series_matrix import is_series_matrix, sample_labels
 from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import find_table
+from fdrcore.io.tables.series_matrix import is_series_matrix, sample_labels
 from fdrcore.io.tables.text import text_rows
 from fdrcore.io.tables.workbook import sheet_rows
 

@@ -10,11 +10,11 @@ from anndata import AnnData
 from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.io.context import Context
-from fdrcore.io.series_matrix import ACCESSION, is_series_matrix, sample_labels
 from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import find_table
 from fdrcore.io.tables.long import long_columns, read_long
 from fdrcore.io.tables.rows import Row
+from fdrcore.io.tables.series_matrix import ACCESSION, is_series_matrix, sample_labels
 from fdrcore.io.tables.text import text_rows
 from fdrcore.io.tables.wide import read_wide
 from fdrcore.io.tables.workbook import sheet_rows
