@@ -1,25 +1,25 @@
 """The debiased lasso of the paper's Section 4, normalised by its model-based variance."""
 
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fdrcore.glm.estimators import Estimate
+from fdrcore.glm.estimators.curvature import weigh_and_project
 from fdrcore.glm.estimators.lasso import Lasso
-from fdrcore.glm.estimators.linalg import orthonormal_basis
+from fdrcore.glm.estimators.linalg import add_scaled, dot, inverse_factor, orthonormal_basis
 from fdrcore.glm.estimators.nodewise import decorrelate
 from fdrcore.glm.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Tuning
 from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.kernels import kernel
 
 # Calibrated by simulation: see docs/calibration.md.
 LASSO_MULTIPLE = 0.25
 WEIGHTED_MULTIPLE = 0.6
 FACTOR_MISFIT = 0.1, 0.2  # From where the factors start to be taken out, to where they are gone.
-
-_BLOCK_ENTRIES = 250_000  # Of residuals at a time, so that a thread holds no second matrix.
 
 
 class Correction(NamedTuple):
@@ -67,9 +67,11 @@ def residual_share(data: Subset, model: Lasso) -> float:
     if data.family.quadratic or not len(active):
         spent = len(active) / data.n
     else:
-        factor = data.inverse_hessian(weights, active).factor
-        squared = data.hessian(weights**2, active, data.loadings(weights, active))
-        spent = float(np.vdot(factor @ squared, factor) / weights.sum())
+        columns = data.weighted(weights, active)
+        exact = partial(data.hessian, weights, active, exact=True)
+        factor = inverse_factor(columns @ columns.T, exact).factor
+        columns *= np.sqrt(weights).astype(np.float32)
+        spent = float(np.vdot(factor @ (columns @ columns.T), factor) / weights.sum())
     return max(1 - spent, 0.05)
 
 
@@ -77,18 +79,48 @@ def residual_correction(data: Subset, model: Lasso) -> Correction:
     """From the node-wise residuals of all rows, cut down to these."""
     assert data.residuals is not None
     factors = _misfit_factors(data, data.residuals.factors[data.rows], model.gradient)
-    score, slope, variance = np.empty((3, data.p))
-    step = max(32, _BLOCK_ENTRIES // data.n)
-    for block in (slice(start, start + step) for start in range(0, data.p, step)):
-        values = data.residuals.values[block].take(data.rows, axis=1)
-        if factors.size:
-            values -= values @ factors @ factors.T
-        own, left = replace(data, features=data.features[block]), replace(data, features=values)
-        x, z = weighted_columns(own, model.curvature), weighted_columns(left, model.curvature)
-        score[block] = -left.correlate(model.gradient)
-        slope[block], variance[block] = np.vecdot(z, x), np.vecdot(z, z)
+    score, slope, variance = _residual_products(
+        data.features,
+        data.residuals.values,
+        data.rows.astype(np.uint32),
+        np.array(factors.T, np.float32, order="C"),
+        (-model.gradient / data.n).astype(np.float32),
+        *data.weighing(model.curvature),
+    )
     usable = np.isfinite(data.scales) & (variance > 1e-12 * variance.max())
     return Correction(score, slope, np.where(usable, variance, np.inf))
+
+
+@kernel
+def _residual_products(
+    features: Array,
+    residuals: Array,
+    rows: Array,
+    factors: Array,
+    errors: Array,
+    roots: Array,
+    unit_basis: Array,
+) -> Array:
+    """The three parts of `Correction`, a feature at a time so that its values stay in cache."""
+    products = np.empty((3, len(features)))
+    z, weighted = np.empty(len(rows), np.float32), np.empty(len(rows), np.float32)
+    loadings = np.empty(len(unit_basis), np.float32)
+    for j in range(len(features)):
+        x, source = features[j], residuals[j]
+        for i in range(len(z)):
+            z[i] = source[rows[i]]
+        for k in range(len(factors)):  # They are orthogonal, so one by one will do.
+            add_scaled(z, -dot(z, factors[k]), factors[k])
+        weigh_and_project(z, roots, unit_basis, weighted, loadings)
+        slope = np.float32(0.0)
+        for i in range(len(z)):
+            slope += weighted[i] * roots[i] * x[i]
+        products[0, j], products[1, j], products[2, j] = (
+            dot(z, errors),
+            slope,
+            dot(weighted, weighted),
+        )
+    return products
 
 
 def _misfit_factors(data: Subset, factors: Array, errors: Array) -> Array:
@@ -129,8 +161,7 @@ def weighted_correction(data: Subset, model: Lasso) -> Correction:
 
 
 def weighted_columns(data: Subset, weights: Array) -> Array:
-    everything = np.arange(data.p)
-    return data.weighted(weights, everything, data.loadings(weights, everything), slice(0, data.n))
+    return data.weighted(weights, np.arange(data.p))
 
 
 def _invert_hessian(data: Subset, model: Lasso) -> Correction:

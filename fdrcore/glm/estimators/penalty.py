@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdrcore.glm.estimators.lasso import ROUGH, Lasso, null_model, solve_lasso
+from fdrcore.glm.estimators.lasso import ROUGH, Lasso, Scaling, null_model, solve_lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.runtime.arrays import Array
 
@@ -25,14 +25,8 @@ def scaled_lasso(data: Subset, multiple: float, floor: float) -> Lasso:
     model = null_model(data)
     level = multiple * universal_threshold(data.n, data.p)
     lowest = floor * level * _spread(model)
-    for _ in range(40):
-        penalty = max(level * _spread(model), lowest, 0.5 * model.penalty)
-        if penalty > 0.95 * model.penalty:
-            break
-        model = solve_lasso(data, penalty, model, ROUGH)
-        if np.count_nonzero(model.coefficients) > _MAX_SUPPORT * (data.n - data.basis.shape[1]):
-            break
-    return solve_lasso(data, penalty, model)
+    most = _MAX_SUPPORT * (data.n - data.basis.shape[1])
+    return solve_lasso(data, model.penalty, model, scaling=Scaling(level, lowest, most))
 
 
 def cross_validated_lasso(data: Subset, rng: np.random.Generator) -> Lasso:

@@ -1,9 +1,11 @@
 """Some rows of a problem, laid out for the lasso."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
+from fdrcore.glm.estimators.curvature import rooted, weigh_and_project, weighted_basis
 from fdrcore.glm.estimators.linalg import (
     InverseFactor,
     add_scaled,
@@ -31,7 +33,8 @@ class Subset:
     @classmethod
     def of(cls, problem: Problem, rows: Array) -> "Subset":
         basis = orthonormal_basis(problem.design[rows, : problem.n_fixed])
-        features = _transposed_rows(problem.design, rows, problem.n_fixed)
+        features = np.empty((problem.p, len(rows)), np.float32)
+        _transpose_rows(problem.design, rows, problem.n_fixed, features)
         scales = _standardise(features, np.ascontiguousarray(basis.T, np.float32))
         y, null_eta = problem.y[rows], problem.null_predictor(rows)
         return cls(features, scales, basis, y, null_eta, problem.family, rows, problem.residuals)
@@ -59,42 +62,30 @@ class Subset:
         """X'values / n."""
         return (self.features @ values.astype(np.float32)).astype(float) / self.n
 
-    def project(self, weights: Array) -> Array:
-        """The matrix that regresses a weighted column, ``weights * x``, on the fixed columns."""
-        hessian = self.basis.T @ (self.basis * weights[:, None])
-        # The ridge covers a covariate level that a fold of cross-validation lacks.
-        hessian.flat[:: len(hessian) + 1] += 1e-10 * hessian.trace()
-        return np.linalg.inv(hessian) @ self.basis.T
-
     def gram(self) -> Array:
         """X'X / n."""
         matrix = self.features @ self.features.T
         matrix /= self.n
         return matrix
 
-    def loadings(self, weights: Array, columns: Array) -> Array:
-        """The weighted regression of some features on the fixed columns."""
-        projector = np.ascontiguousarray(self.project(weights) * weights, np.float32)
-        return _loadings(self.features, columns, projector)
+    def weighing(self, weights: Array) -> tuple[Array, Array]:
+        """sqrt(weights / n), and orthonormal rows that span the fixed columns times that."""
+        shares = weights / self.n
+        roots = np.sqrt(shares).astype(np.float32)
+        return roots, rooted(weighted_basis(np.array(self.basis.T, order="C"), shares)[0], roots)
 
-    def weighted(self, weights: Array, columns: Array, loadings: Array, rows: slice) -> Array:
-        """Some features, less that regression, times sqrt(weights / n)."""
-        basis = np.ascontiguousarray(self.basis[rows].T, np.float32)
-        roots = np.sqrt(weights[rows] / self.n).astype(np.float32)
-        return _weighted_residuals(self.features, columns, basis, loadings, roots, rows.start)
+    def weighted(self, weights: Array, columns: Array) -> Array:
+        """Some features, less their weighted regression on the fixed columns, times the roots."""
+        result = np.empty((len(columns), self.n), np.float32)
+        _weigh_features(self.features, columns, *self.weighing(weights), result)
+        return result
 
-    def hessian(
-        self, weights: Array, columns: Array, loadings: Array | None = None, *, exact: bool = False
-    ) -> Array:
+    def hessian(self, weights: Array, columns: Array, *, exact: bool = False) -> Array:
         """X'WX / n of some features, with the fixed columns profiled out."""
-        loadings = self.loadings(weights, columns) if loadings is None else loadings
-        total = None
-        for rows in row_blocks(self.n, len(columns)):
-            part = self.weighted(weights, columns, loadings, rows)
-            part = part.astype(float) if exact else part
-            total = part @ part.T if total is None else np.add(total, part @ part.T, out=total)
-        assert total is not None
-        return total
+        weighted = self.weighted(weights, columns)
+        parts = (weighted[:, rows] for rows in row_blocks(self.n, len(columns)))
+        parts = (part.astype(float) if exact else part for part in parts)
+        return reduce(np.add, (part @ part.T for part in parts))
 
     def inverse_hessian(self, weights: Array, columns: Array) -> InverseFactor:
         return inverse_factor(
@@ -103,15 +94,18 @@ class Subset:
 
 
 @kernel
-def _transposed_rows(design: Array, rows: Array, skip: int) -> Array:
-    features = np.empty((design.shape[1] - skip, len(rows)), np.float32)
-    for start in range(0, len(rows), 32):  # Tiles keep both sides of the transposition in cache.
-        tile = rows[start : start + 32]
+def _transpose_rows(design: Array, rows: Array, skip: int, features: Array) -> None:
+    whole = len(rows) - len(rows) % 4
+    for first in range(0, len(features), 128):  # Tiles keep both sides in cache.
+        tile, start = features[first : first + 128], skip + first
+        for i in range(0, whole, 4):
+            a, b = design[rows[i]][start:], design[rows[i + 1]][start:]
+            c, d = design[rows[i + 2]][start:], design[rows[i + 3]][start:]
+            for j in range(len(tile)):
+                tile[j, i], tile[j, i + 1], tile[j, i + 2], tile[j, i + 3] = a[j], b[j], c[j], d[j]
+    for i in range(whole, len(rows)):
         for j in range(len(features)):
-            target = features[j, start:]
-            for i in range(len(tile)):
-                target[i] = design[tile[i], skip + j]
-    return features
+            features[j, i] = design[rows[i], skip + j]
 
 
 @kernel
@@ -131,23 +125,9 @@ def _standardise(features: Array, basis: Array) -> Array:
 
 
 @kernel
-def _loadings(features: Array, columns: Array, projector: Array) -> Array:
-    loadings = np.empty((len(columns), len(projector)), np.float32)
-    for j in range(len(columns)):
-        for k in range(len(projector)):
-            loadings[j, k] = dot(features[columns[j]], projector[k])
-    return loadings
-
-
-@kernel
-def _weighted_residuals(
-    features: Array, columns: Array, basis: Array, loadings: Array, roots: Array, start: int
-) -> Array:
-    residuals = np.zeros((len(columns), len(roots)), np.float32)
-    for j in range(len(columns)):
-        values, source = residuals[j], features[columns[j], start:]
-        for k in range(len(basis)):
-            add_scaled(values, -loadings[j, k], basis[k])
-        for i in range(len(values)):
-            values[i] = (values[i] + source[i]) * roots[i]
-    return residuals
+def _weigh_features(
+    features: Array, columns: Array, roots: Array, unit_basis: Array, result: Array
+) -> None:
+    loadings = np.empty(len(unit_basis), np.float32)
+    for k in range(len(columns)):
+        weigh_and_project(features[columns[k]], roots, unit_basis, result[k], loadings)
