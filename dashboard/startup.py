@@ -1,8 +1,12 @@
 """Imports and compiles while the user is still choosing a file."""
 
+import atexit
 import threading
 from importlib import import_module
 
+from fdrcore.runtime.processes import start_module
+
+_WARMING = "fdrcore.analysis.warming"
 _LIBRARY = ("anndata", "fdrcore.export")
 _lock = threading.Lock()
 
@@ -16,5 +20,14 @@ def import_library() -> None:
 
 
 def warm_up() -> None:
+    """The first time, another process compiles: here it would hold up the pages for a while."""
+    with _lock:
+        kernels = import_module("fdrcore.runtime.kernels")
+        is_first = kernels.awaits_cache(import_module("fdrcore.glm.estimators.lasso")._solve)
+    compiler = start_module(_WARMING) if is_first else None
+    if compiler:
+        atexit.register(compiler.kill)
     import_library()
-    import_module("fdrcore.glm.fitting").warm_up()
+    if compiler:
+        compiler.wait()
+    import_module(_WARMING).warm_up()

@@ -7,7 +7,13 @@ from typing import Any
 
 from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
 from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
-from benchmarks.study.questions import ByProgramme, CutPopulation, ThinnedCells, ThinnedDonors
+from benchmarks.study.questions import (
+    ByProgramme,
+    CutPopulation,
+    Screened,
+    ThinnedCells,
+    ThinnedDonors,
+)
 from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
@@ -124,6 +130,7 @@ def _depth() -> Iterator[Cell]:
         "depth halves along a numeric response": ShallowGroup(family="gaussian"),
         "half as deep, 20 genes x 0.6": ShallowGroup(n_signals=20),
         "equally deep, 20 genes x 0.6": ShallowGroup(n_signals=20, depth=1),
+        "the same, all one way": ShallowGroup(n_signals=20, depth=1, one_way=True),
     }
     for title, design in designs.items():
         yield Cell("depth", title, design, 20)
@@ -231,6 +238,13 @@ def _marginal() -> Iterator[Cell]:
         yield Cell("marginal", title, design, 40)
 
 
+def _screens() -> Iterator[Cell]:
+    for population, n in (("sorted cells", 2000), ("sorted cells", 3700), ("mixture", 3000)):
+        for among, where in ((0, "any detected"), (500, "the 500 most variable")):
+            title = f"{population}, {n} cells, true genes among {where}"
+            yield Cell("screens", title, Screened(population, n, among), 12)
+
+
 def _marginal_donors() -> Iterator[Cell]:
     for each, paired in ((3, False), (4, False), (3, True), (4, True), (8, True)):
         name, design = (
@@ -295,6 +309,7 @@ def all_cells() -> list[Cell]:
         _sweeps,
         _held_out,
         _marginal,
+        _screens,
         _marginal_donors,
         _by_programme,
         _clusters,

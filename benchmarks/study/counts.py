@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
 from benchmarks.study.designs import real_data
+from benchmarks.study.questions import Records, analyse, record
+from fdrcore import fit
 from fdrcore.prepare import Settings, prepare
 from fdrcore.runtime.arrays import Array
-from fdrcore.simulate import Sample
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,24 @@ class ShallowGroup:
     n_signals: int = 0
     values: str = "counts"
     evened: bool = True
+    one_way: bool = False
     family: str = "binomial"
 
-    def draw(self, seed: int) -> Sample:
+    def records(self, seed: int) -> Records:
         rng, (counts, tested) = np.random.default_rng(seed), _t_cells()
         counts = counts[rng.permutation(counts.shape[0])[:1500]].toarray()
         y = rng.random(1500) if self.family == "gaussian" else np.arange(1500) % 2.0
         true = rng.choice(tested, self.n_signals, replace=False)
         kept = np.tile(self.depth ** y[:, None], counts.shape[1])
-        kept[:, true] *= np.where(y[:, None] == rng.integers(2, size=len(true)), 0.6, 1)
+        kept[:, true] *= np.where(
+            y[:, None] == (rng.integers(2, size=len(true)) | self.one_way), 0.6, 1
+        )
         values: Array = rng.binomial(counts, kept)
         if self.values == "fractions":
             values = values * np.where(rng.random(values.shape) < 0.5, 1, rng.random(values.shape))
         elif self.values == "log":
             values = np.log1p(1e4 * values / values.sum(axis=1, keepdims=True))
-        return _prepared(values, y, true, self.evened, top_genes=200)
+        return _analysed(values, y, true, seed, evened=self.evened, top_genes=200)
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,12 @@ class BulkCounts:
     fold: float = 4
     family: str = "binomial"
 
-    def draw(self, seed: int) -> Sample:
+    def records(self, seed: int) -> Records:
         rng, y = np.random.default_rng(seed), np.arange(2 * self.each) % 2.0
         means = np.outer(rng.lognormal(0, 0.3, len(y)), rng.lognormal(5, 1.2, 400))
         means[y == 1, : self.n_signals] *= self.fold
         counts = rng.poisson(rng.gamma(10, means / 10))
-        return _prepared(counts, y, np.arange(self.n_signals))
+        return _analysed(counts, y, np.arange(self.n_signals), seed)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class UntreatedDonors:
     programme_sd: float = 0.0
     family: str = "binomial"
 
-    def draw(self, seed: int) -> Sample:
+    def records(self, seed: int) -> Records:
         rng, adata = np.random.default_rng(seed), real_data("kang_b_8donors.h5ad")
         donors = rng.permutation(8)[pd.factorize(adata.obs["donor"])[0]]
         rows = np.flatnonzero((adata.obs["condition"] == "ctrl") & (donors < 2 * self.each))
@@ -79,15 +82,16 @@ class UntreatedDonors:
         genes = rng.choice(np.argsort(-counts.sum(axis=0))[:200], 40, replace=False)
         levels = rng.lognormal(0, self.programme_sd, 2 * self.each)
         counts[:, genes] = rng.binomial(counts[:, genes], (levels / levels.max())[donors, None])
-        sample = _prepared(counts, donors % 2.0, genes[:0], top_genes=200)
-        return sample._replace(replicates=donors)
+        return _analysed(counts, donors % 2.0, genes[:0], seed, donors=donors, top_genes=200)
 
 
-def _prepared(values: Array, y: Array, true: Array, evened: bool = True, **options: Any) -> Sample:
-    obs = pd.DataFrame({"y": y}, index=np.arange(len(y)).astype(str))
-    design = prepare(AnnData(sparse.csr_array(values), obs), Settings("y", **options))
-    X = design.values_to_fit() if evened else design.X
-    return Sample(X, design.y, np.isin(np.array(design.names, int), true))
+def _analysed(
+    values: Array, y: Array, true: Array, seed: int, *, evened: bool = True, **options: Any
+) -> Records:
+    result = analyse(sparse.csr_array(values), y, seed, **options)
+    design = result.analysis.design
+    mask = result.selection.mask if evened else fit(design.X, design.y, seed=seed).select().mask
+    return [record("auto", mask, np.isin(np.array(design.names, int), true))]
 
 
 @cache

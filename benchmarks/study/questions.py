@@ -23,6 +23,7 @@ POPULATIONS = {
     "mixture": ("kang_control_only", "cell_type", ""),
     "B cells": ("kang_b_8donors", "condition", "ctrl"),
     "stimulated B cells": ("kang_b_8donors", "condition", "stim"),
+    "sorted cells": ("zheng_sorted", "subpop", ""),
     "sorted NK cells": ("zheng_sorted", "subpop", "NK cell"),
     "glioblastoma": ("glioblastoma_panobinostat", "condition", ""),
 }
@@ -54,7 +55,33 @@ class ThinnedCells:
         found = {"fdrcore": mask}
         if self.peer and not self.numeric:
             found["Wilcoxon"] = peers.wilcoxon(counts[:, tested], counts.sum(axis=1), y)
-        return [_record(name, each, np.isin(tested, true)) for name, each in found.items()]
+        return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
+
+
+@dataclass(frozen=True)
+class Screened:
+    """The conditional question with 500 genes and with more. Power counts untested true genes."""
+
+    population: str
+    n: int
+    among: int  # The most variable genes, from which the true ones are drawn; 0 for all.
+
+    def records(self, seed: int) -> Records:
+        rng, counts = np.random.default_rng(seed), _population(self.population)[0]
+        counts, y = (
+            counts[rng.permutation(counts.shape[0])[: self.n]].toarray(),
+            np.arange(self.n) % 2.0,
+        )
+        common = np.flatnonzero((counts > 0).mean(axis=0) > 0.1)
+        logs = np.log1p(1e4 * counts[:, common] / counts.sum(axis=1, keepdims=True))
+        true = rng.choice(common[np.argsort(-logs.var(axis=0))[: self.among or None]], 30, False)
+        _thin(counts, true, y, 0.6, rng)
+        records = []
+        for name, top in (("500 genes", 500), ("half as many genes as cells", self.n // 2)):
+            tested, mask = _select(counts, y, seed, top_genes=top, n_splits=12)
+            genes = np.arange(counts.shape[1])
+            records.append(record(name, np.isin(genes, tested[mask]), np.isin(genes, true)))
+        return records
 
 
 @dataclass(frozen=True)
@@ -83,7 +110,7 @@ class ThinnedDonors:
             codes = np.arange(2 * self.each)
             sums = np.array([counts[samples == code].sum(axis=0)[tested] for code in codes])
             found["edgeR"] = peers.edger(sums, codes % 2, codes // 2 * self.paired)
-        return [_record(name, each, np.isin(tested, true)) for name, each in found.items()]
+        return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
 
 
 @dataclass(frozen=True)
@@ -100,12 +127,12 @@ class ByProgramme:
             "min_detected": 0,
             "top_genes": 0,
         }
-        result = _analyse(sample.X, sample.y, seed, **options)
+        result = analyse(sample.X, sample.y, seed, **options)
         members, chosen = abs(result.analysis.design.programmes), result.selection.mask
         genes = members.T @ chosen > 0
-        record = _record("fdrcore", chosen, members @ sample.truth > 0)
+        found = record("fdrcore", chosen, members @ sample.truth > 0)
         power = accuracy(genes, sample.truth)["power"]
-        return [record | {"power": power, "selected": int(genes.sum())}]
+        return [found | {"power": power, "selected": int(genes.sum())}]
 
 
 @dataclass(frozen=True)
@@ -136,7 +163,7 @@ class CutPopulation:
             order = pd.Series(points[:, 0]).groupby(labels).mean().sort_values().index
             case, reference = order[0], order[-1]
         gated, plain = (
-            _analyse(
+            analyse(
                 counts,
                 labels,
                 seed,
@@ -149,7 +176,7 @@ class CutPopulation:
             for clustered in (True, False)
         )
         lists = {"fdrcore": gated.selection.mask, "without the test": plain.selection.mask}
-        return [_record(name, mask, np.zeros(len(mask), bool)) for name, mask in lists.items()]
+        return [record(name, mask, np.zeros(len(mask), bool)) for name, mask in lists.items()]
 
     def _cluster(self, points: Array, rng: np.random.Generator) -> Array:
         import scanpy
@@ -188,7 +215,7 @@ def _thin(
     )
 
 
-def _analyse(
+def analyse(
     values: Array, y: Array, seed: int, donors: Array | None = None, **options: Any
 ) -> fdrcore.Result:
     obs = pd.DataFrame({"y": y}, index=np.arange(len(y)).astype(str))
@@ -201,9 +228,9 @@ def _analyse(
 def _select(
     counts: Array, y: Array, seed: int, donors: Array | None = None, **options: Any
 ) -> tuple[Array, Array]:
-    result = _analyse(counts, y, seed, donors, **options)
+    result = analyse(counts, y, seed, donors, **options)
     return np.array(result.analysis.design.names, int), result.selection.mask
 
 
-def _record(method: str, mask: Array, truth: Array) -> dict[str, Any]:
+def record(method: str, mask: Array, truth: Array) -> dict[str, Any]:
     return {"method": method, "q": 0.1} | accuracy(mask, truth)

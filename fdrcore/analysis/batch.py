@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
@@ -13,6 +13,7 @@ from fdrcore.analysis.source import Source
 from fdrcore.errors import InputError
 from fdrcore.findings import Finding, via
 from fdrcore.glm.results import Fit
+from fdrcore.io.matrices import get_matrix, is_on_disk
 from fdrcore.prepare.cells import subset_mask
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.labels import (
@@ -110,25 +111,39 @@ def run_batch(
     """
     check_arguments(adata, settings)
     variants = _variants(adata, settings, by)
-    fit_steps = 8 if settings.needs.joint else 1  # Against one for preparing.
-    total = (1 + fit_steps) * len(variants)
+    fit_steps = 8 if settings.needs.joint else 0  # Against one for preparing.
+    total, labels = (1 + fit_steps) * len(variants), list(variants)
+    shares = by is None and settings.reference is None  # Every group then has the same cells.
+    shared: dict[str, Any] | None = {} if shares else None
     jobs: dict[str, tuple[Design, Settings]] = {}
-    skipped: dict[str, Finding] = {}
+    outcomes: dict[str, Analysis | Finding] = {}
 
     def report(done: int) -> None:
         if progress:
             progress(done, total)
 
-    previous = None
-    for done, (label, variant) in enumerate(variants.items()):
-        _at(label)
+    def begin(label: str, **running: Any) -> Design | Analysis | Finding:
+        """Sums are fitted at once, since a design's are too large to keep."""
         try:
-            design = prepare(adata, variant, progress=lambda *_, done=done: report(done))
+            design = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
+            return fit_design(design, variants[label], n_jobs=n_jobs) if design.units else design
         except InputError as error:
-            skipped[label] = error.finding
+            return error.finding
+
+    # Once the first has done what they share, groups in memory can go side by side.
+    in_turn = 1 if shares and not is_on_disk(get_matrix(adata, settings.layer).values) else None
+    first, later = labels[:in_turn], labels[len(labels[:in_turn]) :]
+    begun = chain(
+        (begin(label, progress=lambda *_: report(len(jobs) + len(outcomes))) for label in first),
+        run_tasks(lambda _, label: begin(label), None, later, n_jobs=n_jobs, here=True),
+    )
+    for done, label in enumerate(labels):
+        _at(label)
+        report(done)
+        if isinstance(found := next(begun), Design):
+            jobs[label] = found, variants[label]
         else:
-            previous = _share_values(design, previous)
-            jobs[label] = previous, variant
+            outcomes[label] = found
 
     def fitting(done: int, _: int) -> None:
         if done < len(jobs):
@@ -136,12 +151,15 @@ def run_batch(
         report(total - fit_steps * (len(jobs) - done))
 
     fits = run_tasks(_fit_one, jobs, list(jobs), n_jobs=n_jobs, progress=fitting)
-    analyses = {}
-    for label, fitted in zip(jobs, fits, strict=True):
-        if isinstance(fitted, Finding):
-            skipped[label] = fitted
-        else:
-            analyses[label] = Analysis(jobs[label][1], jobs[label][0], fitted, source)
+    for (label, (design, variant)), fitted in zip(jobs.items(), fits, strict=True):
+        outcomes[label] = (
+            fitted if isinstance(fitted, Finding) else Analysis(variant, design, fitted)
+        )
+    ordered = [(label, outcomes[label]) for label in labels]
+    skipped = {label: each for label, each in ordered if isinstance(each, Finding)}
+    analyses = {
+        label: replace(each, source=source) for label, each in ordered if isinstance(each, Analysis)
+    }
     if not analyses:
         label, reason = next(iter(skipped.items()))
         raise InputError(
@@ -174,17 +192,6 @@ def _variants(adata: "AnnData", settings: Settings, by: str | None) -> dict[str,
     if len(reference) == len(sizes):
         raise InputError(f"Every group of '{name}' is in the reference. Leave one to compare.")
     return {label: replace(settings, case=label) for label in sizes.index if label not in reference}
-
-
-def _share_values(design: Design, previous: Design | None) -> Design:
-    """Groups against the rest all use the same cells and genes: keep one copy of the values."""
-    if (
-        previous is not None
-        and previous.names == design.names
-        and np.array_equal(previous.cells["row"], design.cells["row"])
-    ):
-        return replace(design, X=previous.X)
-    return design
 
 
 def _fit_one(jobs: dict[str, tuple[Design, Settings]], label: str) -> Fit | Finding:

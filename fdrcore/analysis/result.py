@@ -175,7 +175,7 @@ def analyze(
     `progress(done, total)` is called as the work goes on, and restarts from 0 with each stage.
     `preview` receives provisional analyses as splits arrive. `adata` is not changed.
     """
-    design = prepare(adata, settings, progress=progress)
+    design = prepare(adata, settings, n_jobs=n_jobs, progress=progress)
     return fit_design(
         design, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
     )
@@ -190,8 +190,8 @@ def fit_design(
     preview: Callable[[Analysis], None] | None = None,
     source: Source | None = None,
 ) -> Analysis:
-    design.require_all_cells()
-
+    if design.units is None:
+        design.require_all_cells()
     question = QUESTIONS[settings.question]
 
     def wrap(fitted: Fit) -> Analysis:
@@ -201,7 +201,7 @@ def fit_design(
         fitted = replace(
             fitted, claim=question.claim, withheld=design.withheld, notes=notes, warnings=warnings
         )
-        return Analysis(settings, design, fitted, source)
+        return Analysis(settings, design.with_units(None), fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None
     return wrap(question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show))

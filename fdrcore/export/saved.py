@@ -78,7 +78,7 @@ def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> 
         part: {
             field.name: writer.encode(getattr(value, field.name), f"{folder}{part}/{field.name}")
             for field in fields(value)
-            if field.name != "claim"  # Its words belong to the question.
+            if field.init and field.name != "claim"  # Its words belong to the question.
         }
         for part, value in (("fit", fit), ("design", design), ("self_check", look_alikes))
         if value is not None

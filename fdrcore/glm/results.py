@@ -85,7 +85,7 @@ class Fit(Evidence):
         if self.withheld:
             decision = decision._replace(cutoff=np.inf, self_check=None)
         # Names break the last ties, so that the order of the columns does not matter.
-        keys = (self.feature_names, -decision.strength, -decision.scores, ~self.tested)
+        keys = (self._alphabetical, -decision.strength, -decision.scores, ~self.tested)
         order = np.lexsort(keys)
         mask = (decision.scores >= decision.cutoff) & self.tested
         return Selection(
@@ -107,6 +107,10 @@ class Fit(Evidence):
     def declared(self) -> Method:
         """Internal: the declaration of the method, or of the test that takes its place."""
         return _declaration(self._own_rule)
+
+    @cached_property
+    def _alphabetical(self) -> Array:
+        return np.argsort(np.argsort(self.feature_names, kind="stable"))
 
     @property
     def _own_rule(self) -> str:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fdrcore.io.sampling import checked
 
-BLOCK_ENTRIES = 4_000_000
+BLOCK_ENTRIES = 2_000_000
 
 
 class Block(NamedTuple):
@@ -20,18 +20,12 @@ class Block(NamedTuple):
     values: Any
 
 
-def count_blocks(matrix: Any) -> int:
-    return len(_edges(matrix)) - 1
-
-
 def read_blocks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Iterator[Block]:
     """Blocks that cover `rows` x `columns` (both ascending), read along the storage order."""
     by_column = is_by_column(matrix)
     along, across = (columns, rows) if by_column else (rows, columns)
-    bounds = np.searchsorted(along, _edges(matrix))
-    for start, stop in pairwise(bounds):
-        if start == stop:
-            continue
+    for part in block_bounds(matrix, along):
+        start, stop = part.start, part.stop
         first, last = int(along[start]), int(along[stop - 1]) + 1
         values = checked(matrix[:, first:last]).T if by_column else checked(matrix[first:last])
         values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
@@ -43,7 +37,7 @@ def read_blocks(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Iterator[
         if sparse.issparse(values):
             values.sum_duplicates()
             values = values.T.tocsr() if by_column else values
-        part, whole = slice(start, stop), slice(0, len(across))
+        whole = slice(0, len(across))
         yield Block(whole, part, values) if by_column else Block(part, whole, values)
 
 
@@ -56,13 +50,21 @@ def is_by_column(matrix: Any) -> bool:
     return getattr(matrix, "format", None) == "csc"
 
 
-def _edges(matrix: Any) -> np.ndarray:
+def is_sparse_by_row(matrix: Any) -> bool:
+    return getattr(matrix, "format", None) == "csr"
+
+
+def stored_entries(matrix: Any) -> int:
     if sparse.issparse(matrix):
-        entries = matrix.nnz
-    elif hasattr(matrix, "group"):  # anndata's sparse matrix on disk
-        entries = matrix.group["data"].shape[0]
-    else:
-        entries = matrix.shape[0] * matrix.shape[1]
+        return int(matrix.nnz)
+    if hasattr(matrix, "group"):  # anndata's sparse matrix on disk
+        return int(matrix.group["data"].shape[0])
+    return int(matrix.shape[0] * matrix.shape[1])
+
+
+def block_bounds(matrix: Any, along: np.ndarray) -> list[slice]:
+    """Positions among the wanted rows, or columns if it is stored so, that share a block."""
     length = matrix.shape[1 if is_by_column(matrix) else 0]
-    step = max(1, BLOCK_ENTRIES * length // max(entries, 1))
-    return np.append(np.arange(0, length, step), length)
+    step = max(1, BLOCK_ENTRIES * length // max(stored_entries(matrix), 1))
+    bounds = np.searchsorted(along, np.append(np.arange(0, length, step), length))
+    return [slice(start, stop) for start, stop in pairwise(bounds.tolist()) if start < stop]

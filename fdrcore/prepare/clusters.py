@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.findings import Remarks, via
-from fdrcore.prepare.blocks import read_blocks
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.labels import words
@@ -32,13 +32,15 @@ def is_clustered(settings: Settings) -> bool:
 def gate(
     design: Design,
     labels: pd.Categorical,
-    others: Callable[[np.ndarray, float], np.ndarray],
+    values_of: Callable[[np.ndarray, float], np.ndarray],
     remarks: Remarks,
+    kept: dict[str, Any],
 ) -> Design:
     """A mixed side always has valleys, so the nearest two labels of opposite sides are tested.
 
-    Leaving out the cells between them would make a valley too, so those count. `others` gives the
-    values of some genes in a share of the file's other cells.
+    Leaving out the cells between them would make a valley too, so those count. `values_of` gives
+    the variable genes in some of the design's cells, and then in a share of the file's others.
+    Other groups of the same cells find them again in `kept`.
     """
     if design.case_label is None:
         remarks.warn(
@@ -50,8 +52,10 @@ def gate(
         return design
     share = min(1, _MAX_CELLS / len(design.y))
     rows = np.flatnonzero(np.random.default_rng(0).random(len(design.y)) < share)
-    values = np.vstack([design.variable_values(rows), others(design.variable_genes(), share)])
-    points, codes = components(values), labels.codes[rows]
+    if "components" not in kept:
+        values = values_of(rows, share)
+        kept["components"] = values, components(values)
+    (values, points), codes = kept["components"], labels.codes[rows]
     pair, chance = _nearest_pair(points[: len(rows)], codes, design.y[rows]), 1.0
     if pair and min(np.sum(codes == code) for code in pair) >= 4:
         sides = np.full(len(values), -1)
@@ -96,19 +100,16 @@ def _nearest_pair(points: np.ndarray, codes: np.ndarray, y: np.ndarray) -> tuple
     return min(distances, key=distances.__getitem__, default=())
 
 
-def other_cells(
-    chosen: Expression, profile: np.ndarray, tested: np.ndarray, genes: np.ndarray, share: float
+def values_of_all(
+    chosen: Expression, profile: np.ndarray, genes: np.ndarray, cells: np.ndarray, share: float
 ) -> np.ndarray:
-    """The values of some tested genes, in a random share of the cells that take no part."""
+    """Some genes in some chosen cells, and below them in a random share of those not chosen."""
+    own = chosen.of_cells(cells).extract(genes)
     wanted = np.random.default_rng(1).random(chosen.matrix.shape[0]) < share
     wanted[chosen.rows] = False
-    rows = np.flatnonzero(wanted)
-    if not len(rows):
-        return np.empty((0, len(genes)), np.float32)
-    totals = np.zeros(len(rows))
-    for part, _, values in read_blocks(chosen.matrix, rows, profile):
-        totals[part] += values.sum(axis=1)
-    values = replace(chosen, rows=rows, totals=np.maximum(totals, 1e-9), tick=lambda: None).extract(
-        tested[genes]
-    )
-    return values[np.isfinite(values).all(axis=1) & (totals != 0)]
+    if not wanted.any():
+        return own
+    others = replace(chosen, rows=np.flatnonzero(wanted), totals=np.ones(wanted.sum()))
+    totals = others.row_totals(profile)[0]
+    values = replace(others, totals=np.maximum(totals, 1e-9)).extract(genes)
+    return np.vstack([own, values[np.isfinite(values).all(axis=1) & (totals != 0)]])

@@ -3,15 +3,14 @@
 When abundant genes go up, every other gene's share of the total goes down, and looks changed too.
 """
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from fdrcore.io.values import unlog
-from fdrcore.prepare.blocks import Block, stored
+from fdrcore.prepare.depth import unlogged_summaries
 from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.scale import MIN_PROFILE_WIDTH
+from fdrcore.prepare.tally import COUNT, COUNT_SQUARES, Labels, Request, tally
 
 ALL_GENES, TYPICAL_GENE, UNCHANGED_GENES = "all genes", "the typical gene", "unchanged genes"
 
@@ -23,7 +22,7 @@ _WELL_MEASURED, _CLEAR_CHANGE, _MATERIAL_SHIFT = 0.25, 0.15, 0.02
 _LEAST_STEADY_SHARE = 0.25
 
 
-def _reference_genes(sample: np.ndarray) -> np.ndarray:
+def reference_genes(sample: np.ndarray) -> np.ndarray:
     """The well-counted columns of some rows of counts; none unless the rows look like bulk.
 
     In bulk, nearly all counts fall in genes that every row has. In single cells few genes are in
@@ -37,11 +36,8 @@ def _reference_genes(sample: np.ndarray) -> np.ndarray:
     return always[np.argsort(-sums[always], kind="stable")]
 
 
-def typical_totals(counts: Expression, sample: np.ndarray, genes: np.ndarray) -> np.ndarray | None:
+def typical_totals(counts: Expression, reference: np.ndarray) -> np.ndarray:
     """For bulk: medians of ratios to the geometric mean, as in DESeq, on the totals' scale."""
-    reference = genes[_reference_genes(sample[:, genes])]
-    if not len(reference):
-        return None
     most = int(np.clip(_MAX_VALUES // len(counts.rows), 100, _MAX_GENES))
     values = np.nan_to_num(counts.extract(np.sort(reference[:most])), posinf=0)
     logs = np.log(np.maximum(values, 0.5), dtype=float)
@@ -60,27 +56,21 @@ def steady_shares(
     None where the changed genes shift the others too little to matter, or are most of the cell.
     `sums` are those of the cells' unlogged values.
     """
-
-    def shares(columns: np.ndarray) -> Iterator[Block]:
-        for block in expression.blocks(columns):
-            entries = stored(block.values)
-            entries[...] = unlog(entries, base)
-            yield block._replace(values=sparse.diags_array(1 / sums[block.rows]) @ block.values)
-
     high = y > min(np.median(y), np.unique(y)[-2])
-    sides = np.array([~high, high]) / np.bincount(high)[:, None]
-    means, squares = np.zeros((2, 2, len(genes)))
-    for rows, part, values in shares(genes):
-        means[:, part] += sides[:, rows] @ values
-        squares[:, part] += sides[:, rows] @ (values * values)
-    changed = _clearly_changed(means, squares, np.bincount(high))
+    n, sizes = len(y), np.bincount(high)
+    # With a cell's whole sum as the unit, its counts are shares.
+    codes = np.column_stack([np.zeros(n, int), np.full(n, -1)])
+    labels = Labels(
+        high.astype(int), np.zeros(n, int), codes, np.ones(n), sums, np.zeros(n), np.zeros(n, bool)
+    )
+    shares = tally(expression, labels, Request(genes, base)).counts[:, 0] / sizes[:, None, None]
+    means, squares = shares[..., COUNT], shares[..., COUNT_SQUARES]
+    changed = _clearly_changed(means, squares, sizes)
     left = 1 - means[:, changed].sum(axis=1)
     if left.min() < _LEAST_STEADY_SHARE or abs(np.log(left[1] / left[0])) < _MATERIAL_SHIFT:
         return None
-    steady = np.ones(len(y))
-    for rows, _, values in shares(genes[changed]):
-        steady[rows] -= values.sum(axis=1)
-    return np.maximum(steady, 0.01)
+    work = partial(unlogged_summaries, genes=genes[changed], base=base)
+    return np.maximum(1 - np.hstack(list(expression.over_portions(work)))[1] / sums, 0.01)
 
 
 def _clearly_changed(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:

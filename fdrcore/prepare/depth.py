@@ -1,6 +1,6 @@
 """Find out whether sequencing depth follows the response, and correct for it or say so."""
 
-from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from fdrcore.findings import Remarks, via
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.io.values import unlog
 from fdrcore.prepare import thinning
-from fdrcore.prepare.blocks import Block
 from fdrcore.prepare.cells import Response
 from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.labels import holds_numbers, words
@@ -51,14 +50,15 @@ def measure_depth(
         case "totals":
             return Depth(totals, "total")
         case "molecules" | "zeros":
-            blocks = expression.blocks(genes)
-            detected, sums, smallest = _cell_summaries(blocks, len(totals), scale.log_base)
+            work = partial(unlogged_summaries, genes=genes, base=scale.log_base)
+            detected, sums, smallest = np.hstack(list(expression.over_portions(work)))
             if scale.depth == "zeros":
                 return Depth(detected, f"number of {DETECTED}")
             return Depth(np.maximum(sums / smallest, 1), "depth", np.nan_to_num(smallest, posinf=1))
     for name in obs.columns if scale.kind == "scaled" else ():
-        if words(name) in _DEPTH_COLUMNS and holds_numbers(obs[name]) and (obs[name] > 0).all():
-            return Depth(obs[name].to_numpy(float), f"'{name}'")
+        column = obs[name].iloc[expression.rows]
+        if words(name) in _DEPTH_COLUMNS and holds_numbers(column) and (column > 0).all():
+            return Depth(column.to_numpy(float), f"'{name}'")
     return None
 
 
@@ -75,7 +75,9 @@ def correct_depth(
     if depth is None:
         return Correction({}, covariates)
     others = pd.DataFrame(index=range(len(y))) if covariates is None else covariates
-    proxies = [name for name, column in others.items() if _measures(column, depth.values)]
+    proxies = [name for name, column in others.items() if measures_depth(column, depth.values)]
+    if depth.unit is not None and not (thin or proxies or depth.steady is not None):
+        return Correction({"depth": depth.values, "unit": depth.unit}, covariates)
     columns = fixed_columns(others.drop(columns=proxies), len(y), rows_per_level=2)[:, 1:]
     counted = depth.values if depth.steady is None else depth.values * depth.steady
     log_depth = thinning.beyond_covariates(np.maximum(counted, 1e-9), y, columns)
@@ -133,10 +135,11 @@ def _uncorrected(figures: str, adjusted: bool) -> str:
     )
 
 
-def _cell_summaries(blocks: Iterator[Block], n: int, base: float) -> tuple[np.ndarray, ...]:
+def unlogged_summaries(cells: Expression, genes: np.ndarray, base: float) -> np.ndarray:
     """Of each cell's unlogged values above zero: their number, their sum and the smallest."""
+    n = len(cells.rows)
     detected, sums, smallest = np.zeros(n), np.zeros(n), np.full(n, np.inf)
-    for rows, _, values in blocks:
+    for rows, _, values in cells.blocks(genes):
         block = sparse.csr_array(values)
         block.data = unlog(block.data, base)
         block.eliminate_zeros()
@@ -146,10 +149,10 @@ def _cell_summaries(blocks: Iterator[Block], n: int, base: float) -> tuple[np.nd
         filled = rows.start + np.flatnonzero(sizes)
         least = np.minimum.reduceat(block.data, block.indptr[:-1][sizes > 0])
         smallest[filled] = np.minimum(smallest[filled], least)
-    return detected, sums, smallest
+    return np.array([detected, sums, smallest])
 
 
-def _measures(covariate: pd.Series, depth: np.ndarray) -> bool:
+def measures_depth(covariate: pd.Series, depth: np.ndarray) -> bool:
     """Whether a covariate is depth under another name, such as the number of genes detected."""
     if covariate.dtype.kind != "f" or covariate.nunique() < 10 or not np.ptp(depth):
         return False

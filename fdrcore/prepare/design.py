@@ -1,7 +1,7 @@
 """The cells and genes that go into a fit, with all that is needed to present its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,14 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.errors import InputError
-from fdrcore.findings import Finding
+from fdrcore.findings import Finding, via
 from fdrcore.glm.genewise.moderation import natural_spline
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.io.values import unlog
 from fdrcore.prepare.blocks import read_blocks
 from fdrcore.prepare.composition import ALL_GENES
+from fdrcore.prepare.depth import measures_depth
 from fdrcore.prepare.scale import MIN_PROFILE_WIDTH
 from fdrcore.prepare.screen import STEADY
 from fdrcore.prepare.thinning import thin
@@ -33,7 +34,9 @@ class Design:
     # One row per cell held. A sample holds fewer than `n_cells`.
     X: Any
     y: np.ndarray
-    cells: pd.DataFrame  # row, total, [group], [donor], [embedding_1, ...], [depth, unit], [kept]
+    cells: (
+        pd.DataFrame
+    )  # row, total, [group], [donor], [embedding_1, ...], [depth, unit], [kept], [pool]
     covariates: pd.DataFrame | None
     exposure: np.ndarray | None
 
@@ -59,11 +62,14 @@ class Design:
     warnings: tuple[str, ...]
     log_base: float = np.e
     totals_from: str = ALL_GENES  # What the fitted values are shares of.
+    adjusts_for_depth: bool = False  # In the joint model. Analyses saved earlier did not.
     n_case: int | None = None
     row_noun: str = "cell"  # Or "sample", for bulk data.
     programmes: Any = None  # CSR, programmes x genes: each member's correlation with the score.
     programme_names: tuple[str, ...] = ()
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
+    # The marginal question's sums. A changed copy starts without, and they are not saved.
+    units: Any = field(default=None, init=False)
 
     def __repr__(self) -> str:
         return f"Design({self.contrast}: {self.n_cells} cells x {len(self.genes)} genes)"
@@ -109,8 +115,9 @@ class Design:
     def require_all_cells(self) -> None:
         if not self.has_all_cells:
             raise InputError(
-                f"This saved analysis keeps {len(self.y):,} of its {self.n_cells:,} cells, for "
-                "plots. To fit again, open the data file and run the analysis from there."
+                f"This analysis keeps {len(self.y):,} of its {self.n_cells:,} cells, for plots. To "
+                "fit again, open the data file and run the analysis from there; if that keeps as "
+                f"few, on fewer cells{via('subset')}."
             )
 
     def values_to_fit(self) -> Any:
@@ -119,6 +126,27 @@ class Design:
             return self.X
         depth, unit, kept = self.cells[["depth", "unit", "kept"]].to_numpy(float).T
         return thin(self.X, depth, unit, kept, self.log_base)
+
+    @property
+    def fitted_depth(self) -> np.ndarray | None:
+        """The log depth of single cells, once evened out, unless a covariate already is that.
+
+        Log values rise with depth. Left out, it is read from the unchanged genes, which then help
+        to interpret the changed ones and are selected for it.
+        """
+        if not self.adjusts_for_depth:
+            return None
+        depth = np.log(self.cells["depth"] * self.cells.get("kept", 1)).to_numpy()
+        given = () if self.covariates is None else self.covariates.items()
+        is_covered = any(measures_depth(column, depth) for _, column in given)
+        return None if is_covered or depth.std() < 0.01 else depth
+
+    def covariates_to_fit(self) -> pd.DataFrame | None:
+        if (depth := self.fitted_depth) is None:
+            return self.covariates
+        own = pd.DataFrame({"sequencing depth": depth})
+        given = [] if self.covariates is None else [self.covariates.reset_index(drop=True)]
+        return pd.concat([*given, own], axis=1)
 
     def named_response(self) -> pd.Series:
         """So that a warning can name a cell."""
@@ -166,23 +194,33 @@ class Design:
         """The same design with at most `max_cells` cells, always the same ones."""
         if len(self.y) <= max_cells:
             return self
-        priority = np.random.default_rng(0).random(len(self.y))
-        if self.case_label is not None:
-            for group in (0, 1):  # A rare group must stay visible.
-                priority[np.flatnonzero(self.y == group)[self._few(group, max_cells)]] = -1
-        rows = np.sort(np.argpartition(priority, max_cells)[:max_cells])
+        rows = plotted_cells(self.y, self.case_label is not None, max_cells)
+        return self.of_cells(rows, self.X[rows])
+
+    def of_cells(self, rows: np.ndarray, X: Any) -> "Design":
         return replace(
             self,
-            X=self.X[rows],
+            X=X,
             y=self.y[rows],
             cells=self.cells.iloc[rows],
             covariates=None if self.covariates is None else self.covariates.iloc[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
         )
 
-    def _few(self, group: int, max_cells: int) -> np.ndarray:
-        size = int((self.y == group).sum())
-        return np.random.default_rng(group).permutation(size)[: max_cells // 25]
+    def with_units(self, units: Any) -> "Design":
+        copy = replace(self)
+        object.__setattr__(copy, "units", units)
+        return copy
+
+
+def plotted_cells(y: np.ndarray, grouped: bool, most: int = MAX_PLOTTED_CELLS) -> np.ndarray:
+    if len(y) <= most:
+        return np.arange(len(y))
+    priority = np.random.default_rng(0).random(len(y))
+    for group in (0, 1) if grouped else ():  # A rare group must stay visible.
+        members = np.flatnonzero(y == group)
+        priority[members[np.random.default_rng(group).permutation(len(members))[: most // 25]]] = -1
+    return np.sort(np.argpartition(priority, most)[:most])
 
 
 def describe_contrast(response: str, case_label: str | None, reference_label: str | None) -> str:

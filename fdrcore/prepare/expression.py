@@ -1,150 +1,140 @@
 """The normalised values of the chosen cells, read block by block and never held whole."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from fdrcore.errors import InputError
-from fdrcore.findings import via
-from fdrcore.prepare.blocks import Block, is_by_column, read_blocks, stored
+from fdrcore.io.sampling import is_on_disk
+from fdrcore.prepare.blocks import Block, is_by_column, is_sparse_by_row, read_blocks, stored
+from fdrcore.prepare.entries import Entries, add_totals, normalised, read_entries
+from fdrcore.prepare.portions import portions, run_on
 from fdrcore.prepare.scale import TARGET_TOTAL
-from fdrcore.runtime.arrays import dense
-from fdrcore.text import counted
+from fdrcore.runtime.arrays import Array, dense
 
+Result = TypeVar("Result")
 Tick = Callable[[], None]
 
 # Up to this many entries a design is dense, however many of them are zero.
 _ALWAYS_DENSE = 20_000_000
 
 
+def _no_tick() -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Expression:
     matrix: Any
-    rows: np.ndarray
-    totals: np.ndarray  # of each of `rows`, before normalising
+    rows: Array
+    totals: Array  # of each of `rows`, before normalising
     normalization: str
-    tick: Tick = lambda: None  # called after every block
+    tick: Tick = _no_tick  # called `steps` times in a pass
+    n_jobs: int = -1
 
-    def blocks(self, columns: np.ndarray) -> Iterator[Block]:
+    def of_cells(self, positions: Any) -> "Expression":
+        return replace(self, rows=self.rows[positions], totals=self.totals[positions])
+
+    def factors(self, positions: slice) -> Array:
+        """What each cell's values are multiplied by, before any logarithm."""
+        totals = self.totals[positions]
+        if self.normalization != "counts":
+            return np.ones(len(totals))
+        return TARGET_TOTAL / np.where(totals != 0, totals, np.inf)
+
+    def over_portions(self, work: Callable[..., Result], *per_cell: Array) -> Iterator[Result]:
+        """`work(portion, ...)` side by side, each with its cells' part of the `per_cell` arrays."""
+        if is_by_column(self.matrix):  # It stays whole and here, and ticks as it is read.
+            yield work(self, *per_cell)
+            return
+        bare = replace(self, matrix=None, tick=_no_tick)
+        items = [
+            (bare.of_cells(part), *(each[part] for each in per_cell))
+            for part in portions(self.matrix, len(self.rows))
+        ]
+        for result in run_on(self.matrix, partial(_with_matrix, work), items, self.n_jobs):
+            self.tick()
+            yield result
+
+    def entries(self, columns: Array) -> Iterator[tuple[slice, Entries]]:
+        for each in read_entries(self.matrix, self.rows, columns):
+            yield each
+            self.tick()
+
+    def blocks(self, columns: Array) -> Iterator[Block]:
+        logs, whole = self.normalization != "none", slice(0, len(columns))
+        if is_sparse_by_row(self.matrix):
+            for part, entries in read_entries(self.matrix, self.rows, columns, whole=False):
+                yield Block(
+                    part, whole, normalised(entries, self.factors(part), logs, len(columns))
+                )
+            return
         for block in read_blocks(self.matrix, self.rows, columns):
-            entries = stored(block.values)
-            if self.normalization == "counts":
-                factors = TARGET_TOTAL / self.totals[block.rows]
-                if sparse.issparse(block.values):
-                    entries *= np.repeat(factors, np.diff(block.values.indptr))
-                else:
-                    entries *= factors[:, None]
-            if self.normalization != "none":
-                np.log1p(entries, out=entries)
+            values, factors = stored(block.values), self.factors(block.rows)
+            if sparse.issparse(block.values):
+                values *= np.repeat(factors, np.diff(block.values.indptr))
+            else:
+                values *= factors[:, None]
+            if logs:
+                np.log1p(values, out=values)
             yield block
             self.tick()
 
-    def moments(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each column, the share of cells in which it is not zero, and its variance."""
-        detected, total, squares = np.zeros((3, len(columns)))
-        for _, part, values in self.blocks(columns):
-            entries = stored(values)
-            detected[part] += _column_sums(values, entries != 0)
-            total[part] += _column_sums(values, entries)
-            squares[part] += _column_sums(values, entries * entries)
-        n = len(self.rows)
-        return detected / n, np.maximum(squares - total**2 / n, 0) / (n - 1)
+    def row_totals(self, columns: Array, *, allow_negative: bool = True) -> tuple[Array, Array]:
+        """Each cell's sum of its stored values, and which columns have one that cannot be used."""
+        work = partial(_row_totals, columns=columns, allow_negative=allow_negative)
+        totals, faults = zip(*self.over_portions(work), strict=True)
+        return np.concatenate(totals), np.any(faults, axis=0)
 
-    def extract(self, columns: np.ndarray, detected: np.ndarray | None = None) -> Any:
+    def extract(self, columns: Array, detected: Array | None = None) -> Any:
         """The values of some columns; sparse if they are many and `detected` shows that it pays."""
-        shape = len(self.rows), len(columns)
-        large = shape[0] * shape[1] > _ALWAYS_DENSE
+        large = len(self.rows) * len(columns) > _ALWAYS_DENSE
         if large and detected is not None and detected.mean() < 0.5:
-            return self._extract_sparse(columns, round(detected.sum() * shape[0]))
+            work = partial(_sparse, columns=columns)
+            # In memory, joining the portions would take longer than making them.
+            parts = self.over_portions(work) if is_on_disk(self.matrix) else [work(self)]
+            blocks = [block for part in parts for block in part]
+            join = sparse.vstack if blocks[0].shape[1] == len(columns) else sparse.hstack
+            return blocks[0] if len(blocks) == 1 else join(blocks, format="csr")
         # Raw measurements may sit on a large offset, which float32 would round away.
         exact = self.normalization == "none" and self.matrix.dtype != np.float32 and not large
-        result = np.empty(shape, dtype=np.float64 if exact else np.float32)
-        for rows, part, values in self.blocks(columns):
-            result[rows, part] = dense(values)
+        result = np.empty((len(self.rows), len(columns)), np.float64 if exact else np.float32)
+        pieces = self.over_portions(partial(_dense, columns=columns, kind=result.dtype))
+        for part, values in zip(portions(self.matrix, len(self.rows)), pieces, strict=True):
+            result[part] = values
         return result
 
-    def _extract_sparse(self, columns: np.ndarray, entries: int) -> sparse.csr_array:
-        # Filled in place: stacking the blocks would hold every value twice.
-        layout = sparse.csc_array if is_by_column(self.matrix) else sparse.csr_array
-        index_type = np.int32 if entries < 2**31 else np.int64
-        data, indices = np.empty(entries, np.float32), np.empty(entries, index_type)
-        starts, filled = [np.zeros(1, index_type)], 0
-        for block in self.blocks(columns):
-            part = layout(block.values)
-            part.eliminate_zeros()
-            data[filled : filled + part.nnz] = part.data
-            indices[filled : filled + part.nnz] = part.indices
-            starts.append(part.indptr[1:].astype(index_type) + filled)
-            filled += part.nnz
-        shape = len(self.rows), len(columns)
-        return layout((data, indices, np.concatenate(starts)), shape=shape).tocsr()
+
+def _with_matrix(work: Callable[..., Result], matrix: Any, item: tuple[Any, ...]) -> Result:
+    return work(replace(item[0], matrix=matrix), *item[1:])
 
 
-def cell_totals(
-    matrix: Any,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    *,
-    checked: np.ndarray,
-    allow_negative: bool,
-    cell_names: pd.Index,
-    gene_names: pd.Index,
-    tick: Tick,
-) -> np.ndarray:
-    """Sum each row over `columns`, refusing unusable values in the columns marked `checked`."""
-    totals = np.zeros(len(rows))
-    for part_rows, part, values in read_blocks(matrix, rows, columns):
-        entries = stored(values)
-        bad = ~np.isfinite(entries)
-        if not allow_negative:
-            bad |= entries < 0
-        if bad.any():
-            cells, genes = _positions(values, bad)
-            cells, genes = rows[part_rows][cells], columns[part][genes]
-            if checked[genes].any():
-                first = checked[genes].argmax()
-                cell, gene = cell_names[cells[first]], gene_names[genes[first]]
-                count = int((incomplete(matrix, rows) & checked).sum())
-                raise InputError(_bad_value_message(entries[bad][first], cell, gene, count))
-            entries[bad] = 0
-        totals[part_rows] += values.sum(axis=1)
-        tick()
-    return totals
+def lowest_value(allow_negative: bool) -> float:
+    return float(np.finfo(float).min) if allow_negative else 0.0
 
 
-def incomplete(matrix: Any, rows: np.ndarray) -> np.ndarray:
-    """Which columns have a missing or infinite value in these rows."""
-    counts = np.zeros(matrix.shape[1])
-    for _, part, values in read_blocks(matrix, rows, np.arange(len(counts))):
-        counts[part] += _column_sums(values, ~np.isfinite(stored(values)))
-    return counts > 0
+def _row_totals(cells: Expression, columns: Array, allow_negative: bool) -> tuple[Array, Array]:
+    totals, faults = np.zeros(len(cells.rows)), np.zeros(len(columns))
+    for part, entries in cells.entries(columns):
+        add_totals(*entries, lowest_value(allow_negative), totals[part], faults)
+    return totals, faults
 
 
-def _column_sums(values: Any, entries: np.ndarray) -> np.ndarray:
-    if sparse.issparse(values):
-        return np.bincount(values.indices, weights=entries, minlength=values.shape[1])
-    return entries.sum(axis=0)
+def _sparse(cells: Expression, columns: Array) -> list[sparse.csr_array]:
+    if not is_sparse_by_row(cells.matrix):
+        return [sparse.csr_array(block.values, dtype=np.float32) for block in cells.blocks(columns)]
+    logs = cells.normalization != "none"
+    return [
+        normalised(entries, cells.factors(part), logs, len(columns), np.float32)
+        for part, entries in cells.entries(columns)
+    ]
 
 
-def _positions(values: Any, marked: np.ndarray) -> tuple[np.ndarray, ...]:
-    if not sparse.issparse(values):
-        return np.nonzero(marked)
-    where = np.flatnonzero(marked)
-    return np.searchsorted(values.indptr, where, side="right") - 1, values.indices[where]
-
-
-def _bad_value_message(value: float, cell: str, gene: str, n_incomplete: int) -> str:
-    if np.isfinite(value):
-        return (
-            f"'{gene}' is negative ({value:g}) in cell '{cell}', so the matrix cannot be logged. "
-            f"Use the values as they are{via('normalize', 'none')}, or choose another matrix."
-        )
-    problem = "missing (NaN)" if np.isnan(value) else "infinite"
-    return (
-        f"'{gene}' is {problem} in cell '{cell}'. Drop the {counted(n_incomplete, 'feature')} with "
-        f"such values{via('drop_missing', True)}, or fill them in."
-    )
+def _dense(cells: Expression, columns: Array, kind: Any) -> Array:
+    result = np.empty((len(cells.rows), len(columns)), kind)
+    for rows, part, values in cells.blocks(columns):
+        result[rows, part] = dense(values.astype(kind))
+    return result

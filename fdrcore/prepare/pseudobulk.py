@@ -7,30 +7,45 @@ import pandas as pd
 from scipy import stats
 
 from fdrcore.findings import Remarks
-from fdrcore.glm.genewise.samples import Samples, fit_samples
+from fdrcore.glm.genewise.samples import Samples
 from fdrcore.glm.rules.normal import p_values
 from fdrcore.prepare.cells import is_constant_within
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.summaries import group_sums
+from fdrcore.prepare.tally import BY_DEPTH, COUNT, COUNT_SQUARES, DETECTED, SUM, Tally
 from fdrcore.text import counted
 
 _MIN_SAMPLE_CELLS = 10
 
 
-def sample_table(cells: pd.DataFrame, y: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
-    """One row per donor and group, and the row that each cell belongs to (-1: no donor)."""
+def sample_table(cells: pd.DataFrame) -> pd.DataFrame:
+    """One row per donor and group."""
     if "donor" not in cells:
-        return pd.DataFrame({"donor": [], "group": [], "cells": []}), np.full(len(y), -1)
+        return pd.DataFrame({"donor": [], "group": [], "cells": []})
     frame = pd.DataFrame({"donor": cells["donor"].array})
     frame["group"] = cells["group"].array if "group" in cells else "all"
-    grouped = frame.groupby(["donor", "group"], observed=True)
-    codes = grouped.ngroup().fillna(-1).to_numpy(dtype=int)
-    return grouped.size().reset_index(name="cells").astype({"donor": str, "group": str}), codes
+    sizes = frame.groupby(["donor", "group"], observed=True).size()
+    return sizes.reset_index(name="cells").astype({"donor": str, "group": str})
 
 
-def donor_samples(design: Design, remarks: Remarks) -> Samples | None:
+def sample_means(design: Design, found: Tally) -> np.ndarray:
+    samples, sums = design.samples, found.values[:, 1:, :, SUM]
+    donors = design.cells["donor"].cat.categories.get_indexer(samples["donor"])
+    sides = (samples["group"] == design.case_label).to_numpy(int)
+    sums = sums.sum(axis=0)[donors] if design.case_label is None else sums[sides, donors]
+    return sums / samples[["cells"]].to_numpy()
+
+
+def donor_sides(y: np.ndarray, donors: np.ndarray) -> np.ndarray:
+    """A number that varies within donors is cut at each one's mean."""
+    if donors.max() < 0 or is_constant_within(y, donors):
+        return np.zeros(len(y), bool)
+    return y > pd.Series(y).groupby(donors).transform("mean").to_numpy() + 1e-9 * np.ptp(y)
+
+
+def donor_samples(design: Design, found: Tally, remarks: Remarks) -> Samples | None:
     """None if the donors are too few to compare."""
-    codes, pairs = _sample_codes(design, remarks)
+    codes, pairs, (donors, sides) = _sample_codes(design, remarks)
     sizes = np.bincount(codes[codes >= 0])
     if len(sizes) < 3:
         return None
@@ -43,28 +58,25 @@ def donor_samples(design: Design, remarks: Remarks) -> Samples | None:
         return None
     covariates = sums(design.fixed_columns())[:, 1:] / sizes[:, None]
     if not design.has_counts:
-        means, weights = (
-            group_sums(design.X, codes) / sizes[:, None],
-            sizes / (sizes + np.median(sizes)),
-        )
+        means = found.values[sides, donors + 1, :, SUM] / sizes[:, None]
+        weights = sizes / (sizes + np.median(sizes))
         return Samples(means, y, covariates, pairs, weights=weights, centred=design.is_profile)
-    counts, depth = design.counts(), design.cells["depth"].to_numpy()
-    totals, depths = group_sums(counts, codes), sums(depth)
+    counts, depth = found.counts[sides, donors], design.cells["depth"].to_numpy()
+    totals, depths = counts[..., COUNT], sums(depth)
+    totals = np.where(found.values[sides, donors + 1, :, DETECTED] > 0, totals, 0)
     rates = totals / depths
     # A gene's counts come in clumps where a few cells hold most of them, and then say less.
-    squares = group_sums(counts, codes, transform=np.square) + rates**2 * sums(depth**2)
-    squares -= 2 * rates * group_sums(counts, codes, weights=depth)
+    squares = counts[..., COUNT_SQUARES] + rates**2 * sums(depth**2)
+    squares -= 2 * rates * counts[..., BY_DEPTH]
     clumps = np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
     return Samples(totals / clumps, y, covariates, pairs, depths[:, 0], centred=design.is_profile)
 
 
-def _sample_codes(design: Design, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's sample (-1: left out), and each sample's block: its donor if they are paired."""
+def _sample_codes(design: Design, remarks: Remarks) -> tuple[np.ndarray, ...]:
+    """Each cell's sample (-1: left out); each sample's block, which is its donor if they are
+    paired; and the samples' donors and sides."""
     donors, y = design.cells["donor"].cat.codes.to_numpy().astype(int), design.y
-    high = y > 0
-    if design.case_label is None:  # A number that varies within donors is cut at each one's mean.
-        means = pd.Series(y).groupby(donors).transform("mean").to_numpy()
-        high = (y > means + 1e-9 * np.ptp(y)) & (not is_constant_within(y, donors))
+    high = donor_sides(y, donors) if design.case_label is None else y > 0
     keys = np.where(donors >= 0, 2 * donors + high, -1)
     sizes = np.bincount(keys[keys >= 0], minlength=2 * donors.max() + 2).reshape(-1, 2)
     usable = sizes >= min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]))
@@ -79,7 +91,7 @@ def _sample_codes(design: Design, remarks: Remarks) -> tuple[np.ndarray, np.ndar
         why = "whose donor has no other" if paired else "whose donor has a larger one"
         remarks.note(f"The donors' test leaves out {counted(spare, 'sample')} {why}.")
     places = np.append(np.where(kept.ravel(), np.cumsum(kept) - 1, -1), -1)
-    return places[keys], np.arange(kept.sum()) // 2 * paired
+    return places[keys], np.arange(kept.sum()) // 2 * paired, np.argwhere(kept).T
 
 
 def describe_samples(samples: Samples) -> str:
@@ -90,11 +102,13 @@ def describe_samples(samples: Samples) -> str:
     return f"{len(samples.y)} donors"
 
 
-def donor_evidence(design: Design, remarks: Remarks) -> pd.DataFrame | None:
+def donor_evidence(
+    design: Design, samples: Samples | None, remarks: Remarks
+) -> pd.DataFrame | None:
     """Per gene: the donors in which it goes up and down, and a moderated t test."""
-    if "donor" not in design.cells or len(design.samples) < 3:
+    if len(design.samples) < 3:
         return None
-    samples, unadjusted = donor_samples(design, remarks), ""
+    unadjusted = ""
     if samples is not None and samples.freedom < 1:
         samples = replace(samples, covariates=samples.covariates[:, :0])
         unadjusted = ", which are too few to adjust for the covariates"
@@ -104,7 +118,7 @@ def donor_evidence(design: Design, remarks: Remarks) -> pd.DataFrame | None:
     remarks.note(
         f"Per-donor evidence: a moderated t test of {describe_samples(samples)}{unadjusted}."
     )
-    change = fit_samples(samples).change
+    change = samples.fit.change
     deviations, p = _deviations(samples), p_values(change.z)
     return pd.DataFrame(
         {

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fdrcore.io.values import unlog
 from fdrcore.prepare.blocks import read_blocks, stored
 from fdrcore.prepare.scale import Scale
+from fdrcore.prepare.tally import BY_RESPONSE, DETECTED, SQUARES, SUM, UNLOGGED, Tally
 from fdrcore.runtime.arrays import dense
 
 
@@ -34,33 +34,45 @@ def group_sums(
     return sums
 
 
-def compare_groups(X: Any, y: np.ndarray, scale: Scale) -> pd.DataFrame:
-    codes = y.astype(int)
-    sizes = np.bincount(codes)[:, None]
+def gene_facts(
+    tested: pd.DataFrame, found: Tally, y: np.ndarray, grouped: bool, scale: Scale
+) -> pd.DataFrame:
+    names, sums = tested.filter(["feature", "var_name", "gene_id"]), found.values.sum(axis=1)
+    if grouped:
+        facts = _compare_groups(sums / np.bincount(y.astype(int))[:, None, None], len(y), scale)
+    else:
+        both = sums.sum(axis=0).T
+        facts = {"correlation": _correlations(both[SUM], both[SQUARES], both[BY_RESPONSE], y)}
+    return names.reset_index(drop=True).assign(**facts)
+
+
+def _compare_groups(means: np.ndarray, n: int, scale: Scale) -> dict[str, np.ndarray]:
     columns = {}
-    if scale.is_plain_log:
-        less_one = group_sums(X, codes, transform=lambda x: np.expm1(x * np.log(scale.log_base)))
-        reference, case = np.log2(np.maximum(1 + less_one / sizes, 1e-15))
-        columns["log2_fold_change"] = case - reference
-    elif scale.kind == "log":
-        unlogged = group_sums(X, codes, transform=lambda x: unlog(x, scale.log_base))
+    if scale.kind == "log":
         # The same small floor on both sides keeps a gene that one group lacks finite.
-        reference, case = np.log2(np.maximum(unlogged, 0) / sizes + 1 / len(y))
+        unlogged = means[..., UNLOGGED]
+        floored = 1 + unlogged if scale.is_plain_log else np.maximum(unlogged, 0) + 1 / n
+        reference, case = np.log2(np.maximum(floored, 1e-15))
         columns["log2_fold_change"] = case - reference
     if scale.kind != "scaled":
-        reference, case = 100 * group_sums(X, codes, transform=lambda x: x != 0) / sizes
+        reference, case = 100 * means[..., DETECTED]
         columns |= {"pct_case": case, "pct_reference": reference}
-    reference, case = group_sums(X, codes) / sizes
-    return pd.DataFrame(columns | {"mean_case": case, "mean_reference": reference})
+    reference, case = means[..., SUM]
+    return columns | {"mean_case": case, "mean_reference": reference}
 
 
 def correlations(X: Any, y: np.ndarray) -> np.ndarray:
     """Pearson's correlation of each column with `y`; 0 for a constant column."""
     everyone = np.zeros(len(y), dtype=int)
-    centred = y - y.mean()
-    products = group_sums(X, everyone, weights=centred)[0]
+    products = group_sums(X, everyone, weights=y - y.mean())[0]
     squares = group_sums(X, everyone, transform=np.square)[0]
-    spread = squares - group_sums(X, everyone)[0] ** 2 / len(y)
+    return _correlations(group_sums(X, everyone)[0], squares, products, y)
+
+
+def _correlations(
+    sums: np.ndarray, squares: np.ndarray, products: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    spread = squares - sums**2 / len(y)
     spread[spread <= 1e-12 * squares] = 0
-    scale = np.sqrt(spread * (centred @ centred))
+    scale = np.sqrt(spread * len(y) * y.var())
     return np.divide(products, scale, out=np.zeros_like(scale), where=scale > 0).clip(-1, 1)

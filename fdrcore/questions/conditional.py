@@ -34,7 +34,7 @@ def _fit_options(design: Design, settings: Settings) -> dict[str, Any]:
     """The arguments of `fdrcore.fit` that the settings decide."""
     names = ("family", "regime", "method", "n_splits", "seed", "size", "penalty", "precision")
     return {name: getattr(settings, name) for name in names} | {
-        "covariates": design.covariates,
+        "covariates": design.covariates_to_fit(),
         "exposure": design.exposure,
         "replicates": design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None,
     }
@@ -51,8 +51,9 @@ def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | No
         f"We modelled {design.described_response} by {FAMILIES[fit.family].model} regression on "
         f"{genes or fit.tested.sum():,} standardised genes jointly"
     )
-    if design.covariates is not None:
-        text += f", adjusting for {', '.join(design.covariates.columns)}"
+    covariates = design.covariates_to_fit()
+    if covariates is not None:
+        text += f", adjusting for {', '.join(covariates.columns)}"
     if settings.exposure:
         text += f", with {settings.exposure} as the exposure"
     if METHODS[fit.method].own_estimator:

@@ -26,9 +26,10 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED, Claim
 from fdrcore.prepare import Design, Settings
 from fdrcore.prepare.composition import TYPICAL_GENE
-from fdrcore.prepare.pseudobulk import describe_samples, donor_samples
+from fdrcore.prepare.pseudobulk import describe_samples
+from fdrcore.prepare.summing import Units, tally_design, units_of
 from fdrcore.questions.base import Question
-from fdrcore.runtime.arrays import dense, varies
+from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
@@ -50,9 +51,10 @@ def answer(
     count = method.splits_used(settings.n_splits) if method.splits else 0
     splitting = Splitting(count, settings.seed, least, n_jobs, progress)
     with single_threaded_blas:
-        samples = _samples(design, settings, remarks)
+        units = design.units or units_of(design, tally_design(design), Remarks())
+        samples = _samples(design, units, settings, remarks)
         found = (
-            _of_cells(design, splitting)
+            _of_cells(design, units, splitting)
             if samples is None
             else estimate_samples(samples, splitting)
         )
@@ -62,7 +64,7 @@ def answer(
             "from the response. So a test of each gene takes over."
         )
     remarks.note(_values_note(design))
-    varying = varies(design.X)
+    varying = units.varying
     return Fit(
         feature_names=np.array(design.names, dtype=str),
         status=np.where(varying, TESTED, "constant"),
@@ -74,7 +76,7 @@ def answer(
         family=design.family,
         regime="moderate",
         method=settings.method,
-        n_samples=len(design.y if samples is None else samples.y),
+        n_samples=design.n_cells if samples is None else len(samples.y),
         seed=settings.seed,
         lost_splits=found.lost_splits,
         by_replicate=settings.replicate is not None,
@@ -98,12 +100,11 @@ def _least_change(design: Design, settings: Settings, to_log2: float | None) -> 
     return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
 
 
-def _samples(design: Design, settings: Settings, remarks: Remarks) -> Samples | None:
+def _samples(design: Design, units: Units, settings: Settings, remarks: Remarks) -> Samples | None:
     """None where the rows are many enough for the model of sums."""
-    n = len(design.y)
+    n = design.n_cells
     if settings.replicate:
-        samples = donor_samples(design, Remarks())  # The design's notes say what is left out.
-        if samples is None:
+        if (samples := units.donors) is None:
             raise InputError(
                 "There are too few replicates: each group needs at least two donors with enough "
                 f"cells. Add donors, or leave out the replicate column{via('replicate')} and read "
@@ -133,14 +134,16 @@ def _values(design: Design) -> tuple[Any, np.ndarray | None]:
     return design.X.astype(float), None
 
 
-def _of_cells(design: Design, splitting: Splitting) -> Estimates:
+def _of_cells(design: Design, units: Units, splitting: Splitting) -> Estimates:
     if design.case_label and (size := min(design.y.sum(), (1 - design.y).sum())) < MIN_CLASS:
         raise InputError(
             f"One group has too few cells: {size:.0f}. Against so many others it needs at least "
             f"{MIN_CLASS}, or chance alone gives it markers. Join it with another group."
         )
-    values, depth = _values(design)
-    cells = Cells(values, design.y, design.fixed_columns(curved=True), depth, design.is_profile)
+    cells: Cells | None = units.pools
+    if cells is None:
+        (values, depth), fixed = _values(design), design.fixed_columns(curved=True)
+        cells = Cells(values, design.y, fixed, depth, design.is_profile)
     if (found := estimate_cells(cells, splitting)) is None:
         raise InputError(
             "The covariates alone determine the response, so no difference is left to find. "

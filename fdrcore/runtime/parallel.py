@@ -20,6 +20,7 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_TASKS_PER_THREAD = 2
 _thread = threading.local()
 
 
@@ -38,11 +39,15 @@ def run_tasks(
     *,
     n_jobs: int = -1,
     progress: Progress | None = None,
+    here: bool = False,
 ) -> Generator[Result, None, None]:
-    """Yield ``function(shared, item)`` in order. Tasks started by a task run in its thread."""
+    """Yield ``function(shared, item)`` in order. Tasks started by a task run in its thread.
+
+    With ``here`` they stay on this machine, even if there is a cluster.
+    """
     items = list(items)
     nested = getattr(_thread, "in_task", False)
-    client = None if nested else active_client()
+    client = None if here else active_client()
     workers = 1 if nested else min(worker_count(n_jobs), len(items))
     results: Generator[Result, None, None]
     if client is not None:
@@ -63,7 +68,7 @@ def run_tasks(
 
 
 def active_client() -> Any | None:
-    if "distributed" not in sys.modules:
+    if "distributed" not in sys.modules or getattr(_thread, "in_task", False):
         return None
     from distributed import default_client
 
@@ -176,13 +181,17 @@ def _on_cluster(
             ) from None
         data = client.scatter(_Parcel(shared), broadcast=True, hash=False)
         name = f"fdrcore-{uuid.uuid4().hex}"
-        futures = [
-            client.submit(_run_parcels, function, data, _Parcel(item), key=(name, i), priority=-i)
-            for i, item in enumerate(items[done:])
-        ]
+        waiting, futures = deque(enumerate(items[done:])), deque[Any]()
+        ahead = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
         try:
-            for future in futures:
-                yield future.result()
+            # A few at a time, so that no worker piles up results that wait for their turn.
+            while waiting or futures:
+                while waiting and len(futures) < ahead:
+                    i, item = waiting.popleft()
+                    task = _run_parcels, function, data, _Parcel(item)
+                    futures.append(client.submit(*task, key=(name, i), priority=-i))
+                yield futures[0].result()
+                futures.popleft()
                 done += 1
             return
         except CancelledError:  # Every worker that held the data died: send it again.

@@ -22,7 +22,8 @@ def test_the_true_genes_are_found_and_lead_the_table():
 
 def test_the_analysis_is_the_library_fit_on_the_prepared_values():
     analysis = quick_analysis()
-    direct = fdrcore.fit(analysis.design.X, analysis.design.y, n_splits=6)
+    design = analysis.design
+    direct = fdrcore.fit(design.X, design.y, covariates=np.log(design.cells["depth"]), n_splits=6)
     np.testing.assert_array_equal(direct.statistics, analysis.fit.statistics)
 
 

@@ -46,6 +46,7 @@ def test_the_pickers_reach_every_setting(app):
     boxes = {
         "layer": "X",
         "normalize": "none",
+        "log_base": 10.0,
         "exposure": "score",
         "regime": "high",
         "method": "ds",
@@ -54,7 +55,7 @@ def test_the_pickers_reach_every_setting(app):
         "donor": "donor",
     }
     numbers = {"size": 2.0, "top_genes": 40, "min_detected": 0.2, "n_splits": 7, "seed": 3}
-    ticks = {"exclude_mitochondrial": True, "exclude_ribosomal": True}
+    ticks = {"exclude_mitochondrial": True, "exclude_ribosomal": True, "drop_missing": True}
     for kind, values in zip(
         (app.multiselect, app.selectbox, app.number_input, app.checkbox),
         (lists, boxes, numbers, ticks),

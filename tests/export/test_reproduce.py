@@ -96,6 +96,8 @@ def test_every_setting_survives_the_command_and_the_script(result):
         seed=9,
         penalty=0.5,
         precision="inverse",
+        log_base=2.718281828459045,
+        drop_missing=True,
     )
     assert all(getattr(settings, field.name) != field.default for field in fields(Settings))
     changed = replace(result, analysis=replace(result.analysis, settings=settings))

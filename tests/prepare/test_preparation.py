@@ -10,7 +10,7 @@ from scipy import sparse
 
 import fdrcore
 from fdrcore import InputError
-from fdrcore.prepare import Settings, blocks, expression, prepare
+from fdrcore.prepare import Settings, blocks, expression, portions, prepare
 from tests.experiments import QUICK, experiment, logged, said, table_of
 
 
@@ -139,6 +139,7 @@ def test_a_file_on_disk_gives_the_same_design(tmp_path, monkeypatch, storage, op
     expected = prepare(adata, chosen)
     adata.write_h5ad(path := tmp_path / "data.h5ad")
     monkeypatch.setattr(blocks, "BLOCK_ENTRIES", 700)
+    monkeypatch.setattr(portions, "MOST_ENTRIES", 350)
     on_disk = (
         fdrcore.read(path, backed=True) if opener == "fdrcore" else anndata.read_h5ad(path, "r")
     )

@@ -166,6 +166,6 @@ def test_the_checks_refit_this_question(replicate):
 
 
 def test_a_table_that_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("fdrcore.runtime.memory.available_memory", lambda: 10**6)
-    with pytest.raises(InputError, match=r"each of 60 genes in 600 cells needs.*subset="):
+    monkeypatch.setattr("fdrcore.runtime.memory.available_memory", lambda: 10**5)
+    with pytest.raises(InputError, match=r"60 genes .* needs.*subset="):
         select(experiment())

@@ -1,13 +1,18 @@
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 import fdrcore
+from fdrcore.analysis import fit_design
+from fdrcore.prepare import portions, prepare
 from fdrcore.runtime.parallel import cluster, run_tasks
 from fdrcore.simulate import PRESETS, Scenario, evaluate
+from tests.experiments import QUICK, experiment
+from tests.prepare.test_tally import on_disk
 
 X, Y, *_ = Scenario(n=600, p=200, strength=14).draw(0)
 
@@ -76,3 +81,49 @@ def test_a_bad_scheduler_address_is_named():
     pytest.importorskip("distributed")
     with pytest.raises(fdrcore.InputError, match="No Dask scheduler"), cluster("nonsense://here"):
         pass
+
+
+@pytest.mark.parametrize(
+    ("name", "question", "victims"),
+    [("a.h5ad", "marginal", 0), ("a.zarr", "marginal", 1), ("a.h5ad", "conditional", 1)],
+)
+def test_workers_read_the_file_themselves(
+    scheduler, tmp_path, monkeypatch, name, question, victims
+):
+    import distributed
+    import psutil
+
+    monkeypatch.setattr(portions, "MOST_ENTRIES", 2000)
+    adata, settings = on_disk(experiment(), tmp_path / name), replace(QUICK, question=question)
+    local, killed = fdrcore.analyze(adata, settings), []
+    take, read_here = type(adata.X).__getitem__, []
+    monkeypatch.setattr(
+        type(adata.X), "__getitem__", lambda *key: read_here.append(key) or take(*key)
+    )
+    with distributed.Client(scheduler) as client:
+        client.wait_for_workers(2)
+        workers = list(client.run(os.getpid).values())
+
+        def kill(done, total):
+            if len(killed) < victims:
+                killed.append(workers.pop())
+                psutil.Process(killed[-1]).kill()
+
+        design = prepare(adata, settings, progress=kill)
+    monkeypatch.undo()
+    assert len(killed) == victims
+    assert len(read_here) == 1  # The sample that shows the kind of values.
+    remote = fit_design(design, settings)
+    np.testing.assert_allclose(remote.fit.statistics, local.fit.statistics, atol=1e-9)
+    assert remote.select().names == local.select().names != []
+
+
+def test_a_file_that_the_workers_cannot_see_is_read_here(scheduler, tmp_path):
+    adata, settings = (
+        on_disk(experiment(), tmp_path / "a.h5ad"),
+        replace(QUICK, question="marginal"),
+    )
+    expected = fdrcore.analyze(adata, settings).select().names
+    (tmp_path / "a.h5ad").unlink()
+    with cluster(scheduler):
+        assert fdrcore.analyze(adata, settings).select().names == expected

@@ -1,5 +1,7 @@
 """The Hessian of a working set of features, built so that it can grow a few at a time."""
 
+from typing import Any
+
 import numpy as np
 
 from fdrcore.glm.estimators.linalg import add_scaled, dot
@@ -84,7 +86,7 @@ def cross_products(rows: Array, start: int, stop: int, products: Array) -> None:
 
 
 @kernel
-def _add_three(row: Array, at: int, first: float, second: float, third: float) -> None:
+def _add_three(row: Array, at: int, first: Any, second: Any, third: Any) -> None:
     row[at] += first
     row[at + 1] += second
     row[at + 2] += third

@@ -16,7 +16,7 @@ from fdrcore.glm.estimators.linalg import add_rows, dot, multiply_rows
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.families.base import Derivatives, evaluate_derivatives
 from fdrcore.runtime.arrays import Array
-from fdrcore.runtime.kernels import kernel
+from fdrcore.runtime.kernels import kernel, zero
 
 PRECISE, ROUGH = 5e-4, 5e-2  # Allowed error in the optimality conditions, over the penalty.
 
@@ -100,7 +100,7 @@ def _solve(
     every, working, is_working = np.arange(p), np.empty(p, np.int64), np.zeros(p, np.bool_)
     correlations, errors = np.empty(p, np.float32), np.empty(p, np.float32)
     buffer, weights, roots = np.empty(n, np.float32), np.zeros(n), np.empty(n, np.float32)
-    heavy, n_heavy, count = np.empty(n, np.uint32), 0, 0
+    heavy, n_heavy, count = np.empty(n, np.uint32), 0, zero()
     columns = hessian = loadings = unit_basis = np.zeros((0, 0), np.float32)
     directions = transform = np.zeros((0, 0))
     gradient, curvature = evaluate_derivatives(derivatives_at, eta, y, size)
@@ -135,7 +135,7 @@ def _solve(
         if drift > _STALE or count + newcomers + PADDING > len(hessian):
             n_heavy = _weigh_rows(curvature, weights, roots, heavy)
             directions, transform = weighted_basis(basis, weights)
-            unit_basis, count = rooted(directions, roots), 0
+            unit_basis, count = rooted(directions, roots), zero()
             for j in range(p):
                 is_working[j] = False
             # Room to grow, and more of it where the curvature is constant.

@@ -5,7 +5,7 @@ import numpy as np
 from fdrcore.glm.estimators.descent import descend
 from fdrcore.glm.estimators.linalg import add_rows, dot
 from fdrcore.runtime.arrays import Array
-from fdrcore.runtime.kernels import kernel
+from fdrcore.runtime.kernels import kernel, zero
 
 _TOLERANCE = 2e-5  # On a correlation; its sampling error is at least a hundred times larger.
 _NEW_PER_ROUND = 48
@@ -25,7 +25,7 @@ def decorrelate(gram: Array, scores: Array, penalty: float) -> tuple[Array, Arra
     support, gamma = np.empty(p, np.int64), np.empty(p, np.float32)
     covariances = np.empty(p, np.float32)
     for j in range(p):
-        size = regress_node(gram, j, penalty, support, gamma, 0, covariances)
+        size = regress_node(gram, j, penalty, support, gamma, zero(), covariances)
         tau_squared[j] = covariances[j]
         variance[j] = covariances[j] - dot(gamma[:size], covariances[support[:size]])
         for k in range(size):
@@ -54,7 +54,7 @@ def scaled_residuals(
     support, gamma = np.empty(p, np.int64), np.empty(p, np.float32)
     covariances = np.empty(p, np.float32)
     for k, node in enumerate(nodes):
-        size, assumed = 0, 1.0
+        size, assumed = zero(), 1.0
         while True:
             penalty = levels[node] * assumed**1.5
             size = regress_node(gram, node, penalty, support, gamma, size, covariances, barred)
@@ -147,7 +147,7 @@ def _admit(candidates: Array, strengths: Array, support: Array, gamma: Array, si
 
 @kernel
 def _drop_zeros(support: Array, gamma: Array, size: int) -> int:
-    kept = 0
+    kept = zero()
     for k in range(size):
         if gamma[k] != 0:
             support[kept], gamma[kept] = support[k], gamma[k]

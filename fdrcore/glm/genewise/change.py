@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.kernels import kernel
 
 # No gene counts for more, in the typical gene, than one measured to this precision.
 _ALIKE = 0.1
@@ -46,14 +47,31 @@ def mirror_pair(first: Change, second: Change, least: float) -> Array:
     return np.array([proposed, second.beyond(least, direction)])
 
 
+@kernel
 def typical_change(estimates: Array, errors: Array) -> float:
     """The change of the typical feature, which stands for none: totals are skewed by the others."""
-    weights = 1 / (errors**2 + _ALIKE**2)
-    order = np.argsort(estimates)
-    centre = estimates[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+    p = len(estimates)
+    weights, reach = np.empty(p), np.empty(p)
+    low, centre, half = np.inf, -np.inf, 0.0
+    for j in range(p):
+        weights[j] = 1 / (errors[j] ** 2 + _ALIKE**2)
+        reach[j] = 1 / (_UNCHANGED**2 * (errors[j] ** 2 + (_ALIKE / 4) ** 2))
+        half += weights[j] / 2
+    for j in range(p):
+        low, centre = min(low, estimates[j]), max(centre, estimates[j])
+    for _ in range(100):  # The weighted median, by bisection.
+        middle, below = (low + centre) / 2, 0.0
+        for j in range(p):
+            below += weights[j] * (estimates[j] <= middle)
+        low, centre = (low, middle) if below >= half else (middle, centre)
+        if centre - low < 1e-5:
+            break
     # Changes that all go one way pull a median, so it is refined among the features near it.
-    spread = np.sqrt(errors**2 + (_ALIKE / 4) ** 2)
     for _ in range(5):
-        near = np.maximum(1 - ((estimates - centre) / (_UNCHANGED * spread)) ** 2, 0) ** 2
-        centre = np.average(estimates, weights=near * weights + 1e-300)
-    return float(centre)
+        total = moment = 0.0
+        for j in range(p):
+            near = max(1 - (estimates[j] - centre) ** 2 * reach[j], 0.0)
+            weight = near * near * weights[j] + 1e-300
+            total, moment = total + weight, moment + weight * estimates[j]
+        centre = moment / total
+    return centre

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fdrcore.glm.genewise.change import Change, mirror_pair
-from fdrcore.glm.genewise.samples import SampleFit, Samples, fit_samples, half_changes
-from fdrcore.glm.genewise.sums import Cells, cell_changes
+from fdrcore.glm.genewise.samples import SampleFit, Samples, half_changes
+from fdrcore.glm.genewise.sums import Cells, Pools, cell_changes, two_sides
 from fdrcore.glm.methods.halves import deal
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
 
 LEAST_A_SIDE = 4  # Units, so that each half has two.
-_SPLITS_PER_TASK = 5
+_SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 25
 
 
 class Estimates(NamedTuple):
@@ -36,22 +36,18 @@ def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:
     (whole,) = cell_changes(cells, [np.arange(len(cells.y))])
     if whole is None:
         return None
-    halves = _halves(_sides(cells.y), np.arange(len(cells.y)), splitting)
+    halves = _halves(cells.strata, np.arange(len(cells.y)), splitting)
     return Estimates(whole, 1.96 * whole.error, *_mirrors(_of_cells, cells, halves, splitting))
 
 
 def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
-    whole, paired = fit_samples(samples), samples.blocks.any()
+    whole, paired = samples.fit, samples.blocks.any()
     units = samples.blocks if paired else np.arange(len(samples.y))
-    strata = np.zeros(units.max() + 1, int) if paired else _sides(samples.y)
+    strata = np.zeros(units.max() + 1, int) if paired else two_sides(samples.y)
     halves = _halves(strata, units, splitting) if np.bincount(strata).min() >= LEAST_A_SIDE else []
     return Estimates(
         whole.change, whole.margin, *_mirrors(_of_samples, (samples, whole), halves, splitting)
     )
-
-
-def _sides(y: Array) -> Array:
-    return (y > min(np.median(y), np.unique(y)[-2])).astype(int)
 
 
 def _halves(strata: Array, units: Array, splitting: Splitting) -> list[Array]:
@@ -66,11 +62,17 @@ def _mirrors(
     halves: list[Array],
     splitting: Splitting,
 ) -> tuple[Array | None, int]:
-    tasks = [halves[at : at + _SPLITS_PER_TASK] for at in range(0, len(halves), _SPLITS_PER_TASK)]
+    size = _POOLED_SPLITS_PER_TASK if isinstance(shared, Pools) else _SPLITS_PER_TASK
+    tasks = [halves[at : at + size] for at in range(0, len(halves), size)]
     pairs = [
         mirror_pair(first, second, splitting.least_change)
         for changes in run_tasks(
-            estimate, shared, tasks, n_jobs=splitting.n_jobs, progress=splitting.progress
+            estimate,
+            shared,
+            tasks,
+            n_jobs=splitting.n_jobs,
+            progress=splitting.progress,
+            here=isinstance(shared, Pools),
         )
         for first, second in zip(changes[::2], changes[1::2], strict=True)
         if first is not None and second is not None

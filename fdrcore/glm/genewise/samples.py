@@ -55,6 +55,10 @@ class Samples:
         with_y = np.linalg.matrix_rank(np.column_stack([known, self.y / (self.y.std() or 1)]), 1e-6)
         return int(len(self.y) - with_y) if with_y > rank else -1
 
+    @cached_property
+    def fit(self) -> "SampleFit":
+        return fit_samples(self)
+
     def regress(self, values: Array, weights: Array, *, null: bool = False) -> Line:
         """By Gram-Schmidt, since the weights can differ between features."""
         totals = self.members @ weights

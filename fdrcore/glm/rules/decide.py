@@ -87,8 +87,8 @@ def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
     """MDS where most splits select. Features that share a chance imbalance agree in both halves
     without a negative statistic to show for it, so the test must find something too.
     """
-    splits, test = _splits(fit, ask), _from_z(fit, ask)
-    cut = replace(splits, by_replicate=True).auto(ask.q, trust_minority=not ask.offset)
+    splits, test = replace(_splits(fit, ask), by_replicate=True), _from_z(fit, ask)
+    cut = splits.auto(ask.q, trust_minority=not ask.offset)
     mirrors = _from_cut(splits, cut, ask.q)
     if cut.cutoff < np.inf and (test.cutoff < np.inf or not ask.offset):
         return mirrors._replace(stand_in="mds")
@@ -100,7 +100,7 @@ def _from_cut(splits: Splits, cut: Cut, level: float) -> Decision:
     selected = splits.mirror >= cutoffs[:, None]
     columns = {
         "inclusion_rate": inclusion_rates(selected),
-        "selection_frequency": selected.mean(axis=0),
+        "selection_frequency": selected.sum(axis=0, dtype=np.int32) / len(selected),
         "mirror_statistic": strength,
     }
     if cut.pooled:

@@ -1,7 +1,5 @@
 """The mirror statistic, its cutoff (the paper's Algorithm 1) and MDS (its Algorithm 2)."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fdrcore.errors import InputError
@@ -13,8 +11,10 @@ from fdrcore.runtime.arrays import Array
 def mirror_statistics(statistics: Array, f: MirrorFunction) -> Array:
     """sign(T1 T2) f(|T1|, |T2|), from an array of (splits, 2, features)."""
     first, second = statistics[:, 0], statistics[:, 1]
-    sign = np.sign(first) * np.sign(second)
-    mirror = sign * np.where(sign != 0, f(np.abs(first), np.abs(second)), 0.0)
+    mirror = first * second
+    if f is not np.multiply:  # The product is its own mirror statistic.
+        for row, u, v in zip(mirror, first, second, strict=True):  # By rows, to stay in cache.
+            row[:] = np.where(row != 0, np.copysign(f(np.abs(u), np.abs(v)), row), 0.0)
     if not np.isfinite(mirror).all():
         raise InputError(
             "f(u, v) is not a finite number for some genes. Use a formula that grows more slowly."
@@ -22,34 +22,31 @@ def mirror_statistics(statistics: Array, f: MirrorFunction) -> Array:
     return mirror
 
 
-class MirrorCurve(NamedTuple):
-    """(offset + #{M <= -t}) / #{M >= t} at each positive statistic t, in ascending order."""
-
-    thresholds: Array
-    false_shares: Array
-
-    def cutoff(self, q: float) -> float:
-        """The least t whose estimated share of false features is within q, or infinity."""
-        allowed = np.flatnonzero(self.false_shares <= q + ROUNDING)
-        return float(self.thresholds[allowed[0]]) if len(allowed) else np.inf
-
-
-def mirror_curve(mirror: Array, offset: float) -> MirrorCurve:
-    positive, negative = np.sort(mirror[mirror > 0]), np.sort(-mirror[mirror < 0])
-    # A t at a negative statistic selects the same features as the next positive one.
-    above = len(positive) - np.searchsorted(positive, positive)
-    below = len(negative) - np.searchsorted(negative, positive)
-    return MirrorCurve(positive, (offset + below) / above)
-
-
 def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
-    return mirror_curve(mirror, offset).cutoff(q)
+    return sorted_cutoff(np.sort(mirror), q, offset)
+
+
+def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
+    """The least t with (offset + #{M <= -t}) / #{M >= t} within q, or infinity."""
+    p = len(ascending)
+    # Even with every positive statistic selected, no more negative ones than this may count.
+    start = int(np.searchsorted(ascending, 0, side="right"))
+    bound = -ascending[min(int((q + ROUNDING) * (p - start)) + 1, p - 1)] if p else 0
+    # A t at a negative statistic selects the same features as the next positive one.
+    candidates = ascending[max(start, int(np.searchsorted(ascending, bound))) :]
+    above = len(candidates) - np.searchsorted(candidates, candidates)
+    below = np.searchsorted(ascending, -candidates, side="right")
+    allowed = np.flatnonzero((offset + below) / above <= q + ROUNDING)
+    return float(candidates[allowed[0]]) if len(allowed) else np.inf
 
 
 def inclusion_rates(selected: Array) -> Array:
     """From a boolean array of (splits, features)."""
-    shares = selected / np.maximum(selected.sum(axis=1, keepdims=True), 1)
-    return np.round(shares.mean(axis=0), 14)  # So that equal rates tie exactly.
+    ever = np.flatnonzero(selected.any(axis=0))
+    shares = selected[:, ever] / np.maximum(np.count_nonzero(selected, axis=1), 1)[:, None]
+    rates = np.zeros(selected.shape[1])
+    rates[ever] = np.round(shares.mean(axis=0), 14)  # So that equal rates tie exactly.
+    return rates
 
 
 def inclusion_cutoff(rates: Array, q: float) -> float:

@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.rules import ROUNDING
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.glm.rules.mirror import (
-    MirrorCurve,
     inclusion_cutoff,
     inclusion_rates,
-    mirror_curve,
     mirror_statistics,
+    sorted_cutoff,
 )
 from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores
 from fdrcore.runtime.arrays import Array
@@ -48,7 +46,11 @@ class Splits:
         return pooled_scores(self.statistics, self.tested)
 
     def cutoffs(self, q: float) -> Array:
-        return np.array([curve.cutoff(q) for curve in self._curves])
+        if q not in self._cutoffs:
+            self._cutoffs[q] = np.array(
+                [sorted_cutoff(row, q, self.offset) for row in self._sorted]
+            )
+        return self._cutoffs[q]
 
     def mds(self, q: float) -> Cut:
         rates = inclusion_rates(self.mirror >= self.cutoffs(q)[:, None])
@@ -59,7 +61,7 @@ class Splits:
 
     def auto(self, q: float, *, trust_minority: bool = False) -> Cut:
         """MDS, unless its inclusion rates would come from a few lucky splits."""
-        selecting = np.count_nonzero(self._least_q <= q + ROUNDING)
+        selecting = np.count_nonzero(self.cutoffs(q) < np.inf)
         if trust_minority or 2 * selecting >= len(self.statistics):
             cut = self.mds(q)
             if cut.cutoff < np.inf:
@@ -68,9 +70,9 @@ class Splits:
         return self.mds(q)._replace(cutoff=np.inf) if self.by_replicate else self.pooled(q)
 
     @cached_property
-    def _curves(self) -> list[MirrorCurve]:
-        return [mirror_curve(split, self.offset) for split in self.mirror]
+    def _sorted(self) -> Array:
+        return np.sort(self.mirror, axis=1)
 
     @cached_property
-    def _least_q(self) -> Array:
-        return np.array([curve.false_shares.min(initial=np.inf) for curve in self._curves])
+    def _cutoffs(self) -> dict[float, Array]:
+        return {}

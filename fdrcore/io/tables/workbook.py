@@ -1,10 +1,7 @@
 """Rows of one sheet of an Excel or OpenDocument workbook."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 import zipfile
 from collections.abc import Generator
 from pathlib import Path
@@ -16,6 +13,7 @@ from fdrcore.io import limits
 from fdrcore.io.context import Context
 from fdrcore.io.tables.rows import Row
 from fdrcore.runtime.memory import available_memory
+from fdrcore.runtime.processes import start_module
 from fdrcore.text import listed, size_text
 
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
@@ -28,13 +26,7 @@ def sheet_rows(path: Path, context: Context) -> Generator[Row]:
             limits.check_unpacked(sum(member.file_size for member in archive.infolist()), size)
     memory = min(available_memory(), limits.sheet_memory(size))
     request = json.dumps([str(path), context.options.sheet, memory])
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.sheet_process", request],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-    ) as reader:
+    with start_module(f"{__package__}.sheet_process", request, piped=True) as reader:
         try:
             height = 0
             for line in (json.loads(line) for line in reader.stdout or () if line.endswith(b"\n")):
