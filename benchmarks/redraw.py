@@ -6,9 +6,7 @@ import statistics
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
-from unittest import mock
 
 from playwright.sync_api import Browser, Page, expect
 
@@ -59,16 +57,11 @@ def redraw_seconds(page: Page, key: str) -> float | None:
 
 
 def save_analysis(path: Path, genes: int, splits: int) -> None:
-    from anndata import AnnData
+    import fdrcore
+    from benchmarks.marginal import simulated_counts
 
-    from fdrcore.analysis import analyze
-    from fdrcore.export import write
-    from fdrcore.prepare import Settings
-    from fdrcore.simulate import PRESETS
-
-    sample = replace(PRESETS["linear_high"], p=genes).draw(0)
-    adata = AnnData(sample.X, {"y": sample.y})
-    write(analyze(adata, Settings("y", top_genes=0, n_splits=splits)).select(), path)
+    settings = fdrcore.Settings("condition", question="marginal", n_splits=splits)
+    fdrcore.write(fdrcore.analyze(simulated_counts(5000, genes), settings).select(), path)
 
 
 def changing_q(browser: Browser, folder: Path, genes: int, splits: int, moves: int) -> None:
@@ -132,31 +125,10 @@ def run_to_result(browser: Browser, path: Path) -> None:
     print(f"scanpy, normalising and Wilcoxon test: {first:.1f} s, second run {second:.1f} s")
 
 
-def starting(browser: Browser, folder: Path) -> None:
-    """The example is clicked at once, so little of the warm-up overlaps with choosing."""
-    for cache in ("empty", "filled"):
-        start = time.perf_counter()
-        with (
-            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "kernels")),
-            harness.serve() as url,
-        ):
-            page = harness.new_visitor(browser)
-            page.goto(url)
-            harness.button(page, "run_pbmc").wait_for()
-            first_page = time.perf_counter() - start
-            harness.button(page, "run_pbmc").click()
-            harness.button(page, "download_txt").wait_for()
-            print(
-                f"Start with the kernel cache {cache}: first page at {first_page:.1f} s, "
-                f"PBMC result at {time.perf_counter() - start:.1f} s"
-            )
-            page.context.close()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["q", "run", "start"], help="one part of the three")
-    parser.add_argument("--genes", type=int, default=2000)
+    parser.add_argument("--only", choices=["q", "run"], help="one part of the two")
+    parser.add_argument("--genes", type=int, default=20_000)
     parser.add_argument("--splits", type=int, default=50)
     parser.add_argument("--moves", type=int, default=20, help="changes of q to time")
     args = parser.parse_args()
@@ -171,8 +143,6 @@ def main() -> None:
                 run_to_result(browser, kang)
             else:
                 print("Run to result: skipped. Set FDRCORE_TEST_DATA to the public data sets.")
-        if args.only in (None, "start"):
-            starting(browser, Path(folder))
 
 
 if __name__ == "__main__":

@@ -22,16 +22,9 @@ HALVES = 100
 
 _FIRST_START = """
 import time; started = time.perf_counter()
-from fdrcore.glm.fitting import warm_up; imported = time.perf_counter()
+from fdrcore.analysis.warming import warm_up; imported = time.perf_counter()
 warm_up()
 print(f"imports {imported - started:.1f} s, kernels {time.perf_counter() - imported:.1f} s")
-"""
-_WIDE = """
-import resource, time, fdrcore
-X, y, *_ = fdrcore.simulate.Scenario(n=2000, p=10_000, structure="block", strength=20).draw(0)
-started = time.perf_counter(); fdrcore.fit(X, y).select()
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-print(f"{time.perf_counter() - started:.0f} s, peak {peak:.2f} GB (target 4 GB)")
 """
 
 
@@ -114,12 +107,8 @@ def start() -> None:
             in_new_process(title, _FIRST_START, NUMBA_CACHE_DIR=cache)
 
 
-def wide() -> None:
-    in_new_process("2,000 cells x 10,000 genes, all cores", _WIDE)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (moderate, high, start, wide)}
+    parts = {part.__name__: part for part in (moderate, high, start)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {', '.join(unknown)}. Choose from: {', '.join(parts)}.")
     with threadpool_limits(1):

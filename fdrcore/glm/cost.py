@@ -34,7 +34,7 @@ def estimate(
     rows = n / 2 if spec.splits else n
     gram, cube = rows * p**2 / _FLOPS, p**3 / _FLOPS
     linear = family in FAMILIES and FAMILIES[family].quadratic
-    lasso = 0.004 + 4e-8 * rows * p * (0.4 if linear else 1)
+    lasso = 0.003 + 1.5e-8 * rows * p * (0.7 if linear else 1)
     debiased = lasso * (10 if penalty == "cv" else 1)
     nodewise = 2 * n * p**2 / _FLOPS + (1e-7 * p**2 + 2e-4 * p) / workers
     mle = gram / 2 + cube + 6e-9 * rows * p + 0.001

@@ -26,6 +26,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED, Claim
 from fdrcore.prepare import Design, Settings
 from fdrcore.prepare.composition import TYPICAL_GENE
+from fdrcore.prepare.preparation import MOST_HELD_ENTRIES
 from fdrcore.prepare.pseudobulk import describe_samples
 from fdrcore.prepare.summing import Units, tally_design, units_of
 from fdrcore.questions.base import Question
@@ -178,6 +179,8 @@ def _model(design: Design, settings: Settings, fit: Fit) -> str:
 
 def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
     entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
+    if settings.replicate or (family == "binomial" and not settings.covariates):  # From sums.
+        return Cost(0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 4e8))
     return Cost(1 + entries * (2e-7 + 4e-9 * settings.n_splits), int(40 * entries + 1e8))
 
 
