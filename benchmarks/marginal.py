@@ -6,6 +6,7 @@ illico and PyDESeq2 are used if they are installed.
 import warnings
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     adata, settings = simulated_counts(20_000, 9000), partial(fdrcore.Settings, question="marginal")
 
-    def ours(**options: str) -> list[str]:
+    def ours(**options: Any) -> list[str]:
         return (
             fdrcore.analyze(adata, settings("condition", **options), n_jobs=THREADS).select().names
         )
