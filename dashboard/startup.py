@@ -23,7 +23,7 @@ def warm_up() -> None:
     """The first time, another process compiles: here it would hold up the pages for a while."""
     with _lock:
         kernels = import_module("fdrcore.runtime.kernels")
-        is_first = kernels.awaits_cache(import_module("fdrcore.glm.estimators.lasso")._solve)
+        is_first = kernels.awaits_cache(import_module("fdrcore.glm.estimators.newton").solve)
     compiler = start_module(_WARMING) if is_first else None
     if compiler:
         atexit.register(compiler.kill)

@@ -1,6 +1,7 @@
 """The same question for every cell type, or every group against the rest."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -133,17 +134,19 @@ def run_batch(
     # Once the first has done what they share, groups in memory can go side by side.
     in_turn = 1 if shares and not is_on_disk(get_matrix(adata, settings.layer).values) else None
     first, later = labels[:in_turn], labels[len(labels[:in_turn]) :]
-    begun = chain(
-        (begin(label, progress=lambda *_: report(len(jobs) + len(outcomes))) for label in first),
-        run_tasks(lambda _, label: begin(label), None, later, n_jobs=n_jobs, here=True),
+    in_order = (
+        begin(each, progress=lambda *_: report(len(jobs) + len(outcomes))) for each in first
     )
-    for done, label in enumerate(labels):
-        _at(label)
-        report(done)
-        if isinstance(found := next(begun), Design):
-            jobs[label] = found, variants[label]
-        else:
-            outcomes[label] = found
+    side_by_side = run_tasks(lambda _, label: begin(label), None, later, n_jobs=n_jobs, here=True)
+    with closing(side_by_side):
+        begun = chain(in_order, side_by_side)
+        for done, label in enumerate(labels):
+            _at(label)
+            report(done)
+            if isinstance(found := next(begun), Design):
+                jobs[label] = found, variants[label]
+            else:
+                outcomes[label] = found
 
     def fitting(done: int, _: int) -> None:
         if done < len(jobs):

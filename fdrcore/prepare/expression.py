@@ -22,7 +22,7 @@ Tick = Callable[[], None]
 _ALWAYS_DENSE = 20_000_000
 
 
-def _no_tick() -> None:
+def no_tick() -> None:
     pass
 
 
@@ -32,7 +32,7 @@ class Expression:
     rows: Array
     totals: Array  # of each of `rows`, before normalising
     normalization: str
-    tick: Tick = _no_tick  # called `steps` times in a pass
+    tick: Tick = no_tick  # called `steps` times in a pass
     n_jobs: int = -1
 
     def of_cells(self, positions: Any) -> "Expression":
@@ -50,7 +50,7 @@ class Expression:
         if is_by_column(self.matrix):  # It stays whole and here, and ticks as it is read.
             yield work(self, *per_cell)
             return
-        bare = replace(self, matrix=None, tick=_no_tick)
+        bare = replace(self, matrix=None, tick=no_tick)
         items = [
             (bare.of_cells(part), *(each[part] for each in per_cell))
             for part in portions(self.matrix, len(self.rows))

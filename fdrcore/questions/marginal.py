@@ -26,7 +26,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED, Claim
 from fdrcore.prepare import Design, Settings
 from fdrcore.prepare.composition import TYPICAL_GENE
-from fdrcore.prepare.preparation import MOST_HELD_ENTRIES
+from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.prepare.pseudobulk import describe_samples
 from fdrcore.prepare.summing import Units, tally_design, units_of
 from fdrcore.questions.base import Question

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, LassoCV, LogisticRegression
 
+from fdrcore.glm.estimators.curvature import PADDING, cross_products
 from fdrcore.glm.estimators.debiased import debias, weighted_penalty
 from fdrcore.glm.estimators.lasso import null_model, solve_lasso
 from fdrcore.glm.estimators.nodewise import regress_node
@@ -128,3 +129,12 @@ def test_cross_validation_lands_near_scikit_learns_penalty():
     data = subset("gaussian", 300, 200)
     expected = LassoCV(cv=5).fit(data.features.T.astype(float), data.y).alpha_
     assert 0.6 < cross_validated_lasso(data, np.random.default_rng(0)).penalty / expected < 1.6
+
+
+@pytest.mark.parametrize(("known", "count"), [(0, 1), (0, 7), (5, 6), (4, 12)])
+def test_cross_products_extend_to_numpys(known, count):
+    rows = np.random.default_rng(0).normal(size=(count + PADDING, 2500)).astype("f4")
+    products = np.full((len(rows), len(rows)), np.nan, "f4")
+    cross_products(rows, 0, known, products)
+    cross_products(rows, known, count, products)
+    np.testing.assert_allclose(products[:count, :count], (rows @ rows.T)[:count, :count], atol=0.01)
