@@ -62,7 +62,10 @@ def measure(
         screen.drop_missing(plan.table, status, incomplete, remarks)
     genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION, screen.MISSING]))
     sample, base = sample_rows(matrix), _stored_log_base(adata)
-    scale = choose_scale(_columns(sample, genes), plan.matrix.name, settings, base, remarks)
+    dropped = int(np.sum(status == screen.MISSING))
+    scale = choose_scale(
+        _columns(sample, genes), plan.matrix.name, settings, base, remarks, dropped
+    )
     profile, noun = _counted_genes(genes, status, scale, remarks), row_noun(sample, adata.n_obs)
     counts = scale.depth == "counts"
     reference = profile[reference_genes(sample_block(_columns(sample, profile))) if counts else []]

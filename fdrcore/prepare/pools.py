@@ -37,22 +37,18 @@ def deal_pools(groups: Array, patterns: Array, seed: int) -> Array:
 
 def summed_pools(design: Design, found: Tally) -> Pools:
     """The pools take the last of the tally's count codes."""
-    pools, n_genes = design.cells["pool"].to_numpy(), found.counts.shape[2]
+    pools = design.cells["pool"].to_numpy()
     per_side = int(pools.max()) + 1
     keys = design.y.astype(int) * per_side + pools
     members = np.bincount(keys, minlength=2 * per_side)
     used, example = np.flatnonzero(members), np.zeros(2 * per_side, int)
     example[keys] = np.arange(len(keys))
     depth = design.cells["depth"].to_numpy() if design.has_counts else np.ones(len(keys))
-
-    def of_pools(kind: int) -> Array:
-        sums = np.ascontiguousarray(found.counts[:, -per_side:, :, kind]).reshape(-1, n_genes)
-        return sums if len(used) == len(sums) else sums[used]
-
+    sums = found.count_sums(used // per_side, used % per_side - per_side)
     patterns = covariate_patterns(design.covariates, len(keys))
     assert patterns is not None
     return Pools(
-        of_pools(COUNT),
+        sums[COUNT],
         design.y[example[used]],
         design.fixed_columns()[example[used]],
         np.bincount(keys, depth)[used] if design.has_counts else None,
@@ -60,8 +56,8 @@ def summed_pools(design: Design, found: Tally) -> Pools:
         members=members[used],
         patterns=patterns[example[used]],
         depth_squares=np.bincount(keys, depth**2)[used],
-        by_depth=of_pools(BY_DEPTH),
-        value_squares=of_pools(COUNT_SQUARES),
-        over_depth=found.counts[:, -per_side:, :, OVER_DEPTH].sum(axis=(0, 1)),
+        by_depth=sums[BY_DEPTH],
+        value_squares=sums[COUNT_SQUARES],
+        over_depth=sums[OVER_DEPTH].sum(axis=0),
         shares=found.moments()[0],
     )

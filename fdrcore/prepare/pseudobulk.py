@@ -61,13 +61,13 @@ def donor_samples(design: Design, found: Tally, remarks: Remarks) -> Samples | N
         means = found.values[sides, donors + 1, :, SUM] / sizes[:, None]
         weights = sizes / (sizes + np.median(sizes))
         return Samples(means, y, covariates, pairs, weights=weights, centred=design.is_profile)
-    counts, depth = found.counts[sides, donors], design.cells["depth"].to_numpy()
-    totals, depths = counts[..., COUNT], sums(depth)
+    counts, depth = found.count_sums(sides, donors), design.cells["depth"].to_numpy()
+    totals, depths = counts[COUNT], sums(depth)
     totals = np.where(found.values[sides, donors + 1, :, DETECTED] > 0, totals, 0)
     rates = totals / depths
     # A gene's counts come in clumps where a few cells hold most of them, and then say less.
-    squares = counts[..., COUNT_SQUARES] + rates**2 * sums(depth**2)
-    squares -= 2 * rates * counts[..., BY_DEPTH]
+    squares = counts[COUNT_SQUARES] + rates**2 * sums(depth**2)
+    squares -= 2 * rates * counts[BY_DEPTH]
     clumps = np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
     return Samples(totals / clumps, y, covariates, pairs, depths[:, 0], centred=design.is_profile)
 

@@ -52,12 +52,20 @@ class Scale:
 
 
 def choose_scale(
-    sample: Any, matrix_name: str, settings: Settings, stored_base: float | None, remarks: Remarks
+    sample: Any,
+    matrix_name: str,
+    settings: Settings,
+    stored_base: float | None,
+    remarks: Remarks,
+    dropped: int = 0,
 ) -> Scale:
-    """`sample` holds some rows of the matrix; `stored_base` is the log base that scanpy noted."""
+    """`sample` holds some rows of the matrix; `stored_base` is the log base that scanpy noted.
+
+    A table does not become a narrow one through its `dropped` features.
+    """
     kind, wanted, base = value_kind(sample), settings.normalize, settings.log_base
     values = np.nan_to_num(dense(sample[:: max(1, sample.shape[0] // 100)]), posinf=0, neginf=0)
-    narrow = values.shape[1] < MIN_PROFILE_WIDTH
+    narrow = values.shape[1] + dropped < MIN_PROFILE_WIDTH
     if base is not None:
         _require_logged(values, base, wanted)
         kind = "log"

@@ -45,13 +45,21 @@ class Tally:
     totals: Array
     faults: Array  # The columns with unusable values, if the totals were found.
     held: list[Any]
+    genes: Array | None = None  # Those of `counts` that are still wanted. It is large to copy.
 
     def of_genes(self, genes: Array) -> "Tally":
         if len(genes) == self.values.shape[2]:
             return self
         held = [block[:, genes] for block in self.held]
-        values, counts = (each.take(genes, axis=2) for each in (self.values, self.counts))
-        return replace(self, values=values, counts=counts, held=held)
+        return replace(self, values=self.values.take(genes, axis=2), held=held, genes=genes)
+
+    def count_sums(self, sides: Array, codes: Array) -> Array:
+        """For each kind of sum, a row for each of these pairs of a side and a code."""
+        genes = np.arange(self.counts.shape[2]) if self.genes is None else self.genes
+        sums = np.empty((4, len(sides), len(genes)))
+        for row, (side, code) in enumerate(zip(sides, codes, strict=True)):
+            sums[:, row] = self.counts[side, code].take(genes, axis=0).T
+        return sums
 
     def moments(self) -> tuple[Array, Array]:
         """For each gene, the share of cells in which it is not zero, and its variance."""

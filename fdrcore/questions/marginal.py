@@ -180,7 +180,9 @@ def _model(design: Design, settings: Settings, fit: Fit) -> str:
 def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
     entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
     if settings.replicate or (family == "binomial" and not settings.covariates):  # From sums.
-        return Cost(0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 4e8))
+        return Cost(
+            0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 15_000 * genes + 6e7)
+        )
     return Cost(1 + entries * (2e-7 + 4e-9 * settings.n_splits), int(40 * entries + 1e8))
 
 

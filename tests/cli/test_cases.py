@@ -162,7 +162,8 @@ def test_missing_intensities(case):
     proteins = case("diann-missing")
     assert np.isnan(proteins.data().X).sum() == 111
     assert "Drop the 31 features with such values (--drop-missing)" in proteins.run(status=2)
-    assert len(proteins.table("--drop-missing")) == 29
+    table = proteins.table("--drop-missing")
+    assert len(table) == 29 and "log2_fold_change" in table
 
 
 def test_redundant_columns(case):

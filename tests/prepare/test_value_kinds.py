@@ -91,3 +91,9 @@ def test_zeros_among_intensities_are_pointed_out():
     values = np.rint(2 ** (LOG2 + 25))
     values[3, 4] = 0
     assert "not measured" in " ".join(prepare(data(values), Settings("group")).warnings)
+
+
+def test_intensities_are_logged_however_few_are_complete():
+    values = 2 ** (LOG2 + 20)
+    values[0, 20:] = np.nan
+    assert prepare(data(values), Settings("group", drop_missing=True)).normalization == "log"

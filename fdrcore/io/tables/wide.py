@@ -133,7 +133,9 @@ def _report(body: _Body) -> None:
         report.warn(body.parser.assumption)
     if body.dropped_rows:
         report.warn(f"Left out rows of totals or headings: {listed(body.dropped_rows)}.")
-    if guessed := [name for name in report.numeric_labels if name not in options.label_columns]:
+    said = " ".join(report.warnings)
+    guessed = [name for name in report.numeric_labels if name not in options.label_columns]
+    if guessed := [name for name in guessed if repr(name) not in said]:
         report.note(
             f"These numbers were read as labels, not as expression: {listed(guessed, 20)}. "
             f"Mark any that holds expression{via('gene_columns')}."
