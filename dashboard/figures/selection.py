@@ -19,11 +19,12 @@ from dashboard.figures.style import (
 )
 from dashboard.text import plot_text
 
-_SPOTS, _LABELLED, _MAX_RANKED = 150, 14, 1500
+_SPOTS = np.array([110, 50])  # Across and up: about a marker's width each.
+_ALWAYS_DRAWN, _LABELLED, _MAX_RANKED = 200, 14, 300
 
 
 def ranking(
-    names: list[str], scores: np.ndarray, selected: np.ndarray, cutoff: float, title: str
+    names: np.ndarray, scores: np.ndarray, selected: np.ndarray, cutoff: float, title: str
 ) -> go.Figure:
     """The strongest genes in order, to well past the cutoff."""
     shown = min(len(names), max(60, 3 * int(selected.sum())))
@@ -67,11 +68,12 @@ def volcano(
     span = np.nanmax(points, axis=0) - np.nanmin(points, axis=0) + 1e-12
     chosen, names = table["selected"].to_numpy(), table["feature"].to_numpy()
     # One gene for each spot of the plot, which looks the same and redraws at once.
-    spots = np.column_stack([np.nan_to_num(points / span * _SPOTS).round(), chosen])
-    drawn = np.sort(np.unique(spots, axis=0, return_index=True)[1])
+    spots = np.nan_to_num(points / span * _SPOTS).round() @ [1, 1j]
+    is_first = ~pd.DataFrame({"spot": spots, "chosen": chosen}).duplicated().to_numpy()
+    drawn = np.flatnonzero(is_first | (np.arange(len(points)) < _ALWAYS_DRAWN))
     notes: list[dict[str, Any]] = []
     placed = np.empty((0, 2))
-    for gene in np.flatnonzero(chosen)[:200]:
+    for gene in np.flatnonzero(chosen)[:_ALWAYS_DRAWN]:
         if (
             len(notes) < _LABELLED
             and (abs(placed - points[gene]) > span * [0.12, 0.09]).any(axis=1).all()

@@ -132,10 +132,7 @@ def _halves(shown: Shown) -> None:
 
 def _ranking(shown: Shown) -> None:
     result = shown.result()
-    chosen, names = (
-        result.selection,
-        list(result.analysis.fit.feature_names[result.selection.order]),
-    )
+    chosen, names = result.selection, result.analysis.fit.feature_names[result.selection.order]
     figure = selection.ranking(
         names,
         chosen.scores[chosen.order],
