@@ -1,4 +1,4 @@
-"""What a release offered stays. released_interface.txt was written from cd9e7df, and only grows."""
+"""What a release offered stays. released_interface.txt only grows."""
 
 import argparse
 import ast
