@@ -3,7 +3,6 @@
 import sys
 
 import loompy
-import mudata
 import numpy as np
 import openpyxl
 import pytest
@@ -17,6 +16,10 @@ from tests.io.helpers import CELLS, GENES, annotated, assert_holds, counts, open
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_mudata(tmp_path):
+    try:
+        import mudata
+    except TypeError as error:  # mudata 0.4 on Python 3.13.0
+        pytest.skip(f"mudata cannot be imported here: {error}")
     proteins = annotated()[:, :2].copy()
     proteins.var_names = ["CD3", "CD19"]
     mudata.MuData({"prot": proteins, "rna": annotated()}).write(tmp_path / "cite.h5mu")
