@@ -28,8 +28,9 @@ def test_results_come_in_order_and_blas_threads_are_restored():
     assert threadpool_info() == before
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def scheduler():
+    """Each test has its own, since a killed worker does not always come back."""
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -64,7 +65,7 @@ def test_killing_workers_part_way_changes_nothing(scheduler, victims):
 
     local, killed = fdrcore.fit(X, Y, n_splits=40), []
     with distributed.Client(scheduler) as client:
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=60)
         workers = list(client.run(os.getpid).values())
 
         def kill(done, total):
@@ -101,7 +102,7 @@ def test_workers_read_the_file_themselves(
         type(adata.X), "__getitem__", lambda *key: read_here.append(key) or take(*key)
     )
     with distributed.Client(scheduler) as client:
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=60)
         workers = list(client.run(os.getpid).values())
 
         def kill(done, total):
