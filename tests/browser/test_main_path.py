@@ -67,16 +67,21 @@ def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
     run(page, cells)
     first = gene_list(page)
     assert first == command_line_genes(cells, tmp_path) != []
+    first_table = pd.read_csv(tmp_path / "genes.csv")
 
     page.get_by_role("slider").focus()
     page.keyboard.press("End")
     expect(page.get_by_text(re.compile("50%"))).to_be_visible()
     choose(page, "Mirror function f", "u + v")
     expected = command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "sum")
-    assert gene_list(page) == expected != first
+    assert gene_list(page) == expected
     expect(page.get_by_text(f"{len(expected)} genes differ", exact=True)).to_be_visible()
     table = pd.read_csv(io.BytesIO(download(page, button(page, "download_csv"))))
     pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "genes.csv"))
+    # These genes are so clear that the list stays. What q and f must change is the evidence.
+    assert all(
+        (table[name] != first_table[name]).any() for name in ("inclusion_rate", "mirror_statistic")
+    )
 
     choose(page, "Mirror function f", "Your own formula")
     type_in(page, "formula", "min(u, v)")
