@@ -11,7 +11,7 @@ from dashboard import tasks
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
 from fdrcore.analysis import QUESTIONS
-from fdrcore.prepare import NEEDS, SPECIAL_OPTIONS, Settings, default_groups, is_numeric_response
+from fdrcore.experiment import NEEDS, SPECIAL_OPTIONS, Settings, default_groups, is_numeric_response
 
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
 GENE_LISTS = ("include", "exclude")

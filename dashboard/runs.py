@@ -9,9 +9,9 @@ from dashboard.jobs import Job
 from dashboard.state import Dataset, Visitor
 from fdrcore import InputError
 from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, Source, analyze, run_batch
+from fdrcore.experiment import Settings, columns_in_use
 from fdrcore.export import load, title
 from fdrcore.glm import MIRROR_FUNCTIONS
-from fdrcore.prepare import Settings, columns_in_use
 
 FIT = "fit"
 CUSTOM_F = "custom"

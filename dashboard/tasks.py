@@ -7,7 +7,7 @@ import pandas as pd
 
 from dashboard.state import Visitor
 from fdrcore import InputError
-from fdrcore.prepare import default_groups, donor_columns, is_numeric_response, response_columns
+from fdrcore.experiment import default_groups, donor_columns, is_numeric_response, response_columns
 
 GROUPS, MARKERS, WITHIN, MEASUREMENT = "groups", "markers", "within", "measurement"
 LABELS = {

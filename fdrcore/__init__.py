@@ -13,11 +13,11 @@ from fdrcore.runtime.lazy import exported
 if TYPE_CHECKING:
     from fdrcore import simulate, tl
     from fdrcore.analysis import Analysis, Result, analyze, run_batch
+    from fdrcore.experiment import Settings
     from fdrcore.export import load, write
     from fdrcore.glm.fitting import fit
     from fdrcore.glm.results import Fit, Selection
     from fdrcore.io import read
-    from fdrcore.prepare import Settings
 
 __all__ = [
     "Analysis",
@@ -43,7 +43,7 @@ _HOMES = {
     "glm.fitting": ("fit",),
     "glm.results": ("Fit", "Selection"),
     "io": ("read",),
-    "prepare": ("Settings",),
+    "experiment": ("Settings",),
 }
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from fdrcore.analysis import BatchResult, Result, analyze
 from fdrcore.errors import InputError
+from fdrcore.experiment import Settings
 from fdrcore.export.annotate import annotate_var, obsm_entries, uns_entries, without_result
 from fdrcore.export.ranked_groups import ranked_groups
 from fdrcore.glm.results import check_selection
-from fdrcore.prepare import Settings
 from fdrcore.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -124,10 +124,10 @@ def store_rank_genes_groups(
     `scanpy.pl.rank_genes_groups_dotplot` and `scanpy.get.rank_genes_groups_df` then work on it.
     """
     if isinstance(result, Result):
-        result = BatchResult({str(result.analysis.design.case_label): result}, {})
+        result = BatchResult({str(result.analysis.design.experiment.case_label): result}, {})
     if not isinstance(result, BatchResult):
         raise InputError("Only a selection can be stored: call .select() on the analysis first.")
     first = next(iter(result.results.values()))
     adata.uns[key_added] = ranked_groups(
-        result.results, result.by or first.analysis.design.response
+        result.results, result.by or first.analysis.design.experiment.response
     )

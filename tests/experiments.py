@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.analysis import Source, analyze
-from fdrcore.prepare import Settings
+from fdrcore.experiment import Settings
 
 UP = [f"G{gene}" for gene in range(8)]
 DOWN = [f"G{gene}" for gene in range(8, 14)]

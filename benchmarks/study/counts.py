@@ -11,7 +11,8 @@ from scipy import sparse
 from benchmarks.study.designs import real_data
 from benchmarks.study.questions import Records, analyse, record
 from fdrcore import fit
-from fdrcore.prepare import Settings, prepare
+from fdrcore.experiment import Settings
+from fdrcore.prepare import prepare
 from fdrcore.runtime.arrays import Array
 
 
@@ -90,7 +91,11 @@ def _analysed(
 ) -> Records:
     result = analyse(sparse.csr_array(values), y, seed, **options)
     design = result.analysis.design
-    mask = result.selection.mask if evened else fit(design.X, design.y, seed=seed).select().mask
+    mask = (
+        result.selection.mask
+        if evened
+        else fit(design.X, design.experiment.y, seed=seed).select().mask
+    )
     return [record("auto", mask, np.isin(np.array(design.names, int), true))]
 
 

@@ -13,9 +13,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import fdrcore
+from fdrcore.experiment import Settings
 from fdrcore.findings import Remarks
-from fdrcore.prepare import Design, Settings, prepare
-from fdrcore.prepare.programmes import cluster
+from fdrcore.joint.gene_sets import cluster
+from fdrcore.prepare import Design, prepare
 from fdrcore.runtime.arrays import Array, dense, standardised
 from fdrcore.simulate import Planted, Sample
 from fdrcore.simulate.expression import screened_expression
@@ -119,7 +120,7 @@ class Drivers:
     def draw(self, seed: int) -> Sample:
         rng, design = np.random.default_rng(seed), comparison(self.name)
         rows = rng.permutation(design.n_cells)[: self.cells]
-        X, y = standardised(dense(design.X[rows], float)), design.y[rows]
+        X, y = standardised(dense(design.X[rows], float)), design.experiment.y[rows]
         change = X[y == 1].mean(axis=0)
         if self.outside:
             change[max(cluster(X.T @ X / len(X), len(X), None, Remarks()), key=len)] = 0
@@ -154,4 +155,4 @@ def _along_the_change(
 @cache
 def _stimulation() -> tuple[Array, Array]:
     X = standardised(expression("kang_harmony", 2000, 500))
-    return X, X[comparison("kang_harmony").y == 1].mean(axis=0)
+    return X, X[comparison("kang_harmony").experiment.y == 1].mean(axis=0)

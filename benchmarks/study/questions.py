@@ -12,7 +12,7 @@ from scipy import sparse
 import fdrcore
 from benchmarks.study import peers
 from benchmarks.study.designs import real_data
-from fdrcore.prepare.valley import components
+from fdrcore.marginal.valley import components
 from fdrcore.runtime.arrays import Array
 from fdrcore.simulate.evaluation import accuracy
 

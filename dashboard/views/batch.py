@@ -37,7 +37,7 @@ def show(batch: BatchResult) -> None:
     summary = batch.summary
     rows = {
         "Group": summary["batch"],
-        f"{first.analysis.design.row_noun.capitalize()}s": summary["cells"],
+        f"{first.analysis.design.experiment.row_noun.capitalize()}s": summary["cells"],
         "Genes selected": summary["selected"],
         "Programmes" if first.analysis.settings.needs.grouped else "Leading genes that go up": [
             *map(_leading, results.values()),

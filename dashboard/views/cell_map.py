@@ -10,8 +10,8 @@ from dashboard.figures.gene import by_group
 from dashboard.mapping import CellMap
 from dashboard.views.charts import chart, config
 from fdrcore.analysis import Analysis, members_of
+from fdrcore.experiment import as_labels, column_of
 from fdrcore.explore import Survey, group_quality, inside
-from fdrcore.prepare import as_labels, column_of
 
 Colour = tuple[str, str]  # Its kind, and its name.
 _MAX_VIOLINS = 30

@@ -55,16 +55,20 @@ def _plots(shown: Shown, name: str) -> None:
     analysis, design = shown.analysis, shown.analysis.design
     adata = shown.run.dataset.adata if shown.run.dataset else None
     cells = gene_values(analysis, name, adata)
-    groups = (str(design.reference_label), design.case_label) if design.case_label else None
-    noun = design.row_noun
+    groups = (
+        (str(design.experiment.reference_label), design.experiment.case_label)
+        if design.experiment.case_label
+        else None
+    )
+    noun = design.experiment.row_noun
     left, middle, right = st.columns(3, gap="medium")
     with left:
         st.subheader("By group" if groups else "Against the response", anchor=False)
         if groups:
-            chart(figures.by_group(cells, groups, design.value_label), "by_group")
+            chart(figures.by_group(cells, groups, design.scale.label), "by_group")
         else:
             response = analysis.settings.response
-            chart(figures.by_response(cells, response, design.value_label), "by_response")
+            chart(figures.by_response(cells, response, design.scale.label), "by_response")
         st.caption(
             f"Wide where many {noun}s lie; the line is the mean."
             if groups
@@ -81,7 +85,7 @@ def _plots(shown: Shown, name: str) -> None:
         st.caption("A gene near 1 or −1 can stand in for this one. Click a bar to open it.")
     if len(cells) < design.n_cells:
         st.caption(f"These plots show {len(cells):,} of the {design.n_cells:,} {noun}s, at random.")
-    _donors(donor_means(design, name), groups, design.value_label, noun)
+    _donors(donor_means(design, name), groups, design.scale.label, noun)
 
 
 def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str, noun: str) -> None:

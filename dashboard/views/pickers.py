@@ -15,10 +15,8 @@ from dashboard.views.setting import (
     setting,
     sizes_of,
 )
+from fdrcore.experiment import NORMALIZATIONS
 from fdrcore.io import feature_types, matrix_names, name_of_rows
-from fdrcore.prepare import (
-    NORMALIZATIONS,
-)
 
 _BASES = {2.0: "2", math.e: "e (natural)", 10.0: "10"}
 

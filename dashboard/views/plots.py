@@ -169,7 +169,10 @@ def _volcano(shown: Shown) -> None:
     result = shown.result()
     table = result.table
     if "log2_fold_change" in table:
-        x, title = "log2_fold_change", f"log2 fold change, {result.analysis.design.contrast}"
+        x, title = (
+            "log2_fold_change",
+            f"log2 fold change, {result.analysis.design.experiment.contrast}",
+        )
     else:
         x, title = "effect", "Effect"
     evidence, score = result.selection.scores[result.units], result.selection.applied.rule.score
@@ -190,7 +193,7 @@ def _dot_plot(shown: Shown) -> None:
         "dots", (shown, names), lambda: group_summary(result.analysis.design, names)
     )
     chart(selection.dot_plot(summary), "dot_plot", clickable=True)
-    noun = result.analysis.design.row_noun
+    noun = result.analysis.design.experiment.row_noun
     which = "strongest selected genes" if result.names else "top-ranked genes, **none selected**"
     st.caption(
         f"The {len(names)} {which}. Size is the share of {noun}s with the gene; colour is its mean "

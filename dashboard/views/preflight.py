@@ -8,7 +8,8 @@ from dashboard.text import duration, plain
 from dashboard.views.setting import sizes_of
 from fdrcore import InputError
 from fdrcore.analysis import QUESTIONS
-from fdrcore.prepare import Outline, Settings, outline
+from fdrcore.experiment import Settings
+from fdrcore.prepare import Outline, outline
 from fdrcore.runtime.memory import available_memory
 from fdrcore.text import counted, size_text
 
@@ -41,7 +42,8 @@ def _describe(visitor: state.Visitor) -> None:
     if not plans:
         raise next(each for each in outlines.values() if isinstance(each, InputError))
     first, column = next(iter(plans.values())), draft.batch_column(visitor)
-    parts, rows, heading = 1, first.n_cells, plain(first.contrast)
+    experiment = first.experiment
+    parts, rows, heading = 1, len(experiment.y), plain(experiment.contrast)
     if column:
         parts = max(int((sizes_of(column) > 0).sum()), 1)
         groups = f"{parts:,} groups of {plain(column)}"
@@ -49,7 +51,7 @@ def _describe(visitor: state.Visitor) -> None:
             heading = f"Markers of the {groups}, each against the rest"
         else:
             heading, rows = f"{heading}, within each of the {groups}", rows // parts
-    st.markdown(f"**{heading}**  \n{counted(first.n_cells, first.row_noun)}")
+    st.markdown(f"**{heading}**  \n{counted(len(experiment.y), experiment.row_noun)}")
     lines, peak = [], 0
     for name, plan in outlines.items():
         question = QUESTIONS[name]
@@ -70,7 +72,9 @@ def _describe(visitor: state.Visitor) -> None:
             icon=":material/memory:",
         )
     show_warnings(first.warnings)
-    st.caption(bullets([*first.notes, first.scope, f"It takes about {size_text(peak)} of memory."]))
+    st.caption(
+        bullets([*first.notes, experiment.scope, f"It takes about {size_text(peak)} of memory."])
+    )
 
 
 def _outline(visitor: state.Visitor, settings: Settings) -> Outline | InputError:

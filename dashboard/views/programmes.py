@@ -33,9 +33,9 @@ def show(result: Result) -> None:
         cells = state.visitor().remember(
             "score", (result.analysis, name), lambda: programme_values(result.analysis, name)
         )
-        title = f"Score of each {design.row_noun}"
-        if design.case_label:
-            groups = str(design.reference_label), design.case_label
+        title = f"Score of each {design.experiment.row_noun}"
+        if design.experiment.case_label:
+            groups = str(design.experiment.reference_label), design.experiment.case_label
             chart(figures.by_group(cells, groups, title), "programme_score")
         else:
-            chart(figures.by_response(cells, design.response, title), "programme_score")
+            chart(figures.by_response(cells, design.experiment.response, title), "programme_score")

@@ -10,7 +10,7 @@ from dashboard.messages import CONTROLS
 from dashboard.text import plain
 from dashboard.views.setting import setting
 from fdrcore.analysis import QUESTIONS
-from fdrcore.prepare import Settings, is_clustered
+from fdrcore.experiment import Settings, is_clustered
 
 
 def show() -> None:

@@ -9,11 +9,7 @@ import streamlit as st
 from dashboard import draft, state, tasks, widgets
 from dashboard.messages import CONTROLS
 from fdrcore import InputError
-from fdrcore.prepare import (
-    Settings,
-    group_sizes,
-    subset_mask,
-)
+from fdrcore.experiment import Settings, group_sizes, subset_mask
 
 # The entries of the draft that are not named after the option they set.
 _OPTIONS = {

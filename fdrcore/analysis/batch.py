@@ -12,12 +12,7 @@ import pandas as pd
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
 from fdrcore.analysis.source import Source
 from fdrcore.errors import InputError
-from fdrcore.findings import Finding, via
-from fdrcore.glm.results import Fit
-from fdrcore.io.matrices import get_matrix, is_on_disk
-from fdrcore.prepare.cells import subset_mask
-from fdrcore.prepare.design import Design
-from fdrcore.prepare.labels import (
+from fdrcore.experiment.labels import (
     MAX_GROUPS,
     as_labels,
     column_of,
@@ -25,9 +20,14 @@ from fdrcore.prepare.labels import (
     match_labels,
     require_two_groups,
 )
+from fdrcore.experiment.response import subset_mask
+from fdrcore.experiment.settings import Settings
+from fdrcore.findings import Finding, via
+from fdrcore.glm.results import Fit
+from fdrcore.io.matrices import get_matrix, is_on_disk
+from fdrcore.prepare.design import Design
 from fdrcore.prepare.plan import check_arguments, outline
 from fdrcore.prepare.preparation import prepare
-from fdrcore.prepare.settings import Settings
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 
@@ -127,7 +127,7 @@ def run_batch(
         """Sums are fitted at once, since a design's are too large to keep."""
         try:
             design = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
-            return fit_design(design, variants[label], n_jobs=n_jobs) if design.units else design
+            return fit_design(design, variants[label], n_jobs=n_jobs) if design.sums else design
         except InputError as error:
             return error.finding
 

@@ -12,12 +12,12 @@ from fdrcore.analysis.programmes import best_units, programme_table, scores
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, gene_table
 from fdrcore.errors import InputError
+from fdrcore.experiment.settings import Settings
 from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.preparation import prepare
-from fdrcore.prepare.settings import Settings
 from fdrcore.questions import QUESTIONS
 from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
@@ -41,8 +41,7 @@ class Analysis:
     versions: Mapping[str, str] = field(default_factory=software_versions)  # that made the fit
 
     def __repr__(self) -> str:
-        design = self.design
-        return f"Analysis({design.contrast}: {design.n_cells} cells x {len(design.names)} genes)"
+        return repr(self.design).replace("Design", "Analysis", 1)
 
     @property
     def question(self) -> Question:
@@ -62,7 +61,7 @@ class Analysis:
     @property
     def scope(self) -> str:
         """Whether the result is about these cells or about donors in general."""
-        return self.design.scope
+        return self.design.experiment.scope
 
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "Result":
         """The genes selected at false discovery rate `q`. Nothing is refitted."""
@@ -102,7 +101,7 @@ class Result:
     @property
     def advice(self) -> tuple[str, ...]:
         """What to try when nothing is selected."""
-        return for_rows(self.selection.advice, self.analysis.design.row_noun)
+        return for_rows(self.selection.advice, self.analysis.design.experiment.row_noun)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -129,7 +128,8 @@ class Result:
         """Internal: what each column means for this question."""
         meanings = COLUMN_HELP | {"effect": self.analysis.question.effect}
         return {
-            name: call_rows(text, self.analysis.design.row_noun) for name, text in meanings.items()
+            name: call_rows(text, self.analysis.design.experiment.row_noun)
+            for name, text in meanings.items()
         }
 
     @cached_property
@@ -190,18 +190,18 @@ def fit_design(
     preview: Callable[[Analysis], None] | None = None,
     source: Source | None = None,
 ) -> Analysis:
-    if design.units is None:
+    if design.sums is None:
         design.require_all_cells()
     question = QUESTIONS[settings.question]
 
     def wrap(fitted: Fit) -> Analysis:
         notes, warnings = (
-            for_rows(each, design.row_noun) for each in (fitted.notes, fitted.warnings)
+            for_rows(each, design.experiment.row_noun) for each in (fitted.notes, fitted.warnings)
         )
         fitted = replace(
             fitted, claim=question.claim, withheld=design.withheld, notes=notes, warnings=warnings
         )
-        return Analysis(settings, design.with_units(None), fitted, source)
+        return Analysis(settings, design.with_sums(None), fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None
     return wrap(question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show))

@@ -6,8 +6,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.analysis.result import analyze
+from fdrcore.experiment.settings import Settings
 from fdrcore.glm import fitting
-from fdrcore.prepare.settings import Settings
 
 
 def warm_up() -> None:

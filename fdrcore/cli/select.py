@@ -13,8 +13,8 @@ from fdrcore.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from fdrcore.analysis import BatchResult, Result, Source
+    from fdrcore.experiment import Settings
     from fdrcore.io.dataset import Dataset
-    from fdrcore.prepare import Settings
 
 _SHOWN_GENES = 500
 _SHOWN_NEAR_MISSES = 10
@@ -47,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from fdrcore.analysis import Source
+    from fdrcore.experiment import Settings
     from fdrcore.glm.results import check_selection
-    from fdrcore.prepare import Settings
     from fdrcore.runtime.parallel import cluster
 
     settings = Settings(**given_settings(args))
@@ -125,7 +125,7 @@ def _run_batch(
 
 
 def _describe(result: "Result") -> list[str]:
-    lines = [f"{result.analysis.design.contrast}: {result.summary}"]
+    lines = [f"{result.analysis.design.experiment.contrast}: {result.summary}"]
     if result.names and result.analysis.design.programmes is not None:
         for row in result.selected_programmes.itertuples():
             lines.append(_filled(f"{row.programme} ({row.direction}): {', '.join(row.genes)}"))

@@ -9,10 +9,10 @@ from scipy import stats
 
 from fdrcore.analysis.result import Result, fit_design
 from fdrcore.errors import InputError
+from fdrcore.experiment.labels import is_constant_within
+from fdrcore.experiment.settings import Settings
 from fdrcore.findings import via
-from fdrcore.prepare.cells import is_constant_within
 from fdrcore.prepare.design import Design
-from fdrcore.prepare.settings import Settings
 from fdrcore.questions import QUESTIONS
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
@@ -110,7 +110,7 @@ def shuffle_check(
         f"{failures / runs:.0%} (95% interval {low:.0%} to {high:.0%}). "
         + _verdict(low > result.q, result.q)
     )
-    if design.donor_column and not settings.replicate:
+    if design.experiment.donor_column and not design.experiment.by_donor:
         summary += " Shuffling cells cannot reveal false genes that come from donor differences."
     return ShuffleCheck(counts, failures / runs, float(low), float(high), summary)
 
@@ -219,18 +219,16 @@ def _verdict(too_high: bool, q: float) -> str:
     return f"That is consistent with the promised {q * 100:g}% or less."
 
 
-def _shuffled(design: Design, settings: Settings, rng: np.random.Generator) -> Design:
-    donors = design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None
-    order = shuffled_order(design.y, donors, rng)
-    exposure = None if design.exposure is None else design.exposure[order]
-    return replace(design, y=design.y[order], exposure=exposure)
+def _shuffled(design: Design, rng: np.random.Generator) -> Design:
+    experiment = design.experiment
+    order = shuffled_order(experiment.y, experiment.units, rng)
+    exposure = None if experiment.exposure is None else experiment.exposure[order]
+    return replace(design, experiment=replace(experiment, y=experiment.y[order], exposure=exposure))
 
 
 def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequence) -> int:
     (design, settings, rule), rng = shared, np.random.default_rng(seed)
-    analysis = fit_design(
-        _shuffled(design, settings, rng), replace(settings, seed=int(rng.integers(2**31)))
-    )
+    analysis = fit_design(_shuffled(design, rng), replace(settings, seed=int(rng.integers(2**31))))
     return len(analysis.select(*rule).names)
 
 
@@ -238,9 +236,7 @@ def _planted_run(
     shared: tuple[Design, Settings, Any, int, float], seed: np.random.SeedSequence
 ) -> dict[str, float]:
     (design, settings, rule, count, strength), rng = shared, np.random.default_rng(seed)
-    design, truth = QUESTIONS[settings.question].plant(
-        _shuffled(design, settings, rng), count, strength, rng
-    )
+    design, truth = QUESTIONS[settings.question].plant(_shuffled(design, rng), count, strength, rng)
     result = fit_design(
         design, replace(settings, seed=int(rng.integers(2**31)), family=design.family, size=None)
     ).select(*rule)

@@ -100,11 +100,11 @@ def compare_methods(
 
 
 def wilcoxon_test(design: Design) -> pd.DataFrame:
-    if design.case_label is None:
+    if design.experiment.case_label is None:
         raise InputError("The Wilcoxon test compares two groups, and this response is a number.")
     from anndata import AnnData
 
-    groups = pd.Categorical.from_codes(design.y.astype(int), ["reference", "case"])
+    groups = pd.Categorical.from_codes(design.experiment.y.astype(int), ["reference", "case"])
     cells = AnnData(design.X.copy())
     cells.obs["group"] = groups
     # scanpy also takes logs of means, for a fold change that is not used here.

@@ -8,7 +8,7 @@ from scipy import stats
 
 from fdrcore.errors import InputError
 from fdrcore.prepare import Design
-from fdrcore.prepare.screen import find_sets
+from fdrcore.values.screen import find_sets
 
 MIN_SET = 3  # Tested genes.
 

@@ -9,14 +9,14 @@ import pandas as pd
 from fdrcore.analysis.programmes import scores
 from fdrcore.analysis.result import Analysis, Result
 from fdrcore.errors import InputError
+from fdrcore.experiment.settings import Settings
 from fdrcore.io.matrices import get_matrix
-from fdrcore.prepare import screen
+from fdrcore.matrix.expression import Expression
 from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
-from fdrcore.prepare.expression import Expression
-from fdrcore.prepare.settings import Settings
-from fdrcore.prepare.summaries import correlations
 from fdrcore.runtime.arrays import standardised
 from fdrcore.text import suggestion
+from fdrcore.values import screen
+from fdrcore.values.summaries import correlations
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -45,7 +45,7 @@ def gene_values(
             known[max_cells] = _principal_components(shown.variable_values())
         cells["embedding_1"], cells["embedding_2"] = known[max_cells].T
     cells.insert(0, "value", _values(shown, _find(shown, name), adata))
-    cells.insert(1, "y", shown.y)
+    cells.insert(1, "y", shown.experiment.y)
     return cells
 
 
@@ -53,7 +53,7 @@ def programme_values(analysis: Analysis, name: str) -> pd.DataFrame:
     """A programme's score in a sample of the cells, beside their labels."""
     shown = analysis.design.sample()
     return shown.cells.filter(["group"]).assign(
-        value=scores(shown, [name])[name].to_numpy(), y=shown.y
+        value=scores(shown, [name])[name].to_numpy(), y=shown.experiment.y
     )
 
 
@@ -94,7 +94,7 @@ def explain_gene(result: Result, name: str) -> str:
     elif row["selected"]:
         sentences = [
             f"{name} is selected at q = {result.q:g}: it says something about "
-            f"'{analysis.design.response}' that the other tested genes do not.",
+            f"'{analysis.design.experiment.response}' that the other tested genes do not.",
             standing,
         ]
         if row["effect"] * _marginal_change(row) < 0:
@@ -138,9 +138,9 @@ def _why_not_tested(gene: pd.Series, settings: Settings, n_cells: int) -> str:
 def _why_not_selected(result: Result, row: pd.Series) -> list[str]:
     analysis, name = result.analysis, row["feature"]
     shown = analysis.design.sample()
-    alone = float(correlations(shown.dense([name]), shown.y)[0])
+    alone = float(correlations(shown.dense([name]), shown.experiment.y)[0])
     # About three standard errors of a correlation.
-    if abs(alone) * np.sqrt(len(shown.y)) < 3:
+    if abs(alone) * np.sqrt(len(shown.experiment.y)) < 3:
         sentences = [
             f"Even alone it shows no clear link to the response (correlation {alone:.2f})."
         ]
@@ -216,7 +216,7 @@ def _values(design: Design, gene: pd.Series, adata: "AnnData | None") -> np.ndar
             "the data file that was analysed to see them."
         )
     totals = design.cells["total"].to_numpy()
-    expression = Expression(matrix.values, rows, totals, design.normalization)
+    expression = Expression(matrix.values, rows, totals, design.scale.normalization)
     return expression.extract(np.array([gene.name]))[:, 0]
 
 

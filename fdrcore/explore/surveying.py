@@ -8,19 +8,19 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.experiment.labels import as_labels, column_of
+from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks
 from fdrcore.io.features import is_gene_expression
 from fdrcore.io.matrices import get_matrix, sample_rows
-from fdrcore.prepare import screen
-from fdrcore.prepare.blocks import read_blocks
-from fdrcore.prepare.expression import Expression
-from fdrcore.prepare.labels import as_labels, column_of
+from fdrcore.matrix.blocks import read_blocks
+from fdrcore.matrix.expression import Expression
 from fdrcore.prepare.preparation import stored_map
-from fdrcore.prepare.scale import Scale, choose_scale
-from fdrcore.prepare.settings import Settings
 from fdrcore.runtime.arrays import dense, standardised
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import suggestion
+from fdrcore.values import screen
+from fdrcore.values.scale import Scale, choose_scale
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -28,9 +28,9 @@ def plot_groups(design: Design) -> pd.Categorical:
     """Each cell's group, reference first. A numeric response is cut into quartiles."""
     if "group" in design.cells:
         return design.cells["group"].array
-    edges = np.unique(np.quantile(design.y, [0.25, 0.5, 0.75]))
-    _, codes = np.unique(np.searchsorted(edges, design.y), return_inverse=True)
-    spans = pd.Series(design.y).groupby(codes).agg(["min", "max"]).to_numpy()
+    edges = np.unique(np.quantile(design.experiment.y, [0.25, 0.5, 0.75]))
+    _, codes = np.unique(np.searchsorted(edges, design.experiment.y), return_inverse=True)
+    spans = pd.Series(design.experiment.y).groupby(codes).agg(["min", "max"]).to_numpy()
     for digits in (3, 17):
         labels = [" to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in span)) for span in spans]
         if len(set(labels)) == len(labels):

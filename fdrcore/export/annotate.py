@@ -47,7 +47,7 @@ def uns_entries(result: Result, key: str) -> dict[str, Any]:
     entries, design = {key: _record(result)}, result.analysis.design
     if can_be_ranked(result):
         entries[f"{key}_rank_genes_groups"] = ranked_groups(
-            {str(design.case_label): result}, design.response
+            {str(design.experiment.case_label): result}, design.experiment.response
         )
     return entries
 
@@ -91,7 +91,7 @@ def _record(result: Result) -> dict[str, Any]:
             "family": analysis.fit.family,
             "regime": analysis.fit.regime,
             "matrix": analysis.design.matrix,
-            "contrast": analysis.design.contrast,
+            "contrast": analysis.design.experiment.contrast,
             "settings": json.dumps(asdict(analysis.settings)),
         },
     }

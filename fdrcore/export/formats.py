@@ -57,7 +57,7 @@ _FORMATS = (
         "Gene sets (GMT)",
         ".gmt",
         "text/plain",
-        lambda result: lists.gene_sets({result.analysis.design.contrast: result}),
+        lambda result: lists.gene_sets({result.analysis.design.experiment.contrast: result}),
         lambda batch: lists.gene_sets(batch.results),
     ),
     Format("Ranked list for GSEA (RNK)", ".rnk", "text/plain", lists.ranked_list),

@@ -21,7 +21,7 @@ def gene_sets(results: Mapping[str, Result]) -> bytes:
     rows = []
     for label, result in results.items():
         name = "_".join(label.split())
-        about = f"fdrcore, {result.analysis.design.contrast}, q = {result.q:g}"
+        about = f"fdrcore, {result.analysis.design.experiment.contrast}, q = {result.q:g}"
         chosen = result.table[result.table["selected"]]
         rows.append([name, about, *chosen["feature"]])
         for suffix, genes in (("UP", chosen["effect"] > 0), ("DOWN", chosen["effect"] < 0)):

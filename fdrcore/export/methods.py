@@ -2,8 +2,9 @@
 
 from fdrcore.analysis import Result
 from fdrcore.glm import METHODS
-from fdrcore.prepare.composition import TYPICAL_GENE, UNCHANGED_GENES
-from fdrcore.prepare.screen import (
+from fdrcore.text import call_rows
+from fdrcore.values.composition import TYPICAL_GENE, UNCHANGED_GENES
+from fdrcore.values.screen import (
     EXCLUDED,
     MISSING,
     MITOCHONDRIAL,
@@ -12,7 +13,6 @@ from fdrcore.prepare.screen import (
     describe_detection,
     least_share,
 )
-from fdrcore.text import call_rows
 
 _FORMULAS = {"product": "uv", "min": "2 min(u, v)", "sum": "u + v"}
 
@@ -34,7 +34,7 @@ def methods_text(result: Result) -> str:
         for each in (analysis.source.labels if analysis.source else ())
     ]
     first, *data = _data(result)
-    general = call_rows(" ".join(data), analysis.design.row_noun)
+    general = call_rows(" ".join(data), analysis.design.experiment.row_noun)
     return " ".join([first, *made, general, model, *_selection(result)])
 
 
@@ -42,12 +42,13 @@ def _data(result: Result) -> list[str]:
     design, settings = result.analysis.design, result.analysis.settings
     subset = "; ".join(f"{name} = {' or '.join(labels)}" for name, labels in settings.subset)
     sentences = [
-        f"We analysed {design.n_cells:,} {design.row_noun}s{f' ({subset})' if subset else ''} with "
+        f"We analysed {design.n_cells:,} {design.experiment.row_noun}s"
+        f"{f' ({subset})' if subset else ''} with "
         f"fdrcore {result.analysis.versions.get('fdrcore', '')}.",
         {
             "counts": "Counts were scaled to 10,000 per cell and transformed as log(1 + x).",
             "log": "Values were transformed as log(1 + x).",
-        }.get(design.normalization, "Values were used as provided."),
+        }.get(design.scale.normalization, "Values were used as provided."),
     ]
     if design.has_counts and not settings.needs.joint:  # The model takes the counts themselves.
         del sentences[1]
@@ -122,7 +123,7 @@ def _selection(result: Result) -> list[str]:
         sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
     else:
         sentences.append(
-            f"{result.analysis.design.row_noun.capitalize()}s were treated as independent "
-            "observations."
+            f"{result.analysis.design.experiment.row_noun.capitalize()}s were treated as "
+            "independent observations."
         )
     return [*sentences, result.summary]

@@ -107,12 +107,18 @@ def _ranked_scores(axes: "Axes", result: Result) -> None:
 def _volcano(axes: "Axes", result: Result) -> None:
     table, design = result.table, result.analysis.design
     if "log2_fold_change" in table:
-        change, label = table["log2_fold_change"], f"log2 fold change, {short(design.contrast, 40)}"
+        change, label = (
+            table["log2_fold_change"],
+            f"log2 fold change, {short(design.experiment.contrast, 40)}",
+        )
     elif "correlation" in table:
-        change, label = table["correlation"], f"Correlation with {short(design.response, 40)}"
+        change, label = (
+            table["correlation"],
+            f"Correlation with {short(design.experiment.response, 40)}",
+        )
     else:
         change = table["mean_case"] - table["mean_reference"]
-        label = f"Difference in means, {short(design.contrast, 40)}"
+        label = f"Difference in means, {short(design.experiment.contrast, 40)}"
     # Inclusion rates tie at the top and at zero; the mean mirror statistic spreads the genes out.
     if result.analysis.fit.gene_test:
         evidence, evidence_label = table["z"].abs().to_numpy(), "Change in standard errors, |z|"

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from fdrcore.analysis import Result
-from fdrcore.prepare import SPECIAL_OPTIONS
+from fdrcore.experiment import SPECIAL_OPTIONS
 
 
 def all_warnings(result: Result) -> tuple[str, ...]:
@@ -28,7 +28,7 @@ def run_facts(result: Result) -> dict[str, str]:
     facts = {
         "data": [PurePath(path).name for path in analysis.source.paths] if analysis.source else (),
         "example": analysis.source.example if analysis.source else None,
-        "comparison": analysis.design.contrast,
+        "comparison": analysis.design.experiment.contrast,
         "cells": analysis.design.n_cells,
         "genes tested": len(analysis.design.names),
         "matrix": analysis.design.matrix,

@@ -14,7 +14,7 @@ from fdrcore.findings import via
 
 def can_be_ranked(result: Result) -> bool:
     analysis = result.analysis
-    return analysis.fit.gene_test is not None and analysis.design.case_label is not None
+    return analysis.fit.gene_test is not None and analysis.design.experiment.case_label is not None
 
 
 def ranked_groups(results: Mapping[str, Result], groupby: str) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def html_report(result: Result) -> str:
     analysis, design = result.analysis, result.analysis.design
     return _page(
         title(analysis),
-        f"{design.n_cells:,} {design.row_noun}s · q = {result.q:g}",
+        f"{design.n_cells:,} {design.experiment.row_noun}s · q = {result.q:g}",
         [
             *_verdict(result),
             *_programmes(result),

@@ -8,12 +8,13 @@ from dataclasses import asdict, fields, replace
 from os import PathLike
 from tokenize import TokenError
 from types import NoneType
-from typing import IO, Any, get_args, get_origin, get_type_hints
+from typing import IO, Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from fdrcore.analysis import Analysis, BatchResult, Result, Source
 from fdrcore.errors import InputError
+from fdrcore.experiment import Experiment, Settings
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
@@ -22,15 +23,20 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
-from fdrcore.prepare import Design, Settings
+from fdrcore.prepare import Design
 from fdrcore.questions import QUESTIONS
 from fdrcore.text import counted
+from fdrcore.values.scale import Scale
 
 FORMAT, BATCH_FORMAT = "fdrcore-analysis", "fdrcore-batch"
 VERSION = 2
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
 MAX_SAVED_VALUES = 25_000_000
+
+# A claim's words belong to the question, and the donors are a column of the cells.
+_NOT_STORED = ("claim", "experiment", "scale", "donors")
+_SCALE_KEYS = {"kind": "scale"}
 
 _MALFORMED = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
@@ -71,17 +77,19 @@ def saved_batch(batch: BatchResult) -> bytes:
 def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> dict[str, Any]:
     analysis, source = result.analysis, result.analysis.source
     selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
-    per_cell = max(analysis.design.X.size // len(analysis.design.y), 1)  # Those that are stored.
+    per_cell = max(
+        analysis.design.X.size // len(analysis.design.experiment.y), 1
+    )  # Those that are stored.
     design = analysis.design.sample(max(100, most_values // per_cell))
     fit, look_alikes = replace(analysis.fit, look_alikes=None), analysis.fit.look_alikes
+    # The experiment and the scale lie flat in the design, where version 1 had their fields.
+    scale = {_SCALE_KEYS.get(name, name): value for name, value in _fields(design.scale).items()}
+    flat = _fields(design) | _fields(design.experiment) | scale
+    groups = {"fit": _fields(fit), "design": flat, "self_check": _fields(look_alikes)}
     parts = {
-        part: {
-            field.name: writer.encode(getattr(value, field.name), f"{folder}{part}/{field.name}")
-            for field in fields(value)
-            if field.init and field.name != "claim"  # Its words belong to the question.
-        }
-        for part, value in (("fit", fit), ("design", design), ("self_check", look_alikes))
-        if value is not None
+        part: {name: writer.encode(value, f"{folder}{part}/{name}") for name, value in held.items()}
+        for part, held in groups.items()
+        if held
     }
     return {
         "software": dict(analysis.versions),
@@ -90,6 +98,11 @@ def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> 
         "selection": selection,
         **parts,
     }
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    names = [field.name for field in fields(value) if field.init] if value else []
+    return {name: getattr(value, name) for name in names if name not in _NOT_STORED}
 
 
 def load(path: str | PathLike[str] | IO[bytes]) -> Any:
@@ -148,7 +161,7 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
         fit_values["trusts_minority"] = True
     settings = Settings(**manifest["settings"])
     fit_values["claim"] = QUESTIONS[settings.question].claim
-    fit, design = Fit(**fit_values), Design(**_decode(Design, manifest["design"], reader))
+    fit, design = Fit(**fit_values), _design(manifest["design"], settings, reader)
     _check_consistency(fit, design)
     source = None
     if stored := manifest["source"]:
@@ -162,6 +175,13 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     changes = [text for text in _changes(result, selection["names"]) if text not in design.warnings]
     design = replace(design, warnings=(*design.warnings, *changes))
     return replace(result, analysis=replace(analysis, design=design))
+
+
+def _design(stored: dict[str, Any], settings: Settings, reader: Reader) -> Design:
+    own, described, scale = (_decode(kind, stored, reader) for kind in (Design, Experiment, Scale))
+    donors = own["cells"]["donor"].array if "donor" in own["cells"] else None
+    described.setdefault("by_donor", bool(settings.replicate))
+    return Design(**own, experiment=Experiment(**described, donors=donors), scale=Scale(**scale))
 
 
 def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
@@ -186,13 +206,15 @@ def _decode(kind: type, stored: dict[str, Any], reader: Reader) -> dict[str, Any
     """The stored fields of a dataclass, each checked against its annotation."""
     values = {}
     for name, annotation in get_type_hints(kind).items():
-        if name in stored:
-            values[name] = reader.decode(stored[name])
+        if name not in _NOT_STORED and (key := _SCALE_KEYS.get(name, name)) in stored:
+            values[name] = reader.decode(stored[key])
             _require(_is_instance(values[name], annotation), f"the type of {name}")
     return values
 
 
 def _is_instance(value: Any, annotation: Any) -> bool:
+    if get_origin(annotation) is Literal:
+        return value in get_args(annotation)
     if NoneType in get_args(annotation):
         return any(_is_instance(value, option) for option in get_args(annotation))
     if annotation is Any:
@@ -203,7 +225,7 @@ def _is_instance(value: Any, annotation: Any) -> bool:
 
 
 def _check_consistency(fit: Fit, design: Design) -> None:
-    n, genes, sets = len(design.y), len(design.genes), design.programmes
+    n, genes, sets = len(design.cells), len(design.genes), design.programmes
     names = design.names if sets is None else design.programme_names
     p = len(names)
     _require(sets is None or (sets.format, sets.shape) == ("csr", (p, genes)), "the programmes")
@@ -218,7 +240,7 @@ def _check_consistency(fit: Fit, design: Design) -> None:
         fit.statistics is None or (fit.statistics.shape[1:] == (2, p) and len(fit.statistics) > 0),
         "the statistics",
     )
-    for values in (fit.statistics, fit.scores, fit.effects, design.y):
+    for values in (fit.statistics, fit.scores, fit.effects, design.experiment.y):
         _require(values is None or not np.isnan(values).any(), "a missing number")
     if (check := fit.look_alikes) is not None:
         splits, draws = len(check.draws), len(check.truth)
@@ -232,17 +254,17 @@ def _check_consistency(fit: Fit, design: Design) -> None:
             "the self-check",
         )
     _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
-    for rows in (design.cells, design.covariates, design.exposure):
+    for rows in (design.cells, design.experiment.covariates, design.experiment.exposure):
         _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
     _require(design.sample_means.shape == (len(design.samples), genes), "the donors' means")
     tested = design.screen["feature"][design.screen["status"] == TESTED]
     _require(tuple(tested) == design.names, "the gene screen")
-    grouped = design.case_label is not None
+    grouped = design.experiment.case_label is not None
     for table, columns in (
         (design.screen, {"var_name", "detected", "variance", "variance_rank"}),
         (design.samples, {"donor", "group", "cells"}),
         (design.cells, {"row", "total", *["group"] * grouped}),
-        (design.cells, {"donor"} if design.donor_column else set()),
+        (design.cells, {"donor"} if design.experiment.donor_column else set()),
         (design.cells, {"depth", "unit"} if design.thinned or design.has_counts else set()),
         (design.genes, {"mean_case", "mean_reference"} if grouped else {"correlation"}),
     ):

@@ -8,7 +8,7 @@ from fdrcore.analysis import Analysis, Batch, BatchResult
 
 def title(subject: Analysis | Batch | BatchResult, *, question: bool = True) -> str:
     if isinstance(subject, Analysis):
-        first, by, comparison = subject, None, subject.design.contrast
+        first, by, comparison = subject, None, subject.design.experiment.contrast
     else:
         parts = (
             subject.analyses.values()
@@ -17,9 +17,9 @@ def title(subject: Analysis | Batch | BatchResult, *, question: bool = True) -> 
         )
         first, by = next(iter(parts)), subject.by
         comparison = (
-            f"{first.design.contrast} in each {by}"
+            f"{first.design.experiment.contrast} in each {by}"
             if by
-            else f"markers of each group of {first.design.response}"
+            else f"markers of each group of {first.design.experiment.response}"
         )
     settings, source = first.settings, first.source
     data = source and (

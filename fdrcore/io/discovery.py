@@ -13,7 +13,7 @@ from fdrcore.io.context import Context
 from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
 from fdrcore.io.layouts import data_among, is_raw_droplets
-from fdrcore.io.metadata import LABEL_FILE
+from fdrcore.io.metadata import names_labels
 from fdrcore.io.tables.series_matrix import is_series_matrix
 from fdrcore.text import listed
 
@@ -219,9 +219,7 @@ def _starts_like(source: Source, role: str) -> bool:
 def _is_label_table(source: Source) -> bool:
     if source.format is Format.TEXT and is_series_matrix(source.path):
         return True
-    named_so = LABEL_FILE.search(source.stem) is not None
-    holds_values = re.search("count|expr|matrix|tpm", source.stem, re.I)
-    return source.format in _TABLES and named_so and not holds_values
+    return source.format in _TABLES and names_labels(source.stem)
 
 
 def _is_redundant(source: Source, sources: list[Source]) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fdrcore.io.context import Context
-from fdrcore.io.metadata import LABEL_FILE
+from fdrcore.io.metadata import names_labels
 from fdrcore.text import listed
 
 # Programs that write one file a sample among many others. Genes come before transcripts.
@@ -62,7 +62,7 @@ def _label_tables(files: Iterable[Path], data: list[Path]) -> list[Path]:
     return [
         file
         for file in files
-        if file.parent in above and LABEL_FILE.search(file.stem) and file not in data
+        if file.parent in above and names_labels(file.stem) and file not in data
     ]
 
 

@@ -122,3 +122,8 @@ def _label_sheet(path: Path, data_sheet: str | None) -> str:
     if not others:
         raise InputError("The workbook has no second sheet to take the labels from.")
     return next((name for name in others if LABEL_FILE.search(name)), others[0])
+
+
+def names_labels(stem: str) -> bool:
+    """Whether a file's name speaks of labels, and not of values."""
+    return bool(LABEL_FILE.search(stem)) and not re.search("count|expr|matrix|tpm", stem, re.I)

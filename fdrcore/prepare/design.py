@@ -10,35 +10,27 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.experiment import Experiment
 from fdrcore.findings import Finding, via
-from fdrcore.glm.genewise.moderation import natural_spline
-from fdrcore.glm.inputs import fixed_columns
-from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.io.values import unlog
-from fdrcore.prepare.blocks import read_blocks
-from fdrcore.prepare.composition import ALL_GENES
-from fdrcore.prepare.depth import measures_depth
-from fdrcore.prepare.scale import MIN_PROFILE_WIDTH
-from fdrcore.prepare.screen import STEADY
-from fdrcore.prepare.thinning import thin
+from fdrcore.joint.thinning import evened
+from fdrcore.matrix.blocks import read_blocks
 from fdrcore.runtime.arrays import dense
+from fdrcore.values.composition import ALL_GENES
+from fdrcore.values.depth import measures_depth
+from fdrcore.values.scale import Scale
+from fdrcore.values.screen import is_profile, variable_genes
 
 MAX_PLOTTED_CELLS = 5000
-_VARIABLE_GENES = 500
-_LOG_PROFILE_WIDTH = 200
-_ROWS_FOR_CURVES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design:
     # One row per cell held. A sample holds fewer than `n_cells`.
     X: Any
-    y: np.ndarray
-    cells: (
-        pd.DataFrame
-    )  # row, total, [group], [donor], [embedding_1, ...], [depth, unit], [kept], [pool]
-    covariates: pd.DataFrame | None
-    exposure: np.ndarray | None
+    experiment: Experiment
+    # row, total, [group], [donor], [embedding_1, ...], [depth, unit], [kept], [pool]
+    cells: pd.DataFrame
 
     # Computed from all cells.
     n_cells: int
@@ -47,44 +39,27 @@ class Design:
     samples: pd.DataFrame  # per donor and group: donor, group, cells
     sample_means: np.ndarray  # samples x genes
 
-    response: str
     family: str
-    case_label: str | None
-    reference_label: str | None
     matrix: str
-    normalization: str
-    scale: str
-    value_label: str
+    scale: Scale
     embedding_name: str
-    donor_column: str | None
-    scope: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    log_base: float = np.e
     totals_from: str = ALL_GENES  # What the fitted values are shares of.
     adjusts_for_depth: bool = False  # In the joint model. Analyses saved earlier did not.
     n_case: int | None = None
-    row_noun: str = "cell"  # Or "sample", for bulk data.
     programmes: Any = None  # CSR, programmes x genes: each member's correlation with the score.
     programme_names: tuple[str, ...] = ()
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     # The marginal question's sums. A changed copy starts without, and they are not saved.
-    units: Any = field(default=None, init=False)
+    sums: Any = field(default=None, init=False)
 
     def __repr__(self) -> str:
-        return f"Design({self.contrast}: {self.n_cells} cells x {len(self.genes)} genes)"
+        return f"Design({self.experiment.contrast}: {self.n_cells} cells x {len(self.genes)} genes)"
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.genes["feature"])
-
-    @property
-    def contrast(self) -> str:
-        return describe_contrast(self.response, self.case_label, self.reference_label)
-
-    @property
-    def described_response(self) -> str:
-        return self.response + (f" ({self.contrast})" if self.case_label else "")
 
     @property
     def has_counts(self) -> bool:
@@ -92,10 +67,7 @@ class Design:
 
     @property
     def is_profile(self) -> bool:
-        """Whether the typical tested gene can stand for no change: not so the most variable."""
-        width = MIN_PROFILE_WIDTH if self.has_counts else _LOG_PROFILE_WIDTH
-        all_genes = STEADY not in self.screen["status"].to_numpy()
-        return self.scale == "log" and len(self.genes) >= width and all_genes
+        return is_profile(self.screen, self.scale, self.has_counts)
 
     @property
     def thinned(self) -> bool:
@@ -110,22 +82,19 @@ class Design:
 
     @property
     def has_all_cells(self) -> bool:
-        return len(self.y) == self.n_cells
+        return len(self.cells) == self.n_cells
 
     def require_all_cells(self) -> None:
         if not self.has_all_cells:
             raise InputError(
-                f"This analysis keeps {len(self.y):,} of its {self.n_cells:,} cells, for plots. To "
-                "fit again, open the data file and run the analysis from there; if that keeps as "
-                f"few, on fewer cells{via('subset')}."
+                f"This analysis keeps {len(self.cells):,} of its {self.n_cells:,} cells, for "
+                "plots. To fit again, open the data file and run the analysis from there; if that "
+                f"keeps as few, on fewer cells{via('subset')}."
             )
 
     def values_to_fit(self) -> Any:
         """`X`, with depth evened out where it follows the response."""
-        if not self.thinned:
-            return self.X
-        depth, unit, kept = self.cells[["depth", "unit", "kept"]].to_numpy(float).T
-        return thin(self.X, depth, unit, kept, self.log_base)
+        return evened(self.X, self.cells, self.scale.log_base)
 
     @property
     def fitted_depth(self) -> np.ndarray | None:
@@ -137,20 +106,24 @@ class Design:
         if not self.adjusts_for_depth:
             return None
         depth = np.log(self.cells["depth"] * self.cells.get("kept", 1)).to_numpy()
-        given = () if self.covariates is None else self.covariates.items()
+        given = () if self.experiment.covariates is None else self.experiment.covariates.items()
         is_covered = any(measures_depth(column, depth) for _, column in given)
         return None if is_covered or depth.std() < 0.01 else depth
 
     def covariates_to_fit(self) -> pd.DataFrame | None:
         if (depth := self.fitted_depth) is None:
-            return self.covariates
+            return self.experiment.covariates
         own = pd.DataFrame({"sequencing depth": depth})
-        given = [] if self.covariates is None else [self.covariates.reset_index(drop=True)]
+        given = (
+            []
+            if self.experiment.covariates is None
+            else [self.experiment.covariates.reset_index(drop=True)]
+        )
         return pd.concat([*given, own], axis=1)
 
     def named_response(self) -> pd.Series:
         """So that a warning can name a cell."""
-        return pd.Series(self.y, index=self.cells.index)
+        return pd.Series(self.experiment.y, index=self.cells.index)
 
     def counts(self) -> Any:
         """`X` as the counts that it came from, in a CSR array."""
@@ -158,28 +131,14 @@ class Design:
         parts = []
         for rows, _, values in read_blocks(self.X, np.arange(n), np.arange(p)):
             block = sparse.csr_array(values)
-            block.data = unlog(block.data, self.log_base) / np.repeat(
+            block.data = unlog(block.data, self.scale.log_base) / np.repeat(
                 unit[rows], np.diff(block.indptr)
             )
             parts.append(block)
         return sparse.vstack(parts, format="csr")
 
-    def fixed_columns(self, *, curved: bool = False) -> np.ndarray:
-        """The intercept and the covariates; if `curved`, with splines of the numeric ones."""
-        table = self.covariates
-        if curved and table is not None and len(table) >= _ROWS_FOR_CURVES:
-            numbers = table.select_dtypes("number").to_numpy(float).T
-            curves = [pd.DataFrame(natural_spline(column, 3), table.index) for column in numbers]
-            table = pd.concat([table, *curves], axis=1, ignore_index=True)
-        return fixed_columns(table, len(self.y), rows_per_level=2)
-
-    def variable_genes(self) -> np.ndarray:
-        """The columns of the most variable tested genes."""
-        variances = self.screen["variance"][self.screen["status"] == TESTED].to_numpy()
-        return np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
-
     def variable_values(self, rows: Any = slice(None)) -> np.ndarray:
-        return dense(self.X[:, self.variable_genes()][rows])
+        return dense(self.X[:, variable_genes(self.screen)][rows])
 
     def dense(self, names: Sequence[str] | None = None) -> np.ndarray:
         """The values of some tested genes, or of all."""
@@ -192,24 +151,19 @@ class Design:
 
     def sample(self, max_cells: int = MAX_PLOTTED_CELLS) -> "Design":
         """The same design with at most `max_cells` cells, always the same ones."""
-        if len(self.y) <= max_cells:
+        if len(self.cells) <= max_cells:
             return self
-        rows = plotted_cells(self.y, self.case_label is not None, max_cells)
+        rows = plotted_cells(self.experiment.y, self.experiment.has_groups, max_cells)
         return self.of_cells(rows, self.X[rows])
 
     def of_cells(self, rows: np.ndarray, X: Any) -> "Design":
         return replace(
-            self,
-            X=X,
-            y=self.y[rows],
-            cells=self.cells.iloc[rows],
-            covariates=None if self.covariates is None else self.covariates.iloc[rows],
-            exposure=None if self.exposure is None else self.exposure[rows],
+            self, X=X, experiment=self.experiment.take(rows), cells=self.cells.iloc[rows]
         )
 
-    def with_units(self, units: Any) -> "Design":
+    def with_sums(self, sums: Any) -> "Design":
         copy = replace(self)
-        object.__setattr__(copy, "units", units)
+        object.__setattr__(copy, "sums", sums)
         return copy
 
 
@@ -221,7 +175,3 @@ def plotted_cells(y: np.ndarray, grouped: bool, most: int = MAX_PLOTTED_CELLS) -
         members = np.flatnonzero(y == group)
         priority[members[np.random.default_rng(group).permutation(len(members))[: most // 25]]] = -1
     return np.sort(np.argpartition(priority, most)[:most])
-
-
-def describe_contrast(response: str, case_label: str | None, reference_label: str | None) -> str:
-    return response if case_label is None else f"{case_label} against {reference_label}"

@@ -1,4 +1,4 @@
-"""Tally the cells, screen the genes, and take out the values that a design is to hold."""
+"""Sum the cells, screen the genes, and take out the values that a design is to hold."""
 
 import threading
 from collections.abc import Callable
@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fdrcore.experiment import Experiment
+from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.prepare import screen
-from fdrcore.prepare.blocks import is_by_column, stored_entries
+from fdrcore.marginal.summing import grouping_of
+from fdrcore.matrix.blocks import is_by_column, stored_entries
+from fdrcore.matrix.expression import Expression
+from fdrcore.matrix.sums import Grouping, GroupSums, Request, sum_by_group, sum_case, sums_bytes
 from fdrcore.prepare.design import plotted_cells
-from fdrcore.prepare.expression import Expression
 from fdrcore.prepare.measuring import Measured
 from fdrcore.prepare.plan import Plan
-from fdrcore.prepare.settings import Settings
-from fdrcore.prepare.summing import tally_labels
-from fdrcore.prepare.tally import Labels, Request, Tally, tally, tally_bytes, tally_case
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.memory import require_memory
+from fdrcore.values import screen
 
 Value = TypeVar("Value")
 
@@ -31,7 +32,7 @@ _BYTES_HELD, _BYTES_FITTED = 12, 48  # A fit by cell adds the count, its square 
 
 class Gathered(NamedTuple):
     screen: pd.DataFrame
-    found: Tally  # Of the tested genes.
+    found: GroupSums  # Of the tested genes.
     held: Array  # The cells in `X`.
     X: Any
 
@@ -41,27 +42,33 @@ def gather(
     plan: Plan,
     settings: Settings,
     cells: pd.DataFrame,
-    y: Array,
+    experiment: Experiment,
     remarks: Remarks,
     *,
     shares: bool,
 ) -> Gathered | None:
-    """None if the totals were left to the tally, and show empty cells or unusable values."""
+    """None if the totals were left to the summing, and show empty cells or unusable values."""
     expression, status, joint = measured.expression, measured.status, settings.needs.joint
+    y = experiment.y
     kept, matrix = measured.kept if shares else None, expression.matrix
-    from_sums = not joint and (bool(settings.replicate) or "pool" in cells)
+    from_sums = not joint and (experiment.by_donor or "pool" in cells)
     is_large = stored_entries(matrix) * len(y) / matrix.shape[0] > MOST_HELD_ENTRIES
     held = plotted_cells(y, "group" in cells) if from_sums and is_large else np.arange(len(y))
-    labels = tally_labels(cells.filter(["group"]) if joint else cells, y)
+    labels = (
+        grouping_of(replace(experiment, donors=None), cells[[]])
+        if joint
+        else grouping_of(experiment, cells)
+    )
     # Taking a sample on the way saves reading the file again.
     on_the_way = len(held) < len(y) and not shares and not is_by_column(matrix)
     labels.held[held] = on_the_way
-    found = _tally(expression, measured, labels, "group" not in cells, kept)
+    found = _sum(expression, measured, labels, "group" not in cells, kept)
     if not measured.has_totals and (found.faults.any() or not found.totals.all()):
         return None
 
-    moments = found.moments()
-    table = screen.apply_screen(plan.table, status, plan.forced, moments, len(y), settings, remarks)
+    table = screen.apply_screen(
+        plan.table, status, plan.forced, found.moments, len(y), settings, remarks
+    )
     if measured.scale.kind == "scaled":
         screen.warn_if_standardised(table, remarks)
     tested = table[table["status"] == screen.TESTED]
@@ -80,26 +87,27 @@ def gather(
     return Gathered(table, found, held, X)
 
 
-def _tally(
+def _sum(
     expression: Expression,
     measured: Measured,
-    labels: Labels,
+    labels: Grouping,
     numeric: bool,
     kept: dict[str, Any] | None,
-) -> Tally:
+) -> GroupSums:
     columns, scale = np.flatnonzero(measured.status == screen.TESTED), measured.scale
-    base = scale.log_base if scale.kind == "log" else None
-    request = Request(columns, base, numeric, finds_totals=not measured.has_totals)
+    request = Request(columns, scale.base, numeric, finds_totals=not measured.has_totals)
     require_memory(
-        3 * tally_bytes(labels, len(columns)),
+        3 * sums_bytes(labels, len(columns)),
         f"Summing {len(columns):,} genes for each donor and batch",
         f"Use the cells of fewer donors{via('subset')}.",
     )
     if kept is None or numeric:
-        return tally(expression, labels, request)
+        return sum_by_group(expression, labels, request)
     together = labels._replace(side=np.zeros_like(labels.side))
-    whole = once(kept, "whole", list(labels[1:5]), lambda: tally(expression, together, request))
-    return tally_case(expression, labels, request, whole)
+    whole = once(
+        kept, "whole", list(labels[1:5]), lambda: sum_by_group(expression, together, request)
+    )
+    return sum_case(expression, labels, request, whole)
 
 
 def once(

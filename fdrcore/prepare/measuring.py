@@ -7,27 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fdrcore.errors import InputError
+from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.io.matrices import sample_rows
 from fdrcore.io.sampling import is_on_disk, sample_block
 from fdrcore.io.values import row_noun
-from fdrcore.prepare import screen
-from fdrcore.prepare.blocks import is_by_column, read_blocks
-from fdrcore.prepare.composition import ALL_GENES, TYPICAL_GENE, reference_genes, typical_totals
-from fdrcore.prepare.depth import Depth, measure_depth
-from fdrcore.prepare.expression import Expression, Tick
+from fdrcore.matrix.blocks import is_by_column, read_column
+from fdrcore.matrix.expression import Expression, Tick
+from fdrcore.matrix.portions import steps
 from fdrcore.prepare.plan import Plan
-from fdrcore.prepare.portions import steps
-from fdrcore.prepare.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
-from fdrcore.prepare.settings import Settings
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import counted
+from fdrcore.values import screen
+from fdrcore.values.composition import ALL_GENES, TYPICAL_GENE, reference_genes, typical_totals
+from fdrcore.values.depth import Depth, measure_depth
+from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-_PASSES = 3  # the cells' totals, the tally, the chosen genes' values
+_PASSES = 3  # the cells' totals, the sums, the chosen genes' values
 _DEPTH_PASSES = {"counts": 2, "molecules": 3, "zeros": 1}  # at most
 
 
@@ -42,7 +42,7 @@ class Measured:
     depth: Depth | None
     row_noun: str
     remarks: Remarks
-    has_totals: bool  # If not, the tally is to find them, which saves reading the file again.
+    has_totals: bool  # If not, the summing is to find them, which saves reading the file again.
     kept: dict[str, Any] = field(default_factory=dict)  # For other groups of the same cells.
 
 
@@ -117,8 +117,7 @@ def _with_totals(
 
 
 def _refusal(plan: Plan, genes: Array, allow_negative: bool) -> InputError:
-    blocks = read_blocks(plan.matrix.values, plan.rows, genes[:1])
-    values = np.concatenate([dense(block.values)[:, 0] for block in blocks])
+    values = read_column(plan.matrix.values, plan.rows, genes[0])
     first = np.argmax(~np.isfinite(values) | ((values < 0) & (not allow_negative)))
     value, cell, gene = (
         values[first],

@@ -1,33 +1,30 @@
 """What the settings ask of an AnnData, checked before any pass over its matrix."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
+from fdrcore.experiment import Experiment
+from fdrcore.experiment.needs import SPECIAL_OPTIONS
+from fdrcore.experiment.reading import read_experiment
+from fdrcore.experiment.response import (
+    Response,
+    choose_response,
+    columns_in_use,
+    read_exposure,
+    require_enough_cells,
+)
+from fdrcore.experiment.settings import Settings, changed_options
 from fdrcore.findings import Remarks, for_rows, via
 from fdrcore.glm import planning
 from fdrcore.glm.response import read_response
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names
 from fdrcore.io.values import row_noun
-from fdrcore.prepare import screen
-from fdrcore.prepare.blocks import read_blocks
-from fdrcore.prepare.cells import (
-    Response,
-    choose_response,
-    columns_in_use,
-    read_covariates,
-    read_exposure,
-    require_enough_cells,
-)
-from fdrcore.prepare.design import describe_contrast
-from fdrcore.prepare.donors import choose_donors
-from fdrcore.prepare.needs import SPECIAL_OPTIONS
-from fdrcore.prepare.settings import Settings, changed_options
-from fdrcore.runtime.arrays import dense
-from fdrcore.text import call_rows
+from fdrcore.matrix.blocks import read_column
+from fdrcore.values import screen
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -37,14 +34,11 @@ if TYPE_CHECKING:
 class Outline:
     """What a run would do, as far as the annotations tell."""
 
-    n_cells: int
+    experiment: Experiment
     n_genes: int  # at most
     family: str
-    contrast: str
-    scope: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    row_noun: str
 
 
 class Plan(NamedTuple):
@@ -64,26 +58,16 @@ def outline(adata: "AnnData", settings: Settings) -> Outline:
     """Check the settings against the annotations, without a pass over the matrix."""
     remarks = Remarks("preparing")
     plan = make_plan(adata, settings, remarks)
-    obs, y = plan.obs.iloc[plan.rows], plan.response.values[plan.rows]
-    read_covariates(obs, settings, y, remarks)
-    _, _, scope = choose_donors(obs, y, settings, remarks)
-    available = int((plan.status == screen.TESTED).sum())
     noun = row_noun(plan.matrix.values, adata.n_obs)
+    experiment = read_experiment(plan.obs, plan.response, plan.rows, settings, noun, remarks)
+    available = int((plan.status == screen.TESTED).sum())
     return Outline(
-        n_cells=len(y),
-        n_genes=min(available, (settings.top_genes or available) + int(plan.forced.sum())),
-        family=plan.family,
-        contrast=describe_contrast(
-            settings.response, plan.response.case_label, plan.response.reference_label
-        ),
-        **in_words(scope, remarks, noun),
-        row_noun=noun,
+        experiment,
+        min(available, (settings.top_genes or available) + int(plan.forced.sum())),
+        plan.family,
+        for_rows(remarks.notes, noun),
+        for_rows(remarks.warnings, noun),
     )
-
-
-def in_words(scope: str, remarks: Remarks, noun: str) -> dict[str, Any]:
-    notes, warnings = (for_rows(each, noun) for each in (remarks.notes, remarks.warnings))
-    return {"scope": call_rows(scope, noun), "notes": notes, "warnings": warnings}
 
 
 def check_arguments(adata: "AnnData", settings: Settings) -> None:
@@ -157,7 +141,6 @@ def _annotations(
         matches = ((table["feature"] == name) | (table["var_name"] == name)).to_numpy(dtype=bool)
         lifted |= matches
         if matches.any() and name not in obs:
-            blocks = read_blocks(matrix.values, np.arange(len(obs)), np.flatnonzero(matches)[:1])
-            obs[name] = np.concatenate([dense(block.values)[:, 0] for block in blocks])
+            obs[name] = read_column(matrix.values, np.arange(len(obs)), int(matches.argmax()))
             remarks.note(f"'{name}' is taken from the matrix as stored, and is not tested.")
     return obs, lifted

@@ -7,28 +7,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fdrcore.findings import Remarks
-from fdrcore.prepare import screen
-from fdrcore.prepare.cells import Response, read_covariates, read_exposure, require_enough_cells
-from fdrcore.prepare.clusters import gate, is_clustered, values_of_all
-from fdrcore.prepare.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
-from fdrcore.prepare.depth import Depth, correct_depth
+from fdrcore.experiment import Experiment, Settings, as_labels, column_of, is_clustered
+from fdrcore.experiment.reading import read_experiment
+from fdrcore.findings import Remarks, for_rows
+from fdrcore.joint.confounding import correct_depth
+from fdrcore.joint.gene_sets import programmes
+from fdrcore.joint.thinning import evened
+from fdrcore.marginal.clusters import gate, values_of_all
+from fdrcore.marginal.pools import deal_pools
+from fdrcore.marginal.pseudobulk import donor_evidence, sample_means, sample_table
+from fdrcore.marginal.summing import grouping_of, summed
+from fdrcore.matrix.expression import no_tick
+from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare.design import Design
-from fdrcore.prepare.donors import choose_donors
-from fdrcore.prepare.expression import no_tick
 from fdrcore.prepare.gathering import gather, once
-from fdrcore.prepare.labels import as_labels, column_of
 from fdrcore.prepare.measuring import Measured, measure
-from fdrcore.prepare.plan import Plan, check_arguments, in_words, make_plan
-from fdrcore.prepare.pools import covariate_patterns, deal_pools
-from fdrcore.prepare.programmes import with_programmes
-from fdrcore.prepare.pseudobulk import donor_evidence, sample_means, sample_table
-from fdrcore.prepare.scale import TARGET_TOTAL
-from fdrcore.prepare.settings import Settings
-from fdrcore.prepare.summaries import gene_facts
-from fdrcore.prepare.summing import tally_design, units_of
+from fdrcore.prepare.plan import Plan, check_arguments, make_plan
 from fdrcore.runtime.arrays import Array, dense
 from fdrcore.runtime.progress import Progress
+from fdrcore.values import screen
+from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
+from fdrcore.values.depth import Depth, counted_depth
+from fdrcore.values.summaries import gene_facts
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -49,7 +49,11 @@ def prepare(
     Calls that differ only in their case can pass the same `shared`, to do the rest just once.
     """
     check_arguments(adata, settings)
-    for may_defer in (shared is None and not (settings.needs.joint or settings.top_genes), False):
+    # Unless the totals decide the screen or a covariate, the pass that sums can find them too.
+    plain = not (
+        settings.needs.joint or settings.top_genes or _adjusts_for_amounts(adata, settings)
+    )
+    for may_defer in (shared is None and plain, False):
         remarks = Remarks("preparing")
         plan = make_plan(adata, settings, remarks)
         work = partial(measure, adata, plan, settings, n_jobs, progress, may_defer=may_defer)
@@ -73,103 +77,84 @@ def _design(
     *,
     shares: bool,
 ) -> Design | None:
-    """None if the totals were left to the tally, and show empty cells or unusable values."""
-    scale, response, expression = measured.scale, plan.response, measured.expression
-    joint, rows = settings.needs.joint, expression.rows
-    require_enough_cells(response, rows, settings)
-    obs, y = plan.obs.iloc[rows], response.values[rows]
-    covariates = read_covariates(obs, settings, y, remarks)
-    donor_column, donors, scope = choose_donors(obs, y, settings, remarks)
+    """None if the totals were left to the summing, and show empty cells or unusable values."""
+    scale, expression, joint = measured.scale, measured.expression, settings.needs.joint
+    rows, noun = expression.rows, measured.row_noun
+    asked = read_experiment(plan.obs, plan.response, rows, settings, noun, remarks)
+    y, labels = asked.y, column_of(plan.obs, settings.response).iloc[rows]
     depth = _against_unchanged_genes(measured, y, settings)
-    correct = partial(correct_depth, y=y, response=response, remarks=remarks, thin=joint)
-    depth_columns, covariates = correct(depth, covariates=covariates)
+    depth_columns, covariates = correct_depth(depth, asked, remarks, thin=joint)
+    experiment = replace(asked, covariates=covariates)
     embedding_name, embedding = stored_map(adata, rows)
     columns = {"row": rows, "total": expression.totals} | embedding | depth_columns
-    cells = pd.DataFrame(columns, index=obs.index.astype(str))
-    cells = cells.assign(**_groupings(obs, y, response, donors, covariates, settings))
+    columns |= _groupings(experiment, labels, settings)
+    cells = pd.DataFrame(columns, index=plan.obs.index[rows].astype(str))
 
-    gathered = gather(measured, plan, settings, cells, y, remarks, shares=shares)
+    gathered = gather(measured, plan, settings, cells, experiment, remarks, shares=shares)
     if gathered is None:
         return None
     table, found, held, X = gathered
     if not measured.has_totals:
-        expression = replace(expression, totals=found.totals)
-        counted = Depth(found.totals, "depth", TARGET_TOTAL / found.totals)
-        depth_columns, covariates = correct(counted, covariates=covariates)
-        cells = cells.assign(total=found.totals, **depth_columns)
-    tested = table[table["status"] == screen.TESTED]
+        expression, counted = replace(expression, totals=found.totals), counted_depth(found.totals)
+        cells = cells.assign(total=found.totals, depth=counted.values, unit=counted.unit)
+    tested, samples = table[table["status"] == screen.TESTED], sample_table(cells)
+    genes = gene_facts(tested, found, y, experiment.has_groups, scale)
+    if joint and len(samples):
+        found = sum_held(X, grouping_of(experiment, cells), scale.base, not experiment.has_groups)
+    centred = screen.is_profile(table, scale, "unit" in cells)
+    sums = summed(experiment, cells, found, centred, remarks)
+    if len(samples) >= 3:
+        genes = pd.concat([genes, donor_evidence(sums.donors, remarks)], axis=1)
+    sets: tuple[Any, tuple[str, ...]] = None, ()
+    if settings.needs.grouped:
+        sets = programmes(evened(X, cells, scale.log_base), genes, settings, remarks)
+    withheld = None
+    if is_clustered(settings):
+        variable = tested.index[screen.variable_genes(table)].to_numpy()
+        values = partial(values_of_all, expression, measured.profile, variable)
+        experiment, withheld = gate(experiment, as_labels(labels), values, remarks, measured.kept)
     design = Design(
-        X=X,  # Of the held cells. The others leave at the end.
-        y=y,
-        cells=cells,
-        covariates=covariates,
-        exposure=read_exposure(obs, settings),
+        X=X,
+        experiment=experiment.take(held),
+        cells=cells.iloc[held],
         n_cells=len(y),
-        genes=gene_facts(tested, found, y, "group" in cells, scale),
+        n_case=int(y.sum()) if experiment.has_groups else None,
+        genes=genes,
         screen=table,
-        samples=sample_table(cells),
-        sample_means=np.empty((0, len(tested))),
-        response=settings.response,
+        samples=samples,
+        sample_means=sample_means(experiment, samples, found),
         family=plan.family,
-        case_label=response.case_label,
-        reference_label=response.reference_label,
         matrix=plan.matrix.name,
-        normalization=scale.normalization,
-        scale=scale.kind,
-        value_label=scale.label,
+        scale=scale,
         embedding_name=embedding_name,
-        donor_column=donor_column,
-        scope=scope,
-        notes=(),
-        warnings=(),
-        log_base=float(scale.log_base),
+        notes=for_rows(remarks.notes, noun),
+        warnings=for_rows(remarks.warnings, noun),
         totals_from=UNCHANGED_GENES if depth and depth.steady is not None else measured.totals_from,
         adjusts_for_depth=joint and "unit" in cells and measured.totals_from == ALL_GENES,
-        n_case=None if response.case_label is None else int(y.sum()),
-        row_noun=measured.row_noun,
+        programmes=sets[0],
+        programme_names=sets[1],
+        withheld=withheld,
     )
-    found = tally_design(design) if joint and donors is not None else found
-    units = units_of(design, found, remarks)
-    if donors is not None:
-        evidence = donor_evidence(design, units.donors, remarks)
-        genes_table = pd.concat([design.genes, evidence], axis=1)
-        design = replace(design, genes=genes_table, sample_means=sample_means(design, found))
-    if settings.needs.grouped:
-        design = with_programmes(design, settings, remarks)
-    if is_clustered(settings):
-        values = partial(
-            values_of_all,
-            expression,
-            measured.profile,
-            tested.index[design.variable_genes()].to_numpy(),
-        )
-        design = gate(
-            design, as_labels(column_of(obs, settings.response)), values, remarks, measured.kept
-        )
-    design = replace(design, **in_words(design.scope, remarks, design.row_noun))
-    design = design.of_cells(held, X) if len(held) < len(y) else design
-    return design if joint else design.with_units(units)
+    return design if joint else design.with_sums(sums)
 
 
-def _groupings(
-    obs: pd.DataFrame,
-    y: Array,
-    response: Response,
-    donors: pd.Categorical | None,
-    covariates: pd.DataFrame | None,
-    settings: Settings,
-) -> dict[str, Any]:
+def _adjusts_for_amounts(adata: "AnnData", settings: Settings) -> bool:
+    return any(
+        name not in adata.obs or adata.obs[name].dtype.kind in "iuf" for name in settings.covariates
+    )
+
+
+def _groupings(experiment: Experiment, labels: pd.Series, settings: Settings) -> dict[str, Any]:
     """Each cell's group, donor and pool, as far as there are any."""
     found: dict[str, Any] = {}
-    if response.case_label is not None:
-        names = [response.reference_label, response.case_label]
-        found["group"] = pd.Categorical.from_codes(y.astype(int), names)
-    if donors is not None:
-        found["donor"] = donors
-    splits_pools = "group" in found and not (settings.needs.joint or settings.replicate)
-    if splits_pools and (patterns := covariate_patterns(covariates, len(y))) is not None:
-        groups = as_labels(column_of(obs, settings.response)).codes.astype(int)
-        found["pool"] = deal_pools(groups, patterns, settings.seed)
+    if experiment.has_groups:
+        names = [experiment.reference_label, experiment.case_label]
+        found["group"] = pd.Categorical.from_codes(experiment.y.astype(int), names)
+    if experiment.donors is not None:
+        found["donor"] = experiment.donors
+    splits_pools = experiment.has_groups and not (settings.needs.joint or experiment.by_donor)
+    if splits_pools and (patterns := experiment.patterns) is not None:
+        found["pool"] = deal_pools(as_labels(labels).codes.astype(int), patterns, settings.seed)
     return found
 
 

@@ -1,14 +1,15 @@
-"""What a question declares. What it needs of the data is in `fdrcore.prepare.needs`."""
+"""What a question declares. What it needs of the data is in `fdrcore.experiment.needs`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from fdrcore.experiment import Settings
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import Claim
-from fdrcore.prepare import Design, Settings
+from fdrcore.prepare import Design
 
 # From a design, a number of genes, their strength and a generator: a design in which only those
 # genes matter, and their mask.

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fdrcore.experiment import Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm import FAMILIES, METHODS, cost
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import OWN_INFORMATION
-from fdrcore.prepare import Design, Settings
+from fdrcore.prepare import Design
 from fdrcore.questions.base import Question
 from fdrcore.runtime.arrays import dense, standardised, varies
 
@@ -35,8 +36,8 @@ def _fit_options(design: Design, settings: Settings) -> dict[str, Any]:
     names = ("family", "regime", "method", "n_splits", "seed", "size", "penalty", "precision")
     return {name: getattr(settings, name) for name in names} | {
         "covariates": design.covariates_to_fit(),
-        "exposure": design.exposure,
-        "replicates": design.cells["donor"].cat.codes.to_numpy() if settings.replicate else None,
+        "exposure": design.experiment.exposure,
+        "replicates": design.experiment.units,
     }
 
 
@@ -48,8 +49,8 @@ def _cost(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
 
 def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | None = None) -> str:
     text = (
-        f"We modelled {design.described_response} by {FAMILIES[fit.family].model} regression on "
-        f"{genes or fit.tested.sum():,} standardised genes jointly"
+        f"We modelled {design.experiment.described_response} by {FAMILIES[fit.family].model} "
+        f"regression on {genes or fit.tested.sum():,} standardised genes jointly"
     )
     covariates = design.covariates_to_fit()
     if covariates is not None:
@@ -77,9 +78,11 @@ def _plant(
     genes = rng.choice(varying, min(count, len(varying)), replace=False)
     eta = standardised(dense(X[:, genes], float)) @ rng.choice([-strength, strength], len(genes))
     y = family.draw(
-        eta + family.two_groups * family.link(np.clip(design.y.mean(), 0.01, 0.99)), rng
+        eta + family.two_groups * family.link(np.clip(design.experiment.y.mean(), 0.01, 0.99)), rng
     )
-    return replace(design, y=y, exposure=None), np.isin(np.arange(X.shape[1]), genes)
+    return replace(design, experiment=replace(design.experiment, y=y, exposure=None)), np.isin(
+        np.arange(X.shape[1]), genes
+    )
 
 
 QUESTION = Question(

@@ -7,31 +7,33 @@ import numpy as np
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.experiment import ModelMatrix, Settings
 from fdrcore.findings import Finding, Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.cost import Cost
-from fdrcore.glm.genewise.change import z_beyond
-from fdrcore.glm.genewise.fitting import (
+from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
+from fdrcore.glm.response import MIN_CLASS, warn_of_wild_values
+from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import TESTED, Claim
+from fdrcore.marginal.cells import Cells
+from fdrcore.marginal.change import z_beyond
+from fdrcore.marginal.fitting import (
     LEAST_A_SIDE,
     Estimates,
     Splitting,
     estimate_cells,
     estimate_samples,
 )
-from fdrcore.glm.genewise.samples import Samples
-from fdrcore.glm.genewise.sums import Cells
-from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
-from fdrcore.glm.response import MIN_CLASS, warn_of_wild_values
-from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED, Claim
-from fdrcore.prepare import Design, Settings
-from fdrcore.prepare.composition import TYPICAL_GENE
+from fdrcore.marginal.pseudobulk import describe_samples
+from fdrcore.marginal.samples import Samples
+from fdrcore.marginal.summing import Summed, grouping_of, summed
+from fdrcore.matrix.sums import sum_held
+from fdrcore.prepare import Design
 from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
-from fdrcore.prepare.pseudobulk import describe_samples
-from fdrcore.prepare.summing import Units, tally_design, units_of
 from fdrcore.questions.base import Question
 from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
+from fdrcore.values.composition import TYPICAL_GENE
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
@@ -52,7 +54,7 @@ def answer(
     count = method.splits_used(settings.n_splits) if method.splits else 0
     splitting = Splitting(count, settings.seed, least, n_jobs, progress)
     with single_threaded_blas:
-        units = design.units or units_of(design, tally_design(design), Remarks())
+        units = design.sums or _summed(design)
         samples = _samples(design, units, settings, remarks)
         found = (
             _of_cells(design, units, splitting)
@@ -77,23 +79,31 @@ def answer(
         family=design.family,
         regime="moderate",
         method=settings.method,
-        n_samples=design.n_cells if samples is None else len(samples.y),
+        n_samples=design.n_cells if samples is None else len(samples.model.y),
         seed=settings.seed,
         lost_splits=found.lost_splits,
-        by_replicate=settings.replicate is not None,
+        by_replicate=design.experiment.by_donor,
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
 
 
+def _summed(design: Design) -> Summed:
+    """From the values that the design holds."""
+    experiment, cells = design.experiment, design.cells
+    labels = grouping_of(experiment, cells)
+    found = sum_held(design.X, labels, design.scale.base, not experiment.has_groups)
+    return summed(experiment, cells, found, design.is_profile, Remarks())
+
+
 def _to_log2(design: Design) -> float | None:
     if design.has_counts:
         return 1 / np.log(2)
-    return float(np.log2(design.log_base)) if design.scale == "log" else None
+    return design.scale.base and float(np.log2(design.scale.base))
 
 
 def _least_change(design: Design, settings: Settings, to_log2: float | None) -> float:
-    if settings.min_fold_change > 1 and (to_log2 is None or design.case_label is None):
+    if settings.min_fold_change > 1 and (to_log2 is None or design.experiment.case_label is None):
         raise InputError(
             f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
             "values. Leave it at 1."
@@ -101,10 +111,10 @@ def _least_change(design: Design, settings: Settings, to_log2: float | None) -> 
     return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
 
 
-def _samples(design: Design, units: Units, settings: Settings, remarks: Remarks) -> Samples | None:
+def _samples(design: Design, units: Summed, settings: Settings, remarks: Remarks) -> Samples | None:
     """None where the rows are many enough for the model of sums."""
     n = design.n_cells
-    if settings.replicate:
+    if design.experiment.by_donor:
         if (samples := units.donors) is None:
             raise InputError(
                 "There are too few replicates: each group needs at least two donors with enough "
@@ -117,14 +127,18 @@ def _samples(design: Design, units: Units, settings: Settings, remarks: Remarks)
         if n > (_FEW_CELLS if single_cells else _FEW_SAMPLES):
             return None
         values, depth = _values(design)
-        covariates, blocks = design.fixed_columns()[:, 1:], np.zeros(n, int)
+        covariates, blocks = design.experiment.fixed_columns()[:, 1:], np.zeros(n, int)
         samples = Samples(
-            dense(values, float), design.y, covariates, blocks, depth, centred=design.is_profile
+            dense(values, float),
+            ModelMatrix(design.experiment.y[:, None], covariates, blocks),
+            depth,
+            centred=design.is_profile,
         )
-    if samples.freedom < 1:
+    if samples.model.df < 1:
         raise InputError(
-            f"With {len(samples.y)} samples, the covariates leave nothing to judge the genes by. "
-            f"Adjust for fewer{via('covariates')}; for cell types, run once for each{via('by')}."
+            f"With {len(samples.model.y)} samples, the covariates leave nothing to judge the "
+            f"genes by. Adjust for fewer{via('covariates')}; for cell types, run once "
+            f"for each{via('by')}."
         )
     return samples
 
@@ -135,16 +149,19 @@ def _values(design: Design) -> tuple[Any, np.ndarray | None]:
     return design.X.astype(float), None
 
 
-def _of_cells(design: Design, units: Units, splitting: Splitting) -> Estimates:
-    if design.case_label and (size := min(design.y.sum(), (1 - design.y).sum())) < MIN_CLASS:
+def _of_cells(design: Design, units: Summed, splitting: Splitting) -> Estimates:
+    if (
+        design.experiment.case_label
+        and (size := min(design.experiment.y.sum(), (1 - design.experiment.y).sum())) < MIN_CLASS
+    ):
         raise InputError(
             f"One group has too few cells: {size:.0f}. Against so many others it needs at least "
             f"{MIN_CLASS}, or chance alone gives it markers. Join it with another group."
         )
     cells: Cells | None = units.pools
     if cells is None:
-        (values, depth), fixed = _values(design), design.fixed_columns(curved=True)
-        cells = Cells(values, design.y, fixed, depth, design.is_profile)
+        (values, depth), fixed = _values(design), design.experiment.fixed_columns(curved=True)
+        cells = Cells(values, design.experiment.y, fixed, depth, design.is_profile)
     if (found := estimate_cells(cells, splitting)) is None:
         raise InputError(
             "The covariates alone determine the response, so no difference is left to find. "
@@ -168,9 +185,10 @@ def _model(design: Design, settings: Settings, fit: Fit) -> str:
     if design.has_counts:
         kind = "Poisson" if fit.gene_test == Z_TEST else "negative binomial"
         kind = f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
-    text = f"We related each of {fit.tested.sum():,} genes to {design.described_response} by {kind}"
-    if design.covariates is not None:
-        text += f", adjusting for {', '.join(design.covariates.columns)}"
+    response = design.experiment.described_response
+    text = f"We related each of {fit.tested.sum():,} genes to {response} by {kind}"
+    if design.experiment.covariates is not None:
+        text += f", adjusting for {', '.join(design.experiment.covariates.columns)}"
     text += "." + " Changes were centred on that of the typical gene." * design.is_profile
     if settings.min_fold_change > 1:
         text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
@@ -197,12 +215,12 @@ def _plant(
     genes = rng.choice(
         np.argsort(-detected, kind="stable")[: max(count, len(detected) // 4)], count, False
     )
-    along = (design.y - design.y.min())[:, None] / np.ptp(design.y)
+    along = (design.experiment.y - design.experiment.y.min())[:, None] / np.ptp(design.experiment.y)
     drop = strength * np.where(rng.random(count) < 0.5, along, 1 - along)
     before = dense(design.X[:, genes], float)
     if design.has_counts:
         kept = rng.binomial(np.rint(dense(design.counts()[:, genes])).astype(int), np.exp(-drop))
-        after = np.log1p(kept * design.cells[["unit"]].to_numpy()) / np.log(design.log_base)
+        after = np.log1p(kept * design.cells[["unit"]].to_numpy()) / np.log(design.scale.log_base)
     else:
         after = before - drop * before.std(axis=0)
     places = sparse.csr_array((np.ones(count), (np.arange(count), genes)), (count, len(detected)))

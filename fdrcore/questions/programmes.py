@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from fdrcore.experiment import Settings
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import Claim
-from fdrcore.prepare import Design, Settings
+from fdrcore.prepare import Design
 from fdrcore.questions import conditional
 
 

@@ -20,6 +20,19 @@ def varies(values: Any) -> Array:
     return dense(values.max(axis=0)).ravel() > dense(values.min(axis=0)).ravel()
 
 
+def two_sides(y: Array) -> Array:
+    """0 for the lower values and 1 for the higher, of which there is always one."""
+    return (y > min(np.median(y), np.unique(y)[-2])).astype(int)
+
+
+def natural_spline(x: Array, terms: int) -> Array:
+    """At most `terms` columns: a cubic with knots at quantiles, straight beyond the outer ones."""
+    x = (x - x.min()) / (np.ptp(x) or 1.0)
+    knots = np.unique(np.quantile(x, np.linspace(0, 1, terms + 1)))
+    cubes = np.maximum(x[:, None] - knots[:-1], 0) ** 3 / (1 - knots[:-1])
+    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])[:, :terms]
+
+
 def standardised(values: Array) -> Array:
     """Columns of mean 0 and variance 1. A constant one is left at 0."""
     spread = values.std(axis=0)

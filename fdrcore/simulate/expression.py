@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.prepare import Settings, prepare
+from fdrcore.experiment import Settings
+from fdrcore.prepare import prepare
 
 if TYPE_CHECKING:
     from anndata import AnnData

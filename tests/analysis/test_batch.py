@@ -43,7 +43,7 @@ def test_each_group_takes_its_turn_against_the_rest_or_the_reference(adata):
     settings = replace(QUICK, response="cell_type", case=None, n_splits=2)
     steps = []
     rest = run_batch(adata, settings, progress=lambda *step: steps.append(step)).analyses
-    assert [each.design.contrast for each in rest.values()] == [
+    assert [each.design.experiment.contrast for each in rest.values()] == [
         "B against the rest",
         "T against the rest",
     ]
@@ -51,7 +51,7 @@ def test_each_group_takes_its_turn_against_the_rest_or_the_reference(adata):
     assert steps == sorted(steps)
     assert steps[-1] == (27, 27)
     pairs = run_batch(adata, replace(settings, reference="T")).analyses
-    assert [each.design.contrast for each in pairs.values()] == ["B against T"]
+    assert [each.design.experiment.contrast for each in pairs.values()] == ["B against T"]
 
 
 @pytest.mark.parametrize(

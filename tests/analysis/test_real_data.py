@@ -12,8 +12,9 @@ import fdrcore
 from fdrcore.analysis import analyze
 from fdrcore.analysis.result import fit_design
 from fdrcore.cli import main
+from fdrcore.experiment import Settings
 from fdrcore.explore import shuffle_check
-from fdrcore.prepare import Settings, outline, prepare
+from fdrcore.prepare import outline, prepare
 from tests.experiments import pseudobulk
 
 INTERFERON_GENES = {"ISG15", "ISG20", "IFI6", "IFIT3"}
@@ -51,7 +52,8 @@ def test_meaningless_donor_labels_select_next_to_nothing_with_replicates(shared_
     for pair in combinations(donors, 2):
         adata.obs["label"] = adata.obs["donor"].isin(pair)
         assert "confounded with 'donor'" in outline(adata, Settings("label")).warnings[0]
-        labelled = replace(design, y=adata.obs["label"].to_numpy(float))
+        y = adata.obs["label"].to_numpy(float)
+        labelled = replace(design, experiment=replace(design.experiment, y=y))
         counts.append(len(fit_design(labelled, settings).fit.select().names))
     assert len(counts) == 10
     assert np.count_nonzero(counts) <= 1
@@ -63,7 +65,7 @@ def test_glioblastoma_evidence_follows_an_independent_pseudobulk(shared_data):
     table = result.table.set_index("feature")
     bulk = pseudobulk(adata, ["condition", "patient_id"])[table.index]
     changes = bulk.loc["panobinostat"] - bulk.loc["ctrl"]
-    assert result.analysis.design.donor_column == "patient_id"
+    assert result.analysis.design.experiment.donor_column == "patient_id"
     assert stats.spearmanr(table["pseudobulk_effect"], changes.mean()).statistic > 0.97
     # Moderation discounts a small change whose plain p-value rests on an unusually small spread.
     large = changes.mean().abs() > changes.std().median()

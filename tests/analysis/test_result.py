@@ -5,9 +5,10 @@ import pytest
 
 import fdrcore
 from fdrcore.analysis import COLUMN_HELP, analyze
+from fdrcore.experiment import Settings
 from fdrcore.explore import group_summary, selection_curve
 from fdrcore.glm import METHODS
-from fdrcore.prepare import Settings, prepare
+from fdrcore.prepare import prepare
 from tests.experiments import QUICK, TRUE_GENES, experiment, logged, quick_analysis, table_of
 
 
@@ -23,7 +24,9 @@ def test_the_true_genes_are_found_and_lead_the_table():
 def test_the_analysis_is_the_library_fit_on_the_prepared_values():
     analysis = quick_analysis()
     design = analysis.design
-    direct = fdrcore.fit(design.X, design.y, covariates=np.log(design.cells["depth"]), n_splits=6)
+    direct = fdrcore.fit(
+        design.X, design.experiment.y, covariates=np.log(design.cells["depth"]), n_splits=6
+    )
     np.testing.assert_array_equal(direct.statistics, analysis.fit.statistics)
 
 

@@ -3,8 +3,8 @@ from dataclasses import fields
 import pytest
 
 from dashboard import runs
+from fdrcore.experiment import Settings
 from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
-from fdrcore.prepare import Settings
 from tests.dashboard.helpers import asked, experiment, fitted, load, show, visitor_of, words
 
 

@@ -5,8 +5,8 @@ import pytest
 from dashboard import runs
 from dashboard.views.table import RUNNERS_UP
 from fdrcore.analysis import analyze
+from fdrcore.experiment import Settings
 from fdrcore.export import write
-from fdrcore.prepare import Settings
 from tests.dashboard.helpers import answer, asked, experiment, fitted, load, show, visitor_of, words
 from tests.experiments import distant_groups
 

@@ -5,7 +5,8 @@ from fdrcore import InputError
 from fdrcore.analysis import analyze
 from fdrcore.examples import EXAMPLES
 from fdrcore.examples.simulated import experiment
-from fdrcore.prepare import Settings, prepare
+from fdrcore.experiment import Settings
+from fdrcore.prepare import prepare
 from tests.examples.geo import PAPER, mock_file, serve_geo
 
 
@@ -16,7 +17,7 @@ def test_pbmc_uses_raw_and_does_not_log_it_again(tmp_path, monkeypatch):
         dataset.adata,
         Settings("bulk_labels", case="CD14+ Monocyte", layer=EXAMPLES["pbmc"].settings["layer"]),
     )
-    assert (design.matrix, design.n_cells, design.y.sum()) == ("raw", 700, 129)
+    assert (design.matrix, design.n_cells, design.experiment.y.sum()) == ("raw", 700, 129)
     assert design.X.max() == pytest.approx(dataset.adata.raw.X.max(), rel=0.1)
     assert list(tmp_path.iterdir()) == list(dataset.paths)
 
@@ -37,7 +38,9 @@ def test_only_true_genes_matter_given_the_others():
     adata = experiment(seed=1)
     design = prepare(adata, Settings("outcome", case="responder"))
     assert sorted(design.names) == list(adata.var_names)
-    z = np.abs(sm.Logit(design.y, sm.add_constant(design.dense())).fit(disp=0).tvalues[1:])
+    z = np.abs(
+        sm.Logit(design.experiment.y, sm.add_constant(design.dense())).fit(disp=0).tvalues[1:]
+    )
     is_true = adata.var["true_gene"][list(design.names)].to_numpy()
     # The mean of 180 squared null z is 1 (1.15 with p/n = 0.1), with a standard error of 0.12.
     assert np.mean(z[~is_true] ** 2) < 1.6
@@ -55,7 +58,7 @@ def test_the_papers_data_is_downloaded_once_and_set_up_as_in_the_paper(tmp_path,
     assert asked == ["/GSE141nnn/GSE141834/suppl/GSE141834_scRNAseq_rawCounts.txt.gz"]
     assert (len(body), len(body)) in steps
     analysis = analyze(dataset.adata, Settings(**PAPER.settings_for(dataset), n_splits=4))
-    assert (analysis.design.n_cells, analysis.design.y.sum()) == (360, 300)
+    assert (analysis.design.n_cells, analysis.design.experiment.y.sum()) == (360, 300)
     assert (analysis.fit.regime, analysis.fit.method) == ("high", "mds")
     assert len(set(PAPER.known_genes)) == 31
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 from fdrcore import InputError
 from fdrcore.analysis import analyze
+from fdrcore.experiment import Settings
 from fdrcore.explore import compare_methods, null_symmetry, planted_check, shuffle_check, stability
 from fdrcore.explore.checks import shuffled_order
-from fdrcore.prepare import Settings
 from tests.experiments import QUICK, TRUE_GENES, experiment, quick_analysis, table_of
 
 
@@ -98,7 +98,7 @@ def test_methods_are_compared_with_each_other_and_with_wilcoxon():
     assert comparison.overlaps().loc["auto", "bh"] == len(set(lists["auto"]) & set(lists["bh"]))
     table = comparison.table().sort_values("bh_rank")
     assert list(table["feature"][table["bh_selected"]]) == lists["bh"]
-    X, y = analysis.design.X, analysis.design.y
+    X, y = analysis.design.X, analysis.design.experiment.y
     expected = stats.ranksums(X[y == 1], X[y == 0]).statistic
     np.testing.assert_allclose(comparison.wilcoxon["score"], expected, atol=1e-4)
 

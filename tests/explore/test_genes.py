@@ -6,7 +6,7 @@ import pytest
 from fdrcore import InputError
 from fdrcore.analysis import analyze
 from fdrcore.explore import correlated_genes, explain_gene, gene_values
-from fdrcore.prepare.screen import RARE, STEADY
+from fdrcore.values.screen import RARE, STEADY
 from tests.experiments import QUICK, experiment, logged, quick_analysis, table_of
 
 

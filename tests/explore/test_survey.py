@@ -5,7 +5,7 @@ from scipy import sparse, stats
 
 from fdrcore import InputError
 from fdrcore.explore import Recipe, enrichment, inside, leiden, neighbour_graph, survey, surveying
-from fdrcore.prepare import blocks
+from fdrcore.matrix import blocks
 from tests.browser.test_journeys import three_types
 from tests.experiments import UP, logged, quick_analysis, table_of
 

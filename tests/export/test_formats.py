@@ -14,8 +14,8 @@ import pytest
 import fdrcore
 from fdrcore import InputError
 from fdrcore.analysis import analyze, run_batch
+from fdrcore.experiment import Settings
 from fdrcore.export import FORMATS, files, methods_paragraph, write
-from fdrcore.prepare import Settings
 from tests.experiments import DOWN, QUICK, UP, experiment, table_of
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, AWKWARD_GENES
 

@@ -14,8 +14,8 @@ import fdrcore
 from fdrcore.analysis import Source
 from fdrcore.cli import select
 from fdrcore.cli.settings_options import given_settings
+from fdrcore.experiment import Settings
 from fdrcore.export import FORMATS, python_script, shell_command
-from fdrcore.prepare import Settings
 from tests.export.helpers import AWKWARD_CASE, AWKWARD_COLUMN, awkward_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore:Excel seems")

@@ -13,9 +13,9 @@ import fdrcore
 from fdrcore import InputError
 from fdrcore.analysis import analyze
 from fdrcore.analysis.result import fit_design
+from fdrcore.experiment import Settings
 from fdrcore.explore import explain_gene, gene_values, shuffle_check
 from fdrcore.export import FORMATS, load, saved, shell_command
-from fdrcore.prepare import Settings
 from tests.experiments import QUICK, TRUE_GENES, experiment, table_of
 
 FIXTURE = Path(__file__).with_name("version1.fdrcore")

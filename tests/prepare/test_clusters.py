@@ -3,7 +3,8 @@ import pytest
 from sklearn.cluster import KMeans
 
 from fdrcore import Settings, analyze
-from fdrcore.prepare import is_clustered, prepare
+from fdrcore.experiment import is_clustered
+from fdrcore.prepare import prepare
 from tests.experiments import logged, table_of
 
 

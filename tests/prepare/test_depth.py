@@ -8,9 +8,11 @@ from scipy import sparse, stats
 
 import fdrcore
 from fdrcore.analysis import analyze, run_batch
+from fdrcore.experiment import Settings
 from fdrcore.export import methods_paragraph
-from fdrcore.prepare import Settings, blocks, prepare
-from fdrcore.prepare.thinning import bands, kept_shares
+from fdrcore.joint.thinning import bands, kept_shares
+from fdrcore.matrix import blocks
+from fdrcore.prepare import prepare
 from tests.experiments import QUICK, logged, said, table_of
 
 N = 800
@@ -95,7 +97,10 @@ def test_depth_as_a_covariate_is_evened_out_too():
     values = counts(HALVED)
     adata = table_of(values, n_umi=values.sum(axis=1))
     design = prepare(adata, replace(QUICK, covariates="n_umi"))
-    assert design.thinned and abs(z_scores(design.covariates["n_umi"].to_numpy(), CASE)) < 0.1
+    assert (
+        design.thinned
+        and abs(z_scores(design.experiment.covariates["n_umi"].to_numpy(), CASE)) < 0.1
+    )
 
 
 @pytest.mark.parametrize("form", ["noisy log", "scaled", "as asked"])

@@ -7,8 +7,9 @@ from scipy import stats
 
 from fdrcore import InputError
 from fdrcore.analysis import analyze
+from fdrcore.experiment import Settings, donor_columns
 from fdrcore.explore import donor_means
-from fdrcore.prepare import Settings, donor_columns, outline, prepare
+from fdrcore.prepare import outline, prepare
 from tests.experiments import QUICK, UP, experiment, logged, pseudobulk, quick_analysis, said
 
 
@@ -39,7 +40,7 @@ def test_donor_columns_are_spotted_by_name_or_labels_and_lookalikes_are_not():
 def test_a_paired_design_is_not_warned_about_but_its_scope_is_stated():
     design = quick_analysis().design
     assert design.warnings == ()
-    assert "about these cells, not about donors in general" in design.scope
+    assert "about these cells, not about donors in general" in design.experiment.scope
 
 
 def test_a_response_confounded_with_donors_is_warned_about_until_they_are_replicates():
@@ -60,13 +61,13 @@ def test_partial_confounding_is_warned_about():
 def test_one_sample_per_condition_is_warned_about_and_cannot_be_split():
     adata = experiment()
     adata.obs["sample"] = adata.obs["condition"].map({"ctrl": "s1", "stim": "s2"})
-    assert prepare(adata, QUICK).donor_column == "donor"
+    assert prepare(adata, QUICK).experiment.donor_column == "donor"
     del adata.obs["donor"]
     assert "Each condition is a single sample" in prepare(adata, QUICK).warnings[0]
     with pytest.raises(InputError, match="single sample"):
         prepare(adata, replace(QUICK, replicate="sample"))
     del adata.obs["sample"]
-    assert "no donor column was given or found" in prepare(adata, QUICK).scope
+    assert "no donor column was given or found" in prepare(adata, QUICK).experiment.scope
 
 
 def test_one_file_per_condition_is_a_single_sample_each():
@@ -135,7 +136,7 @@ def test_donor_means_use_all_cells_even_in_a_sample():
 def test_a_claim_about_donors_in_general_takes_four_a_side(each, paired):
     adata, cells = experiment(240), np.arange(240)
     adata.obs["donor"] = [f"d{i}" for i in (cells // 2 % each if paired else cells % (2 * each))]
-    scope = prepare(adata, replace(QUICK, replicate="donor")).scope
+    scope = prepare(adata, replace(QUICK, replicate="donor")).experiment.scope
     assert ("donors in general" in scope) == (each == 4)
 
 

@@ -6,15 +6,14 @@ import pytest
 
 from fdrcore import InputError
 from fdrcore.analysis import analyze
-from fdrcore.prepare import (
+from fdrcore.experiment import (
     Settings,
     default_groups,
     group_sizes,
     is_numeric_response,
-    outline,
-    prepare,
     response_columns,
 )
+from fdrcore.prepare import outline, prepare
 from tests.experiments import QUICK, UP, experiment, said
 
 
@@ -42,7 +41,7 @@ def labelled(labels, **columns):
 )
 def test_the_control_becomes_the_reference_and_a_note_says_so(labels, case):
     design = prepare(labelled(labels), Settings("label"))
-    assert design.case_label == case
+    assert design.experiment.case_label == case
     assert f"'{case}' is taken as the case" in said(design)
 
 
@@ -50,13 +49,13 @@ def test_the_control_becomes_the_reference_and_a_note_says_so(labels, case):
     ("labels", "case"), [([0, 1], 1), ([0, 1], "1.0"), ([False, True], "true")]
 )
 def test_a_case_matches_however_it_is_typed(labels, case):
-    assert list(prepare(labelled(labels), Settings("label", case=case)).y[:2]) == [0, 1]
+    assert list(prepare(labelled(labels), Settings("label", case=case)).experiment.y[:2]) == [0, 1]
 
 
 @pytest.mark.parametrize("name", ["None", "NA", "nan"])
 def test_text_that_looks_missing_stays_a_group(name):
     design = prepare(labelled([name, "LPS"]), Settings("label", case="LPS"))
-    assert (design.reference_label, design.n_cells) == (name, 120)
+    assert (design.experiment.reference_label, design.n_cells) == (name, 120)
     assert any("'missing'" in warning for warning in design.warnings) == (name != "None")
 
 
@@ -95,12 +94,16 @@ def test_three_groups_need_a_case_and_compare_with_one_or_the_rest():
     with pytest.raises(InputError, match="3 groups: 'a', 'b', 'c'"):
         prepare(adata, Settings("label"))
     pair = prepare(adata, Settings("label", case="a", reference="c"))
-    assert (pair.contrast, pair.n_cells) == ("a against c", 80)
+    assert (pair.experiment.contrast, pair.n_cells) == ("a against c", 80)
     assert "Left out 40 cells of other groups: 'b'" in said(pair)
     rest = prepare(adata, Settings("label", case="a"))
-    assert (rest.contrast, rest.y.sum(), rest.n_cells) == ("a against the rest", 40, 120)
+    assert (rest.experiment.contrast, rest.experiment.y.sum(), rest.n_cells) == (
+        "a against the rest",
+        40,
+        120,
+    )
     treated = prepare(adata, Settings("label", reference="a"))
-    assert (treated.contrast, treated.y.sum()) == ("the rest against a", 80)
+    assert (treated.experiment.contrast, treated.experiment.y.sum()) == ("the rest against a", 80)
 
 
 def test_subsets_join_labels_of_a_column_and_intersect_columns():
@@ -193,5 +196,5 @@ def test_pickers_tell_codes_from_amounts_and_put_the_likely_response_first():
 def test_the_outline_foretells_the_design():
     adata, settings = experiment(), replace(QUICK, top_genes=20, subset={"cell_type": "B"})
     planned, design = outline(adata, settings), prepare(adata, settings)
-    assert (planned.n_cells, planned.n_genes) == design.X.shape
-    assert (planned.scope, planned.family) == (design.scope, "binomial")
+    assert (len(planned.experiment.y), planned.n_genes) == design.X.shape
+    assert (planned.experiment.scope, planned.family) == (design.experiment.scope, "binomial")

@@ -10,7 +10,9 @@ from scipy import sparse
 
 import fdrcore
 from fdrcore import InputError
-from fdrcore.prepare import Settings, blocks, expression, portions, prepare
+from fdrcore.experiment import Settings
+from fdrcore.matrix import blocks, expression, portions
+from fdrcore.prepare import prepare
 from tests.experiments import QUICK, experiment, logged, said, table_of
 
 
@@ -91,8 +93,8 @@ def test_a_response_or_covariate_among_the_features_is_never_tested():
     values = np.random.default_rng(0).normal(size=(80, 10))
     design = prepare(table_of(values), Settings("G3", covariates="G5"))
     assert not {"G3", "G5"} & set(design.names)
-    np.testing.assert_array_equal(design.y, values[:, 3])
-    np.testing.assert_array_equal(design.covariates["G5"], values[:, 5])
+    np.testing.assert_array_equal(design.experiment.y, values[:, 3])
+    np.testing.assert_array_equal(design.experiment.covariates["G5"], values[:, 5])
     expected = np.corrcoef(values, rowvar=False)[3, [0, 1, 2, 4, 6, 7, 8, 9]]
     np.testing.assert_allclose(design.genes["correlation"], expected)
 
@@ -123,7 +125,7 @@ def test_the_screen_equals_the_obvious_one_in_any_storage(
     genes = np.sort([gene for gene in np.argsort(-variance)[:top] if variance[gene] >= 0])
     assert design.names == tuple(f"G{gene}" for gene in genes)
     np.testing.assert_allclose(design.dense(), values[:, genes], rtol=1e-5)
-    case = values[design.y == 1][:, genes]
+    case = values[design.experiment.y == 1][:, genes]
     np.testing.assert_allclose(design.genes["pct_case"], 100 * (case > 0).mean(axis=0))
     np.testing.assert_allclose(design.genes["mean_case"], case.mean(axis=0), rtol=1e-5)
 
@@ -237,6 +239,6 @@ def test_a_sample_keeps_its_rows_together_and_a_rare_group_visible():
     adata.obs["condition"] = np.where(np.arange(3000) < 8, "stim", "ctrl")
     design = prepare(adata, QUICK)
     sample = design.sample(200)
-    assert (len(sample.y), sample.n_cells, sample.has_all_cells) == (200, 3000, False)
-    assert sample.y.sum() == 8
+    assert (len(sample.experiment.y), sample.n_cells, sample.has_all_cells) == (200, 3000, False)
+    assert sample.experiment.y.sum() == 8
     np.testing.assert_array_equal(sample.X, design.X[sample.cells["row"]])

@@ -96,4 +96,4 @@ def test_zeros_among_intensities_are_pointed_out():
 def test_intensities_are_logged_however_few_are_complete():
     values = 2 ** (LOG2 + 20)
     values[0, 20:] = np.nan
-    assert prepare(data(values), Settings("group", drop_missing=True)).normalization == "log"
+    assert prepare(data(values), Settings("group", drop_missing=True)).scale.normalization == "log"

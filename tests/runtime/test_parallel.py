@@ -8,11 +8,12 @@ from threadpoolctl import threadpool_info
 
 import fdrcore
 from fdrcore.analysis import fit_design
-from fdrcore.prepare import portions, prepare
+from fdrcore.matrix import portions
+from fdrcore.prepare import prepare
 from fdrcore.runtime.parallel import cluster, run_tasks
 from fdrcore.simulate import PRESETS, Scenario, evaluate
 from tests.experiments import QUICK, experiment
-from tests.prepare.test_tally import on_disk
+from tests.prepare.test_sums import on_disk
 
 X, Y, *_ = Scenario(n=600, p=200, strength=14).draw(0)
 

@@ -49,7 +49,7 @@ def solve(
     columns = hessian = loadings = unit_basis = np.zeros((0, 0), np.float32)
     directions = transform = np.zeros((0, 0))
     gradient, curvature = evaluate_derivatives(derivatives_at, eta, y, size)
-    rounding = 1e-6 * _spread(gradient)
+    rounding = 1e-6 * root_mean_square(gradient)
     for _ in range(_MAX_STEPS):
         for i in range(n):
             buffer[i] = -gradient[i] / n
@@ -57,7 +57,7 @@ def solve(
         worst, active = _errors(correlations, coefficients, penalty, basis, gradient, errors)
         if level > 0:
             settled = worst <= max(ROUGH * penalty, rounding)
-            wanted = max(level * _spread(gradient), lowest)
+            wanted = max(level * root_mean_square(gradient), lowest)
             # On the way down, while the penalty is only being halved, one step for each will do.
             hurried = 2 * wanted < penalty and 2 * worst < penalty and 2 * active < max_support
             if settled and active > max_support:
@@ -140,7 +140,7 @@ def solve(
 
 
 @kernel
-def _spread(values: Array) -> float:
+def root_mean_square(values: Array) -> float:
     squares = 0.0
     for i in range(len(values)):
         squares += values[i] * values[i]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdrcore.glm.estimators.lasso import ROUGH, Lasso, Scaling, null_model, solve_lasso
+from fdrcore.glm.estimators.newton import root_mean_square
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.runtime.arrays import Array
 
@@ -24,7 +25,7 @@ def scaled_lasso(data: Subset, multiple: float, floor: float) -> Lasso:
     """
     model = null_model(data)
     level = multiple * universal_threshold(data.n, data.p)
-    lowest = floor * level * _spread(model)
+    lowest = floor * level * root_mean_square(model.gradient)
     most = _MAX_SUPPORT * (data.n - data.basis.shape[1])
     return solve_lasso(data, model.penalty, model, scaling=Scaling(level, lowest, most))
 
@@ -49,10 +50,6 @@ def cross_validated_lasso(data: Subset, rng: np.random.Generator) -> Lasso:
     for penalty in penalties[:best:3]:
         model = solve_lasso(data, penalty, model, ROUGH)
     return solve_lasso(data, penalties[best], model)
-
-
-def _spread(model: Lasso) -> float:
-    return float(np.sqrt(np.mean(model.gradient**2)))
 
 
 def _loss(data: Subset, rows: Array, model: Lasso) -> float:

@@ -1,0 +1,16 @@
+"""Annotations and Settings in, an Experiment out: its units, model matrix and what is tested."""
+
+from fdrcore.experiment.donors import donor_columns
+from fdrcore.experiment.labels import (
+    as_labels,
+    column_of,
+    default_groups,
+    group_sizes,
+    is_clustered,
+    is_numeric_response,
+    response_columns,
+)
+from fdrcore.experiment.model import Experiment, ModelMatrix
+from fdrcore.experiment.needs import NEEDS, SPECIAL_OPTIONS, Needs
+from fdrcore.experiment.response import columns_in_use, subset_mask
+from fdrcore.experiment.settings import NORMALIZATIONS, Settings

@@ -1,0 +1,185 @@
+"""Spot donor columns, and say what a result can and cannot claim about donors."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.experiment.labels import (
+    as_labels,
+    column_of,
+    holds_numbers,
+    is_constant_within,
+    is_plain,
+    words,
+)
+from fdrcore.experiment.settings import Settings
+from fdrcore.findings import Remarks, via
+from fdrcore.text import counted
+
+# From the surest sign of a biological replicate to the weakest.
+_DONOR_WORDS = (
+    r"donors?|patients?|subjects?|individuals?|ind|indiv|participants?|mouse|mice|animals?",
+    r"replicates?|rep|samples?|specimen|orig ident",
+    r"batch|library|file",
+)
+# "donor_sex" and "sample_type" describe a donor and do not name one.
+_ATTRIBUTE_WORDS = re.compile(
+    r"\b(age|sex|gender|type|status|group|condition|disease|ethnicity|tissue|source|method|size"
+    r"|bmi|weight|living|protocol)\b"
+)
+_DONORS_A_SIDE = 4  # Two of each group in each half. See docs/calibration.md.
+_DONORS_DIFFER = "genes that merely differ between donors can be selected"
+
+
+def donor_columns(obs: pd.DataFrame, response: str | None = None) -> list[str]:
+    """The columns that seem to name donors or samples, the likeliest first."""
+    return [name for name in _candidates(obs) if name != response and obs[name].nunique() >= 2]
+
+
+def choose_donors(
+    obs: pd.DataFrame, y: np.ndarray, settings: Settings, remarks: Remarks
+) -> tuple[str | None, pd.Categorical | None, str]:
+    """The donor column of the chosen cells, its labels, and a sentence on the result's scope."""
+    name = settings.replicate or settings.donor or _spot(obs, y)
+    if name is None:
+        return None, None, _SCOPE_WITHOUT_DONORS
+    donors = as_labels(column_of(obs, name))
+    n_donors, n_responses = len(donors.categories), len(np.unique(y))
+    if not n_donors:
+        raise InputError(f"The donor column '{name}' is empty in the chosen cells. Choose another.")
+    nested = is_constant_within(y, donors.codes)
+    single_samples = nested and n_donors == n_responses == 2
+    if settings.replicate:
+        if single_samples or n_donors < 2:
+            raise InputError(
+                f"Each condition is a single sample of '{name}', so whole donors cannot be split "
+                "into halves. Run without the replicate column; the result is then about these "
+                "cells only."
+            )
+        if not settings.needs.joint:
+            return (
+                name,
+                donors,
+                f"This result is about donors in general: those in '{name}' were the units.",
+            )
+        return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
+    if name == settings.response and not single_samples:
+        return (
+            None,
+            None,
+            f"This result is about these cells: the groups are themselves the samples of '{name}'.",
+        )
+    if single_samples:
+        remarks.warn(
+            f"Each condition is a single sample of '{name}'. Any other difference between the "
+            "two samples, such as the donor or the day of preparation, is selected as if the "
+            "condition had caused it. Only more samples can tell the two apart.",
+            "donors",
+        )
+    elif nested:
+        remarks.warn(
+            f"'{settings.response}' is confounded with '{name}': all cells of a donor have the "
+            "same response. Cells of one donor are not replicates, so genes that merely differ "
+            f"between donors will be selected. Give '{name}' as the replicate "
+            f"column{via('replicate', name)}.",
+            "donors",
+            column=name,
+            because=_DONORS_DIFFER,
+        )
+    elif name not in settings.covariates and _explained_share(y, donors.codes) > 0.25:
+        remarks.warn(
+            f"'{settings.response}' is partly confounded with '{name}': donors differ widely in "
+            "their response, so genes that merely differ between donors may be selected. Give "
+            f"'{name}' as the replicate column{via('replicate', name)} or as a covariate.",
+            "donors",
+            column=name,
+            because=_DONORS_DIFFER,
+        )
+    scope = "This result is about these cells, not about donors in general: "
+    if single_samples or n_donors < 2:
+        return name, donors, scope + "each condition comes from a single sample."
+    scope += (
+        f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
+        f"For a claim about donors, give '{name}' as the replicate column."
+    )
+    return name, donors, scope
+
+
+def _scope_of_replicates(
+    name: str, donors: pd.Categorical, y: np.ndarray, nested: bool, remarks: Remarks
+) -> str:
+    count = len(donors.categories)
+    if len(np.unique(y)) == 2:
+        side = min(len(np.unique(donors.codes[y == level])) for level in np.unique(y))
+    else:
+        side = count // 2 if nested else count
+    if side >= _DONORS_A_SIDE:
+        return (
+            f"This result is about donors in general: each half of a split held whole donors "
+            f"({count} in '{name}'), so a gene had to show its effect in separate donors."
+        )
+    remarks.note(
+        f"Splitting only {count} donors leaves little power, so a short or empty list is likely. "
+        "The per-donor columns of the table show each gene's evidence."
+    )
+    return (
+        f"This result is about the {count} donors in '{name}' only. Each half of a split held "
+        f"whole donors, but with {side} a side they can agree by chance; a wider claim takes at "
+        f"least {_DONORS_A_SIDE} a side."
+    )
+
+
+_SCOPE_WITHOUT_DONORS = (
+    "This result is about these cells, not about donors in general, unless every row is a "
+    "separate donor: no donor column was given or found. If each condition is a single sample, "
+    "any difference between those samples can be selected."
+)
+
+
+def _candidates(obs: pd.DataFrame) -> list[str]:
+    tiers = {}
+    for name in obs.columns:
+        tier = _tier(obs[name]) if isinstance(obs[name], pd.Series) else None
+        if tier is not None:
+            tiers[name] = tier
+    return sorted(tiers, key=tiers.__getitem__)
+
+
+def _tier(column: pd.Series) -> int | None:
+    name = words(column.name)
+    if _ATTRIBUTE_WORDS.search(name) or not is_plain(column):
+        return None
+    labels = column.dropna().unique()
+    if not 1 <= len(labels) <= len(column) / 2:
+        return None
+    if holds_numbers(column) and (np.asarray(labels, dtype=float) % 1 != 0).any():
+        return None
+    for tier, pattern in enumerate(_DONOR_WORDS):
+        if re.search(rf"\b({pattern})(id)?\b", name):
+            return tier
+        if all(re.fullmatch(rf"({pattern}) (\d+|[a-z])", words(label)) for label in labels):
+            return tier
+    return None
+
+
+def _spot(obs: pd.DataFrame, y: np.ndarray) -> str | None:
+    """The likeliest column that varies; failing that, one that shows there is a single donor."""
+    candidates = _candidates(obs)
+    varying = [name for name in candidates if obs[name].nunique() >= 2]
+    # A column that only restates the two groups says less than one with several donors in each.
+    informative = [
+        name
+        for name in varying
+        if obs[name].nunique() > 2 or not is_constant_within(y, as_labels(obs[name]).codes)
+    ]
+    single = [name for name in candidates if _tier(obs[name]) == 0]
+    return next(iter(informative + varying + single), None)
+
+
+def _explained_share(y: np.ndarray, codes: np.ndarray) -> float:
+    """The share of the response's variance that lies between donors, beyond chance."""
+    donors = pd.Series(y).groupby(codes)
+    within = ((y - donors.transform("mean")) ** 2).sum() / max(len(y) - donors.ngroups, 1)
+    return float(1 - within / y.var(ddof=1))

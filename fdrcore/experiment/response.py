@@ -1,0 +1,203 @@
+"""Which cells take part, and their response and exposure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.errors import InputError
+from fdrcore.experiment.labels import (
+    as_labels,
+    column_of,
+    guess_groups,
+    holds_numbers,
+    label_sizes,
+    match_labels,
+    require_two_groups,
+    warn_of_labels,
+)
+from fdrcore.experiment.settings import Settings
+from fdrcore.findings import Remarks, via
+from fdrcore.glm.response import wants_groups
+from fdrcore.text import counted, listed
+
+THE_REST = "the rest"
+
+
+@dataclass(frozen=True)
+class Response:
+    """The response of every cell in the file: NaN where the cell takes no part."""
+
+    values: np.ndarray
+    case_label: str | None = None
+    reference_label: str | None = None
+
+
+def columns_in_use(settings: Settings) -> list[str]:
+    named = [settings.response, settings.replicate, settings.donor, settings.exposure]
+    named += [*settings.covariates, *(column for column, _ in settings.subset)]
+    return list(dict.fromkeys(name for name in named if name is not None))
+
+
+def subset_mask(obs: pd.DataFrame, settings: Settings) -> np.ndarray:
+    chosen = np.ones(len(obs), dtype=bool)
+    for name, wanted in settings.subset:
+        labels = as_labels(column_of(obs, name))
+        chosen &= labels.isin(match_labels(wanted, list(labels.categories), name))
+    if not chosen.any():
+        raise InputError("No cell meets every condition of the subset. Widen it.")
+    return chosen
+
+
+def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> Response:
+    """Apply the subset, drop cells with missing annotations, and code the response."""
+    column = column_of(obs, settings.response)
+    if settings.response in settings.covariates:
+        raise InputError(f"'{settings.response}' is the response, so it cannot be a covariate.")
+    chosen = subset_mask(obs, settings)
+    if settings.subset:
+        remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
+    for name in (settings.response, *settings.covariates, settings.replicate, settings.exposure):
+        if name is not None:
+            chosen = _drop_missing(
+                column_of(obs, name),
+                chosen,
+                remarks,
+                expected=name == settings.response and bool(settings.clustered),
+            )
+    if _is_numeric(column, settings):
+        return Response(np.where(chosen, _numbers(column, chosen, settings.family), np.nan))
+    labels = as_labels(column)
+    labels[~chosen] = np.nan
+    return _two_groups(labels, settings, remarks)
+
+
+def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:
+    y, name, needs = response.values[rows], settings.response, settings.needs
+    other = f" The marginal question{via('question', 'marginal')} works with fewer." * needs.joint
+    for label, size in ((response.case_label, y.sum()), (response.reference_label, (1 - y).sum())):
+        if label is not None and size < needs.least_in_group:
+            raise InputError(
+                f"The group '{label}' has too few cells: {size:.0f}, and this question needs at "
+                f"least {needs.least_in_group} in each group, and {needs.least_rows} in all.{other}"
+            )
+    if len(y) < needs.least_rows:
+        raise InputError(
+            f"There are too few cells with a value of '{name}': {len(y)}. This question needs at "
+            f"least {needs.least_rows}.{other}"
+        )
+    if np.ptp(y) == 0:
+        raise InputError(f"'{name}' is {y[0]:g} in every chosen cell. Choose another response.")
+
+
+def read_exposure(obs: pd.DataFrame, settings: Settings) -> np.ndarray | None:
+    if (name := settings.exposure) is None:
+        return None
+    column = column_of(obs, name)
+    values = _as_floats(column)
+    if not (values > 0).all():
+        cell = int(np.argmin(values > 0))
+        raise InputError(
+            f"The exposure '{name}' must be a positive number in every cell, but cell "
+            f"'{obs.index[cell]}' has '{column.iloc[cell]}'."
+        )
+    return values
+
+
+def _drop_missing(
+    column: pd.Series, chosen: np.ndarray, remarks: Remarks, *, expected: bool
+) -> np.ndarray:
+    """It is `expected` that clusters and lassoes leave cells out."""
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        values = _as_floats(column)
+        missing = np.isnan(values)
+        if (infinite := np.isinf(values) & chosen).any():
+            raise InputError(
+                f"'{column.name}' is infinite in cell '{column.index[infinite.argmax()]}'. "
+                "Correct the value, or leave it empty to drop the cell."
+            )
+    else:
+        missing = as_labels(column).isna()
+    if not (chosen & ~missing).any():
+        raise InputError(f"'{column.name}' is missing (NaN) in every chosen cell.")
+    if dropped := int((chosen & missing).sum()):
+        (remarks.note if expected else remarks.warn)(
+            f"Dropped {counted(dropped, 'cell')} with a missing value of '{column.name}'.",
+            "cells",
+            column=str(column.name),
+            cells=dropped,
+        )
+    return chosen & ~missing
+
+
+def _is_numeric(column: pd.Series, settings: Settings) -> bool:
+    if settings.case or settings.reference or wants_groups(settings.family):
+        return False
+    if settings.family == "auto":
+        return holds_numbers(column)
+    return column.nunique() != 2 or pd.api.types.is_numeric_dtype(column.dtype)
+
+
+def _as_floats(column: pd.Series) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _numbers(column: pd.Series, chosen: np.ndarray, family: str) -> np.ndarray:
+    values = _as_floats(column)
+    if (unreadable := chosen & ~np.isfinite(values)).any():
+        cell = int(unreadable.argmax())
+        raise InputError(
+            f"The {family} family needs numbers, but '{column.name}' is '{column.iloc[cell]}' in "
+            f"cell '{column.index[cell]}'. To compare groups, name the case."
+        )
+    return values
+
+
+def _refuse_stray_text(labels: list[str], name: str) -> None:
+    """One "n.d." turns a column of measurements into hundreds of groups."""
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
+    text = [label for label, number in zip(labels, numbers, strict=True) if np.isnan(number)]
+    if 0 < len(text) < len(labels) / 10:
+        raise InputError(
+            f"'{name}' holds numbers, but also the text {listed(text)}. Leave those entries empty "
+            "to drop their cells, or name a case to treat the values as groups."
+        )
+
+
+def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) -> Response:
+    name, sizes = settings.response, label_sizes(labels)
+    require_two_groups(sizes, name)
+    known = list(sizes.index)
+    case = match_labels(settings.case or (), known, name)
+    reference = match_labels(settings.reference or (), known, name)
+    if both := [label for label in case if label in reference]:
+        raise InputError(f"{listed(both)} is both case and reference. Choose different groups.")
+    if not case and not reference:
+        _refuse_stray_text(known, name)
+        if len(known) > 2:
+            raise InputError(
+                f"'{name}' has {len(known):,} groups: {listed(known)}. Name the case{via('case')}. "
+                f"It is compared with the rest, or with the reference{via('reference')} if you "
+                "name one."
+            )
+        case = [guess_groups(sizes, name)[0]]
+        remarks.note(f"No case was named, so '{case[0]}' is taken as the case.")
+    others = [label for label in known if label not in case + reference]
+    if not others and not (case and reference):
+        raise InputError(f"Every group of '{name}' is on one side. Leave one to compare with.")
+    rest_label = others[0] if len(others) == 1 else THE_REST
+    if len(others) > 1 and THE_REST in case + reference:
+        rest_label = "all others"
+    case_label = " + ".join(case) or rest_label
+    reference_label = " + ".join(reference) or rest_label
+    if case and reference and others:
+        remarks.note(
+            f"Left out {counted(int(sizes[others].sum()), 'cell')} of other groups: "
+            f"{listed(others)}."
+        )
+    case, reference = case or others, reference or others
+    warn_of_labels(known, case + reference, name, remarks)
+    values = np.select([labels.isin(case), labels.isin(reference)], [1.0, 0.0], np.nan)
+    return Response(values, case_label, reference_label)

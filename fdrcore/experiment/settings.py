@@ -1,0 +1,186 @@
+"""Everything that decides a fit. Changing any of it needs a refit; q, f and offset do not."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+from os import PathLike, fspath
+from typing import Any
+
+from fdrcore.errors import InputError
+from fdrcore.experiment.needs import NEEDS, Needs
+from fdrcore.findings import via
+from fdrcore.glm.planning import require_choice
+
+NORMALIZATIONS = {
+    "auto": "Decide from the values",
+    "counts": "Scale each cell to 10,000 counts, then log",
+    "log": "Log only",
+    "none": "Use the values as they are",
+}
+
+_LISTS = ("covariates", "include", "exclude", "feature_types")
+
+
+class _DefaultCount(int):
+    """A default that follows the question, also through `dataclasses.replace`."""
+
+
+class _DefaultShare(float):
+    """The same."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The question to ask of a data set, and how to answer it.
+
+    Options that name things take one name or several, and are stored as tuples of text, so that
+    equal settings compare and hash equal. docs/library.md describes each option.
+    """
+
+    response: str
+    _: KW_ONLY
+    question: str = "conditional"
+    clustered: bool | None = None
+    case: Any = None
+    reference: Any = None
+    layer: str | None = None
+    normalize: str = "auto"
+    subset: Any = ()
+    covariates: Any = ()
+    replicate: str | None = None
+    donor: str | None = None
+    exposure: str | None = None
+    size: float | None = None
+    top_genes: int = _DefaultCount(500)
+    min_detected: float = _DefaultShare(0.1)
+    include: Any = ()
+    exclude: Any = ()
+    exclude_mitochondrial: bool = False
+    exclude_ribosomal: bool = False
+    feature_types: Any = ()
+    family: str = "auto"
+    regime: str = "auto"
+    method: str = "auto"
+    n_splits: int = 50
+    seed: int = 0
+    penalty: str | float = "auto"
+    precision: str = "auto"
+    min_fold_change: float = 1.0
+    programme_correlation: float | None = None
+    gene_sets: Any = None
+    log_base: float | None = None
+    drop_missing: bool = False
+
+    @property
+    def needs(self) -> Needs:
+        """Internal: what the question needs of the data."""
+        return NEEDS[self.question]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.response, str):
+            raise InputError("The response must be the name of a column of cell annotations.")
+        require_choice("question", self.question, NEEDS)
+        if self.clustered not in (None, True, False):
+            raise InputError(f"Say True, False or None{via('clustered')}, not {self.clustered!r}.")
+        if not isinstance(self.gene_sets, str | PathLike | None):
+            raise InputError(f"Give the gene sets{via('gene_sets')} as the path of a GMT file.")
+        if self.normalize not in NORMALIZATIONS:
+            raise InputError(
+                f"The normalisation{via('normalize')} cannot be {self.normalize!r}. "
+                f"Choose from {', '.join(NORMALIZATIONS)}."
+            )
+        if not isinstance(self.min_detected, Real) or not 0 <= float(self.min_detected) <= 1:
+            raise InputError(
+                f"Give a share of cells from 0 to 1{via('min_detected')}, such as 0.1, "
+                f"not {self.min_detected!r}."
+            )
+        tidy: dict[str, Any] = {name: _names(getattr(self, name)) for name in _LISTS}
+        tidy |= {
+            "case": _names(self.case) or None,
+            "reference": _names(self.reference) or None,
+            "subset": _subset(self.subset),
+            "min_detected": float(self.min_detected),
+            "top_genes": _whole_number("top_genes", self.top_genes, least=0),
+            "n_splits": _whole_number("n_splits", self.n_splits, least=1),
+            "seed": _whole_number("seed", self.seed, least=0),
+            "exclude_mitochondrial": bool(self.exclude_mitochondrial),
+            "exclude_ribosomal": bool(self.exclude_ribosomal),
+        }
+        if isinstance(self.top_genes, _DefaultCount):
+            tidy["top_genes"] = _DefaultCount(self.needs.top_genes)
+        if isinstance(self.min_detected, _DefaultShare):
+            tidy["min_detected"] = _DefaultShare(self.needs.min_detected)
+        tidy["clustered"] = None if self.clustered is None else bool(self.clustered)
+        tidy["gene_sets"] = None if self.gene_sets is None else fspath(self.gene_sets)
+        tidy["min_fold_change"] = _positive_number("min_fold_change", self.min_fold_change)
+        if tidy["min_fold_change"] < 1:
+            raise InputError(
+                f"The least fold change{via('min_fold_change')} is a ratio of 1 or more, such as "
+                "1.5, and not a logarithm. It holds in both directions."
+            )
+        if self.programme_correlation is not None:
+            tidy["programme_correlation"] = _positive_number(
+                "programme_correlation", self.programme_correlation
+            )
+            if tidy["programme_correlation"] > 1:
+                raise InputError(f"A correlation{via('programme_correlation')} is at most 1.")
+        tidy["drop_missing"] = bool(self.drop_missing)
+        if self.log_base is not None:
+            tidy["log_base"] = _positive_number("log_base", self.log_base)
+            if tidy["log_base"] <= 1:
+                raise InputError(f"The base of a logarithm{via('log_base')} is above 1, such as 2.")
+        if self.size is not None:
+            tidy["size"] = _positive_number("size", self.size)
+        if not isinstance(self.penalty, str):
+            tidy["penalty"] = _positive_number("penalty", self.penalty)
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+
+
+def changed_options(settings: Settings) -> dict[str, Any]:
+    """The options that differ from their defaults, without the response."""
+    defaults = vars(Settings(settings.response, question=settings.question))
+    defaults["question"] = Settings.question
+    return {name: value for name, value in vars(settings).items() if value != defaults[name]}
+
+
+def label_text(value: Any) -> str:
+    """A label as users write it: 1.0 reads "1"."""
+    if isinstance(value, Real) and not isinstance(value, Integral) and float(value).is_integer():
+        return str(int(float(value)))
+    return str(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+    elif isinstance(value, set | frozenset):
+        value = sorted(value, key=label_text)
+    return tuple(dict.fromkeys(label_text(item) for item in value))
+
+
+def _subset(value: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    merged: dict[str, tuple[str, ...]] = {}
+    try:
+        for column, labels in value.items() if isinstance(value, Mapping) else value or ():
+            merged[str(column)] = _names(merged.get(str(column), ()) + _names(labels))
+    except (TypeError, ValueError):
+        raise InputError(
+            'subset maps a column to the labels to keep, as in {"cell_type": ["B cells"]}.'
+        ) from None
+    return tuple(merged.items())
+
+
+def _whole_number(name: str, value: Any, *, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"Give a whole number, {least} or more{via(name)}, not {value!r}.")
+    return int(value)
+
+
+def _positive_number(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"Give a positive number{via(name)}, not {value!r}.")
+    return float(value)

@@ -1,0 +1,223 @@
+"""The model for many units, such as cells: weighted sums on the two sides of the response.
+
+For counts and two groups this is a Poisson GLM with the log of depth as its offset; with a batch,
+Mantel and Haenszel's rate ratio. Sums are linear in the counts, so depth cancels.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fdrcore.marginal.change import Change, typical_change
+from fdrcore.runtime.arrays import Array, two_sides
+from fdrcore.runtime.kernels import kernel
+
+
+@dataclass(frozen=True)
+class Cells:
+    values: Any  # Cells by features, dense or CSR: counts if there is a depth.
+    y: Array
+    fixed: Array  # The intercept and the covariates.
+    depth: Array | None = None
+    centred: bool = False  # Whether the typical feature stands for no change.
+
+    @property
+    def n_cells(self) -> Array:
+        """In each row."""
+        return np.ones(len(self.y))
+
+    @property
+    def strata(self) -> Array:
+        """What each half gets its share of."""
+        return two_sides(self.y)
+
+    @cached_property
+    def typical_depth(self) -> float:
+        return 1.0 if self.depth is None else float(self.depth.sum() / self.n_cells.sum())
+
+    @cached_property
+    def sizes(self) -> Array:
+        return self.n_cells if self.depth is None else self.depth / self.typical_depth
+
+    @cached_property
+    def size_squares(self) -> Array:
+        return self.sizes**2
+
+    @cached_property
+    def squares(self) -> Any:
+        return self.values * self.values
+
+    def by_size(self, weights: Array) -> Array:
+        """Weighted sums of each value times its cell's size."""
+        return (weights * self.sizes) @ self.values
+
+    def squares_over_size(self) -> Array:
+        return (1 / self.sizes) @ self.squares
+
+    @cached_property
+    def variance(self) -> tuple[Array, Array]:
+        """Per feature: the variance at size one, and the share of it that the covariates leave."""
+        basis = np.linalg.qr(self.fixed * np.sqrt(self.sizes)[:, None])[0]
+        explained = ((basis.T / np.sqrt(self.sizes)) @ self.values) ** 2
+        total = np.maximum(self.squares_over_size() - explained[0], 1e-300)
+        n, k = self.n_cells.sum(), basis.shape[1]
+        left = np.clip(1 - explained[1:].sum(axis=0) / total, 1e-6, 1) * (n - 1) / (n - k)
+        return total / (n - 1), left
+
+    @cached_property
+    def detected(self) -> Array:
+        return np.asarray((self.values != 0).mean(axis=0)).ravel()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pools(Cells):
+    """Each row sums cells of one response and one pattern of covariates. That loses nothing."""
+
+    members: Array
+    patterns: Array
+    depth_squares: Array
+    by_depth: Array
+    value_squares: Array
+    over_depth: Array  # Per feature, the sum over all cells of its square over their depth.
+    shares: Array  # Of the cells that have the feature.
+
+    @property
+    def n_cells(self) -> Array:
+        return self.members.astype(float)
+
+    @property
+    def strata(self) -> Array:
+        return 2 * self.patterns + two_sides(self.y)
+
+    @cached_property
+    def size_squares(self) -> Array:
+        return self.depth_squares / self.typical_depth**2
+
+    @cached_property
+    def squares(self) -> Any:
+        return self.value_squares
+
+    @cached_property
+    def detected(self) -> Array:
+        return self.shares
+
+    def by_size(self, weights: Array) -> Array:
+        return (weights / self.typical_depth) @ self.by_depth
+
+    def squares_over_size(self) -> Array:
+        return self.over_depth * self.typical_depth
+
+
+def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
+    """The change within each set of rows; None where the covariates leave no response."""
+    sides = np.vstack([_sides(cells, rows) for rows in parts])
+    sizes, squared, n_cells = cells.sizes, sides**2, cells.n_cells
+    sums = [sides @ cells.values, cells.by_size(squared), squared @ cells.squares]
+    sums = [np.ascontiguousarray(each) for each in sums]
+    exposure = np.maximum(sides @ sizes, 1e-300)
+    totals = np.column_stack([exposure, squared @ sizes, squared @ cells.size_squares])
+    steps = sides @ (sizes * cells.y) / exposure
+    changes: list[Change | None] = []
+    for at, rows in zip(range(0, len(sides), 2), parts, strict=True):
+        pair, step = slice(at, at + 2), steps[at] - steps[at + 1]
+        if not sides[pair].any():
+            changes.append(None)
+            continue
+        found = _rates(sums[0][pair], sums[1][pair], sums[2][pair], totals[pair], *cells.variance)
+        if cells.depth is None:
+            estimate, error, z = _difference(cells, *found)
+        else:
+            estimate, error, z = _ratio(
+                *found, exposure[pair] ** 2 / totals[pair, 1], cells.centred
+            )
+        df = max(n_cells[rows].sum() - cells.fixed.shape[1] - 1, 1.0)
+        changes.append(Change(estimate / step, error / step, _as_normal(z, df), df))
+    return changes
+
+
+def _sides(cells: Cells, rows: Array) -> Array:
+    """Weights above and below the response that the covariates predict. They balance them all."""
+    roots = np.sqrt(cells.sizes[rows])
+    y, fixed = cells.y[rows] - cells.y[rows].mean(), cells.fixed[rows]
+    left = y - fixed @ np.linalg.lstsq(fixed * roots[:, None], y * roots, rcond=1e-8)[0]
+    sides = np.zeros((2, len(cells.y)))
+    if left @ left > 1e-6 * (y @ y):
+        sides[:, rows] = np.maximum([left, -left], 0)
+    return sides
+
+
+@kernel
+def _rates(
+    sums: Array, products: Array, squares: Array, totals: Array, variance: Array, left: Array
+) -> tuple[Array, Array, Array]:
+    """Each side's rate and its variance; and that of their difference if all cells were alike."""
+    rates, own, common = np.empty(sums.shape), np.empty(sums.shape), np.empty(len(left))
+    scale = 1 / totals[0, 0] ** 2
+    for side in range(2):
+        per_size, size_squares = 1 / totals[side, 0], totals[side, 2]
+        for j in range(len(left)):
+            rate = rates[side, j] = sums[side, j] * per_size
+            residual = squares[side, j] - 2 * rate * products[side, j] + rate * rate * size_squares
+            own[side, j] = scale * left[j] * max(residual, 0.0)
+    for j in range(len(left)):
+        common[j] = scale * (totals[0, 1] + totals[1, 1]) * left[j] * variance[j]
+    return rates, own, common
+
+
+@kernel
+def _ratio(
+    rates: Array, own: Array, common: Array, counted: Array, centred: bool
+) -> tuple[Array, Array, Array]:
+    p, first, second = len(common), counted[0], counted[1]
+    pad = 1 / (first + second)  # Keeps a gene that one side lacks finite.
+    estimate, error, z = np.empty(p), np.empty(p), np.empty(p)
+    even = 1.0
+    if centred:
+        for j in range(p):
+            estimate[j] = (rates[0, j] + pad) / (rates[1, j] + pad)
+            error[j] = np.sqrt(common[j]) / ((rates[0, j] * first + rates[1, j] * second + 1) * pad)
+        for j in range(p):
+            estimate[j] = np.log(estimate[j])
+        even = np.exp(typical_change(estimate, error) / 2)
+    for j in range(p):
+        high, low = rates[0, j] / even, rates[1, j] * even
+        high_own, low_own = own[0, j] / even**2, own[1, j] * even**2
+        z[j] = (high - low) / np.sqrt(max(high_own + low_own, common[j], 1e-300))
+        high, low = high + pad, low + pad
+        estimate[j] = high / low
+        error[j] = np.sqrt(
+            max(high_own, high / first) / high**2 + max(low_own, low / second) / low**2
+        )
+    for j in range(p):
+        estimate[j] = np.log(estimate[j])
+        error[j] = max(error[j], abs(estimate[j]) / max(abs(z[j]), 1e-9))
+    return estimate, error, z
+
+
+def _difference(cells: Cells, means: Array, own: Array, common: Array) -> tuple[Array, ...]:
+    """Here as for counts, the error is the larger of the sandwich and the pooled one.
+
+    In a small group a skewed feature fools the first when it happens to be low, and the second
+    when it happens to be high.
+    """
+    estimate = means[0] - means[1]
+    error = np.sqrt(np.maximum(np.maximum(own.sum(axis=0), common), 1e-300))
+    if cells.centred:  # A zero does not shift.
+        share = np.maximum(cells.detected, 1e-3)
+        estimate = estimate - share * typical_change(estimate / share, error / share)
+    return estimate, error, estimate / error
+
+
+@kernel
+def _as_normal(t: Array, df: float) -> Array:
+    """Wallace's approximation to Student's t, which matters where the units are few."""
+    z, factor = np.empty(len(t)), (8 * df + 1) / (8 * df + 3)
+    for j in range(len(t)):
+        x = t[j] * t[j] / df
+        z[j] = t[j] * factor * np.sqrt(1 - x * (1 / 2 - x * (1 / 3 - x / 4)))  # log(1 + x) / x
+    for j in range(len(t)):
+        if t[j] * t[j] > 2e-3 * df:  # Too far out for the series.
+            z[j] = factor * np.copysign(np.sqrt(df * np.log1p(t[j] * t[j] / df)), t[j])
+    return z

@@ -1,0 +1,54 @@
+"""What to sum for an experiment, and what its marginal tests get from the sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fdrcore.experiment import Experiment
+from fdrcore.experiment.samples import lay_out, sides_of
+from fdrcore.findings import Remarks
+from fdrcore.marginal.cells import Pools
+from fdrcore.marginal.pools import summed_pools
+from fdrcore.marginal.pseudobulk import donor_samples, sample_table
+from fdrcore.marginal.samples import Samples
+from fdrcore.matrix.sums import Grouping, GroupSums
+from fdrcore.runtime.arrays import Array
+
+
+class Summed(NamedTuple):
+    """All that the marginal question needs of the values, where it can do without each cell's."""
+
+    varying: Array
+    pools: Pools | None
+    donors: Samples | None
+
+
+def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
+    """By donor and by pool, as far as there are any. Code 0 is that of cells without a donor."""
+    y, donors, counted = experiment.y, experiment.donor_codes, "unit" in cells
+    nowhere = np.full(len(y), -1)
+    by_donor = donors if counted else nowhere
+    pools = cells["pool"].to_numpy(int) + by_donor.max() + 1 if "pool" in cells else nowhere
+    return Grouping(
+        side=sides_of(experiment),
+        value_code=donors + 1,
+        count_codes=np.column_stack([by_donor, pools]),
+        depth=np.array(cells["depth"], float) if counted else np.ones(len(y)),
+        unit=np.array(cells["unit"], float) if counted else np.zeros(len(y)),
+        response=y - y.mean(),
+        held=np.zeros(len(y), bool),
+    )
+
+
+def summed(
+    experiment: Experiment, cells: pd.DataFrame, found: GroupSums, centred: bool, remarks: Remarks
+) -> Summed:
+    depth = cells["depth"].to_numpy() if "unit" in cells else None
+    layout = lay_out(experiment, remarks) if len(sample_table(cells)) >= 3 else None
+    pools = cells["pool"].to_numpy() if "pool" in cells else None
+    return Summed(
+        found.varying(),
+        None if pools is None else summed_pools(experiment, pools, depth, centred, found),
+        layout and donor_samples(layout, found, depth, centred),
+    )

@@ -1,0 +1,190 @@
+"""One pass over the cells gives all the sums that the screen, the table and marginal tests need."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdrcore.matrix.entries import add_totals, normalise_row, normalised
+from fdrcore.matrix.expression import Expression
+from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.kernels import kernel
+
+# The last axis of `GroupSums.values`: with v a normalised value, the sums of these.
+DETECTED, SUM, SQUARES, UNLOGGED = range(4)  # v != 0, v, v^2, and v unlogged
+BY_RESPONSE = UNLOGGED  # For a numeric response, v times that.
+# The last axis of `GroupSums.counts`: with x a count and d the cell's depth (or else v and 1).
+COUNT, BY_DEPTH, COUNT_SQUARES, OVER_DEPTH = range(4)  # x, x d, x^2, x^2 / d
+
+
+class Grouping(NamedTuple):
+    """Per cell, where its values are added. A code of -1 adds them nowhere."""
+
+    side: Array  # 0 or 1
+    value_code: Array
+    count_codes: Array  # Two a cell, such as its donor and its pool.
+    depth: Array
+    unit: Array  # One count's unlogged value; 0 where there are no counts.
+    response: Array
+    held: Array  # Whether to bring back its values too.
+
+
+class Request(NamedTuple):
+    columns: Array
+    log_base: float | None  # Where the values are logarithms.
+    numeric: bool = False
+    # For counts that are stored by row: find the cells' totals on the way, and use them as depths.
+    finds_totals: bool = False
+
+
+@dataclass
+class GroupSums:
+    values: Array  # side, code, gene, kind of sum
+    counts: Array
+    totals: Array
+    faults: Array  # The columns with unusable values, if the totals were found.
+    held: list[Any]
+    genes: Array | None = None  # Those of `counts` that are still wanted. It is large to copy.
+
+    def of_genes(self, genes: Array) -> "GroupSums":
+        if len(genes) == self.values.shape[2]:
+            return self
+        held = [block[:, genes] for block in self.held]
+        return replace(self, values=self.values.take(genes, axis=2), held=held, genes=genes)
+
+    def count_sums(self, sides: Array, codes: Array) -> Array:
+        """For each kind of sum, a row for each of these pairs of a side and a code."""
+        genes = np.arange(self.counts.shape[2]) if self.genes is None else self.genes
+        sums = np.empty((4, len(sides), len(genes)))
+        for row, (side, code) in enumerate(zip(sides, codes, strict=True)):
+            sums[:, row] = self.counts[side, code].take(genes, axis=0).T
+        return sums
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """For each gene, the share of cells in which it is not zero, and its variance."""
+        n, sums = len(self.totals), self.values.sum(axis=(0, 1)).T
+        return sums[DETECTED] / n, np.maximum(sums[SQUARES] - sums[SUM] ** 2 / n, 0) / (n - 1)
+
+    def varying(self) -> Array:
+        squares = self.values[..., SQUARES].sum(axis=(0, 1))
+        return self.moments[1] * len(self.totals) > 1e-12 * squares
+
+
+def sum_by_group(expression: Expression, labels: Grouping, request: Request) -> GroupSums:
+    return _sum(expression, labels, request, _shape(labels))
+
+
+def sum_held(X: Any, labels: Grouping, log_base: float | None, numeric: bool) -> GroupSums:
+    """Of values that are normalised already."""
+    values = Expression(X, np.arange(X.shape[0]), np.ones(X.shape[0]), "none")
+    return sum_by_group(values, labels, Request(np.arange(X.shape[1]), log_base, numeric))
+
+
+def sum_case(
+    expression: Expression, labels: Grouping, request: Request, whole: GroupSums
+) -> GroupSums:
+    """The same from the cells of side 1 alone, given `whole`, in which all were on side 0."""
+    case = np.flatnonzero(labels.side)
+    own = Grouping(*(each[case] for each in labels._replace(held=np.zeros_like(labels.held))))
+    found = _sum(expression.of_cells(case), own, request, _shape(labels))
+    for sums, everyone in ((found.values, whole.values), (found.counts, whole.counts)):
+        np.subtract(everyone[0], sums[1], out=sums[0])
+    found.values[found.values[..., DETECTED] == 0] = 0  # Not a rounding error.
+    return replace(whole, values=found.values, counts=found.counts)
+
+
+def sums_bytes(labels: Grouping, n_genes: int) -> int:
+    return 64 * sum(_shape(labels)) * n_genes
+
+
+def _shape(labels: Grouping) -> tuple[int, int]:
+    return int(labels.value_code.max()) + 1, int(labels.count_codes.max()) + 1
+
+
+def _sum(
+    expression: Expression, labels: Grouping, request: Request, shape: tuple[int, int]
+) -> GroupSums:
+    parts = expression.over_portions(partial(_of_portion, request=request, shape=shape), *labels)
+    found = next(parts)
+    totals = [found.totals]
+    found.values, found.counts = (
+        np.require(each, requirements="W") for each in (found.values, found.counts)
+    )
+    for part in parts:
+        found.values += part.values
+        found.counts += part.counts
+        found.faults = found.faults | part.faults
+        found.held += part.held
+        totals.append(part.totals)
+    return replace(found, totals=np.concatenate(totals))
+
+
+def _of_portion(
+    cells: Expression, *per_cell: Array, request: Request, shape: tuple[int, int]
+) -> GroupSums:
+    labels, width = Grouping(*per_cell), len(request.columns)
+    values, counts = (np.zeros((2, codes, width, 4)) for codes in shape)
+    faults, held, logs = np.zeros(width), [], cells.normalization != "none"
+    if request.finds_totals:
+        cells = replace(cells, totals=np.zeros(len(cells.rows)))
+    for part, entries in cells.entries(request.columns):
+        own = Grouping(*(each[part] for each in labels))
+        if request.finds_totals:
+            add_totals(*entries, 0.0, cells.totals[part], faults)
+            own = own._replace(depth=cells.totals[part], unit=cells.factors(part))
+        factors, to_natural = cells.factors(part), np.log(request.log_base or 1)
+        order = np.lexsort((*own.count_codes.T, own.side))  # So that a code's sums stay in cache.
+        _add(*entries, order, factors, logs, to_natural, request.numeric, *own[:-1], values, counts)
+        if own.held.any():
+            wanted = entries.of_rows(own.held)
+            held.append(normalised(wanted, factors[own.held], logs, width, np.float32))
+    return GroupSums(values, counts, cells.totals, faults > 0, held)
+
+
+@kernel
+def _add(
+    starts: Array,
+    stops: Array,
+    indices: Array,
+    data: Array,
+    place: Array,
+    order: Array,
+    factors: Array,
+    logs: bool,
+    to_natural: float,
+    numeric: bool,
+    side: Array,
+    value_code: Array,
+    count_codes: Array,
+    depth: Array,
+    unit: Array,
+    response: Array,
+    value_sums: Array,
+    count_sums: Array,
+) -> None:
+    columns = np.empty(len(place), np.int32)
+    values, unlogged = np.empty(len(place)), np.empty(len(place))
+    for i in order:
+        own, stored = indices[starts[i] : stops[i]], data[starts[i] : stops[i]]
+        size = normalise_row(own, stored, place, factors[i], logs, columns, values, unlogged)
+        for k in range(size if to_natural and not logs else 0):
+            unlogged[k] = np.expm1(min(values[k] * to_natural, 50.0))
+        sums, weight = value_sums[side[i], value_code[i]], response[i]
+        for k in range(size):
+            gene, value = np.uint32(columns[k]), values[k]
+            sums[gene, DETECTED] += 1
+            sums[gene, SUM] += value
+            sums[gene, SQUARES] += value * value
+            sums[gene, UNLOGGED] += value * weight if numeric else unlogged[k]
+        source, scale = (unlogged, 1 / unit[i]) if unit[i] else (values, 1.0)
+        deep, shallow = depth[i], 1 / depth[i]
+        for code in count_codes[i]:
+            sums = count_sums[side[i], code]
+            for k in range(size if code >= 0 else 0):
+                gene, count = np.uint32(columns[k]), source[k] * scale
+                sums[gene, COUNT] += count
+                sums[gene, BY_DEPTH] += count * deep
+                sums[gene, COUNT_SQUARES] += count * count
+                sums[gene, OVER_DEPTH] += count * count * shallow
