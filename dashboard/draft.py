@@ -14,7 +14,7 @@ from fdrcore.analysis import QUESTIONS
 from fdrcore.experiment import NEEDS, SPECIAL_OPTIONS, Settings, default_groups, is_numeric_response
 
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
-GENE_LISTS = ("include", "exclude")
+GENE_LISTS = ("include", "exclude", "control_genes")
 _SCREEN = {"top_genes", "min_detected"}  # Genes that differ are sought among all of them.
 
 
@@ -46,10 +46,14 @@ def settings(visitor: Visitor, question: str) -> Settings:
         chosen["clustered"] = True
     if draft["task"] == tasks.MARKERS:
         chosen["reference"] = None
-    for name in GENE_LISTS:
+    if chosen.get("hidden_factors") is None:
+        chosen.pop("hidden_factors", None)
+    for name in set(GENE_LISTS) - hidden:
         genes = re.split(r"[,;\t\r\n]", draft.get(f"{name}_text", ""))
         chosen[name] = [gene.strip() for gene in genes if gene.strip()]
-    if draft.get("split_by_donor"):
+    if draft.get("units") is not None:
+        chosen["replicate"] = draft["units"]
+    elif draft.get("split_by_donor"):
         chosen["replicate"], chosen["donor"] = draft.get("donor"), None
     chosen.update(question=question, subset=subset(visitor))
     return Settings(**chosen)

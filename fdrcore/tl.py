@@ -80,7 +80,7 @@ def select_genes(
         and `log2_fold_change`; missing where a gene was not tested.
     `.uns[key_added]`
         `names` (strongest first), `table` (with genes that only `.raw` holds), `summary`,
-        `scope`, `notes`, `warnings`, `params` and `version`.
+        `scope`, `model`, `formula`, `notes`, `warnings`, `params` and `version`.
     `.uns["{key_added}_rank_genes_groups"]`
         For the marginal question of groups: the same, as `scanpy.tl.rank_genes_groups` writes it.
     `.obsm["{key_added}_programmes"]`

@@ -7,6 +7,7 @@ from typing import Any
 
 from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
 from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
+from benchmarks.study.experiments import DESIGNS, Simulated
 from benchmarks.study.questions import (
     ByProgramme,
     CutPopulation,
@@ -14,6 +15,7 @@ from benchmarks.study.questions import (
     ThinnedCells,
     ThinnedDonors,
 )
+from benchmarks.study.samples import DealtSamples
 from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
@@ -262,6 +264,22 @@ def _marginal_donors() -> Iterator[Cell]:
         yield Cell("marginal_donors", f"{each} against {each}, stimulated, no change", design, 60)
 
 
+def _experiments() -> Iterator[Cell]:
+    for name in DESIGNS:
+        yield Cell("experiments", name, Simulated(name), 100)
+
+
+def _bulk() -> Iterator[Cell]:
+    cell = partial(Cell, "bulk")
+    for each, runs in ((3, 60), (5, 60), (8, 30), (15, 20), (30, 12)):
+        yield cell(f"{each} against {each}", DealtSamples(each), runs)
+    for each in (3, 5, 8, 20):
+        yield cell(f"{each} against {each}, no change", DealtSamples(each, 0), 40)
+    yeast = DealtSamples(6, population="fission", block="minute")
+    yield cell("held out: yeast, 6 against 6 in two batches", yeast, 30)
+    yield cell("held out: yeast, no change", replace(yeast, n_signals=0), 40)
+
+
 def _by_programme() -> Iterator[Cell]:
     monocytes = "monocytes against CD4 T cells"
     plan: list[tuple[str, Any, int]] = [
@@ -311,6 +329,8 @@ def all_cells() -> list[Cell]:
         _marginal,
         _screens,
         _marginal_donors,
+        _experiments,
+        _bulk,
         _by_programme,
         _clusters,
     )

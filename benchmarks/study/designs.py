@@ -42,12 +42,16 @@ class MissingDataError(Exception):
     """A public data set or a peer is not at hand. The message is the remedy."""
 
 
+def real_path(name: str) -> Path:
+    path = Path(os.environ.get("FDRCORE_TEST_DATA", "")) / "real" / name
+    if not path.exists():
+        raise MissingDataError(f"set FDRCORE_TEST_DATA to a folder with real/{name}")
+    return path
+
+
 @cache
 def real_data(name: str) -> AnnData:
-    path = Path(os.environ.get("FDRCORE_TEST_DATA", "")) / "real" / name
-    if not path.is_file():
-        raise MissingDataError(f"set FDRCORE_TEST_DATA to a folder with real/{name}")
-    return fdrcore.read(path)
+    return fdrcore.read(real_path(name))
 
 
 @cache

@@ -48,7 +48,7 @@ class ThinnedCells:
         counts = counts[rng.permutation(counts.shape[0])[: self.n]].toarray()
         y = rng.random(self.n) if self.numeric else (np.arange(self.n) < self.share * self.n) * 1.0
         true = rng.choice(np.flatnonzero((counts > 0).mean(axis=0) > 0.05), self.n_signals, False)
-        _thin(counts, true, y, self.fold, rng, one_way=self.one_way)
+        thin_genes(counts, true, y, self.fold, rng, one_way=self.one_way)
         if self.depth < 1:
             counts = rng.binomial(counts, self.depth ** y[:, None])
         tested, mask = _select(counts, y, seed, question="marginal")
@@ -75,7 +75,7 @@ class Screened:
         common = np.flatnonzero((counts > 0).mean(axis=0) > 0.1)
         logs = np.log1p(1e4 * counts[:, common] / counts.sum(axis=1, keepdims=True))
         true = rng.choice(common[np.argsort(-logs.var(axis=0))[: self.among or None]], 30, False)
-        _thin(counts, true, y, 0.6, rng)
+        thin_genes(counts, true, y, 0.6, rng)
         records = []
         for name, top in (("500 genes", 500), ("half as many genes as cells", self.n // 2)):
             tested, mask = _select(counts, y, seed, top_genes=top, n_splits=12)
@@ -103,14 +103,15 @@ class ThinnedDonors:
         kept = samples < 2 * self.each
         counts, donors, samples = counts[kept].toarray(), donors[kept], samples[kept]
         true = rng.choice(np.argsort(-counts.sum(axis=0))[: self.among], self.n_signals, False)
-        _thin(counts, true, samples % 2, self.fold, rng)
+        thin_genes(counts, true, samples % 2, self.fold, rng)
         tested, mask = _select(counts, samples % 2, seed, donors, question="marginal")
-        found = {"fdrcore": mask}
+        genes = np.arange(counts.shape[1])
+        found = {"fdrcore": np.isin(genes, tested[mask])}
         if self.peer:
             codes = np.arange(2 * self.each)
-            sums = np.array([counts[samples == code].sum(axis=0)[tested] for code in codes])
-            found["edgeR"] = peers.edger(sums, codes % 2, codes // 2 * self.paired)
-        return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
+            sums = np.array([counts[samples == code].sum(axis=0) for code in codes])
+            found |= peers.bulk_tools(sums, codes % 2, codes // 2 * self.paired)
+        return [record(name, each, np.isin(genes, true)) for name, each in found.items()]
 
 
 @dataclass(frozen=True)
@@ -200,7 +201,7 @@ def _population(name: str) -> tuple[Any, pd.DataFrame]:
     return sparse.csr_array(adata.X)[rows].astype(np.int32), adata.obs.iloc[rows]
 
 
-def _thin(
+def thin_genes(
     counts: Array,
     genes: Array,
     y: Array,

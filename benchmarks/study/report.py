@@ -121,5 +121,7 @@ def _beside_peers(rows: pd.DataFrame, *, genes: bool = False) -> str:
 _TABLES: dict[str, Callable[[pd.DataFrame], str]] = {
     "paper": _by_method,
     "by_programme": partial(_beside_peers, genes=True),
-    **dict.fromkeys(("marginal", "marginal_donors", "clusters", "screens"), _beside_peers),
+    **dict.fromkeys(
+        ("marginal", "experiments", "bulk", "marginal_donors", "clusters", "screens"), _beside_peers
+    ),
 }

@@ -107,7 +107,7 @@ def _one(shown: Shown) -> None:
         plots.answer(shown)
     with right:
         table.show(result)
-    st.caption(plain(analysis.scope))
+    st.caption(plain(f"{analysis.scope} Model: {analysis.formula}"))
     if result.advice:
         st.info(
             "Of the top-ranked genes above, **none is selected**. What to "

@@ -15,7 +15,7 @@ from dashboard.views.setting import (
     setting,
     sizes_of,
 )
-from fdrcore.experiment import NORMALIZATIONS
+from fdrcore.experiment import NORMALIZATIONS, is_repeated
 from fdrcore.io import feature_types, matrix_names, name_of_rows
 
 _BASES = {2.0: "2", math.e: "e (natural)", 10.0: "10"}
@@ -50,6 +50,9 @@ def likely_donors() -> list[str]:
 
 def replicates() -> None:
     settings = state.visitor().settings
+    if row_noun() == "sample":
+        _units_of_samples()
+        return
     donor = settings.get("donor") or next(iter(likely_donors()), None)
     if donor is None:
         settings.pop("split_by_donor", None)
@@ -66,6 +69,25 @@ def replicates() -> None:
         settings["donor"] = donor
 
 
+def _units_of_samples() -> None:
+    visitor = state.visitor()
+    obs, response = draft.dataset(visitor).adata.obs, visitor.settings["response"]
+    repeating = [str(name) for name in obs if name != response and is_repeated(obs[name])]
+    answers = {
+        None: "Automatic: where the sheet groups very alike rows",
+        False: "No: every row is independent",
+    }
+    setting(
+        st.selectbox,
+        "units",
+        options=[*answers, *repeating],
+        format_func=lambda choice: answers.get(choice, f"Yes: those in {choice}"),
+        placeholder=answers[None],
+        help="Lanes of a library, or measurements of one animal, are one replicate. A donor that "
+        "is in both groups is compared with itself.",
+    )
+
+
 def donors_and_covariates() -> None:
     visitor = state.visitor()
     response, likely = visitor.settings["response"], likely_donors()
@@ -76,14 +98,32 @@ def donors_and_covariates() -> None:
         f"Automatic ({likely[0]})" if likely else "None found",
         help="Each gene then gets its evidence donor by donor.",
     )
-    setting(
+    obs = draft.dataset(visitor).adata.obs
+    # A small sheet's pairs are too few to be a response, and still worth adjusting for.
+    pairs = [str(name) for name in obs if row_noun() == "sample" and is_repeated(obs[name])]
+    chosen = setting(
         st.multiselect,
         "covariates",
-        options=[column for column in columns_of() if column != response],
+        options=[column for column in dict.fromkeys([*columns_of(), *pairs]) if column != response],
         default=[],
         placeholder="Nothing",
         help="Covariates, such as batch, sex or depth. They are in the model and never selected.",
     )
+    numbers = [name for name in chosen if name in obs and obs[name].dtype.kind in "iuf"]
+    for role, place in zip(("categorical", "numeric"), st.columns(2), strict=True):
+        if numbers:
+            with place:
+                setting(
+                    st.multiselect,
+                    role,
+                    options=numbers,
+                    default=[],
+                    placeholder="Automatic",
+                    help="Numbers that only name batches or pairs are groups. "
+                    "An age or a dose is an amount.",
+                )
+        else:
+            visitor.settings.pop(role, None)
 
 
 def genes() -> None:

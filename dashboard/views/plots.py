@@ -66,7 +66,7 @@ def _caption_with_split(result: Result, caption: str) -> None:
     if check and check.proposed and not result.names:
         caption += " **The self-check withheld the list, so no gene here is selected.**"
     elif result.analysis.fit.withheld:
-        caption += " **The groups are not shown to be distinct, so no gene here is selected.**"
+        caption += " **The list is withheld, so no gene here is selected.**"
     elif not (applied := result.selection.applied).rule.uses_f:
         caption += f" **Your list comes from the {applied.label.lower()} instead.**"
     elif cutoff == np.inf:

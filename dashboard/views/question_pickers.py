@@ -8,7 +8,7 @@ from dashboard import draft, state, widgets
 from dashboard.loading import uploads
 from dashboard.messages import CONTROLS
 from dashboard.text import plain
-from dashboard.views.setting import setting
+from dashboard.views.setting import gene_list, setting
 from fdrcore.analysis import QUESTIONS
 from fdrcore.experiment import Settings, is_clustered
 
@@ -27,6 +27,22 @@ def show() -> None:
     left, right = st.columns(2)
     with left:
         _programme_options()
+        gene_list(
+            "control_genes_text",
+            "Spike-ins or other genes known not to change, such as ERCC-*. "
+            "They then set what no change means, when you ask which genes differ.",
+        )
+    with right:
+        setting(
+            st.number_input,
+            "hidden_factors",
+            default=None,
+            value=None,
+            min_value=0,
+            placeholder="From the data",
+            help="Among samples or donors: how many patterns to allow for that many genes share "
+            "and no label explains. 0 allows for none.",
+        )
     if not draft.has_groups(visitor):
         visitor.settings.pop("min_fold_change", None)
         return

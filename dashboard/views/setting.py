@@ -16,6 +16,7 @@ _OPTIONS = {
     "subset_columns": "subset",
     "batch": "by",
     "split_by_donor": "replicate",
+    "units": "replicate",
     "questions": "question",
 }
 _OPTIONS |= {f"{name}_text": name for name in draft.GENE_LISTS}

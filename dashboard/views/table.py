@@ -23,6 +23,8 @@ COLUMNS = {
     "effect": ("Effect", "%.2f"),
     "log2_fold_change": ("log2 fold", "%.2f"),
     "interval": ("95% interval", None),
+    "q_value": ("q value", "%.2g"),
+    "mean_difference": ("Difference", "%.2f"),
     "pct_case": ("% case", "%.0f"),
     "pct_reference": ("% ref.", "%.0f"),
     "correlation": ("Correlation", "%.2f"),
@@ -76,6 +78,9 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     )
     if (ends := table.filter(regex="_(low|high)$")).size:
         shown["interval"] = np.array([f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy()])
+        shown["interval"] = np.where(
+            table["status"] == "tested", shown["interval"], table["status"]
+        )
         del shown["direction"]
         if "log2_fold_change" in shown:  # It is the effect.
             del shown["effect"]

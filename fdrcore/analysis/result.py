@@ -63,6 +63,16 @@ class Analysis:
         """Whether the result is about these cells or about donors in general."""
         return self.design.experiment.scope
 
+    @property
+    def model(self) -> str:
+        """What was fitted, in a sentence or two."""
+        return self.question.model(self.design, self.settings, self.fit)
+
+    @property
+    def formula(self) -> str:
+        """The model as R writes it, such as "~ batch + condition". It is for reading only."""
+        return self.question.formula(self.design, self.fit)
+
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "Result":
         """The genes selected at false discovery rate `q`. Nothing is refitted."""
         return Result(self, self.fit.select(q=q, f=f, offset=offset), float(q), f, int(offset))
@@ -199,7 +209,11 @@ def fit_design(
             for_rows(each, design.experiment.row_noun) for each in (fitted.notes, fitted.warnings)
         )
         fitted = replace(
-            fitted, claim=question.claim, withheld=design.withheld, notes=notes, warnings=warnings
+            fitted,
+            claim=question.claim,
+            withheld=design.experiment.withheld,
+            notes=notes,
+            warnings=warnings,
         )
         return Analysis(settings, design.with_sums(None), fitted, source)
 

@@ -26,6 +26,7 @@ COLUMN_HELP = {
     "z": "The effect divided by its noise.",
     "p_value": "The chance of so large a z if the gene had no effect; not corrected for the "
     "number of genes.",
+    "q_value": "The least false discovery rate q at which the gene is selected.",
     "log2_fold_change": "log2 of the mean expression in the case group over that in the "
     "reference group, for this gene alone. 1 means twice as much.",
     "log2_fold_change_low": "The lower end of its 95% interval, which ignores the selecting.",
@@ -34,6 +35,7 @@ COLUMN_HELP = {
     "pct_reference": "The percentage of reference cells in which the gene is detected.",
     "mean_case": "The mean of the analysed values in the case group.",
     "mean_reference": "The mean of the analysed values in the reference group.",
+    "mean_difference": "The case's mean less the reference's: for methylation, delta beta.",
     "correlation": "The correlation of this gene alone with the response, from -1 to 1.",
     "donors_agreeing": "The number of donors in which the gene moves in the stated direction.",
     "donors_compared": "The number of donors with enough cells to compare.",
@@ -56,6 +58,13 @@ def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
             "_high": fit.effects + fit.margins,
         }
         columns |= {name + end: values for end, values in ends.items()}
+        if design.scale.zero_is_missing:  # No change was measured, which is not a change of 0.
+            unknown = fit.margins == 0
+            for each in {"effect", name, f"{name}_low", f"{name}_high"}:
+                columns[each] = np.where(unknown, np.nan, columns[each])
+            if "pct_case" in columns:
+                seen = [unknown & (columns[f"pct_{side}"] == 0) for side in ("reference", "case")]
+                columns["direction"] = np.select(seen, ["up", "down"], columns["direction"])
     if "donors_up" in columns:
         effect = columns["effect"]
         columns["donors_agreeing"] = np.select(

@@ -140,7 +140,7 @@ def _describe(result: "Result") -> list[str]:
     else:
         closest = ", ".join(result.table["feature"].head(_SHOWN_NEAR_MISSES))
         lines += [f"Top-ranked, but not selected: {closest}", *map(said, result.advice)]
-    return [*lines, result.analysis.scope]
+    return [*lines, f"Model: {result.analysis.formula}", result.analysis.scope]
 
 
 def _filled(text: str) -> str:

@@ -37,6 +37,10 @@ def _penalty(text: str) -> str | float:
         return text
 
 
+def _factors(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
 # By section of the help, then by field of Settings. The defaults are those of Settings.
 _SECTIONS = {
     "the question": {
@@ -56,7 +60,13 @@ _SECTIONS = {
         "reference": _repeated("its comparison (default: the rest)", "LABEL"),
         "subset": _repeated("keep only these cells", "COLUMN=VALUE", type=_condition),
         "covariates": _repeated("adjust for this column", "COLUMN"),
-        "replicate": _flag("give each half whole donors", metavar="COLUMN"),
+        "categorical": _repeated("read this column as groups", "COLUMN"),
+        "numeric": _repeated("read this column as an amount", "COLUMN"),
+        "replicate": _flag(
+            "the donors, animals or libraries that are the independent units (default: in a table "
+            "of samples, a column that groups very alike rows)",
+            metavar="COLUMN",
+        ),
         "donor": _flag(
             "report per-donor evidence, but split cells (default: guessed)", metavar="COLUMN"
         ),
@@ -67,6 +77,17 @@ _SECTIONS = {
             "marginal: test for a change beyond this ratio (default: 1)",
             metavar="RATIO",
             type=float,
+        ),
+        "control_genes": _flag(
+            "marginal: features known not to change, such as 'ERCC-*'; can be repeated",
+            metavar="GENE",
+            action="extend",
+            nargs="+",
+        ),
+        "hidden_factors": _flag(
+            "marginal, among samples: how many to allow for; 0 for none (default: auto)",
+            metavar="N",
+            type=_factors,
         ),
         "programme_correlation": _flag(
             "programmes: the least mean correlation within one (default: from the data)",
@@ -128,6 +149,9 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
         group = parser.add_argument_group(title)
         for name, options in section.items():
             group.add_argument(flag_of(name), dest=name, **options)
+            if name == "replicate":
+                refusal = _flag("take every row as a replicate of its own", action="store_false")
+                group.add_argument("--no-replicate", dest=name, **refusal)
             if name in _GENE_LISTS:
                 help = "the same for the genes in a file, one per line"
                 group.add_argument(f"--{name}-file", type=Path, metavar="FILE", help=help)

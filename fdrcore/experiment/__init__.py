@@ -8,6 +8,7 @@ from fdrcore.experiment.labels import (
     group_sizes,
     is_clustered,
     is_numeric_response,
+    is_repeated,
     response_columns,
 )
 from fdrcore.experiment.model import Experiment, ModelMatrix

@@ -1,38 +1,46 @@
 """The columns to adjust for, each read as groups or as an amount."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.labels import (
     MAX_GROUPS,
+    are_codes,
     as_labels,
     column_of,
+    counts_up,
     holds_numbers,
     is_constant_within,
 )
+from fdrcore.experiment.response import as_numbers
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
+from fdrcore.glm.inputs import fixed_columns
 from fdrcore.text import counted
+
+Column: TypeAlias = np.ndarray | pd.Categorical
 
 
 def read_covariates(
     obs: pd.DataFrame, settings: Settings, y: np.ndarray, remarks: Remarks
-) -> pd.DataFrame | None:
-    """The covariates of the chosen cells, as floats and categories."""
-    kept: dict[str, np.ndarray | pd.Categorical] = {}
+) -> tuple[pd.DataFrame | None, str | None]:
+    """The covariates, and why nothing may be selected if they determine the response."""
+    kept: dict[str, Column] = {}
+    withheld = None
     for name in settings.covariates:
-        column = column_of(obs, name)
-        if column.nunique() < 2:
+        if column_of(obs, name).nunique() < 2:
             remarks.note(f"The covariate '{name}' is the same in every cell: not used.")
-        elif holds_numbers(column):
-            kept[name] = column.to_numpy(dtype=float)
-        else:
-            labels = as_labels(column)
-            _check_categorical_covariate(labels, name, y, settings)
-            kept[name] = labels
+            continue
+        column = _read(obs, name, settings, y, remarks)
+        if not _determine(kept | {name: column}, y):
+            kept[name] = column
+        elif settings.needs.joint or name != settings.replicate:
+            withheld = _confounded(name, settings, remarks)
     if not kept:
-        return None
+        return None, withheld
     kinds = [
         f"'{name}' ({len(values.categories)} categories)"
         if isinstance(values, pd.Categorical)
@@ -40,21 +48,66 @@ def read_covariates(
         for name, values in kept.items()
     ]
     remarks.note(f"Adjusted for {', '.join(kinds)}.")
-    return pd.DataFrame(kept)
+    return pd.DataFrame(kept), withheld
 
 
-def _check_categorical_covariate(
-    labels: pd.Categorical, name: str, y: np.ndarray, settings: Settings
-) -> None:
-    if len(labels.categories) > min(MAX_GROUPS, len(y) // (4 if settings.needs.joint else 2)):
+def _read(
+    obs: pd.DataFrame, name: str, settings: Settings, y: np.ndarray, remarks: Remarks
+) -> Column:
+    column, n = column_of(obs, name), len(y)
+    most = min(MAX_GROUPS, n // 4 if settings.needs.joint else max(n - 2, 2))
+    if name in settings.numeric:
+        return as_numbers(column, np.ones(n, bool), f"'{name}' is to be an amount{via('numeric')}")
+    if name not in settings.categorical and holds_numbers(column):
+        values = column.to_numpy(float)
+        # A donor's age repeats in each of its cells, which says nothing.
+        units = (
+            column_of(obs, settings.replicate).to_numpy() if settings.replicate else np.arange(n)
+        )
+        if (values % 1).any():
+            return values
+        levels, codes = np.unique(values, return_inverse=True)
+        per_unit = pd.DataFrame({"unit": units, "value": values}).drop_duplicates()["value"]
+        as_groups = len(levels) <= most and are_codes(per_unit.to_numpy())
+        if not as_groups or (is_constant_within(y, codes) and not counts_up(levels)):
+            remarks.note(
+                f"'{name}' is read as an amount. If its numbers only name groups, "
+                f"say so{via('categorical', name)}."
+            )
+            return values
+        remarks.note(
+            f"'{name}' holds whole numbers that repeat, so they are read as {len(levels)} groups, "
+            f"such as batches or pairs. If they measure something, say so{via('numeric', name)}."
+        )
+    labels = as_labels(column)
+    if len(labels.categories) > most:
         raise InputError(
             f"The covariate '{name}' has {len(labels.categories):,} categories for "
-            f"{counted(len(y), 'cell')}, too many to adjust for. If it names donors, give it as "
+            f"{counted(n, 'cell')}, too many to adjust for. If it names donors, give it as "
             f"the replicate column{via('replicate', name)}; otherwise leave it out."
         )
-    if is_constant_within(y, labels.codes):
+    return labels
+
+
+def _determine(covariates: dict[str, Column], y: np.ndarray) -> bool:
+    columns = fixed_columns(covariates, len(y), rows_per_level=1)  # Orthogonal.
+    centred = y - y.mean()
+    return bool(np.sum((centred @ columns) ** 2) / len(y) > (1 - 1e-6) * (centred @ centred))
+
+
+def _confounded(name: str, settings: Settings, remarks: Remarks) -> str:
+    cause = f"The covariate '{name}' determines '{settings.response}' completely"
+    remedy = (
+        "If it names donors or samples, give it as the replicate "
+        f"column{via('replicate', name)} instead."
+    )
+    if settings.needs.joint:
         raise InputError(
-            f"The covariate '{name}' determines '{settings.response}' completely, so adjusting for "
-            "it leaves nothing for genes to explain. If it names donors or samples, give it as the "
-            f"replicate column{via('replicate', name)} instead."
+            f"{cause}, so adjusting for it leaves nothing for genes to explain. {remedy}"
         )
+    remarks.warn(
+        f"{cause}, so no analysis can tell the two apart. The genes are ranked by both together. "
+        f"{remedy}",
+        "confounding",
+    )
+    return f"'{name}' cannot be told apart from '{settings.response}', so the genes are only ranked"

@@ -22,12 +22,13 @@ from fdrcore.text import counted
 _DONOR_WORDS = (
     r"donors?|patients?|subjects?|individuals?|ind|indiv|participants?|mouse|mice|animals?",
     r"replicates?|rep|samples?|specimen|orig ident",
-    r"batch|library|file",
+    r"batch|library|file|run|plate|flowcell",
 )
 # "donor_sex" and "sample_type" describe a donor and do not name one.
 _ATTRIBUTE_WORDS = re.compile(
     r"\b(age|sex|gender|type|status|group|condition|disease|ethnicity|tissue|source|method|size"
-    r"|bmi|weight|living|protocol)\b"
+    r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|organ|region|time\w*"
+    r"|minutes?|hours?|days?|weeks?)\b"
 )
 _DONORS_A_SIDE = 4  # Two of each group in each half. See docs/calibration.md.
 _DONORS_DIFFER = "genes that merely differ between donors can be selected"
@@ -38,13 +39,23 @@ def donor_columns(obs: pd.DataFrame, response: str | None = None) -> list[str]:
     return [name for name in _candidates(obs) if name != response and obs[name].nunique() >= 2]
 
 
+def describes_a_sample(name: str) -> bool:
+    return bool(_ATTRIBUTE_WORDS.search(words(name)))
+
+
+def names_individuals(name: str) -> bool:
+    return bool(
+        re.search(rf"\b({_DONOR_WORDS[0]})(id)?\b", words(name))
+    ) and not describes_a_sample(name)
+
+
 def choose_donors(
-    obs: pd.DataFrame, y: np.ndarray, settings: Settings, remarks: Remarks
+    obs: pd.DataFrame, y: np.ndarray, settings: Settings, row_noun: str, remarks: Remarks
 ) -> tuple[str | None, pd.Categorical | None, str]:
     """The donor column of the chosen cells, its labels, and a sentence on the result's scope."""
     name = settings.replicate or settings.donor or _spot(obs, y)
     if name is None:
-        return None, None, _SCOPE_WITHOUT_DONORS
+        return None, None, _SCOPE_WITHOUT_DONORS if row_noun == "cell" else _SCOPE_OF_SAMPLES
     donors = as_labels(column_of(obs, name))
     n_donors, n_responses = len(donors.categories), len(np.unique(y))
     if not n_donors:
@@ -52,7 +63,8 @@ def choose_donors(
     nested = is_constant_within(y, donors.codes)
     single_samples = nested and n_donors == n_responses == 2
     if settings.replicate:
-        if single_samples or n_donors < 2:
+        can_rank = n_responses == 2 and not settings.needs.joint
+        if (single_samples or n_donors < 2) and not can_rank:
             raise InputError(
                 f"Each condition is a single sample of '{name}', so whole donors cannot be split "
                 "into halves. Run without the replicate column; the result is then about these "
@@ -62,7 +74,10 @@ def choose_donors(
             return (
                 name,
                 donors,
-                f"This result is about donors in general: those in '{name}' were the units.",
+                f"This result is about donors in general: those in '{name}' were the units."
+                if row_noun == "cell" or names_individuals(name)
+                else f"This result is about replicates in general: "
+                f"those in '{name}' were the units.",
             )
         return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
     if name == settings.response and not single_samples:
@@ -77,6 +92,7 @@ def choose_donors(
             "two samples, such as the donor or the day of preparation, is selected as if the "
             "condition had caused it. Only more samples can tell the two apart.",
             "donors",
+            because=f"each condition is a single sample of '{name}'",
         )
     elif nested:
         remarks.warn(
@@ -100,6 +116,8 @@ def choose_donors(
     scope = "This result is about these cells, not about donors in general: "
     if single_samples or n_donors < 2:
         return name, donors, scope + "each condition comes from a single sample."
+    if row_noun != "cell":
+        return name, donors, _SCOPE_OF_SAMPLES
     scope += (
         f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
         f"For a claim about donors, give '{name}' as the replicate column."
@@ -131,6 +149,10 @@ def _scope_of_replicates(
     )
 
 
+_SCOPE_OF_SAMPLES = (
+    "Each sample was taken as an independent replicate. If so, this result is about such samples "
+    "in general."
+)
 _SCOPE_WITHOUT_DONORS = (
     "This result is about these cells, not about donors in general, unless every row is a "
     "separate donor: no donor column was given or found. If each condition is a single sample, "

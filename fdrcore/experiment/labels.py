@@ -14,7 +14,7 @@ from fdrcore.findings import Remarks, via
 from fdrcore.glm.response import MIN_CLASS
 from fdrcore.text import listed, suggestion
 
-MAX_GROUPS = 200
+MAX_GROUPS, _FEW_CODES = 200, 20
 
 _CONTROL_WORDS = re.compile(
     r"\b(ctrl|ctl|control|untreated|unstim\w*|uninfected|vehicle|veh|dmso|pbs|mock|sham|placebo"
@@ -62,12 +62,39 @@ def is_plain(column: pd.Series) -> bool:
     return column.dtype != object or all(map(is_hashable, column.dropna().head(20)))
 
 
+def is_repeated(column: pd.Series) -> bool:
+    """Whether it could name units or batches: several labels or whole numbers, and some recur."""
+    if not isinstance(column, pd.Series) or not is_plain(column):
+        return False
+    return 1 < column.nunique() < column.count() and (
+        column.dtype.kind != "f" or not (column.dropna() % 1).any()
+    )
+
+
 def as_labels(column: pd.Series) -> pd.Categorical:
     """Text labels in sorted order, with no unused category. Blank text counts as missing."""
     codes, values = pd.factorize(column if is_plain(column) else column.astype(str))
     texts = np.array([label_text(value) for value in values] + [""], dtype=object)
     categories = pd.Index(sorted({text for text in texts if text.strip()}))
     return pd.Categorical.from_codes(categories.get_indexer(texts)[codes], categories)
+
+
+def are_codes(values: np.ndarray) -> bool:
+    """Whether the samples' numbers seem to name batches, pairs or litters.
+
+    Such numbers repeat, and are few, or counted up from 0 or 1, or all repeated. Reading an amount
+    as groups costs a little power; reading groups as an amount gives a false list.
+    """
+    levels, sizes = np.unique(values, return_counts=True)
+    if (levels % 1).any() or len(levels) > min(MAX_GROUPS, len(values) - 2):
+        return False
+    are_few = len(levels) <= min(_FEW_CODES, len(values) / 2)
+    is_even = sizes.min() >= 2 and sizes.max() <= 3 * sizes.min()
+    return bool(are_few or is_even or counts_up(levels))
+
+
+def counts_up(levels: np.ndarray) -> bool:
+    return bool(levels[0] in (0, 1) and levels[-1] - levels[0] < 1.25 * len(levels))
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -77,8 +104,8 @@ def holds_numbers(column: pd.Series) -> bool:
     values = np.asarray(column.dropna().unique(), dtype=float)
     if len(values) <= 2:
         return False
-    are_codes = len(values) <= MAX_GROUPS and bool((values == np.round(values)).all())
-    return not (are_codes and _CODE_WORDS.search(words(column.name)))
+    could_be_codes = len(values) <= MAX_GROUPS and not (values % 1).any()
+    return not (could_be_codes and _CODE_WORDS.search(words(column.name)))
 
 
 def is_numeric_response(obs: pd.DataFrame, column: str) -> bool:

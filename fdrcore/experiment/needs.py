@@ -13,7 +13,7 @@ class Needs(NamedTuple):
     grouped: bool = False  # Programmes are tested, and not genes.
     top_genes: int = 500
     min_detected: float = 0.1
-    least_detecting: int = 0  # Cells with the gene, or a third of them if that is fewer.
+    least_detecting: int = 0  # Cells with the gene, or fewer if a group is smaller.
     least_in_group: int = 6
     least_rows: int = 20
 
@@ -28,13 +28,13 @@ NEEDS = {
     "conditional": Needs((*_JOINT_OPTIONS, "regime", "precision")),
     "programmes": Needs((*_JOINT_OPTIONS, "programme_correlation", "gene_sets"), grouped=True),
     "marginal": Needs(
-        ("min_fold_change",),
+        ("min_fold_change", "control_genes", "hidden_factors"),
         joint=False,
         top_genes=0,
         min_detected=0.0,
         least_detecting=10,
-        least_in_group=2,
-        least_rows=4,
+        least_in_group=1,
+        least_rows=2,
     ),
 }
 SPECIAL_OPTIONS = {name for needs in NEEDS.values() for name in needs.options}

@@ -36,7 +36,7 @@ class Response:
 def columns_in_use(settings: Settings) -> list[str]:
     named = [settings.response, settings.replicate, settings.donor, settings.exposure]
     named += [*settings.covariates, *(column for column, _ in settings.subset)]
-    return list(dict.fromkeys(name for name in named if name is not None))
+    return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 
 def subset_mask(obs: pd.DataFrame, settings: Settings) -> np.ndarray:
@@ -54,11 +54,13 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
     column = column_of(obs, settings.response)
     if settings.response in settings.covariates:
         raise InputError(f"'{settings.response}' is the response, so it cannot be a covariate.")
+    for name in (*settings.categorical, *settings.numeric):
+        column_of(obs, name)  # A slip of the pen must not pass in silence.
     chosen = subset_mask(obs, settings)
     if settings.subset:
         remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
     for name in (settings.response, *settings.covariates, settings.replicate, settings.exposure):
-        if name is not None:
+        if isinstance(name, str):
             chosen = _drop_missing(
                 column_of(obs, name),
                 chosen,
@@ -66,7 +68,10 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
                 expected=name == settings.response and bool(settings.clustered),
             )
     if _is_numeric(column, settings):
-        return Response(np.where(chosen, _numbers(column, chosen, settings.family), np.nan))
+        why = f"The {settings.family} family needs numbers"
+        if settings.response in settings.numeric:
+            why = f"The response is to be an amount{via('numeric')}"
+        return Response(np.where(chosen, as_numbers(column, chosen, why), np.nan))
     labels = as_labels(column)
     labels[~chosen] = np.nan
     return _two_groups(labels, settings, remarks)
@@ -131,7 +136,15 @@ def _drop_missing(
 
 
 def _is_numeric(column: pd.Series, settings: Settings) -> bool:
-    if settings.case or settings.reference or wants_groups(settings.family):
+    has_groups = settings.case or settings.reference or wants_groups(settings.family)
+    if settings.response in settings.numeric:
+        if has_groups:
+            raise InputError(
+                f"'{settings.response}' cannot be an amount{via('numeric')} and have groups to "
+                f"compare{via('case')}. Leave one of the two out."
+            )
+        return True
+    if has_groups or settings.response in settings.categorical:
         return False
     if settings.family == "auto":
         return holds_numbers(column)
@@ -144,13 +157,13 @@ def _as_floats(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _numbers(column: pd.Series, chosen: np.ndarray, family: str) -> np.ndarray:
+def as_numbers(column: pd.Series, chosen: np.ndarray, why: str) -> np.ndarray:
     values = _as_floats(column)
     if (unreadable := chosen & ~np.isfinite(values)).any():
         cell = int(unreadable.argmax())
         raise InputError(
-            f"The {family} family needs numbers, but '{column.name}' is '{column.iloc[cell]}' in "
-            f"cell '{column.index[cell]}'. To compare groups, name the case."
+            f"{why}, but '{column.name}' is '{column.iloc[cell]}' in cell '{column.index[cell]}'. "
+            f"Correct that, or read the column as groups{via('categorical', str(column.name))}."
         )
     return values
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, Literal
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.needs import NEEDS, Needs
@@ -19,7 +19,15 @@ NORMALIZATIONS = {
     "none": "Use the values as they are",
 }
 
-_LISTS = ("covariates", "include", "exclude", "feature_types")
+_LISTS = (
+    "covariates",
+    "include",
+    "exclude",
+    "feature_types",
+    "categorical",
+    "numeric",
+    "control_genes",
+)
 
 
 class _DefaultCount(int):
@@ -48,7 +56,7 @@ class Settings:
     normalize: str = "auto"
     subset: Any = ()
     covariates: Any = ()
-    replicate: str | None = None
+    replicate: str | Literal[False] | None = None
     donor: str | None = None
     exposure: str | None = None
     size: float | None = None
@@ -71,6 +79,10 @@ class Settings:
     gene_sets: Any = None
     log_base: float | None = None
     drop_missing: bool = False
+    categorical: Any = ()
+    numeric: Any = ()
+    control_genes: Any = ()
+    hidden_factors: int | str = "auto"
 
     @property
     def needs(self) -> Needs:
@@ -125,6 +137,17 @@ class Settings:
             )
             if tidy["programme_correlation"] > 1:
                 raise InputError(f"A correlation{via('programme_correlation')} is at most 1.")
+        if both := [name for name in tidy["categorical"] if name in tidy["numeric"]]:
+            raise InputError(
+                f"'{both[0]}' cannot be read both as groups{via('categorical')} and as an "
+                f"amount{via('numeric')}. Choose one."
+            )
+        if self.replicate is not False and not isinstance(self.replicate, str | None):
+            raise InputError(
+                f"Name the column of the replicates{via('replicate')}, not {self.replicate!r}."
+            )
+        if self.hidden_factors != "auto":
+            tidy["hidden_factors"] = _whole_number("hidden_factors", self.hidden_factors, least=0)
         tidy["drop_missing"] = bool(self.drop_missing)
         if self.log_base is not None:
             tidy["log_base"] = _positive_number("log_base", self.log_base)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from fdrcore.analysis.result import Result, fit_design
 from fdrcore.errors import InputError
-from fdrcore.experiment.labels import is_constant_within
+from fdrcore.experiment.labels import is_clustered, is_constant_within
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import via
 from fdrcore.prepare.design import Design
@@ -210,7 +210,12 @@ def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
     # Without the real signal "auto" could fall back to the MLE, which did not make this list.
     if analysis.fit.regime == "high" and analysis.fit.statistics is not None:
         settings = replace(settings, regime="high")
-    return replace(analysis.design, withheld=None), settings
+    experiment = analysis.design.experiment
+    if is_clustered(settings):  # Shuffled labels did not come from clustering.
+        experiment = replace(experiment, withheld=None)
+    elif experiment.withheld:
+        raise InputError(f"There is no list to check, because {experiment.withheld}.")
+    return replace(analysis.design, experiment=experiment), settings
 
 
 def _verdict(too_high: bool, q: float) -> str:

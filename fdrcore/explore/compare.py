@@ -105,7 +105,7 @@ def wilcoxon_test(design: Design) -> pd.DataFrame:
     from anndata import AnnData
 
     groups = pd.Categorical.from_codes(design.experiment.y.astype(int), ["reference", "case"])
-    cells = AnnData(design.X.copy())
+    cells = AnnData(design.complete().copy())
     cells.obs["group"] = groups
     # scanpy also takes logs of means, for a fold change that is not used here.
     with scanpy_alone() as scanpy:

@@ -14,8 +14,9 @@ from fdrcore.io.matrices import get_matrix
 from fdrcore.matrix.expression import Expression
 from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
 from fdrcore.runtime.arrays import standardised
-from fdrcore.text import suggestion
+from fdrcore.text import call_rows, suggestion
 from fdrcore.values import screen
+from fdrcore.values.missing import filled
 from fdrcore.values.summaries import correlations
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ def gene_values(
         cells["embedding_1"], cells["embedding_2"] = known[max_cells].T
     cells.insert(0, "value", _values(shown, _find(shown, name), adata))
     cells.insert(1, "y", shown.experiment.y)
+    if shown.scale.zero_is_missing:
+        return cells[np.isfinite(cells["value"]) & (cells["value"] != 0)]
     return cells
 
 
@@ -64,7 +67,11 @@ def correlated_genes(
     shown = analysis.design.sample()
     gene = _find(shown, name)
     values = _values(shown, gene, adata).astype(float)
-    table = pd.DataFrame({"feature": shown.names, "correlation": correlations(shown.X, values)})
+    if shown.scale.zero_is_missing:
+        values = filled(np.nan_to_num(values, neginf=0))
+    table = pd.DataFrame(
+        {"feature": shown.names, "correlation": correlations(shown.complete(), values)}
+    )
     table = table[table["feature"] != gene["feature"]]
     table = table.sort_values("correlation", key=np.abs, ascending=False, kind="stable")
     return table.head(top).reset_index(drop=True)
@@ -79,14 +86,17 @@ def explain_gene(result: Result, name: str) -> str:
         return str(error)
     name = gene["feature"]
     if gene["status"] != screen.TESTED:
-        why = _why_not_tested(gene, analysis.settings, analysis.design.n_cells)
-        return f"{name} was not tested: {why}"
+        why = _why_not_tested(gene, analysis.settings, analysis.design)
+        return call_rows(f"{name} was not tested: {why}", analysis.design.experiment.row_noun)
     row = result.table.loc[analysis.design.names.index(name)]
     if row["status"] != screen.TESTED:
         return f"{name} passed the screen but could not be tested. Its status is: {row['status']}."
     standing = f"It ranks {int(row['rank']):,} of {len(result.table):,} tested genes."
-    if analysis.design.withheld:
-        sentences = [f"{name} is not selected, because {analysis.design.withheld}.", standing]
+    if analysis.design.experiment.withheld:
+        sentences = [
+            f"{name} is not selected, because {analysis.design.experiment.withheld}.",
+            standing,
+        ]
     elif analysis.fit.gene_test or "programme" in row:
         verdict = f"{name} is {'' if row['selected'] else 'not '}selected at q = {result.q:g}"
         sentences = [f"{verdict}{_own_evidence(row)}.", standing]
@@ -113,12 +123,12 @@ def explain_gene(result: Result, name: str) -> str:
     return " ".join(sentences)
 
 
-def _why_not_tested(gene: pd.Series, settings: Settings, n_cells: int) -> str:
+def _why_not_tested(gene: pd.Series, settings: Settings, design: Design) -> str:
     remedy = " Include it by name to test it."
     if gene["status"] == screen.RARE:
         return (
             f"it is detected in {gene['detected']:.1%} of the cells, and the screen asks for "
-            f"{screen.describe_detection(settings, n_cells)}.{remedy}"
+            f"{screen.describe_detection(design.least_detected, settings, design.n_cells)}.{remedy}"
         )
     if gene["status"] == screen.STEADY:
         return (
@@ -126,6 +136,7 @@ def _why_not_tested(gene: pd.Series, settings: Settings, n_cells: int) -> str:
             f"first {settings.top_genes:,}. Keep more genes, or include it by name."
         )
     return {
+        screen.LOW: f"it has too few counts to show a change.{remedy}",
         screen.EXCLUDED: "it is on the list of genes to leave out.",
         screen.MITOCHONDRIAL: f"mitochondrial genes are left out.{remedy}",
         screen.RIBOSOMAL: f"ribosomal genes are left out.{remedy}",

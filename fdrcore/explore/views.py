@@ -8,6 +8,7 @@ import pandas as pd
 from fdrcore.analysis import BatchResult
 from fdrcore.analysis.result import Analysis, MirrorChoice
 from fdrcore.prepare.design import Design
+from fdrcore.values.missing import filled
 
 _USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
@@ -41,11 +42,14 @@ def plot_groups(design: Design) -> pd.Categorical:
 def group_summary(design: Design, names: Sequence[str]) -> pd.DataFrame:
     """For a dot plot: per gene and group, the mean, its z-score, and the percent detected."""
     values, groups = design.dense(names), plot_groups(design)
+    detected, values = values != 0, filled(values) if design.scale.zero_is_missing else values
     centre, spread = values.mean(axis=0, dtype=float), values.std(axis=0, dtype=float)
     spread[spread == 0] = 1
     parts = []
     for code, group in enumerate(groups.categories):
         members = values[groups.codes == code]
+        if design.scale.zero_is_missing:
+            members = filled(members * detected[groups.codes == code])
         mean = members.mean(axis=0, dtype=float)
         parts.append(
             pd.DataFrame(
@@ -53,8 +57,10 @@ def group_summary(design: Design, names: Sequence[str]) -> pd.DataFrame:
                     "feature": list(names),
                     "group": group,
                     "mean": mean,
-                    "pct": 100 * (members != 0).mean(axis=0),
-                    "scaled_mean": (mean - centre) / spread,
+                    "pct": 100 * detected[groups.codes == code].mean(axis=0),
+                    "scaled_mean": (mean - centre)
+                    / spread
+                    * ((mean != 0) | (not design.scale.zero_is_missing)),
                 }
             )
         )

@@ -80,6 +80,8 @@ def _record(result: Result) -> dict[str, Any]:
         "table": _writable(table.set_axis(table.index.astype(str))),
         "summary": result.summary,
         "scope": analysis.scope,
+        "model": analysis.model,
+        "formula": analysis.formula,
         "notes": _plain(analysis.notes).to_numpy(),
         "warnings": _plain(analysis.warnings).to_numpy(),
         "params": {

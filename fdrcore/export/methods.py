@@ -6,12 +6,12 @@ from fdrcore.text import call_rows
 from fdrcore.values.composition import TYPICAL_GENE, UNCHANGED_GENES
 from fdrcore.values.screen import (
     EXCLUDED,
+    LOW,
     MISSING,
     MITOCHONDRIAL,
     RIBOSOMAL,
     STEADY,
     describe_detection,
-    least_share,
 )
 
 _FORMULAS = {"product": "uv", "min": "2 min(u, v)", "sum": "u + v"}
@@ -28,7 +28,7 @@ def references(result: Result) -> list[str]:
 
 def methods_text(result: Result) -> str:
     analysis = result.analysis
-    model = analysis.question.model(analysis.design, analysis.settings, analysis.fit)
+    model = f"{analysis.model} As a formula, the model was {analysis.formula}."
     made = [
         f"The labels '{each.column}' are {each.origin}."
         for each in (analysis.source.labels if analysis.source else ())
@@ -50,7 +50,9 @@ def _data(result: Result) -> list[str]:
             "log": "Values were transformed as log(1 + x).",
         }.get(design.scale.normalization, "Values were used as provided."),
     ]
-    if design.has_counts and not settings.needs.joint:  # The model takes the counts themselves.
+    if not settings.needs.joint and (
+        design.has_counts or design.scale.kind == "fraction"
+    ):  # The model says it.
         del sentences[1]
     if design.totals_from == TYPICAL_GENE:
         sentences.append("Each sample's total was estimated by the median of ratios over genes.")
@@ -72,8 +74,11 @@ def _data(result: Result) -> list[str]:
     if MISSING in status:
         sentences.append(f"Features with missing values ({status[MISSING]:,}) were dropped.")
     steps = []
-    if least_share(settings, design.n_cells):
-        steps.append(f"the genes detected in {describe_detection(settings, design.n_cells)}")
+    if design.least_detected:
+        least = describe_detection(design.least_detected, settings, design.n_cells)
+        steps.append(f"the genes detected in {least}")
+    if LOW in status:
+        steps.append("those with ten counts for each sample of the smaller group, up to 100")
     if STEADY in status:
         steps.append(f"the {settings.top_genes:,} with the largest variance")
     if steps:
@@ -116,14 +121,16 @@ def _selection(result: Result) -> list[str]:
         sentences.append("The pooled test was used because too few splits selected any gene.")
     if fit.by_replicate and fit.gene_test:
         sentences.append(
-            f"Cells were merged by {result.analysis.settings.replicate}, and those were the units."
+            f"Cells were merged by {result.analysis.design.experiment.donor_column}, "
+            "and those were the units."
         )
     elif fit.by_replicate:
-        replicate = result.analysis.settings.replicate
+        replicate = result.analysis.design.experiment.donor_column
         sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
     else:
         sentences.append(
             f"{result.analysis.design.experiment.row_noun.capitalize()}s were treated as "
             "independent observations."
         )
-    return [*sentences, result.summary]
+    noun = result.analysis.design.experiment.row_noun
+    return [*(call_rows(each, noun) for each in sentences), result.summary]

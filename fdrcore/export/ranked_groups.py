@@ -55,8 +55,8 @@ def ranked_groups(results: Mapping[str, Result], groupby: str) -> dict[str, Any]
 
 
 def _ordered(result: Result) -> pd.DataFrame:
-    table, design = result.table, result.analysis.design
-    p = np.ones(len(table)) if design.withheld else table["p_value"].to_numpy()
+    table, design = result.table.fillna({"effect": 0}), result.analysis.design
+    p = np.ones(len(table)) if design.experiment.withheld else table["p_value"].to_numpy()
     columns = {
         "scores": np.copysign(np.maximum(table["z"].abs(), 1e-300), table["effect"]),
         "logfoldchanges": table["effect"],

@@ -30,6 +30,7 @@ _COLUMNS = (
         "effect_high",
         "inclusion_rate",
         "z",
+        "q_value",
     ),
     *(
         "log2_fold_change",
@@ -37,6 +38,7 @@ _COLUMNS = (
         "log2_fold_change_high",
         "pct_case",
         "pct_reference",
+        "mean_difference",
         "correlation",
     ),
     *("donors_agreeing", "pseudobulk_fdr"),
@@ -107,6 +109,7 @@ def _verdict(result: Result) -> list[str]:
     return [
         _tag("p", result.summary, "lead"),
         _tag("p", result.analysis.scope, "scope"),
+        f"<p>{escape(result.analysis.model)} Model: {_tag('code', result.analysis.formula)}</p>",
         *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
     ]
 
@@ -196,7 +199,11 @@ def _cell(column: str, value: Any) -> str:
         return f"{value:.0f}"
     if column == "inclusion_rate":
         return f"{value:.4f}"
-    return f"{value:.2g}" if column == "pseudobulk_fdr" or abs(value) < 0.01 else f"{value:.2f}"
+    return (
+        f"{value:.2g}"
+        if column in ("pseudobulk_fdr", "q_value") or abs(value) < 0.01
+        else f"{value:.2f}"
+    )
 
 
 def _figures(result: Result) -> list[str]:

@@ -29,7 +29,7 @@ from fdrcore.text import counted
 from fdrcore.values.scale import Scale
 
 FORMAT, BATCH_FORMAT = "fdrcore-analysis", "fdrcore-batch"
-VERSION = 2
+VERSION = 3
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
 MAX_SAVED_VALUES = 25_000_000
@@ -181,6 +181,9 @@ def _design(stored: dict[str, Any], settings: Settings, reader: Reader) -> Desig
     own, described, scale = (_decode(kind, stored, reader) for kind in (Design, Experiment, Scale))
     donors = own["cells"]["donor"].array if "donor" in own["cells"] else None
     described.setdefault("by_donor", bool(settings.replicate))
+    if "least_detected" not in own:  # Versions 1 and 2 did not look at the groups' sizes.
+        cells = min(settings.needs.least_detecting, -(-own["n_cells"] // 3))
+        own["least_detected"] = max(settings.min_detected, cells / own["n_cells"])
     return Design(**own, experiment=Experiment(**described, donors=donors), scale=Scale(**scale))
 
 

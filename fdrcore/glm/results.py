@@ -17,6 +17,7 @@ from fdrcore.glm.rules.evidence import Evidence
 from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
 from fdrcore.glm.rules.mirror import mirror_statistics
 from fdrcore.glm.rules.normal import p_values
+from fdrcore.glm.rules.q_values import ladder, q_values
 from fdrcore.glm.rules.self_check import SelfCheck
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
@@ -101,7 +102,15 @@ class Fit(Evidence):
             inclusion_rates=decision.columns.get("inclusion_rate"),
             _fit=self,
             _decision=decision,
+            _ask=ask,
         )
+
+    def ladder(self, ask: Ask) -> Array:
+        """Internal: what the q-values are read from. The last one is kept, since q often moves."""
+        key, last = (ask.f, ask.offset), self.__dict__.get("_ladder")
+        if last is None or last[0] != key:
+            last = self.__dict__["_ladder"] = key, ladder(self, self.declared.rule, ask)
+        return last[1]
 
     @property
     def declared(self) -> Method:
@@ -171,11 +180,15 @@ class Selection:
     inclusion_rates: Array | None = field(repr=False)
     _fit: Fit = field(repr=False)
     _decision: Decision = field(repr=False)
+    _ask: Ask = field(repr=False)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per column of X, in the same order."""
-        fit = self._fit
+        fit, columns = self._fit, dict(self._decision.columns)
+        if fit.gene_test:
+            steps = np.ones((1, len(self.mask))) if fit.withheld else fit.ladder(self._ask)
+            columns["q_value"] = q_values(steps, self.mask, self.q)
         return pd.DataFrame(
             {
                 "feature": fit.feature_names,
@@ -183,7 +196,7 @@ class Selection:
                 "rank": np.argsort(self.order) + 1,
                 "direction": np.array(["down", "none", "up"])[np.sign(fit.effects).astype(int) + 1],
                 "effect": fit.effects,
-                **self._decision.columns,
+                **columns,
                 "status": fit.status,
             }
         )

@@ -76,8 +76,9 @@ def report_contents(adata: AnnData, report: Report) -> None:
         count, row, column = found
         report.warn(
             f"The matrix has {counted(count, 'missing or infinite value')}, the first at cell "
-            f"{adata.obs_names[row]!r} and gene {var.index[column]!r}. An analysis can drop the "
-            f"features that have any{via('drop_missing', True)}."
+            f"{adata.obs_names[row]!r} and gene {var.index[column]!r}. Which genes differ can be "
+            "asked of the intensities that are present. For the other questions, drop the "
+            f"features that lack any{via('drop_missing', True)}."
         )
 
 

@@ -12,7 +12,9 @@ _LARGEST_LOG, LARGEST_LOG_INTENSITY = 30, 50
 _LARGEST_TYPICAL_COUNT = 1e4  # Mass spectrometers' intensities are far larger.
 _LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of one.
 
-_MOST_SAMPLES = 150
+_LEAST_INTENSITY = 100
+
+_PLATE, _MOST_SAMPLES, _BULK_WIDTH = 150, 2000, 200
 LOG_BASES = (np.e, 2.0, 10.0)
 
 
@@ -28,8 +30,10 @@ def value_kind(values: Any) -> ValueKind:
     block = block[block.any(axis=1)]
     if are_proportions(block):
         return "normalized"
+    if are_intensities(block):
+        return "normalized"
     if np.abs(block - np.rint(block)).max() < 1e-4:
-        return "normalized" if are_intensities(block) else "counts"
+        return "counts"
     if _are_log_intensities(block):
         return "log"
     if have_equal_totals(block) or are_rescaled_counts(block):
@@ -42,12 +46,54 @@ def value_kind(values: Any) -> ValueKind:
 
 
 def row_noun(values: Any, n_rows: int) -> str:
-    """ "sample" for a table of few rows that nearly all have the same genes; otherwise "cell"."""
+    """ "sample" for a table whose rows nearly all have the same genes; otherwise "cell".
+
+    Past a plate or two of cells, the values must also be as large as only bulk gives them.
+    """
     if n_rows > _MOST_SAMPLES:
         return "cell"
-    block = np.abs(np.nan_to_num(sample_block(values), posinf=0, neginf=0))
-    common = (block > 0).mean(axis=0) > 0.95
-    return "sample" if block[:, common].sum() > 0.9 * block.sum() else "cell"
+    block = sample_block(values)
+    lacking = missing_values(block)
+    block = np.nan_to_num(block, posinf=0, neginf=0)
+    common = ((block != 0) | lacking).mean(axis=0) > 0.95
+    if np.abs(block[:, common]).sum() <= 0.9 * np.abs(block).sum():
+        return "cell"
+    if n_rows <= _PLATE:
+        return "sample"
+    is_deep = np.median(block[:, common]) >= (4 if value_kind(block) == "log" else 20)
+    return "sample" if common.sum() >= _BULK_WIDTH and (is_deep or are_fractions(block)) else "cell"
+
+
+def missing_values(block: np.ndarray) -> np.ndarray:
+    """NaN, the logarithm of zero, and zeros that lie far below all other values.
+
+    A mass spectrometer measures nothing near zero, so there a zero means "not measured".
+    """
+    lacking, zeros = np.isnan(block) | np.isneginf(block), block == 0
+    known = block[~lacking & ~zeros]
+    if not zeros.any() or not known.size:
+        return lacking
+    is_raw = known.max() > LARGEST_LOG_INTENSITY
+    if known.min() <= (_LEAST_INTENSITY if is_raw else np.log2(_LEAST_INTENSITY)):
+        return lacking
+    # A shallow cell's counts per million start high too.
+    some = np.nan_to_num(block[:: max(1, len(block) // 20)], posinf=0, neginf=0)
+    if is_raw:
+        are_counted = have_equal_totals(some) or are_rescaled_counts(some)
+    else:
+        are_counted = not (known % 1).any() or bool(base_of_logged_counts(some))
+    is_sparse = zeros.mean() > 0.6 and known.min() < _LARGEST_TYPICAL_COUNT
+    return lacking if are_counted or is_sparse else lacking | zeros
+
+
+def are_fractions(block: np.ndarray) -> bool:
+    """Shares that need not add up, as methylation's betas: from 0 to 1, or plainly percentages."""
+    if block.min() < 0 or not (1 < block.max() <= 100 or (block % 1).any()):
+        return False
+    if block.max() <= 1:
+        return True
+    means = block.mean(axis=0)
+    return bool(block.max() <= 100 and min(np.mean(means > 70), np.mean(means < 30)) > 0.15)
 
 
 def unlog(values: np.ndarray, base: float) -> np.ndarray:
@@ -69,8 +115,9 @@ def are_proportions(block: np.ndarray) -> bool:
 
 
 def are_intensities(block: np.ndarray) -> bool:
-    """Even the smallest value is more than a typical gene's count."""
-    return bool(block.any() and block[block != 0].min() > _LARGEST_TYPICAL_COUNT)
+    """Even the smallest value is more than a typical gene's count, or far from the zeros."""
+    least = _LARGEST_TYPICAL_COUNT if block.all() else 10 * _LEAST_INTENSITY
+    return bool(block.any() and block[block != 0].min() > least)
 
 
 def _are_log_intensities(block: np.ndarray) -> bool:

@@ -33,7 +33,7 @@ def bands(y: np.ndarray) -> np.ndarray:
 
 def follows_response(depth: np.ndarray, y: np.ndarray) -> bool:
     """Whether log depth rises or falls with the response, or is spread differently in some band."""
-    if np.ptp(depth) < 1e-4:  # Equal totals, but for rounding.
+    if len(y) < 4 or np.ptp(depth) < 1e-4:  # Equal totals, but for rounding.
         return False
     codes = bands(y)
     chances = [stats.spearmanr(depth, y).pvalue]

@@ -21,7 +21,8 @@ class Cells:
     y: Array
     fixed: Array  # The intercept and the covariates.
     depth: Array | None = None
-    centred: bool = False  # Whether the typical feature stands for no change.
+    anchors: Array | None = None  # The features whose typical one stands for no change.
+    binary: bool = False  # Whether the values are 0 and 1.
 
     @property
     def n_cells(self) -> Array:
@@ -32,6 +33,11 @@ class Cells:
     def strata(self) -> Array:
         """What each half gets its share of."""
         return two_sides(self.y)
+
+    @cached_property
+    def ignored(self) -> Array:
+        """Added to the errors, it leaves only the anchors a say in the typical change."""
+        return np.zeros(0) if self.anchors is None else 1e100 * ~self.anchors
 
     @cached_property
     def typical_depth(self) -> float:
@@ -126,11 +132,13 @@ def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
             changes.append(None)
             continue
         found = _rates(sums[0][pair], sums[1][pair], sums[2][pair], totals[pair], *cells.variance)
-        if cells.depth is None:
+        if cells.binary:
+            estimate, error, z = _odds(cells, *found)
+        elif cells.depth is None:
             estimate, error, z = _difference(cells, *found)
         else:
             estimate, error, z = _ratio(
-                *found, exposure[pair] ** 2 / totals[pair, 1], cells.centred
+                *found, exposure[pair] ** 2 / totals[pair, 1], cells.ignored
             )
         df = max(n_cells[rows].sum() - cells.fixed.shape[1] - 1, 1.0)
         changes.append(Change(estimate / step, error / step, _as_normal(z, df), df))
@@ -168,18 +176,18 @@ def _rates(
 
 @kernel
 def _ratio(
-    rates: Array, own: Array, common: Array, counted: Array, centred: bool
+    rates: Array, own: Array, common: Array, counted: Array, ignored: Array
 ) -> tuple[Array, Array, Array]:
     p, first, second = len(common), counted[0], counted[1]
     pad = 1 / (first + second)  # Keeps a gene that one side lacks finite.
     estimate, error, z = np.empty(p), np.empty(p), np.empty(p)
     even = 1.0
-    if centred:
+    if len(ignored):
         for j in range(p):
             estimate[j] = (rates[0, j] + pad) / (rates[1, j] + pad)
             error[j] = np.sqrt(common[j]) / ((rates[0, j] * first + rates[1, j] * second + 1) * pad)
         for j in range(p):
-            estimate[j] = np.log(estimate[j])
+            estimate[j], error[j] = np.log(estimate[j]), error[j] + ignored[j]
         even = np.exp(typical_change(estimate, error) / 2)
     for j in range(p):
         high, low = rates[0, j] / even, rates[1, j] * even
@@ -204,10 +212,26 @@ def _difference(cells: Cells, means: Array, own: Array, common: Array) -> tuple[
     """
     estimate = means[0] - means[1]
     error = np.sqrt(np.maximum(np.maximum(own.sum(axis=0), common), 1e-300))
-    if cells.centred:  # A zero does not shift.
+    if cells.anchors is not None:  # A zero does not shift.
         share = np.maximum(cells.detected, 1e-3)
-        estimate = estimate - share * typical_change(estimate / share, error / share)
+        estimate = estimate - share * typical_change(
+            estimate / share, error / share + cells.ignored
+        )
     return estimate, error, estimate / error
+
+
+def _odds(cells: Cells, shares: Array, own: Array, common: Array) -> tuple[Array, ...]:
+    """The log odds ratio, with a binomial GLM's score test: by strata, Mantel and Haenszel's."""
+    pad = 1 / cells.n_cells.sum()
+    logits = np.log((shares + pad) / (np.maximum(1 - shares, 0) + pad))
+    mean, estimate = shares.mean(axis=0), logits[0] - logits[1]
+    slope = (mean + pad) * (np.maximum(1 - mean, 0) + pad)
+    error = np.sqrt(np.maximum(np.maximum(own.sum(axis=0), common), 1e-300))
+    shift = (
+        0.0 if cells.anchors is None else typical_change(estimate, error / slope + cells.ignored)
+    )
+    z, estimate = (shares[0] - shares[1] - shift * slope) / error, estimate - shift
+    return estimate, np.maximum(error / slope, np.abs(estimate) / np.maximum(np.abs(z), 1)), z
 
 
 @kernel

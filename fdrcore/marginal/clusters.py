@@ -24,8 +24,8 @@ def gate(
     values_of: Callable[[np.ndarray, float], np.ndarray],
     remarks: Remarks,
     kept: dict[str, Any],
-) -> tuple[Experiment, str | None]:
-    """The experiment with its scope amended, and why nothing may be selected, if so.
+) -> Experiment:
+    """The experiment with its scope amended, or withheld.
 
     A mixed side always has valleys, so the nearest two labels of opposite sides are tested.
 
@@ -40,7 +40,7 @@ def gate(
             "clusters",
             because="the response was derived from the same values",
         )
-        return experiment, None
+        return experiment
     share = min(1, _MAX_CELLS / len(experiment.y))
     rows = np.flatnonzero(np.random.default_rng(0).random(len(experiment.y)) < share)
     if "components" not in kept:
@@ -65,7 +65,7 @@ def gate(
             chance=chance,
         )
         reason = f"{named} are not shown to be distinct, and clusters have markers by construction"
-        return experiment, reason
+        return replace(experiment, withheld=reason)
     remarks.note(
         f"The labels seem to come from clustering. Held-out cells show a gap between {named}, the "
         f"nearest of the two sides (p {f'= {chance:.1g}' if chance > 1e-6 else '< 1e-6'}).",
@@ -76,9 +76,7 @@ def gate(
         "cover cells put in the wrong cluster by these same genes, which can exaggerate weak "
         "differences."
     )
-    return replace(
-        experiment, scope=experiment.scope + call_rows(covers, experiment.row_noun)
-    ), None
+    return replace(experiment, scope=experiment.scope + call_rows(covers, experiment.row_noun))
 
 
 def _nearest_pair(points: np.ndarray, codes: np.ndarray, y: np.ndarray) -> tuple[int, ...]:

@@ -41,10 +41,12 @@ def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:
 
 
 def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
-    whole, paired = samples.fit, samples.model.blocks.any()
-    units = samples.model.blocks if paired else np.arange(len(samples.model.y))
-    strata = np.zeros(units.max() + 1, int) if paired else two_sides(samples.model.y)
-    halves = _halves(strata, units, splitting) if np.bincount(strata).min() >= LEAST_A_SIDE else []
+    whole, blocks, sides = samples.fit, samples.model.blocks, two_sides(samples.model.y)
+    paired = np.bincount(blocks)[blocks] == 2  # A pair stays together, and a batch is shared out.
+    keys = np.where(paired, -1 - blocks, np.arange(len(blocks)))
+    _, first, units = np.unique(keys, return_index=True, return_inverse=True)
+    strata = np.where(paired, -1, sides * len(blocks) + blocks)[first]
+    halves = _halves(strata, units, splitting) if np.bincount(sides).min() >= LEAST_A_SIDE else []
     return Estimates(
         whole.change, whole.margin, *_mirrors(_of_samples, (samples, whole), halves, splitting)
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import betaln, digamma, ndtri, polygamma, stdtr
+from scipy.special import betaln, digamma, fdtrc, polygamma
 
 from fdrcore.runtime.arrays import Array, natural_spline
 
@@ -14,6 +14,8 @@ _MOST_DF = 1e7  # As good as infinite.
 # docs/calibration.md. A gene that is on or off by genotype parts two groups of donors more often
 # than its variance implies, so their share counts severalfold.
 _WILD_SCALE, _WILD_DF, _WILD_MULTIPLE = 1.5, 6.0, 3.0
+_LEAST_WILD = 0.001  # Low counts vary so evenly that they hide the genes that do not.
+_TAIL_MARGIN = 8.0
 
 
 class Prior(NamedTuple):
@@ -31,39 +33,50 @@ class Prior(NamedTuple):
         return -betaln(df / 2, self.df / 2) - spread / 2
 
 
-def fit_prior(variances: Array, df: Array | float, abundance: Array) -> Prior:
+def fit_prior(squares: Array, df: Array | float, abundance: Array) -> Prior:
     """Match the moments of the log variances, around their trend in abundance."""
-    if len(variances) < _LEAST_FEATURES:  # Too few to borrow from.
+    df = np.broadcast_to(df, squares.shape)
+    variances, known = squares / np.maximum(df, 1), df > 0
+    if known.sum() < _LEAST_FEATURES:  # Too few to borrow from.
         return Prior(np.maximum(variances, 1e-300), 1e-6)
-    half = np.broadcast_to(df, variances.shape) / 2
-    floor = 1e-5 * (np.median(variances) or 1.0)
-    logs = np.log(np.maximum(variances, floor)) - digamma(half) + np.log(half)
-    basis = np.column_stack([np.ones(len(logs)), natural_spline(abundance, 3)])
-    slopes, _, rank, _ = np.linalg.lstsq(basis, logs, rcond=1e-10)
+    halves, where = np.unique(df[known] / 2, return_inverse=True)
+    floor = 1e-5 * (np.median(variances[known]) or 1.0)
+    logs = np.log(np.maximum(variances[known], floor)) + (np.log(halves) - digamma(halves))[where]
+    basis = np.column_stack([np.ones(len(df)), natural_spline(abundance, 3)])
+    slopes, _, rank, _ = np.linalg.lstsq(basis[known], logs, rcond=1e-10)
     trend = basis @ slopes
-    excess = np.sum((logs - trend) ** 2) / max(len(logs) - rank, 1) - polygamma(1, half).mean()
+    excess = np.sum((logs - trend[known]) ** 2) / max(len(logs) - rank, 1)
+    excess -= polygamma(1, halves)[where].mean()
     if excess <= 2 / _MOST_DF:
         return Prior(np.exp(trend), _MOST_DF)
     prior = brentq(lambda x: polygamma(1, x) - excess, 1e-4, _MOST_DF, xtol=1e-10)
     return Prior(np.exp(trend + digamma(prior) - np.log(prior)), 2 * prior)
 
 
-def moderated_z(
-    evidence: Array, squares: Array, df: Array | int, prior: Prior, least_wild: float = 0.0
-) -> Array:
-    """The moderated t, as a z. `evidence` is the t at a variance of one.
+def moderated_p(scores: Array, squares: Array, df: Array, prior: Prior, counted: bool) -> Array:
+    """Of the moderated t, or F. `scores` has a row for each tested column: its t at variance one.
 
     Shrinking would hide the noise of a feature that varies far more than its like. Where there are
     such features, each p-value is averaged with that under a wider prior, by their likelihoods.
     """
-    wild = Prior(_WILD_SCALE * prior.variance, min(_WILD_DF, prior.df))
-    odds = np.exp(np.clip(wild.fit(squares, df) - prior.fit(squares, df), -50, 50))
-    share = np.clip(_WILD_MULTIPLE * _wild_share(odds), least_wild, 0.5)
-    weight, tail = share * odds / (share * odds + 1 - share), np.zeros(len(squares))
-    for part, each in ((1 - weight, prior), (weight, wild)):
-        t = np.abs(evidence) / np.sqrt(each.shrink(squares, df))
-        tail += part * stdtr(np.minimum(df + each.df, df * len(squares)), -t)
-    return np.sign(evidence) * -ndtri(np.clip(tail, 1e-300, 0.5))
+    wild, known = Prior(_WILD_SCALE * prior.variance, min(_WILD_DF, prior.df)), np.maximum(df, 1)
+    odds = np.exp((df > 0) * np.clip(wild.fit(squares, known) - prior.fit(squares, known), -50, 50))
+    share = np.clip(_WILD_MULTIPLE * _wild_share(odds), _LEAST_WILD * counted, 0.5)
+    weight, p = share * odds / (share * odds + 1 - share), np.zeros(len(squares))
+    explained, most = np.mean(scores**2, axis=0), df.sum() or _MOST_DF
+    for part, each in ((1 - weight, prior), (weight, wild))[: 1 + (share > 0)]:
+        ratio = explained / np.maximum(each.shrink(squares, df), 1e-200)
+        p += part * fdtrc(len(scores), np.minimum(df + each.df, most), ratio)
+    return p
+
+
+def with_tail_margin(p: Array) -> Array:
+    """Real counts have heavier tails than any model of them, which shows among the first few genes.
+
+    So a p-value small enough to be selected alone is multiplied, and larger ones ever less.
+    """
+    alone = 0.1 / len(p)
+    return np.minimum(p * (1 + (_TAIL_MARGIN - 1) * alone / (alone + p)), 1)
 
 
 def _wild_share(odds: Array) -> float:

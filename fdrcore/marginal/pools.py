@@ -7,6 +7,7 @@ import numpy as np
 
 from fdrcore.experiment import Experiment
 from fdrcore.marginal.cells import Pools
+from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, OVER_DEPTH, GroupSums
 from fdrcore.runtime.arrays import Array
 
@@ -23,11 +24,9 @@ def deal_pools(groups: Array, patterns: Array, seed: int) -> Array:
     return patterns * slots + pools
 
 
-def summed_pools(
-    experiment: Experiment, pools: Array, depth: Array | None, centred: bool, found: GroupSums
-) -> Pools:
+def summed_pools(experiment: Experiment, pools: Array, values: Values, found: GroupSums) -> Pools:
     """The pools take the last of the count codes."""
-    per_side = int(pools.max()) + 1
+    depth, per_side = values.depth, int(pools.max()) + 1
     keys = experiment.y.astype(int) * per_side + pools
     members = np.bincount(keys, minlength=2 * per_side)
     used, example = np.flatnonzero(members), np.zeros(2 * per_side, int)
@@ -41,7 +40,8 @@ def summed_pools(
         experiment.y[example[used]],
         experiment.fixed_columns()[example[used]],
         None if depth is None else np.bincount(keys, depth)[used],
-        centred,
+        values.anchors,
+        values.scale.kind == "binary",
         members=members[used],
         patterns=patterns[example[used]],
         depth_squares=np.bincount(keys, sizes**2)[used],

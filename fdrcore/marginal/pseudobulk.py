@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fdrcore.experiment import Experiment
+from fdrcore.experiment import Experiment, ModelMatrix
 from fdrcore.experiment.samples import Layout
 from fdrcore.findings import Remarks
 from fdrcore.glm.rules.normal import p_values
+from fdrcore.marginal.likelihood import USUAL_DISPERSION, NegativeBinomial
+from fdrcore.marginal.regression import regress
 from fdrcore.marginal.samples import Samples
+from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, DETECTED, SUM, GroupSums
 from fdrcore.runtime.arrays import Array
+from fdrcore.values.scale import Scale, as_log_odds
 
 
 def sample_table(cells: pd.DataFrame) -> pd.DataFrame:
@@ -25,44 +29,87 @@ def sample_table(cells: pd.DataFrame) -> pd.DataFrame:
     return sizes.reset_index(name="cells").astype({"donor": str, "group": str})
 
 
-def sample_means(experiment: Experiment, samples: pd.DataFrame, found: GroupSums) -> np.ndarray:
-    sums = found.values[:, 1:, :, SUM]
+def sample_means(
+    experiment: Experiment, samples: pd.DataFrame, found: GroupSums, scale: Scale
+) -> Array:
+    """For each row of the sample table, each gene's mean; NaN where it was never measured."""
+    sums = found.values[:, 1:]
     if experiment.donors is None:
-        return sums[0]
-    donors = experiment.donors.categories.get_indexer(samples["donor"])
-    sides = (samples["group"] == experiment.case_label).to_numpy(int)
-    sums = sums[sides, donors] if experiment.has_groups else sums.sum(axis=0)[donors]
-    return sums / samples[["cells"]].to_numpy()
+        return sums[0, ..., SUM]
+    owners = np.zeros(sums.shape[1] + 1, int)
+    owners[experiment.parts] = experiment.donor_codes  # Rows without a donor go to the spare place.
+    means = np.empty((len(samples), sums.shape[2]))
+    for at, (donor, group, cells) in enumerate(samples.itertuples(index=False)):
+        parts = np.flatnonzero(owners[:-1] == experiment.donors.categories.get_loc(donor))
+        sides = [int(group == experiment.case_label)] if experiment.has_groups else [0, 1]
+        total = sums[np.array(sides)[:, None], parts].sum(axis=(0, 1))
+        present = np.where(total[:, DETECTED] > 0, total[:, DETECTED], np.nan)
+        means[at] = total[:, SUM] / (present if scale.zero_is_missing else cells)
+    return means
 
 
-def donor_samples(layout: Layout, found: GroupSums, depth: Array | None, centred: bool) -> Samples:
-    codes, donors, sides, model = layout
-    sizes = np.bincount(codes[codes >= 0])
+def donor_samples(
+    experiment: Experiment, layout: Layout, values: Values, found: GroupSums
+) -> Samples:
+    """Each sample's parts are added up, less what their covariates account for."""
+    rows, scale = layout.example_rows, values.scale
+    sides, parts = experiment.sides[rows], experiment.parts[rows]
+    within = ModelMatrix(np.empty((len(rows), 0)), layout.within, layout.sample_of_part)
+    present, totals = (found.values[sides, parts + 1, :, kind] for kind in (DETECTED, SUM))
 
-    def sums(column: Array) -> Array:
-        return np.bincount(codes + 1, column)[1:, None]
+    def by_part(column: Array) -> Array:
+        return np.bincount(layout.part_of_row + 1, column)[1:, None]
 
-    if depth is None:
-        means = found.values[sides, donors + 1, :, SUM] / sizes[:, None]
-        weights = sizes / (sizes + np.median(sizes))
-        return Samples(means, model, weights=weights, centred=centred)
-    counts = found.count_sums(sides, donors)
-    totals, depths = counts[COUNT], sums(depth)
-    totals = np.where(found.values[sides, donors + 1, :, DETECTED] > 0, totals, 0)
-    rates = totals / depths
-    # A gene's counts come in clumps where a few cells hold most of them, and then say less.
-    squares = counts[COUNT_SQUARES] + rates**2 * sums(depth**2)
-    squares -= 2 * rates * counts[BY_DEPTH]
-    clumps = np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
-    return Samples(totals / clumps, model, depths[:, 0], centred=centred)
+    sizes, members = by_part(np.ones(len(experiment.y))), within.members
+    described = Samples(
+        totals,
+        layout.model,
+        None,
+        None,
+        values.anchors,
+        values.hidden_factors,
+        layout.names,
+        layout.unpaired,
+        layout.borrowed,
+    )
+    if values.depth is None and scale.kind != "binary":
+        sizes = present if scale.zero_is_missing else sizes
+        means = totals / np.maximum(sizes, 1)
+        means = as_log_odds(means) if scale.kind == "fraction" else means
+        if layout.within.size:
+            means = means - layout.within @ regress(within, means, _precision(sizes)).coefficients
+        merged = members @ sizes
+        means = members @ (means * sizes) / np.maximum(merged, 1)
+        return replace(described, values=means, precision=_precision(merged))
+    depth = sizes  # A feature that is 0 or 1 is counted once a cell.
+    if values.depth is not None:
+        counts, depth = found.count_sums(sides, parts), by_part(values.depth)
+        totals = np.where(present > 0, counts[COUNT], 0)
+        if experiment.row_noun == "cell":
+            # A gene's counts come in clumps where a few cells hold most of them, and then say less.
+            rates = totals / depth
+            squares = counts[COUNT_SQUARES] + rates**2 * by_part(values.depth**2)
+            squares -= 2 * rates * counts[BY_DEPTH]
+            totals /= np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
+    if layout.within.size:
+        line = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION).solve(within)[0]
+        depth = depth * np.exp(np.clip(layout.within @ line.coefficients, -10, 10))
+    return replace(described, values=members @ totals, depth=members @ depth)
 
 
-def describe_samples(samples: Samples) -> str:
+def _precision(sizes: Array) -> Array:
+    """Of a mean of so many rows. Past the usual number, the donor's own variance dominates."""
+    return sizes / (sizes + np.median(sizes[sizes > 0]))
+
+
+def describe_samples(samples: Samples, noun: str = "donors") -> str:
+    y, alone = samples.model.y, 0 if samples.unpaired is None else int(samples.unpaired.sum())
     if samples.model.blocks.any():
-        return f"{samples.model.blocks.max() + 1} donors, each against itself"
-    if set(samples.model.y) == {0, 1}:
-        return f"{samples.model.y.sum():.0f} against {(1 - samples.model.y).sum():.0f} donors"
-    return f"{len(samples.model.y)} donors"
+        others = f", and {alone} without a partner" * (alone > 0)
+        return f"{(len(y) - alone) // 2} {noun}, each against itself{others}"
+    if set(y) == {0, 1}:
+        return f"{y.sum():.0f} against {(1 - y).sum():.0f} {noun}"
+    return f"{len(y)} {noun}"
 
 
 def donor_evidence(samples: Samples | None, remarks: Remarks) -> pd.DataFrame | None:
@@ -73,7 +120,7 @@ def donor_evidence(samples: Samples | None, remarks: Remarks) -> pd.DataFrame | 
             samples, model=replace(samples.model, covariates=samples.model.covariates[:, :0])
         )
         unadjusted = ", which are too few to adjust for the covariates"
-    if samples is None or samples.model.df < 1:
+    if samples is None or samples.model.df < 1 or not is_replicated(samples.model):
         remarks.note("There are too few donors for a pseudobulk test.")
         return None
     remarks.note(
@@ -93,14 +140,25 @@ def donor_evidence(samples: Samples | None, remarks: Remarks) -> pd.DataFrame | 
     )
 
 
+def is_replicated(model: ModelMatrix) -> bool:
+    return set(model.y) != {0, 1} or min(model.y.sum(), (1 - model.y).sum()) >= 2
+
+
 def _deviations(samples: Samples) -> np.ndarray:
     """Donors by genes: positive where the donor speaks for "up"."""
     values, y = samples.values, samples.model.y
     if samples.depth is not None:
-        values = np.log1p(1e6 * values / samples.depth[:, None])
+        values = np.log1p(1e6 * values / samples.depth)
+    elif samples.precision is not None:
+        values = np.where(samples.precision > 0, values, np.nan)
     if samples.model.blocks.any():
+        values = values if samples.unpaired is None else values[~samples.unpaired]
         return values[1::2] - values[::2]
     if set(y) == {0, 1}:
-        midpoint = (values[y == 1].mean(axis=0) + values[y == 0].mean(axis=0)) / 2
+        midpoint = (_mean(values[y == 1]) + _mean(values[y == 0])) / 2
         return (values - midpoint) * (y - 0.5)[:, None]
-    return (values - values.mean(axis=0)) * (y - y.mean())[:, None]
+    return (values - _mean(values)) * (y - y.mean())[:, None]
+
+
+def _mean(values: Array) -> Array:
+    return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)

@@ -10,9 +10,10 @@ from fdrcore.runtime.arrays import Array
 
 
 class Regression(NamedTuple):
-    effect: Array  # The coefficient of the last column.
-    information: Array  # Of that, at a residual variance of one; 0 where the weights leave none.
-    scores: Array  # Tested columns by genes. Their squares add up to what those columns explain.
+    coefficients: Array  # Of the covariates, then of the tested columns.
+    # Of each column given those before it, at a residual variance of one; 0 where it adds nothing.
+    information: Array
+    scores: Array  # Of the tested columns. Their squares add up to what those explain.
     fitted: Array
     rank: Array
 
@@ -31,17 +32,17 @@ def regress(model: ModelMatrix, values: Array, weights: Array) -> Regression:
     centres, means = sums * shares[:, None], members @ weighted * shares
     products = (columns.T[:, None] * columns.T).reshape(-1, n) @ weights
     gram = products.reshape(k, k, weights.shape[1])
-    floors = 1e-10 * gram[np.arange(k), np.arange(k)]
+    floors = 1e-9 * gram[np.arange(k), np.arange(k)]
     for at in range(k):
         gram[at, at:] -= np.einsum("bg,bjg->jg", centres[:, at], sums[:, at:])
     right = columns.T @ weighted - np.einsum("bjg,bg->jg", sums, means)
     coefficients, pivots = _eliminate(gram, right, floors)
     intercepts = means - np.einsum("bjg,jg->bg", centres, coefficients)
-    pivots, first = np.broadcast_to(pivots, right.shape), model.covariates.shape[1]
+    pivots, first = pivots + np.zeros_like(right), model.covariates.shape[1]
     roots = np.sqrt(np.where(pivots[first:] > 0, pivots[first:], np.inf))
     return Regression(
-        coefficients[-1] if k else np.zeros(values.shape[1]),
-        pivots[-1] if k else np.zeros(values.shape[1]),
+        coefficients,
+        pivots,
         right[first:] / roots,
         columns @ coefficients + intercepts[blocks],
         (pivots > 0).sum(axis=0) + (totals > 0).sum(axis=0),

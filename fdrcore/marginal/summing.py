@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.experiment import Experiment
-from fdrcore.experiment.samples import lay_out, sides_of
+from fdrcore.experiment.samples import lay_out
 from fdrcore.findings import Remarks
 from fdrcore.marginal.cells import Pools
 from fdrcore.marginal.pools import summed_pools
 from fdrcore.marginal.pseudobulk import donor_samples, sample_table
 from fdrcore.marginal.samples import Samples
+from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import Grouping, GroupSums
 from fdrcore.runtime.arrays import Array
 
@@ -25,13 +26,13 @@ class Summed(NamedTuple):
 
 
 def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
-    """By donor and by pool, as far as there are any. Code 0 is that of cells without a donor."""
-    y, donors, counted = experiment.y, experiment.donor_codes, "unit" in cells
+    """By part of a donor and by pool, where there are any. Code 0 is for cells of no donor."""
+    y, donors, counted = experiment.y, experiment.parts, "unit" in cells
     nowhere = np.full(len(y), -1)
     by_donor = donors if counted else nowhere
     pools = cells["pool"].to_numpy(int) + by_donor.max() + 1 if "pool" in cells else nowhere
     return Grouping(
-        side=sides_of(experiment),
+        side=experiment.sides,
         value_code=donors + 1,
         count_codes=np.column_stack([by_donor, pools]),
         depth=np.array(cells["depth"], float) if counted else np.ones(len(y)),
@@ -42,13 +43,13 @@ def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
 
 
 def summed(
-    experiment: Experiment, cells: pd.DataFrame, found: GroupSums, centred: bool, remarks: Remarks
+    experiment: Experiment, cells: pd.DataFrame, found: GroupSums, values: Values, remarks: Remarks
 ) -> Summed:
-    depth = cells["depth"].to_numpy() if "unit" in cells else None
-    layout = lay_out(experiment, remarks) if len(sample_table(cells)) >= 3 else None
+    has_donors = experiment.by_donor or len(sample_table(cells)) >= 3
+    layout = lay_out(experiment, remarks) if has_donors else None
     pools = cells["pool"].to_numpy() if "pool" in cells else None
     return Summed(
         found.varying(),
-        None if pools is None else summed_pools(experiment, pools, depth, centred, found),
-        layout and donor_samples(layout, found, depth, centred),
+        None if pools is None else summed_pools(experiment, pools, values, found),
+        layout and donor_samples(experiment, layout, values, found),
     )

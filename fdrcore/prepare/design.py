@@ -18,8 +18,9 @@ from fdrcore.matrix.blocks import read_blocks
 from fdrcore.runtime.arrays import dense
 from fdrcore.values.composition import ALL_GENES
 from fdrcore.values.depth import measures_depth
+from fdrcore.values.missing import filled
 from fdrcore.values.scale import Scale
-from fdrcore.values.screen import is_profile, variable_genes
+from fdrcore.values.screen import variable_genes
 
 MAX_PLOTTED_CELLS = 5000
 
@@ -36,6 +37,7 @@ class Design:
     n_cells: int
     genes: pd.DataFrame  # per tested gene: its names and its marginal statistics
     screen: pd.DataFrame  # per gene of the file: its names and why it is or is not tested
+    least_detected: float  # the share of cells that the screen asked for
     samples: pd.DataFrame  # per donor and group: donor, group, cells
     sample_means: np.ndarray  # samples x genes
 
@@ -50,7 +52,6 @@ class Design:
     n_case: int | None = None
     programmes: Any = None  # CSR, programmes x genes: each member's correlation with the score.
     programme_names: tuple[str, ...] = ()
-    withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     # The marginal question's sums. A changed copy starts without, and they are not saved.
     sums: Any = field(default=None, init=False)
 
@@ -64,10 +65,6 @@ class Design:
     @property
     def has_counts(self) -> bool:
         return "unit" in self.cells
-
-    @property
-    def is_profile(self) -> bool:
-        return is_profile(self.screen, self.scale, self.has_counts)
 
     @property
     def thinned(self) -> bool:
@@ -138,10 +135,14 @@ class Design:
         return sparse.vstack(parts, format="csr")
 
     def variable_values(self, rows: Any = slice(None)) -> np.ndarray:
-        return dense(self.X[:, variable_genes(self.screen)][rows])
+        return dense(self.complete()[:, variable_genes(self.screen)][rows])
+
+    def complete(self) -> Any:
+        """`X` for drawing and for correlations, which cannot pass over missing values."""
+        return filled(dense(self.X)) if self.scale.zero_is_missing else self.X
 
     def dense(self, names: Sequence[str] | None = None) -> np.ndarray:
-        """The values of some tested genes, or of all."""
+        """The values of some tested genes, or of all. Missing ones are 0, if the scale says so."""
         if names is None:
             return dense(self.X)
         columns = pd.Index(self.names).get_indexer(list(names))

@@ -53,7 +53,11 @@ def gather(
     kept, matrix = measured.kept if shares else None, expression.matrix
     from_sums = not joint and (experiment.by_donor or "pool" in cells)
     is_large = stored_entries(matrix) * len(y) / matrix.shape[0] > MOST_HELD_ENTRIES
-    held = plotted_cells(y, "group" in cells) if from_sums and is_large else np.arange(len(y))
+    held = (
+        plotted_cells(y, "group" in cells)
+        if from_sums and is_large and experiment.row_noun == "cell"
+        else np.arange(len(y))
+    )
     labels = (
         grouping_of(replace(experiment, donors=None), cells[[]])
         if joint
@@ -66,8 +70,16 @@ def gather(
     if not measured.has_totals and (found.faults.any() or not found.totals.all()):
         return None
 
+    counts = None
+    if not joint and experiment.row_noun == "sample" and measured.scale.depth == "counts":
+        blocks = replace(expression, normalization="none").blocks(
+            np.flatnonzero(status == screen.TESTED)
+        )
+        counts = np.zeros(len(found.moments[0]))
+        for _, columns, block in blocks:
+            counts[columns] += block.sum(axis=0)
     table = screen.apply_screen(
-        plan.table, status, plan.forced, found.moments, len(y), settings, remarks
+        plan.table, status, plan.forced, found.moments, counts, experiment, settings, remarks
     )
     if measured.scale.kind == "scaled":
         screen.warn_if_standardised(table, remarks)

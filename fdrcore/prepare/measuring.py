@@ -1,6 +1,7 @@
 """The part of preparing that never sees the response: the scale, the totals and the depth."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +21,16 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import counted
 from fdrcore.values import screen
-from fdrcore.values.composition import ALL_GENES, TYPICAL_GENE, reference_genes, typical_totals
+from fdrcore.values.composition import (
+    ALL_GENES,
+    CONTROL_GENES,
+    TYPICAL_GENE,
+    reference_genes,
+    typical_totals,
+)
 from fdrcore.values.depth import Depth, measure_depth
+from fdrcore.values.likeness import likeness
+from fdrcore.values.missing import filled, with_missing_as_zero
 from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
 
 if TYPE_CHECKING:
@@ -41,6 +50,7 @@ class Measured:
     totals_from: str
     depth: Depth | None
     row_noun: str
+    likeness: Array | None  # Of all rows, in a table of samples.
     remarks: Remarks
     has_totals: bool  # If not, the summing is to find them, which saves reading the file again.
     kept: dict[str, Any] = field(default_factory=dict)  # For other groups of the same cells.
@@ -56,17 +66,42 @@ def measure(
     may_defer: bool,
 ) -> Measured:
     remarks, status, matrix = Remarks("preparing"), plan.status.copy(), plan.matrix.values
+    sample, base = sample_rows(matrix), _stored_log_base(adata)
+    noun = row_noun(sample, adata.n_obs)
+    alike = likeness(matrix) if noun == "sample" else None
+    gapped = (
+        with_missing_as_zero(matrix, sample)
+        if settings.drop_missing or not settings.needs.joint
+        else None
+    )
     stored = Expression(matrix, plan.rows, np.ones(len(plan.rows)), "none", n_jobs=n_jobs)
     if settings.drop_missing:
         incomplete = stored.row_totals(np.arange(len(status)))[1]
+        incomplete |= gapped is not None and (gapped[plan.rows] == 0).any(axis=0)
         screen.drop_missing(plan.table, status, incomplete, remarks)
+        gapped = None
     genes = np.flatnonzero(~np.isin(status, [screen.OTHER_TYPE, screen.ANNOTATION, screen.MISSING]))
-    sample, base = sample_rows(matrix), _stored_log_base(adata)
-    dropped = int(np.sum(status == screen.MISSING))
-    scale = choose_scale(
-        _columns(sample, genes), plan.matrix.name, settings, base, remarks, dropped
+    judge = partial(
+        choose_scale,
+        matrix_name=plan.matrix.name,
+        settings=settings,
+        stored_base=base,
+        remarks=remarks,
     )
-    profile, noun = _counted_genes(genes, status, scale, remarks), row_noun(sample, adata.n_obs)
+    if gapped is None or not (seen := genes[gapped[:, genes].any(axis=0)]).size:
+        scale = judge(_columns(sample, genes), dropped=int(np.sum(status == screen.MISSING)))
+    else:
+        stored = replace(stored, matrix=gapped)
+        scale = replace(
+            judge(filled(sample_rows(gapped)[:, seen]), has_gaps=True),
+            depth=None,
+            zero_is_missing=True,
+        )
+        remarks.note(
+            f"{np.mean(gapped[np.ix_(plan.rows, seen)] == 0):.1%} of the values are missing: "
+            "empty, or a zero among intensities. Each feature is fitted on the values present."
+        )
+    profile = _counted_genes(genes, status, scale, remarks)
     counts = scale.depth == "counts"
     reference = profile[reference_genes(sample_block(_columns(sample, profile))) if counts else []]
     defers = may_defer and counts and not len(reference) and is_on_disk(matrix)
@@ -79,7 +114,10 @@ def measure(
     )
     if not defers:
         expression = _with_totals(expression, plan, status, profile, scale, remarks)
-    if len(reference):
+    if len(reference) and (controls := screen.control_mask(plan.table, settings)[reference]).any():
+        typical = typical_totals(replace(expression, normalization="none"), reference[controls])
+        expression, totals_from = replace(expression, totals=typical), CONTROL_GENES
+    elif len(reference):
         typical = typical_totals(replace(expression, normalization="none"), reference)
         expression, totals_from = replace(expression, totals=typical), TYPICAL_GENE
         remarks.note(
@@ -88,7 +126,17 @@ def measure(
         )
     depth = measure_depth(expression, profile, plan.obs, scale)
     return Measured(
-        expression, status, scale, genes, profile, totals_from, depth, noun, remarks, not defers
+        expression,
+        status,
+        scale,
+        genes,
+        profile,
+        totals_from,
+        depth,
+        noun,
+        alike,
+        remarks,
+        not defers,
     )
 
 
@@ -110,6 +158,7 @@ def _with_totals(
         raise _refusal(plan, unusable, allow_negative)
     expression = replace(expression, totals=totals)
     may_be_empty = scale.kind == "log" and scale.normalization != "log" and not scale.is_plain_log
+    may_be_empty &= not scale.zero_is_missing or scale.normalization == "counts"
     if not may_be_empty or totals.all():
         return expression
     remarks.warn(f"Dropped {counted(int((totals == 0).sum()), 'cell')} with no counts.", "values")

@@ -25,6 +25,7 @@ from fdrcore.io.matrices import Matrix, get_matrix, matrix_names
 from fdrcore.io.values import row_noun
 from fdrcore.matrix.blocks import read_column
 from fdrcore.values import screen
+from fdrcore.values.likeness import likeness
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -59,7 +60,8 @@ def outline(adata: "AnnData", settings: Settings) -> Outline:
     remarks = Remarks("preparing")
     plan = make_plan(adata, settings, remarks)
     noun = row_noun(plan.matrix.values, adata.n_obs)
-    experiment = read_experiment(plan.obs, plan.response, plan.rows, settings, noun, remarks)
+    alike = likeness(plan.matrix.values) if noun == "sample" else None
+    experiment = read_experiment(plan.obs, plan.response, plan.rows, settings, noun, alike, remarks)
     available = int((plan.status == screen.TESTED).sum())
     return Outline(
         experiment,

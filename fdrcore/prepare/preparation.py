@@ -17,6 +17,7 @@ from fdrcore.marginal.clusters import gate, values_of_all
 from fdrcore.marginal.pools import deal_pools
 from fdrcore.marginal.pseudobulk import donor_evidence, sample_means, sample_table
 from fdrcore.marginal.summing import grouping_of, summed
+from fdrcore.marginal.values import Values
 from fdrcore.matrix.expression import no_tick
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare.design import Design
@@ -27,7 +28,8 @@ from fdrcore.runtime.arrays import Array, dense
 from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
-from fdrcore.values.depth import Depth, counted_depth
+from fdrcore.values.depth import Depth, counted_depth, with_depth_bands
+from fdrcore.values.scale import Scale
 from fdrcore.values.summaries import gene_facts
 
 if TYPE_CHECKING:
@@ -80,14 +82,20 @@ def _design(
     """None if the totals were left to the summing, and show empty cells or unusable values."""
     scale, expression, joint = measured.scale, measured.expression, settings.needs.joint
     rows, noun = expression.rows, measured.row_noun
-    asked = read_experiment(plan.obs, plan.response, rows, settings, noun, remarks)
+    asked = read_experiment(
+        plan.obs, plan.response, rows, settings, noun, measured.likeness, remarks
+    )
     y, labels = asked.y, column_of(plan.obs, settings.response).iloc[rows]
     depth = _against_unchanged_genes(measured, y, settings)
-    depth_columns, covariates = correct_depth(depth, asked, remarks, thin=joint)
+    depth_columns: dict[str, Array]
+    if depth and scale.kind == "binary":
+        depth_columns, covariates = {}, with_depth_bands(asked, depth.values)
+    else:
+        depth_columns, covariates = correct_depth(depth, asked, remarks, thin=joint)
     experiment = replace(asked, covariates=covariates)
     embedding_name, embedding = stored_map(adata, rows)
     columns = {"row": rows, "total": expression.totals} | embedding | depth_columns
-    columns |= _groupings(experiment, labels, settings)
+    columns |= _groupings(experiment, labels, scale, settings)
     cells = pd.DataFrame(columns, index=plan.obs.index[rows].astype(str))
 
     gathered = gather(measured, plan, settings, cells, experiment, remarks, shares=shares)
@@ -98,21 +106,19 @@ def _design(
         expression, counted = replace(expression, totals=found.totals), counted_depth(found.totals)
         cells = cells.assign(total=found.totals, depth=counted.values, unit=counted.unit)
     tested, samples = table[table["status"] == screen.TESTED], sample_table(cells)
-    genes = gene_facts(tested, found, y, experiment.has_groups, scale)
+    genes = gene_facts(tested, found, X, y, experiment.has_groups, scale)
     if joint and len(samples):
         found = sum_held(X, grouping_of(experiment, cells), scale.base, not experiment.has_groups)
-    centred = screen.is_profile(table, scale, "unit" in cells)
-    sums = summed(experiment, cells, found, centred, remarks)
+    sums = summed(experiment, cells, found, Values.of(cells, table, scale, settings), remarks)
     if len(samples) >= 3:
         genes = pd.concat([genes, donor_evidence(sums.donors, remarks)], axis=1)
     sets: tuple[Any, tuple[str, ...]] = None, ()
     if settings.needs.grouped:
         sets = programmes(evened(X, cells, scale.log_base), genes, settings, remarks)
-    withheld = None
     if is_clustered(settings):
         variable = tested.index[screen.variable_genes(table)].to_numpy()
         values = partial(values_of_all, expression, measured.profile, variable)
-        experiment, withheld = gate(experiment, as_labels(labels), values, remarks, measured.kept)
+        experiment = gate(experiment, as_labels(labels), values, remarks, measured.kept)
     design = Design(
         X=X,
         experiment=experiment.take(held),
@@ -121,8 +127,9 @@ def _design(
         n_case=int(y.sum()) if experiment.has_groups else None,
         genes=genes,
         screen=table,
+        least_detected=screen.least_share(settings, experiment),
         samples=samples,
-        sample_means=sample_means(experiment, samples, found),
+        sample_means=sample_means(experiment, samples, found, scale),
         family=plan.family,
         matrix=plan.matrix.name,
         scale=scale,
@@ -133,7 +140,6 @@ def _design(
         adjusts_for_depth=joint and "unit" in cells and measured.totals_from == ALL_GENES,
         programmes=sets[0],
         programme_names=sets[1],
-        withheld=withheld,
     )
     return design if joint else design.with_sums(sums)
 
@@ -144,7 +150,9 @@ def _adjusts_for_amounts(adata: "AnnData", settings: Settings) -> bool:
     )
 
 
-def _groupings(experiment: Experiment, labels: pd.Series, settings: Settings) -> dict[str, Any]:
+def _groupings(
+    experiment: Experiment, labels: pd.Series, scale: Scale, settings: Settings
+) -> dict[str, Any]:
     """Each cell's group, donor and pool, as far as there are any."""
     found: dict[str, Any] = {}
     if experiment.has_groups:
@@ -153,7 +161,12 @@ def _groupings(experiment: Experiment, labels: pd.Series, settings: Settings) ->
     if experiment.donors is not None:
         found["donor"] = experiment.donors
     splits_pools = experiment.has_groups and not (settings.needs.joint or experiment.by_donor)
-    if splits_pools and (patterns := experiment.patterns) is not None:
+    needs_rows = (
+        scale.kind == "fraction"
+        or scale.zero_is_missing
+        or settings.hidden_factors not in ("auto", 0)
+    )
+    if splits_pools and not needs_rows and (patterns := experiment.patterns) is not None:
         found["pool"] = deal_pools(as_labels(labels).codes.astype(int), patterns, settings.seed)
     return found
 

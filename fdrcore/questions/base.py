@@ -25,5 +25,6 @@ class Question(NamedTuple):
     answer: Callable[..., Fit]  # Of a design and settings, with n_jobs, progress and preview.
     cost: Callable[[int, int, str, Settings], Cost]  # Of cells, genes and the family.
     model: Callable[[Design, Settings, Fit], str]  # For the methods paragraph.
+    formula: Callable[[Design, Fit], str]  # The same, as R writes it.
     plant: Plant
     effect: str  # What the table's effect means.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdrcore.experiment import Settings
+from fdrcore.experiment.model import as_term
 from fdrcore.findings import Finding, via
 from fdrcore.glm import FAMILIES, METHODS, cost
 from fdrcore.glm.fitting import fit
@@ -69,6 +70,12 @@ def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | No
     return f"{text}."
 
 
+def _formula(design: Design, fit: Fit) -> str:
+    covariates = design.covariates_to_fit()
+    terms = [] if covariates is None else map(as_term, covariates)
+    return f"{as_term(design.experiment.response)} ~ {' + '.join([*terms, 'genes'])}"
+
+
 def _plant(
     design: Design, count: int, strength: float, rng: np.random.Generator
 ) -> tuple[Design, np.ndarray]:
@@ -95,6 +102,7 @@ QUESTION = Question(
     answer=answer,
     cost=_cost,
     model=describe_model,
+    formula=_formula,
     plant=_plant,
     effect="The change in the model's prediction per standard deviation of the gene, with the "
     "other genes held fixed. For two groups it is in log odds.",

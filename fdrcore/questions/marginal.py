@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from fdrcore.errors import InputError
-from fdrcore.experiment import ModelMatrix, Settings
+from fdrcore.experiment import Settings
+from fdrcore.experiment.samples import model_of_rows
 from fdrcore.findings import Finding, Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.cost import Cost
@@ -17,6 +18,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED, Claim
 from fdrcore.marginal.cells import Cells
 from fdrcore.marginal.change import z_beyond
+from fdrcore.marginal.findings import remark_on
 from fdrcore.marginal.fitting import (
     LEAST_A_SIDE,
     Estimates,
@@ -24,16 +26,21 @@ from fdrcore.marginal.fitting import (
     estimate_cells,
     estimate_samples,
 )
-from fdrcore.marginal.pseudobulk import describe_samples
+from fdrcore.marginal.pseudobulk import describe_samples, is_replicated
 from fdrcore.marginal.samples import Samples
 from fdrcore.marginal.summing import Summed, grouping_of, summed
+from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare import Design
 from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.questions.base import Question
-from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.arrays import Array, dense
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
-from fdrcore.values.composition import TYPICAL_GENE
+from fdrcore.text import counted, listed
+from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES
+from fdrcore.values.missing import filled
+from fdrcore.values.scale import as_log_odds
+from fdrcore.values.screen import control_mask
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
@@ -49,33 +56,51 @@ def answer(
 ) -> Fit:
     remarks, method = Remarks("fit"), METHODS[settings.method]
     warn_of_wild_values(design.named_response(), design.family, remarks)
-    to_log2 = _to_log2(design)
+    values, to_log2 = _values(design, settings), _to_log2(design)
     least = _least_change(design, settings, to_log2)
     count = method.splits_used(settings.n_splits) if method.splits else 0
     splitting = Splitting(count, settings.seed, least, n_jobs, progress)
     with single_threaded_blas:
-        units = design.sums or _summed(design)
-        samples = _samples(design, units, settings, remarks)
-        found = (
-            _of_cells(design, units, splitting)
-            if samples is None
-            else estimate_samples(samples, splitting)
-        )
+        sums = design.sums or _summed(design, values)
+        samples = _samples(design, sums, values, remarks)
+        if samples is None:
+            found = _of_cells(design, sums, values, splitting)
+        else:
+            found = estimate_samples(samples, splitting)
+            remark_on(samples, design.names, remarks)
     if count and found.statistics is None:
         remarks.note(
             f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
             "from the response. So a test of each gene takes over."
         )
-    remarks.note(_values_note(design))
-    varying = units.varying
+    elif samples and not samples.are_cells and settings.method == "auto":
+        remarks.note(
+            "Among samples the test of each gene decides, since genes that move together can "
+            "mislead both halves alike. The mirror plots remain as evidence."
+        )
+    status = _status(design, settings, sums, samples, remarks)
+    hidden = samples.fit.hidden.columns.shape[1] if samples else 0
+    remarks.note(
+        f"Each gene has {_kind(design, samples is None)}: {design.experiment.formula(hidden)}"
+    )
+    if values.anchors is not None:
+        remarks.note(
+            f"Changes are measured against {_anchors(values)}, which stands for no change."
+        )
+    tested, shown = (
+        status == TESTED,
+        (to_log2 or 1) * (sums.varying & (samples.fit.testable if samples else True)),
+    )
     return Fit(
         feature_names=np.array(design.names, dtype=str),
-        status=np.where(varying, TESTED, "constant"),
-        effects=(to_log2 or 1) * found.change.estimate * varying,
-        margins=(to_log2 or 1) * found.margin * varying,
-        statistics=None if found.statistics is None else found.statistics * varying,
-        scores=z_beyond(found.change, least) * varying,
+        status=status,
+        effects=shown * found.change.estimate,
+        margins=shown * found.margin,
+        statistics=None if found.statistics is None else found.statistics * tested,
+        scores=z_beyond(found.change, least) * tested,
         gene_test=Z_TEST if samples is None else MODERATED_T,
+        mirrors_decide=samples is None or samples.are_cells,
+        hidden_factors=hidden,
         family=design.family,
         regime="moderate",
         method=settings.method,
@@ -88,22 +113,26 @@ def answer(
     )
 
 
-def _summed(design: Design) -> Summed:
+def _values(design: Design, settings: Settings) -> Values:
+    return Values.of(design.cells, design.screen, design.scale, settings)
+
+
+def _summed(design: Design, values: Values) -> Summed:
     """From the values that the design holds."""
     experiment, cells = design.experiment, design.cells
     labels = grouping_of(experiment, cells)
     found = sum_held(design.X, labels, design.scale.base, not experiment.has_groups)
-    return summed(experiment, cells, found, design.is_profile, Remarks())
+    return summed(experiment, cells, found, values, Remarks())
 
 
 def _to_log2(design: Design) -> float | None:
-    if design.has_counts:
+    if design.has_counts or design.scale.kind in ("binary", "fraction"):
         return 1 / np.log(2)
     return design.scale.base and float(np.log2(design.scale.base))
 
 
 def _least_change(design: Design, settings: Settings, to_log2: float | None) -> float:
-    if settings.min_fold_change > 1 and (to_log2 is None or design.experiment.case_label is None):
+    if settings.min_fold_change > 1 and (to_log2 is None or not design.experiment.has_groups):
         raise InputError(
             f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
             "values. Leave it at 1."
@@ -111,85 +140,149 @@ def _least_change(design: Design, settings: Settings, to_log2: float | None) -> 
     return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
 
 
-def _samples(design: Design, units: Summed, settings: Settings, remarks: Remarks) -> Samples | None:
+def _samples(design: Design, sums: Summed, values: Values, remarks: Remarks) -> Samples | None:
     """None where the rows are many enough for the model of sums."""
-    n = design.n_cells
-    if design.experiment.by_donor:
-        if (samples := units.donors) is None:
-            raise InputError(
-                "There are too few replicates: each group needs at least two donors with enough "
-                f"cells. Add donors, or leave out the replicate column{via('replicate')} and read "
-                "the result as being about these cells only."
-            )
+    experiment, samples = design.experiment, sums.donors
+    if not experiment.by_donor:
+        samples = _rows_as_samples(design, values)
+    elif samples is None or not (
+        experiment.withheld or (is_replicated(samples.model) and len(samples.model.y) > 2)
+    ):
+        raise InputError(
+            "There are too few replicates: each group needs at least two donors with enough "
+            f"cells. Add donors, or leave out the replicate column{via('replicate')} and read "
+            "the result as being about these cells only."
+        )
+    elif experiment.row_noun == "cell":
         remarks.note(f"Each donor's cells were merged, which gives {describe_samples(samples)}.")
     else:
-        single_cells = design.has_counts and design.totals_from != TYPICAL_GENE
-        if n > (_FEW_CELLS if single_cells else _FEW_SAMPLES):
-            return None
-        values, depth = _values(design)
-        covariates, blocks = design.experiment.fixed_columns()[:, 1:], np.zeros(n, int)
-        samples = Samples(
-            dense(values, float),
-            ModelMatrix(design.experiment.y[:, None], covariates, blocks),
-            depth,
-            centred=design.is_profile,
+        remarks.note(
+            f"By '{experiment.donor_column}', there are {describe_samples(samples, 'replicates')}."
         )
-    if samples.model.df < 1:
+    if samples and samples.model.df < (0 if experiment.withheld else 1):
         raise InputError(
             f"With {len(samples.model.y)} samples, the covariates leave nothing to judge the "
-            f"genes by. Adjust for fewer{via('covariates')}; for cell types, run once "
-            f"for each{via('by')}."
+            f"genes by. Adjust for fewer{via('covariates')}, or add samples."
         )
     return samples
 
 
-def _values(design: Design) -> tuple[Any, np.ndarray | None]:
-    if design.has_counts:
-        return design.counts(), design.cells["depth"].to_numpy()
-    return design.X.astype(float), None
+def _rows_as_samples(design: Design, values: Values) -> Samples | None:
+    experiment, n, scale = design.experiment, design.n_cells, design.scale
+    is_bulk = experiment.row_noun == "sample" or design.totals_from not in (
+        ALL_GENES,
+        UNCHANGED_GENES,
+    )
+    are_few = n <= (_FEW_CELLS if design.has_counts and not is_bulk else _FEW_SAMPLES)
+    are_few |= experiment.row_noun == "sample" and experiment.smallest_group <= _FEW_CELLS
+    if scale.kind == "binary" or not (are_few or scale.zero_is_missing or values.hidden_factors):
+        return None
+    are_cells = not (is_bulk or n <= _FEW_CELLS or scale.zero_is_missing or values.hidden_factors)
+    return Samples(
+        dense(_modelled(design), float),
+        model_of_rows(experiment),
+        None if values.depth is None else values.depth[:, None],
+        1.0 * (dense(design.X) != 0) if scale.zero_is_missing else None,
+        values.anchors,
+        0 if are_cells else values.hidden_factors,
+        tuple(design.cells.index),
+        are_cells=are_cells,
+    )
 
 
-def _of_cells(design: Design, units: Summed, splitting: Splitting) -> Estimates:
-    if (
-        design.experiment.case_label
-        and (size := min(design.experiment.y.sum(), (1 - design.experiment.y).sum())) < MIN_CLASS
-    ):
+def _modelled(design: Design) -> Any:
+    if design.scale.kind == "fraction":
+        return as_log_odds(dense(design.X, float))
+    return design.counts() if design.has_counts else design.X.astype(float)
+
+
+def _of_cells(design: Design, sums: Summed, values: Values, splitting: Splitting) -> Estimates:
+    experiment, cells = design.experiment, sums.pools
+    size = min(design.n_case, design.n_cells - design.n_case) if design.n_case else MIN_CLASS
+    if size < MIN_CLASS:
         raise InputError(
-            f"One group has too few cells: {size:.0f}. Against so many others it needs at least "
+            f"One group has too few cells: {size:.0f}. With these values it needs at least "
             f"{MIN_CLASS}, or chance alone gives it markers. Join it with another group."
         )
-    cells: Cells | None = units.pools
-    if cells is None:
-        (values, depth), fixed = _values(design), design.experiment.fixed_columns(curved=True)
-        cells = Cells(values, design.experiment.y, fixed, depth, design.is_profile)
-    if (found := estimate_cells(cells, splitting)) is None:
+    rows = cells or Cells(
+        _modelled(design),
+        experiment.y,
+        experiment.fixed_columns(curved=True),
+        values.depth,
+        values.anchors,
+        design.scale.kind == "binary",
+    )
+    if (found := estimate_cells(rows, splitting)) is None:
         raise InputError(
-            "The covariates alone determine the response, so no difference is left to find. "
-            f"Remove the one that mirrors it{via('covariates')}."
+            "The covariates, or the cells' depths, alone determine the response, so no difference "
+            f"is left to find. Remove a covariate that mirrors it{via('covariates')}."
         )
     return found
 
 
-def _values_note(design: Design) -> str:
-    model = (
-        "Counts are modelled as counts, so depth cancels."
-        if design.has_counts
-        else "Each gene has a linear model."
+def _status(
+    design: Design, settings: Settings, sums: Summed, samples: Samples | None, remarks: Remarks
+) -> Array:
+    status = np.where(sums.varying, TESTED, "constant").astype(object)
+    if samples is not None:
+        status[sums.varying & ~samples.fit.testable] = "too few values"
+    if design.scale.zero_is_missing and design.experiment.has_groups:
+        sides = {
+            "pct_reference": design.experiment.case_label,
+            "pct_case": design.experiment.reference_label,
+        }
+        for lacking, label in sides.items():
+            only = (
+                (design.genes[lacking] == 0) & (design.genes[list(sides)].sum(axis=1) > 0)
+            ).to_numpy()
+            status[only] = f"seen only in '{label}'"
+            if only.any():
+                remarks.warn(
+                    f"Seen only in '{label}': {counted(int(only.sum()), 'feature')}, "
+                    f"{listed(design.genes['feature'][only])}. With nothing to compare, these are "
+                    "not tested or on the list, though they may be the largest changes. The table "
+                    "marks them all.",
+                    "missing",
+                )
+    status[control_mask(design.screen, settings)[design.screen["status"] == TESTED]] = (
+        "control gene"
     )
-    typical = " Changes are measured against the typical gene, which stands for no change."
-    return model + typical * design.is_profile
+    return status.astype(str)
+
+
+def _kind(design: Design, by_cell: bool) -> str:
+    if design.scale.kind == "binary":
+        return "a binomial model" if by_cell else "a negative binomial model of the cells with it"
+    if design.has_counts:
+        kind = "Poisson" if by_cell else "negative binomial"
+        return f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
+    odds = " of its log odds" * (design.scale.kind == "fraction")
+    return f"a linear model{odds}" + ", fitted on the values present" * design.scale.zero_is_missing
+
+
+def _anchors(values: Values) -> str:
+    assert values.anchors is not None
+    if values.anchors.all():
+        return "the typical gene"
+    return f"the typical one of {counted(int(values.anchors.sum()), 'control gene')}"
 
 
 def _model(design: Design, settings: Settings, fit: Fit) -> str:
-    kind = "a linear model"
-    if design.has_counts:
-        kind = "Poisson" if fit.gene_test == Z_TEST else "negative binomial"
-        kind = f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
-    response = design.experiment.described_response
-    text = f"We related each of {fit.tested.sum():,} genes to {response} by {kind}"
-    if design.experiment.covariates is not None:
-        text += f", adjusting for {', '.join(design.experiment.covariates.columns)}"
-    text += "." + " Changes were centred on that of the typical gene." * design.is_profile
+    experiment, values = design.experiment, _values(design, settings)
+    kind = _kind(design, fit.gene_test == Z_TEST)
+    text = f"We related each of {fit.tested.sum():,} genes to {experiment.described_response}"
+    text += f" by {kind}"
+    text += f", within each {experiment.donor_column}" * experiment.is_paired
+    adjusted = [] if experiment.covariates is None else list(experiment.covariates)
+    if fit.hidden_factors:
+        adjusted.append(
+            f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
+        )
+    text += f", adjusting for {', '.join(adjusted)}" * bool(adjusted) + "."
+    if values.anchors is not None:
+        text += f" Changes were centred on that of {_anchors(values)}."
+    if any(getattr(each, "kind", "") == "wild" for each in (*fit.notes, *fit.warnings)):
+        text += " Outlying samples or values were down-weighted."
     if settings.min_fold_change > 1:
         text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
     return text
@@ -221,6 +314,12 @@ def _plant(
     if design.has_counts:
         kept = rng.binomial(np.rint(dense(design.counts()[:, genes])).astype(int), np.exp(-drop))
         after = np.log1p(kept * design.cells[["unit"]].to_numpy()) / np.log(design.scale.log_base)
+    elif design.scale.kind == "binary":
+        after = before * (rng.random(before.shape) < np.exp(-drop))
+    elif design.scale.kind == "fraction":
+        after = before * np.exp(-drop)
+    elif design.scale.zero_is_missing:
+        after = np.where(before == 0, 0, before - drop * filled(before).std(axis=0))
     else:
         after = before - drop * before.std(axis=0)
     places = sparse.csr_array((np.ones(count), (np.arange(count), genes)), (count, len(detected)))
@@ -243,7 +342,9 @@ QUESTION = Question(
     answer=answer,
     cost=_cost,
     model=_model,
+    formula=lambda design, fit: design.experiment.formula(fit.hidden_factors),
     plant=_plant,
     effect="The gene's own change, from the reference to the case or per unit of the response, "
-    "with the covariates held fixed. It is in log2 for counts and log values.",
+    "with the covariates held fixed. It is in log2 for counts and log values, and a log2 odds "
+    "ratio for fractions and for values of 0 and 1.",
 )

@@ -14,6 +14,7 @@ from fdrcore.values.depth import unlogged_summaries
 from fdrcore.values.scale import MIN_PROFILE_WIDTH
 
 ALL_GENES, TYPICAL_GENE, UNCHANGED_GENES = "all genes", "the typical gene", "unchanged genes"
+CONTROL_GENES = "control genes"
 
 _MAX_GENES = 2000
 _MAX_VALUES = 20_000_000

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
+from fdrcore.experiment import Experiment
 from fdrcore.experiment.labels import holds_numbers, words
 from fdrcore.io.values import unlog
 from fdrcore.matrix.expression import TARGET_TOTAL, Expression
@@ -16,6 +17,7 @@ DETECTED = "genes detected"
 
 _DEPTH_COLUMNS = ("total counts", "n counts", "n count rna", "ncount rna", "n umi", "numi", "sum")
 _SAME_AS_DEPTH = 0.8  # A covariate's rank correlation with depth.
+_CELLS_A_BAND, _MOST_BANDS = 20, 30
 
 
 class Depth(NamedTuple):
@@ -69,6 +71,22 @@ def unlogged_summaries(cells: Expression, genes: np.ndarray, base: float) -> np.
         least = np.minimum.reduceat(block.data, block.indptr[:-1][sizes > 0])
         smallest[filled] = np.minimum(smallest[filled], least)
     return np.array([detected, sums, smallest])
+
+
+def with_depth_bands(experiment: Experiment, totals: np.ndarray) -> pd.DataFrame | None:
+    """For features that are 0 or 1: cells are compared with those that have about as many."""
+    edges = np.quantile(
+        totals, np.linspace(0, 1, min(max(len(totals) // _CELLS_A_BAND, 3), _MOST_BANDS) + 1)
+    )
+    bands = np.unique(np.searchsorted(edges[1:-1], totals), return_inverse=True)[1]
+    if not bands.any():
+        return experiment.covariates
+    others = (
+        pd.DataFrame(index=range(len(totals)))
+        if experiment.covariates is None
+        else experiment.covariates
+    )
+    return others.assign(depth_band=pd.Categorical(bands.astype(str)))
 
 
 def measures_depth(covariate: pd.Series, depth: np.ndarray) -> bool:

@@ -11,11 +11,13 @@ from fdrcore.findings import Remarks, via
 from fdrcore.io.values import (
     LARGEST_LOG_INTENSITY,
     LOG_BASES,
+    are_fractions,
     are_intensities,
     are_proportions,
     are_rescaled_counts,
     base_of_logged_counts,
     have_equal_totals,
+    missing_values,
     unlog,
     value_kind,
 )
@@ -34,10 +36,11 @@ DepthSign = Literal["counts", "molecules", "zeros", "totals"]
 @dataclass(frozen=True)
 class Scale:
     normalization: str  # "counts", "log" or "none"
-    kind: str  # of the values that are fitted: "log", "scaled" or "other"
+    kind: str  # of the values that are fitted: "log", "scaled", "binary", "fraction" or "other"
     log_base: float = np.e
     depth: DepthSign | None = None
     is_plain_log: bool = False  # Of intensities or ratios: log(x), and not log(1 + x).
+    zero_is_missing: bool = False
 
     @property
     def base(self) -> float | None:
@@ -61,17 +64,25 @@ def choose_scale(
     stored_base: float | None,
     remarks: Remarks,
     dropped: int = 0,
+    has_gaps: bool = False,
 ) -> Scale:
     """`sample` holds some rows of the matrix; `stored_base` is the log base that scanpy noted.
 
-    A table does not become a narrow one through its `dropped` features.
+    A table does not become a narrow one through its `dropped` features. One that `has_gaps`
+    comes with them filled in, and does not hold counts.
     """
     kind, wanted, base = value_kind(sample), settings.normalize, settings.log_base
-    values = np.nan_to_num(dense(sample[:: max(1, sample.shape[0] // 100)]), posinf=0, neginf=0)
+    raw = dense(sample[:: max(1, sample.shape[0] // 100)])
+    values = np.nan_to_num(raw, posinf=0, neginf=0)
     narrow = values.shape[1] + dropped < MIN_PROFILE_WIDTH
+    kind = "normalized" if has_gaps and kind == "counts" else kind
     if base is not None:
         _require_logged(values, base, wanted)
         kind = "log"
+    if not settings.needs.joint and wanted == "auto" and base is None and values.max() <= 100:
+        fits_all = sample.max() <= (1 if values.max() <= 1 else 100)
+        if fits_all and (own := _own_model(values, narrow, matrix_name, remarks)):
+            return own
     normalization = _automatic(kind, narrow, values) if wanted == "auto" else wanted
     found = {
         "counts": "whole numbers" if narrow or values.max() <= 2 else "counts",
@@ -85,11 +96,12 @@ def choose_scale(
         "none": "They are used as they are.",
     }[normalization]
     remarks.note(f"The matrix '{matrix_name}' holds {found}. {done}")
-    if kind == "normalized" and (values == 0).any() and are_intensities(values):
+    if kind == "normalized" and are_intensities(values) and missing_values(raw)[raw == 0].any():
         remarks.warn(
             "Among these intensities are zeros, which usually mean 'not measured'. As values they "
-            "lie far below all others, and swamp the fold changes. Leave them empty in the file, "
-            f"and drop such features{via('drop_missing', True)}.",
+            "lie far below all others, and swamp the fit. Drop such "
+            f"features{via('drop_missing', True)}, or ask which genes "
+            f"differ{via('question', 'marginal')}, which uses the values present.",
             "values",
         )
     if base is not None and values.min() < 0:
@@ -109,6 +121,32 @@ def choose_scale(
         base = base or _log_base(values.astype(float), stored_base, remarks)
         return Scale("none", "log", base, depth, is_plain_log=depth is None and bool(values.all()))
     return Scale("none", "scaled" if kind == "scaled" else "other", depth=depth)
+
+
+def _own_model(values: np.ndarray, narrow: bool, name: str, remarks: Remarks) -> Scale | None:
+    """For values that a linear model of one gene does not suit, and that no logarithm mends."""
+    if values.max() == 1 and values.min() == 0 and not (values % 1).any():
+        remarks.note(f"The matrix '{name}' holds only 0 and 1, so effects are log2 odds ratios.")
+        return Scale("none", "binary", depth=None if narrow else "totals")
+    if (narrow and are_proportions(values)) or (
+        are_fractions(values) and not are_proportions(values)
+    ):
+        remarks.note(
+            f"The matrix '{name}' holds fractions, such as methylation. They are fitted as log2 "
+            "odds (M values), and the table also gives the plain difference. If they are not "
+            f"fractions, use them as they are{via('normalize', 'none')}."
+        )
+        return Scale("none", "fraction")
+    return None
+
+
+def as_log_odds(fractions: np.ndarray) -> np.ndarray:
+    """Of shares of 1 or of 100. Those at either end are moved halfway to the nearest other."""
+    shares = fractions / (100 if fractions.max(initial=0) > 1 else 1)
+    inner = np.minimum(shares, 1 - shares)
+    edge = np.clip(inner[inner > 1e-9].min(initial=1) / 2, 1e-4, 0.01)
+    shares = np.clip(shares, edge, 1 - edge)
+    return np.log(shares / (1 - shares))
 
 
 def _require_logged(values: np.ndarray, base: float, wanted: str) -> None:

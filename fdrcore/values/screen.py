@@ -1,11 +1,13 @@
-"""Choose the genes to test. Nothing here sees the response, so the error rate is untouched."""
+"""Choose the genes to test. Of the response it sees only the groups' sizes, so the FDR holds."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
+from fdrcore.experiment import Experiment
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.glm.rules.evidence import TESTED
@@ -15,6 +17,7 @@ from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale
 
 # Why a gene of the file is not tested.
 RARE = "rarely detected"
+LOW = "too few counts"
 STEADY = "not variable enough"
 EXCLUDED = "excluded"
 MITOCHONDRIAL = "mitochondrial"
@@ -24,6 +27,8 @@ MISSING = "has missing values"
 ANNOTATION = "used as an annotation"
 
 _VARIABLE_GENES, _LOG_PROFILE_WIDTH = 500, 200
+_COUNTS_A_SAMPLE = 10  # In as many samples as the smaller group has, much as edgeR asks.
+_SPIKE_IN = r"ercc[-_. ]?\d{5}"  # ERCC1 is a gene.
 _MITOCHONDRIAL = r"mt[-:._]"
 # RPS6KA1 is a kinase, and MRPL3 belongs to the mitochondrial ribosome: neither matches.
 _RIBOSOMAL = r"rp[sl]\d+(?:[axy]\d?|l\d?|al)?$|rplp\d$|rpsa$"
@@ -104,8 +109,9 @@ def exclusions(
             f"{listed(table['feature'][clash])} cannot be included and also be excluded, the "
             "response or a covariate. Remove it from one of the lists."
         )
-    status[forced] = TESTED
-    status[~_wanted_types(var, settings, remarks) & ~forced] = OTHER_TYPE
+    kept = forced | _controls(table, settings, remarks)
+    status[kept] = TESTED
+    status[~_wanted_types(var, settings, remarks) & ~kept] = OTHER_TYPE
     status[annotations] = ANNOTATION
     return status, forced
 
@@ -133,22 +139,31 @@ def apply_screen(
     status: np.ndarray,
     forced: np.ndarray,
     moments: tuple[np.ndarray, np.ndarray],
-    n_cells: int,
+    counts: np.ndarray | None,
+    experiment: Experiment,
     settings: Settings,
     remarks: Remarks,
 ) -> pd.DataFrame:
-    """Keep the genes that are detected often enough, then the most variable of them."""
+    """Keep the genes that are detected often enough, then the most variable of them.
+
+    `counts` are the genes' totals in bulk samples. Too few can show no change, and only dilute.
+    """
     status = status.copy()
     candidates = status == TESTED
     detected, variance = np.full((2, len(table)), np.nan)
     detected[candidates], variance[candidates] = moments
-    least = least_share(settings, n_cells)
-    common = detected >= least
+    least, n_cells = least_share(settings, experiment), len(experiment.y)
+    common = seen = detected >= least - 1e-12
+    if counts is not None:
+        common = seen.copy()
+        common[candidates] &= counts >= (enough := _least_count(experiment))
+        common = common if common.sum() >= 2 else seen
     rank = pd.Series(np.where(common, variance, np.nan)).rank(ascending=False, method="first")
-    status[candidates & ~common] = RARE
+    status[candidates & ~common] = LOW
+    status[candidates & ~seen] = RARE
     status[rank.to_numpy() > (settings.top_genes or np.inf)] = STEADY
     passed = status == TESTED
-    status[forced & candidates] = TESTED
+    status[(forced | control_mask(table, settings)) & candidates] = TESTED
     if (kept := int((status == TESTED).sum())) < 2:
         raise InputError(
             f"The screen leaves {kept} of {counted(len(table), 'feature')}, and a fit needs at "
@@ -159,7 +174,11 @@ def apply_screen(
     note = f"Testing {kept:,} of {counted(int(candidates.sum()), 'feature')}"
     steps = []
     if (status == RARE).any():
-        steps.append(f"{common.sum():,} are detected in {describe_detection(settings, n_cells)}")
+        steps.append(
+            f"{seen.sum():,} are detected in {describe_detection(least, settings, n_cells)}"
+        )
+    if (status == LOW).any():
+        steps.append(f"{common.sum():,} have {enough:,} counts or more in all")
     if (status == STEADY).any():
         steps.append(f"the {settings.top_genes:,} most variable were kept")
     if added := int((forced & ~passed).sum()):
@@ -181,21 +200,70 @@ def variable_genes(screened: pd.DataFrame) -> np.ndarray:
     return np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
 
 
-def is_profile(screened: pd.DataFrame, scale: Scale, has_counts: bool) -> bool:
-    """Whether the typical tested gene can stand for no change: not so the most variable."""
-    status, width = screened["status"], MIN_PROFILE_WIDTH if has_counts else _LOG_PROFILE_WIDTH
-    return bool(
-        scale.kind == "log" and (status == TESTED).sum() >= width and (status != STEADY).all()
+def anchors(
+    screened: pd.DataFrame, scale: Scale, counted: bool, settings: Settings
+) -> np.ndarray | None:
+    """The tested genes whose typical one stands for no change. The most variable cannot."""
+    status = screened["status"]
+    tested = (status == TESTED).to_numpy()
+    if (controls := control_mask(screened, settings)[tested]).any():
+        return controls
+    are_shares = counted or scale.normalization == "counts" or scale.kind == "binary"
+    is_wide = tested.sum() >= (MIN_PROFILE_WIDTH if are_shares else _LOG_PROFILE_WIDTH)
+    return (
+        ~controls
+        if scale.kind in ("log", "binary") and is_wide and (status != STEADY).all()
+        else None
     )
 
 
-def least_share(settings: Settings, n_cells: int) -> float:
-    cells = min(settings.needs.least_detecting, -(-n_cells // 3))
-    return max(settings.min_detected, cells / n_cells)
+def control_mask(table: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """A name that ends in * stands for all that begin so."""
+    names = () if settings.needs.joint else settings.control_genes
+    mask, unknown = _mask(table, names)
+    for name in unknown:
+        matches = (
+            table["feature"].str.casefold().str.startswith(name[:-1].casefold()).to_numpy(bool)
+        )
+        if not (name.endswith("*") and matches.any()):
+            raise InputError(
+                f"The control gene {name!r} is not in this matrix."
+                f"{suggestion(name, table['feature'])} Correct it or leave it "
+                f"out{via('control_genes')}."
+            )
+        mask |= matches
+    return mask
 
 
-def describe_detection(settings: Settings, n_cells: int) -> str:
-    least = least_share(settings, n_cells)
+def _controls(table: pd.DataFrame, settings: Settings, remarks: Remarks) -> np.ndarray:
+    controls = control_mask(table, settings)
+    if settings.needs.joint or controls.any():
+        return controls
+    if len(spikes := table["feature"][table["feature"].str.match(_SPIKE_IN, case=False)]):
+        remarks.note(
+            f"{counted(len(spikes), 'row')} named like ERCC spike-ins are treated as genes. If "
+            "most genes may move one way, and the spike-ins were added in step with cell number, "
+            f"let them set what 'no change' means{via('control_genes', spikes.iloc[0][:5] + '*')}."
+        )
+    return controls
+
+
+def least_share(settings: Settings, experiment: Experiment) -> float:
+    """A gene that only the smaller group has must pass."""
+    n = len(experiment.y)
+    cells = min(settings.needs.least_detecting, -(-n // 3), experiment.smallest_group)
+    if experiment.row_noun != "cell" and cells == experiment.smallest_group > 2:
+        cells = math.ceil(0.7 * cells)  # Even there, a sample may lack it.
+    return max(settings.min_detected, cells / n)
+
+
+def _least_count(experiment: Experiment) -> int:
+    units = len(np.unique(experiment.units)) if experiment.units is not None else len(experiment.y)
+    rows_a_unit = 1 if experiment.is_paired else len(experiment.y) / units
+    return _COUNTS_A_SAMPLE * int(np.clip(experiment.smallest_group / rows_a_unit, 1, 10))
+
+
+def describe_detection(least: float, settings: Settings, n_cells: int) -> str:
     if least > settings.min_detected:
         return f"at least {counted(round(least * n_cells), 'cell')}"
     return f"at least {100 * least:g}% of cells"
@@ -211,8 +279,10 @@ def warn_if_standardised(screened: pd.DataFrame, remarks: Remarks) -> None:
         )
 
 
-def _mask(table: pd.DataFrame, names: Iterable[str]) -> tuple[np.ndarray, list[str]]:
+def _mask(table: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     mask = np.zeros(len(table), dtype=bool)
+    if not names:
+        return mask, []
     found = find_genes(table, names)
     for rows in found.values():
         mask[rows] = True

@@ -10,6 +10,7 @@ from scipy import sparse
 from fdrcore.matrix.blocks import read_blocks, stored
 from fdrcore.matrix.sums import BY_RESPONSE, DETECTED, SQUARES, SUM, UNLOGGED, GroupSums
 from fdrcore.runtime.arrays import dense
+from fdrcore.values.missing import filled
 from fdrcore.values.scale import Scale
 
 
@@ -35,11 +36,13 @@ def group_sums(
 
 
 def gene_facts(
-    tested: pd.DataFrame, found: GroupSums, y: np.ndarray, grouped: bool, scale: Scale
+    tested: pd.DataFrame, found: GroupSums, X: Any, y: np.ndarray, grouped: bool, scale: Scale
 ) -> pd.DataFrame:
     names, sums = tested.filter(["feature", "var_name", "gene_id"]), found.values.sum(axis=1)
     if grouped:
         facts = _compare_groups(sums / np.bincount(y.astype(int))[:, None, None], len(y), scale)
+    elif scale.zero_is_missing:
+        facts = {"correlation": correlations(filled(dense(X)), y)}
     else:
         both = sums.sum(axis=0).T
         facts = {"correlation": _correlations(both[SUM], both[SQUARES], both[BY_RESPONSE], y)}
@@ -54,10 +57,13 @@ def _compare_groups(means: np.ndarray, n: int, scale: Scale) -> dict[str, np.nda
         floored = 1 + unlogged if scale.is_plain_log else np.maximum(unlogged, 0) + 1 / n
         reference, case = np.log2(np.maximum(floored, 1e-15))
         columns["log2_fold_change"] = case - reference
-    if scale.kind != "scaled":
+    if scale.kind not in ("scaled", "fraction") or scale.zero_is_missing:
         reference, case = 100 * means[..., DETECTED]
         columns |= {"pct_case": case, "pct_reference": reference}
-    reference, case = means[..., SUM]
+    present = np.where(means[..., DETECTED] > 0, means[..., DETECTED], np.nan)
+    reference, case = means[..., SUM] / (present if scale.zero_is_missing else 1)
+    if scale.kind == "fraction":
+        columns["mean_difference"] = case - reference
     return columns | {"mean_case": case, "mean_reference": reference}
 
 

@@ -1,7 +1,9 @@
 from dataclasses import fields
 
+import numpy as np
 import pytest
 
+from benchmarks.study.experiments import lanes
 from dashboard import runs
 from fdrcore.experiment import Settings
 from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
@@ -80,10 +82,34 @@ def test_the_pickers_reach_every_setting(app):
         "programmes",
         0.5,
     )
+    app.pills("questions").set_value(["marginal"])
+    app.multiselect("numeric").select("score")
+    app.number_input("hidden_factors").set_value(0)
+    app.text_area("control_genes_text").set_value("G5, G6").run()
+    chosen = asked(visitor)
+    assert (chosen.numeric, chosen.hidden_factors, chosen.control_genes) == (
+        ("score",),
+        0,
+        ("G5", "G6"),
+    )
+    app.multiselect("numeric").unselect("score")
+    app.multiselect("categorical").select("score").run()
+    assert asked(visitor).categorical == ("score",)
     elsewhere = {"clustered", "question", "programme_correlation", "min_fold_change", "gene_sets"}
+    elsewhere |= {"categorical", "numeric", "hidden_factors", "control_genes"}
     assert {*expected, *elsewhere, "response", "replicate"} == {
         field.name for field in fields(Settings)
     }
+
+
+def test_lanes_are_found_before_the_run_and_can_be_refused(app):
+    visitor = load(
+        app, lanes(np.random.default_rng(0)).adata(), response="arm", question="marginal"
+    )
+    assert "share their 'tube'" in words(show(app, "analysis").caption)
+    app.selectbox("units").set_value(False).run()
+    assert asked(visitor).replicate is False
+    assert "yet each counts as a replicate" in words(app.warning)
 
 
 def test_looking_at_the_pickers_changes_nothing(app):

@@ -98,6 +98,10 @@ def test_every_setting_survives_the_command_and_the_script(result):
         precision="inverse",
         log_base=2.718281828459045,
         drop_missing=True,
+        categorical="sex",
+        numeric="age",
+        control_genes=["ERCC-*", "-ACTB"],
+        hidden_factors=0,
     )
     assert all(getattr(settings, field.name) != field.default for field in fields(Settings))
     changed = replace(result, analysis=replace(result.analysis, settings=settings))
@@ -107,6 +111,15 @@ def test_every_setting_survives_the_command_and_the_script(result):
     assert Settings(**given_settings(args)) == settings
     script = python_script(changed)
     assert all(f"{field.name}=" in script for field in fields(Settings)[1:])
+
+
+def test_saying_no_to_replicates_survives_the_command(result):
+    settings = Settings("y", replicate=False)
+    changed = replace(result, analysis=replace(result.analysis, settings=settings))
+    parser = argparse.ArgumentParser()
+    select.add_arguments(parser)
+    args = parser.parse_args(shlex.split(shell_command(changed))[2:])
+    assert Settings(**given_settings(args)) == settings
 
 
 def test_a_python_function_cannot_be_written_and_the_remedy_is_named(result):

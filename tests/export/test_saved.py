@@ -156,6 +156,19 @@ def test_a_file_of_format_2_still_opens_with_its_self_check_and_its_thinning():
     assert np.count_nonzero(design.values_to_fit()) < 0.95 * np.count_nonzero(design.X)
 
 
+@pytest.mark.parametrize(
+    ("stem", "rule", "formula"),
+    [("version2-bulk", "mds", "~ arm"), ("version3", "moderated_t", "~ who + SV1 + arm")],
+)
+def test_samples_keep_the_rule_that_they_were_saved_with(stem, rule, formula):
+    """Format 2 let mirrors decide among samples. Never regenerate the fixtures."""
+    path = FIXTURE.with_stem(stem)
+    for result in (load(path), reopened(load(path))):
+        assert result.names == saved_names(path) != []
+        assert (result.selection.rule, result.analysis.formula) == (rule, formula)
+        assert list(result.table["feature"][result.table["q_value"] <= result.q]) == result.names
+
+
 def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
     with pytest.raises(InputError, match="newer fdrcore"):
         load(altered(result, lambda manifest: manifest.update(version=saved.VERSION + 1)))

@@ -3,17 +3,24 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from fdrcore import Settings, analyze
 from fdrcore.experiment import ModelMatrix
 from fdrcore.glm.rules.normal import p_values
-from fdrcore.marginal import samples as model
+from fdrcore.marginal import likelihood
 from fdrcore.marginal.samples import Samples, fit_samples, half_changes
+from tests.experiments import table_of
 
 Y, NONE, ONE_BLOCK = np.arange(8) % 2.0, np.empty((8, 0)), np.zeros(8, int)
 AGE, PAIRS = np.array([[1.0, 2, 2, 5, 3, 1, 4, 4]]).T, np.arange(8) // 2
+GENOTYPE = np.arange(8) // 4 * 1.0
 
 
 def samples_of(values, y, covariates, blocks, depth=None):
-    return Samples(values, ModelMatrix(y[:, None], covariates, blocks), depth)
+    return Samples(
+        values,
+        ModelMatrix(y[:, None], covariates, blocks),
+        None if depth is None else depth[:, None],
+    )
 
 
 def log_values():
@@ -74,19 +81,75 @@ def test_a_gene_of_outlying_variance_is_not_shrunk_into_significance():
     assert np.abs(z[:20]).max() < 4.2  # Bonferroni's limit. Plain shrinking gives 10 and more.
 
 
-@pytest.mark.parametrize("blocks", [ONE_BLOCK, PAIRS])
-def test_the_count_model_equals_statsmodels(blocks, monkeypatch):
-    monkeypatch.setattr(model, "_PRIOR_COUNT", 0)
+# The same genes: eBayes(lmFit(t(values), model.matrix(~ g * y)), trend = TRUE), then topTable of
+# "g:y", and of c("y", "g:y").
+def test_a_factorial_design_equals_limmas_for_one_tested_column_and_for_two():
+    genes, both = [0, 2, 149, 299], np.column_stack([Y, GENOTYPE * Y])
+    found = fit_samples(
+        samples_of(log_values(), GENOTYPE * Y, np.column_stack([GENOTYPE, Y]), ONE_BLOCK)
+    )
+    assert found.prior.df == pytest.approx(10.3652456, rel=1e-6)
+    np.testing.assert_allclose(
+        p_values(found.change.z)[genes],
+        [0.857693706, 0.0337414705, 0.5598898816, 0.9447448575],
+        rtol=1e-5,
+    )
+    np.testing.assert_allclose(
+        (found.change.estimate + found.margin)[genes],
+        [2.070083966, 4.39607051, 1.143141971, 0.963039316],
+        rtol=1e-5,
+    )
+    found = fit_samples(Samples(log_values(), ModelMatrix(both, GENOTYPE[:, None], ONE_BLOCK)))
+    np.testing.assert_allclose(
+        p_values(found.change.z)[genes],
+        [0.000143751135, 0.003037673787, 0.578822074824, 0.583733114974],
+        rtol=1e-5,
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "gaps", "p"),
+    [
+        ({"covariates": "pair"}, False, [5.5068561e-05, 0.012066718, 0.32948743, 0.24809805]),
+        ({"replicate": "pair"}, False, [5.5068561e-05, 0.012066718, 0.32948743, 0.24809805]),
+        ({}, True, [0.000302394075, 0.004945498399, 0.370307120505, 0.304425434601]),
+    ],
+)
+def test_a_whole_analysis_equals_limmas_also_on_the_values_present(options, gaps, p):
+    values = log_values()
+    if gaps:
+        values[[0, 3, 4, 1], [0, 0, 0, 149]] = np.nan
+    settings = Settings("condition", question="marginal", log_base=2, hidden_factors=0, **options)
+    table = analyze(table_of(values, pair=PAIRS + 1), settings).select().table.sort_index()
+    np.testing.assert_allclose(table["p_value"][[0, 2, 149, 299]], p, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ModelMatrix(Y[:, None], AGE, ONE_BLOCK),
+        ModelMatrix(Y[:, None], AGE, PAIRS),
+        ModelMatrix((GENOTYPE * Y)[:, None], np.column_stack([GENOTYPE, Y]), ONE_BLOCK),
+        ModelMatrix(np.column_stack([Y, GENOTYPE * Y]), GENOTYPE[:, None], ONE_BLOCK),
+    ],
+    ids=["covariate", "paired", "interaction", "two columns"],
+)
+def test_the_count_model_equals_statsmodels(model, monkeypatch):
+    monkeypatch.setattr(likelihood, "_PRIOR_COUNT", 0)
     rng = np.random.default_rng(0)
     depth = rng.uniform(0.5, 2, 8)
     counts = rng.poisson(np.outer(depth * (1 + Y), [20, 300, 4000]) * rng.gamma(9, 1 / 9, (8, 3)))
-    slopes = model._glm(samples_of(counts, Y, AGE, blocks), depth, 0.1)[0].effect
-    design = np.column_stack([Y, AGE, blocks[:, None] == np.unique(blocks)])
-    for gene, slope in enumerate(slopes):
-        expected = sm.GLM(
-            counts[:, gene], design, sm.families.NegativeBinomial(alpha=0.1), exposure=depth
-        ).fit()
-        assert slope == pytest.approx(expected.params[0], abs=1e-3)
+    fits = likelihood.NegativeBinomial(counts, depth[:, None], 0.1).fit(model)
+    known = np.column_stack([model.members.T, model.covariates])
+    for gene, own in enumerate(counts.T):
+        whole, null = (
+            sm.GLM(own, design, sm.families.NegativeBinomial(alpha=0.1), exposure=depth).fit()
+            for design in (np.column_stack([known, model.tested]), known)
+        )
+        assert fits.effect[gene] == pytest.approx(whole.params[-1], abs=1e-3)
+        assert fits.squares[gene] == pytest.approx(whole.deviance, abs=1e-3)
+        gain = null.deviance - whole.deviance
+        assert np.sum(fits.scores[:, gene] ** 2) == pytest.approx(gain, abs=1e-3)
 
 
 def test_a_half_in_which_a_covariate_mirrors_the_response_is_lost():

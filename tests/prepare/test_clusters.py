@@ -31,7 +31,7 @@ def test_cuts_through_one_population_fail_the_test():
         prepare(cut(population(seed), 2 + seed % 3), Settings("leiden", case=0))
         for seed in range(10)
     ]
-    assert sum(design.withheld is None for design in designs) <= 1
+    assert sum(design.experiment.withheld is None for design in designs) <= 1
 
 
 @pytest.mark.parametrize("question", ["marginal", "programmes", "conditional"])
@@ -52,7 +52,7 @@ def test_a_distinct_type_passes_but_a_cut_beside_it_does_not():
     passed = analyze(adata, Settings("leiden", case=own, question="marginal", n_splits=6))
     assert len(passed.select().names) >= 20 and "takes their labels as given" in passed.scope
     # Against a rest that holds the distinct type, this cluster would seem distinct too.
-    assert prepare(adata, Settings("leiden", case=1)).withheld
+    assert prepare(adata, Settings("leiden", case=1)).experiment.withheld
 
 
 def test_a_number_derived_from_the_cells_gets_no_promise():
@@ -70,4 +70,4 @@ def test_leaving_out_the_cells_between_two_sets_makes_no_gap(middle):
     counts = population()
     thirds = np.argsort(np.argsort(logged(counts)[:, :30].mean(axis=1))) * 3 // 500
     adata = table_of(counts, leiden=np.array(["0", middle, "2"])[thirds])
-    assert prepare(adata, Settings("leiden", case="0", reference="2")).withheld
+    assert prepare(adata, Settings("leiden", case="0", reference="2")).experiment.withheld

@@ -61,7 +61,11 @@ def test_half_of_the_pools_gives_what_their_cells_give(covariates, normalize):
     values = design.counts() if design.has_counts else design.X.astype(float)
     depth = design.cells["depth"].to_numpy() if design.has_counts else None
     cells = Cells(
-        values, design.experiment.y, design.experiment.fixed_columns(), depth, design.is_profile
+        values,
+        design.experiment.y,
+        design.experiment.fixed_columns(),
+        depth,
+        design.sums.pools.anchors,
     )
     pools = design.sums.pools
     of_cell = np.unique(design.experiment.y * 1e6 + design.cells["pool"], return_inverse=True)[1]

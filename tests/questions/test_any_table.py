@@ -9,7 +9,7 @@ from tests.experiments import table_of
 
 def random_problem(seed):
     rng = np.random.default_rng(seed)
-    n, p = rng.choice([4, 7, 12, 30, 90, 350]), rng.choice([2, 9, 35, 220])
+    n, p = rng.choice([2, 4, 7, 12, 30, 90, 350]), rng.choice([2, 9, 35, 220])
     values = rng.poisson(rng.lognormal(rng.choice([-2, 0, 4]), 1.5, p), (n, p)).astype(float)
     values[:, 0] = values[:, 1] if rng.random() < 0.3 else rng.integers(2) * 3
     values = [
@@ -17,7 +17,10 @@ def random_problem(seed):
         np.log2(1 + values * rng.uniform(0.5, 2, (n, p))),
         values * 1e6 + 0.37,
         values - 2.5,
-    ][rng.integers(4)]
+        1.0 * (values > 0),
+        values / (values + 3),
+        np.where(rng.random((n, p)) < 0.3, np.nan, rng.normal(20, 1, (n, p))),
+    ][rng.integers(7)]
     obs = {
         "dose": rng.normal(size=n).round(rng.integers(3)),
         "donor": rng.integers(rng.choice([2, 5, 12]), size=n)
@@ -31,13 +34,15 @@ def random_problem(seed):
         "clustered": True,
         "min_fold_change": 1.3,
         "method": "ds",
+        "hidden_factors": 2,
+        "control_genes": "G1",
     }
     chosen = {name: value for name, value in options.items() if rng.random() < 0.3}
     return table_of(values, **obs), "dose" if rng.random() < 0.3 else "condition", chosen
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(("question", "count"), [("marginal", 120), ("programmes", 25)])
+@pytest.mark.parametrize(("question", "count"), [("marginal", 300), ("programmes", 40)])
 def test_a_result_is_finite_and_consistent(question, count):
     answered = 0
     for seed in range(count):
@@ -49,7 +54,8 @@ def test_a_result_is_finite_and_consistent(question, count):
         except InputError:
             continue
         table, answered = result.table, answered + 1
-        assert np.isfinite(table.select_dtypes("number").to_numpy(float)).all(), seed
+        measured = table[table["status"] == "tested"] if np.isnan(adata.X).any() else table
+        assert np.isfinite(measured.select_dtypes("number").to_numpy(float)).all(), seed
         assert list(table["feature"][table["selected"]]) == result.names and result.summary, seed
         assert (table["status"][table["selected"]] == "tested").all(), seed
     assert answered > count / 4

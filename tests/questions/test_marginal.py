@@ -76,11 +76,12 @@ def test_a_handful_of_genes_is_found_by_the_named_test():
     assert result.summary.endswith("by the robust z test.")
 
 
-@pytest.mark.parametrize(("each", "rule"), [(2, "moderated_t"), (3, "moderated_t"), (10, "mds")])
-def test_bulk_tables_get_an_answer(each, rule):
+@pytest.mark.parametrize(("each", "has_mirrors"), [(2, False), (3, False), (10, True)])
+def test_bulk_tables_get_an_answer(each, has_mirrors):
     result = select(bulk(each))
     false, true = false_and_true(result, 40)
-    assert true >= 36 and false <= 9 and result.selection.rule == rule
+    assert true >= 36 and false <= 9 and result.selection.rule == "moderated_t"
+    assert ("mirror_statistic" in result.table) == has_mirrors
     assert result.table["log2_fold_change"].sort_index()[:40].mean() == pytest.approx(2, abs=0.15)
 
 

@@ -90,7 +90,7 @@ def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
     splits, test = replace(_splits(fit, ask), by_replicate=True), _from_z(fit, ask)
     cut = splits.auto(ask.q, trust_minority=not ask.offset)
     mirrors = _from_cut(splits, cut, ask.q)
-    if cut.cutoff < np.inf and (test.cutoff < np.inf or not ask.offset):
+    if cut.cutoff < np.inf and ((fit.mirrors_decide and test.cutoff < np.inf) or not ask.offset):
         return mirrors._replace(stand_in="mds")
     return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=fit.gene_test)
 

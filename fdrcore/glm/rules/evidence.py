@@ -55,6 +55,8 @@ class Evidence:
     look_alikes: LookAlikes | None = None  # For the self-check.
     trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
     gene_test: str | None = None  # For one GLM per feature: the test behind `scores`.
+    mirrors_decide: bool = True  # If not, `auto` takes that test, and the mirrors are evidence.
+    hidden_factors: int = 0
     margins: Array | None = None  # Of the effects' 95% intervals.
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     claim: Claim = OWN_INFORMATION

@@ -1,0 +1,98 @@
+"""Real bulk samples: dealt at random to two groups, or with their own labels."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import fdrcore
+from benchmarks.study import peers
+from benchmarks.study.designs import real_path
+from benchmarks.study.questions import Records, record, thin_genes
+from fdrcore.runtime.arrays import Array, dense
+
+
+@cache
+def bulk(name: str) -> AnnData:
+    file = "proteinGroups.txt.gz" if name == "ups1" else "counts.tsv.gz"
+    with warnings.catch_warnings(action="ignore"):
+        return fdrcore.read(real_path(name) / file, real_path(name) / "samples.csv")
+
+
+@dataclass(frozen=True)
+class DealtSamples:
+    """Genes with a mean count of 10 or more are thinned to a half, each on a side of its own."""
+
+    each: int
+    n_signals: int = 500
+    population: str = "pickrell"
+    block: str | None = None  # Samples are then dealt within two of its groups, as batches.
+
+    def records(self, seed: int) -> Records:
+        rng, adata = np.random.default_rng([seed, self.each]), bulk(self.population)
+        rows, y = rng.permutation(adata.n_obs), np.arange(2 * self.each) % 2.0
+        batches = np.zeros(len(rows), int)
+        if self.block:
+            batches = pd.factorize(adata.obs[self.block].to_numpy()[rows])[0]
+            rows, batches = rows[np.argsort(batches, kind="stable")], np.sort(batches)
+        counts, batches = dense(adata.X)[rows[: len(y)]].astype(int), batches[: len(y)]
+        counts = counts[:, counts.any(axis=0)]
+        true = rng.choice(np.flatnonzero(counts.mean(axis=0) >= 10), self.n_signals, False)
+        thin_genes(counts, true, y, 0.5, rng)
+        obs = pd.DataFrame({"y": y, "batch": batches.astype(str)}).rename(index=str)
+        settings = fdrcore.Settings("y", question="marginal", covariates="batch", seed=seed)
+        fit, genes = fdrcore.analyze(AnnData(counts, obs), settings).fit, np.arange(counts.shape[1])
+        fits = {"fdrcore": fit} | ({"`mds`": replace(fit, method="mds")} if self.each > 3 else {})
+        found = {
+            name: np.isin(genes, np.array(each.select().names, int)) for name, each in fits.items()
+        }
+        found |= peers.bulk_tools(counts, y, batches)
+        return [record(name, mask, np.isin(genes, true)) for name, mask in found.items()]
+
+
+def with_own_labels(name: str, response: str, covariate: str) -> tuple[Array, dict[str, Array]]:
+    """Our list and the peers', as masks of the genes."""
+    adata = bulk(name)
+    settings = fdrcore.Settings(response, question="marginal", case="treated", covariates=covariate)
+    table = fdrcore.analyze(adata, settings).select().table
+    ours = adata.var_names.isin(table["feature"][table["selected"]])
+    y, blocks = (adata.obs[response] == "treated") * 1, pd.factorize(adata.obs[covariate])[0]
+    return ours, peers.bulk_tools(dense(adata.X), y.to_numpy(), blocks)
+
+
+def spiked_proteins() -> dict[str, tuple[int, int]]:
+    """The spiked proteins and the others that each tool finds, 5,000 against 2,500 amol."""
+    adata, amounts = bulk("ups1"), ["2500amol", "5000amol"]
+    spiked = adata.var["Fasta headers"].astype(str).str.contains("generic_ups").to_numpy()
+    settings = fdrcore.Settings(
+        "condition", question="marginal", reference=amounts[0], case=amounts[1]
+    )
+    analysis = fdrcore.analyze(adata, settings)
+    chosen = adata[adata.obs["condition"].isin(amounts)]
+    logs = np.log2(np.where(chosen.X > 0, chosen.X, np.nan))
+    found = {
+        "fdrcore": analysis.design.screen["feature"].isin(analysis.select().names).to_numpy(),
+        **peers.limma(logs, (chosen.obs["condition"] == amounts[1]).to_numpy() * 1),
+    }
+    return {
+        name: (int(np.sum(mask & spiked)), int(np.sum(mask & ~spiked)))
+        for name, mask in found.items()
+    }
+
+
+def main() -> None:
+    for name, *model in (("airway", "dex", "cell_line"), ("pasilla", "condition", "library_type")):
+        ours, theirs = with_own_labels(name, *model)
+        for tool, mask in theirs.items():
+            print(
+                f"{name}: {ours.sum():,} genes, with {ours[mask].mean():.1%} "
+                f"of the {mask.sum():,} of {tool}"
+            )
+    print("ups1, spiked proteins and others:", spiked_proteins())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,244 @@
+"""One GLM per gene of a few samples: negative binomial for counts, and otherwise linear."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from fdrcore.experiment import ModelMatrix
+from fdrcore.marginal.change import typical_change
+from fdrcore.marginal.moderation import Prior, fit_prior
+from fdrcore.marginal.regression import Regression, regress
+from fdrcore.runtime.arrays import Array
+
+_PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
+_ITERATIONS, _SETTLED = 12, 0.005
+_SCALING_GENES = 1000
+USUAL_DISPERSION = 0.05
+_BEYOND_NOISE = 3.0  # In standard errors of a mean.
+_SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
+
+
+class GeneFits(NamedTuple):
+    """Arrays of two dimensions have a column for each gene."""
+
+    effect: Array
+    information: Array
+    scores: Array  # For each tested column, its t at a variance of one.
+    residuals: Array  # Of like variance in all samples.
+    df: Array
+    abundance: Array
+    # Values on which a linear model stands in for the GLM, and their weights.
+    working: Array
+    weights: Array
+    reach: Array | float = 1.0
+
+    @property
+    def squares(self) -> Array:
+        return np.sum(self.residuals**2, axis=0)
+
+    def prior(self) -> Prior:
+        """Without replicates, the genes' changes stand in for noise, which serves to rank them."""
+        if not self.df.any():
+            return Prior(np.full(len(self.df), max(2.2 * np.median(self.scores**2), 1e-12)), 1e7)
+        return fit_prior(self.squares, self.df, self.abundance)
+
+
+@dataclass(frozen=True)
+class Linear:
+    values: Array
+    precision: Array  # Of each sample or of each value; 0 where that is missing.
+    reach: Array  # How much of a shift that all genes share shows in each: a zero does not shift.
+
+    @classmethod
+    def of(cls, values: Array, precision: Array) -> "Linear":
+        present = np.broadcast_to(precision > 0, values.shape)
+        detected = np.sum(present & (values != 0), axis=0) / np.maximum(present.sum(axis=0), 1)
+        return cls(values, precision, np.maximum(detected, 1e-3))
+
+    @property
+    def logs(self) -> Array:
+        return self.values
+
+    @property
+    def weights(self) -> Array:
+        return self.precision
+
+    def of_genes(self, genes: Array) -> "Linear":
+        return Linear(self.values[:, genes], _columns(self.precision, genes), self.reach[genes])
+
+    def moved(self, by: Array) -> "Linear":
+        return replace(self, values=self.values + by)
+
+    def centred(self, model: ModelMatrix, anchors: Array) -> "Linear":
+        """Each sample, and then the response, is set against the typical one of the anchors.
+
+        Unless those were named, a shift that noise explains is left, as limma would leave it.
+        """
+        few = self.of_genes(np.flatnonzero(anchors))
+        fits = few.fit(model)
+        noise = np.sqrt(fits.prior().shrink(fits.squares, fits.df) + 1e-24) / few.reach
+        chance = _BEYOND_NOISE * anchors.all() / np.sqrt(np.sum(1 / noise**2))
+        present = np.broadcast_to(few.precision > 0, few.values.shape)
+        levels = np.array(
+            [
+                typical_change(row[kept] / few.reach[kept], noise[kept]) if kept.any() else 0.0
+                for row, kept in zip(fits.residuals, present, strict=True)
+            ]
+        )
+        if levels.any() and np.sqrt(levels @ levels / max(model.df, 1)) > chance:
+            roots = np.sqrt(self.precision.max(axis=1).clip(1e-300))
+            by = levels / roots
+        else:
+            by = np.zeros(len(levels))
+        fits = few.moved(-np.outer(by, few.reach)).fit(model) if by.any() else fits
+        if (known := fits.information > 0).any():
+            errors = noise[known] / np.sqrt(fits.information[known])
+            shift = typical_change(fits.effect[known] / few.reach[known], errors)
+            if abs(shift) > _BEYOND_NOISE * anchors.all() / np.sqrt(np.sum(1 / errors**2)):
+                by = by + shift * model.y
+        return self.moved(-np.outer(by, self.reach))
+
+    def fit(self, model: ModelMatrix) -> GeneFits:
+        values, present = self.values, self.precision > 0
+        line, counted = regress(model, values, self.precision), present.sum(axis=0)
+        return GeneFits(
+            line.coefficients[-1],
+            line.information[-1],
+            line.scores,
+            np.sqrt(self.precision) * (values - line.fitted),
+            np.broadcast_to(counted - line.rank, values.shape[1:]),
+            (values * present).sum(axis=0) / np.maximum(counted, 1),
+            values,
+            self.precision,
+            self.reach,
+        )
+
+
+@dataclass(frozen=True)
+class NegativeBinomial:
+    counts: Array
+    size_factors: Array  # Of each sample or of each count. They average about one.
+    dispersion: Array | float  # For all samples, or a column with each one's.
+    precision: Array | float = 1.0  # Likewise.
+
+    @cached_property
+    def logs(self) -> Array:
+        return np.log(self.counts / self.size_factors + 0.5)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of the logs."""
+        return self._weights(self.size_factors * np.exp(self.logs.mean(axis=0)))
+
+    def _weights(self, mean: Array) -> Array:
+        return self.precision * mean / (1 + self.dispersion * mean)
+
+    def of_genes(self, genes: Array) -> "NegativeBinomial":
+        sizes = _columns(self.size_factors, genes)
+        return replace(self, counts=self.counts[:, genes], size_factors=sizes)
+
+    def moved(self, by: Array) -> "NegativeBinomial":
+        return replace(self, counts=self.counts * np.exp(by))
+
+    def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
+        """With the response set against the typical one of the anchors."""
+        line = self.of_genes(np.flatnonzero(anchors)).solve(model)[0]
+        errors = 1 / np.sqrt(line.information[-1] + 1e-100)
+        shift = typical_change(line.coefficients[-1], errors) * (model.y - model.y.mean())
+        return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
+
+    def solve(self, model: ModelMatrix) -> tuple[Regression, Array]:
+        """Iteratively reweighted least squares. Gives the last regression and the means."""
+        sizes = self.size_factors
+        counts = self.counts + _PRIOR_COUNT * sizes
+        rates = np.log(0.75 * counts / sizes + 0.25 * counts.mean(axis=0))
+        found, moving = None, np.arange(counts.shape[1])
+        for _ in range(_ITERATIONS):
+            now = rates[:, moving]
+            mean = _columns(sizes, moving) * np.exp(now)
+            line = regress(model, now + counts[:, moving] / mean - 1, self._weights(mean))
+            step = line.fitted - now
+            rates[:, moving] = now + np.clip(step, -2, 2)
+            found = found or line
+            for whole, part in zip(found[:3], line[:3], strict=True):
+                whole[:, moving] = part
+            if not len(moving := moving[np.abs(step).max(axis=0) > _SETTLED]):
+                break
+        assert found is not None
+        return found, sizes * np.exp(rates)
+
+    def deviances(self, mean: Array) -> Array:
+        counts, dispersion = self.counts, self.dispersion
+        ratios = (1 + dispersion * counts) / (1 + dispersion * mean)
+        halves = xlogy(counts, counts / mean) - (counts + 1 / dispersion) * np.log(ratios)
+        return self.precision * np.maximum(2 * halves, 0)
+
+    def fit(self, model: ModelMatrix) -> GeneFits:
+        (line, mean), null_mean = self.solve(model), self.solve(model.null)[1]
+        own, null = self.deviances(mean), self.deviances(null_mean)
+        gain, weights = np.maximum(null.sum(axis=0) - own.sum(axis=0), 0), self._weights(null_mean)
+        silent = _silent_blocks(model, null_mean / self.size_factors, weights / self.precision)
+        sizes = model.members.sum(axis=1)
+        heard = ~silent.any(axis=0) | (sizes @ ~silent > 2)  # One donor proves nothing.
+        # The likelihood ratio gives the scores their length, which is more accurate than Wald's.
+        stretch = heard * np.sqrt(gain / np.maximum(np.sum(line.scores**2, axis=0), 1e-300))
+        return GeneFits(
+            line.coefficients[-1],
+            line.information[-1],
+            line.scores * stretch,
+            np.sign(self.counts - mean) * np.sqrt(own),
+            np.maximum(model.df - (sizes - 1) @ silent, min(model.df, 1)),
+            np.log(null_mean.mean(axis=0)),
+            heard * np.sign(self.counts - null_mean) * np.sqrt(null / weights),
+            weights,
+        )
+
+
+Likelihood = Linear | NegativeBinomial
+
+
+def _columns(values: Array, genes: Array) -> Array:
+    return values if values.shape[1] == 1 else values[:, genes]
+
+
+def _silent_blocks(model: ModelMatrix, rates: Array, weights: Array) -> Array:
+    """Blocks by genes: the paired donors or batches that barely have it. Zeros fit any change."""
+    members = model.members / model.members.sum(axis=1, keepdims=True)
+    measures = np.array([members @ rates, 1 / (members @ (1 / weights))])
+    return (measures < _SILENT * measures.max(axis=1, keepdims=True)).all(axis=0)
+
+
+def most_abundant(values: Array, among: Array | None = None, most: int = _SCALING_GENES) -> Array:
+    genes = np.arange(values.shape[1]) if among is None else np.flatnonzero(among)
+    return genes[np.argsort(-values.sum(axis=0)[genes], kind="stable")[:most]]
+
+
+def size_factors(counts: Array, depth: Array, anchors: Array | None) -> Array:
+    """Each sample's depth, as the typical one of the well-counted anchors shows it."""
+    if anchors is not None:
+        genes = most_abundant(counts, anchors)
+        own = _columns(depth, genes)
+        expected = own * counts[:, genes].sum(axis=0) / own.sum(axis=0) + 0.5
+        ratios, errors = np.log((counts[:, genes] + 0.5) / expected), np.sqrt(1 / expected + 0.02)
+        ratios -= np.median(ratios, axis=0)  # One wild sample must not set a gene's level.
+        levels = [typical_change(*each) for each in zip(ratios, errors, strict=True)]
+        depth = depth * np.exp(levels)[:, None]
+    return depth / depth.mean(axis=0)
+
+
+def common_dispersion(counts: Array, sizes: Array, model: ModelMatrix) -> float:
+    """The typical squared coefficient of variation between samples, beyond that of counting."""
+    df, dispersion = model.df, USUAL_DISPERSION
+    few = NegativeBinomial(counts, sizes, dispersion).of_genes(most_abundant(counts))
+    for _ in range(2 if df > 0 else 0):
+        mean, levels = (
+            replace(few, dispersion=dispersion).solve(model)[1],
+            np.geomspace(1e-4, 4, 16),
+        )
+        fits = [np.median(replace(few, dispersion=each).deviances(mean).sum(0)) for each in levels]
+        expected = df * (1 - 2 / (9 * df)) ** 3  # Chi-squared's median.
+        dispersion = float(np.exp(np.interp(-expected, -np.array(fits), np.log(levels))))
+    return dispersion

@@ -1,0 +1,99 @@
+"""Samples and single values that stray far more than the others, or that look mislabelled."""
+
+import numpy as np
+
+from fdrcore.experiment import ModelMatrix
+from fdrcore.marginal.likelihood import Likelihood, most_abundant
+from fdrcore.marginal.moderation import fit_prior
+from fdrcore.marginal.regression import regress
+from fdrcore.runtime.arrays import Array
+
+_LEAST_GENES, _MOST_GENES = 30, 2000
+# Times the usual variance. Milder weights would be fitted to chance; hidden factors cover those.
+_WILD_SAMPLE, _WORTH_A_LOOK = 8.0, 1.4
+_SHARED = 0.3  # The correlation of the other samples' residuals with a wild one's.
+_WILD_VALUE = 4.0  # Standard deviations beyond the next value.
+_SAMPLES_A_WILD_VALUE = 16
+_TELLING_GENES = 30
+# On the line from a sample's own group, at 0, to the other, at 1.
+_CROSSED, _AT_HOME = 0.7, 0.15
+
+
+def _squares(logs: Array, model: ModelMatrix, weights: Array) -> tuple[Array, Array]:
+    """Each value's weighted squared residual, and each gene's degrees of freedom."""
+    line = regress(model, logs, weights)
+    df = np.broadcast_to((weights > 0).sum(axis=0) - line.rank, logs.shape[1:])
+    return weights * (logs - line.fitted) ** 2, df
+
+
+def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
+    """Each sample's variance over the usual one; exactly 1 unless it is wild."""
+    few, variances = (
+        genes.of_genes(most_abundant(genes.logs, None, _MOST_GENES)),
+        np.ones(len(model.y)),
+    )
+    logs = few.logs
+    for _ in range(10 if logs.shape[1] >= _LEAST_GENES and model.df >= 2 else 0):
+        weights = np.broadcast_to(few.weights / variances[:, None], logs.shape)
+        squares, df = _squares(logs, model, weights)
+        sums = squares.sum(axis=0)
+        usual = fit_prior(sums, df, logs.mean(axis=0)).shrink(sums, df) + 1e-300
+        free = np.sum(model.bases(np.sqrt(weights.mean(axis=1) + 1e-12))[1] ** 2, axis=1)
+        ratios = (squares / usual).sum(axis=1) / (free * (weights > 0).sum(axis=1) + 1e-9)
+        if (middle := np.median((variances * ratios)[free > 0.05])) < 1e-9:
+            break
+        before, variances = variances, np.where(free > 0.05, variances * ratios / middle, 1).clip(1)
+        if variances.max() < _WORTH_A_LOOK or (variances < 1.05 * before).all():
+            break
+    if (wild := variances > _WILD_SAMPLE).any():
+        weights = few.weights / variances[:, None]
+        left = (logs - regress(model, logs, weights).fitted) * np.sqrt(weights / usual)
+        left /= np.linalg.norm(left, axis=1, keepdims=True) + 1e-100
+        # A pattern that the others have too, if less of it, is a hidden factor and no accident.
+        others = left[~wild & (free > 0.05)]
+        wild &= np.sqrt(np.mean((left @ others.T) ** 2, axis=1)) < _SHARED
+    return np.where(wild, variances, 1.0)
+
+
+def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -> Array:
+    """How far to move each log value, so that none lies far beyond all others of its gene.
+
+    The response plays no part in which is moved, so neither side is favoured.
+    """
+    logs, y = genes.logs, model.y
+    weights, moves = np.broadcast_to(genes.weights, logs.shape), np.zeros_like(logs)
+    smallest = int(min(np.sum(y > y.min()), np.sum(y < y.max())))
+    most = min(max(1, len(y) // _SAMPLES_A_WILD_VALUE), smallest - 1)
+    if logs.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
+        return moves
+    squares, df = _squares(logs, model, weights)
+    usual = fit_prior(squares.sum(axis=0), df, logs.mean(axis=0)).variance
+    left = (logs - regress(model.null, logs, weights).fitted) * (weights > 0)
+    for sign in signs:
+        ordered = np.sort(sign * left, axis=0)[:-most]
+        variance = np.maximum(usual / (weights + 1e-100), ordered.var(axis=0, ddof=1))
+        moves -= sign * np.maximum(sign * left - ordered[-1] - _WILD_VALUE * np.sqrt(variance), 0)
+    return moves
+
+
+def possible_swaps(genes: Likelihood, model: ModelMatrix) -> Array:
+    """The samples that sit with the other group, where two groups are otherwise plainly apart."""
+    y, nobody = model.y, np.empty(0, int)
+    if set(y) != {0, 1} or min(y.sum(), (1 - y).sum()) < 3 or genes.logs.shape[1] < _TELLING_GENES:
+        return nobody
+    # By the size of the change, since a swap makes a changed gene's own variance large too.
+    sizes = np.abs(regress(model, genes.logs, genes.weights).scores[-1])
+    few = genes.of_genes(np.argsort(-sizes)[:_TELLING_GENES])
+    left = (few.logs - regress(model.null, few.logs, few.weights).fitted) * (few.weights > 0)
+    along = np.linalg.svd(left / (left.std(axis=0) + 1e-100), full_matrices=False)[0][:, 0]
+    # Where the covariates would put a sample of each group.
+    expected = y - regress(model.null, y[:, None], np.ones((len(y), 1))).fitted[:, 0]
+    low, high = (np.median(along[y == side]) for side in (0, 1))
+    step = np.median(expected[y == 1]) - np.median(expected[y == 0])
+    if abs(high - low) < 1e-9 or step < 0.5:
+        return nobody
+    strayed = along * step / (high - low) - expected
+    strayed = (strayed - np.median(strayed)) * (1 - 2 * y)
+    crossed = strayed > _CROSSED
+    is_plain = 3 * crossed.sum() <= len(y) and np.sqrt(np.mean(strayed[~crossed] ** 2)) < _AT_HOME
+    return np.flatnonzero(crossed) if is_plain else nobody
