@@ -64,7 +64,7 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
         for each in (groups, table.drop(columns=list(groups)))
     )
     # What varies among a sample's parts is measured there, where donors do not blur it.
-    weights = (sizes / (sizes + np.median(sizes)))[:, None]
+    weights = np.minimum(sizes * len(samples) / len(rows), 1)[:, None]  # Against a whole sample.
     members = weights.T * (sample_of_part == np.arange(len(samples))[:, None])
     centres = members @ by_group[examples] / members.sum(axis=1, keepdims=True)
     spread = np.sqrt(weights) * (by_group[examples] - centres[sample_of_part])

@@ -17,8 +17,8 @@ from fdrcore.runtime.arrays import Array
 
 # Ratios of the variance between groups to that within. Overlooking repeats costs the error rate,
 # and overlooking pairs only power, so those must be plainer.
-_REPEATS, _BLOCKS = 1.3, 2.0
-_CHANCE, _MOST_INDEPENDENT_GENES = 0.001, 150
+_REPEATS, _PAIRED, _BLOCKS = 1.1, 1.3, 2.0
+_CHANCE, _MOST_INDEPENDENT_GENES = 0.001, 300
 
 
 class Structure(NamedTuple):
@@ -108,7 +108,7 @@ class _Rows(NamedTuple):
         if is_constant_within(self.response, codes):
             return False
         merged, first = self.merged(_crossed(codes, self.response))
-        return 0 < merged._ratio(merged.known, codes[first], 0, chance=1) < _REPEATS
+        return 0 < merged._ratio(merged.known, codes[first], 0, chance=1) < _PAIRED
 
     def _ratio(self, known: Array, codes: Array, least: float, chance: float = _CHANCE) -> float:
         """Box's F test, in which correlated genes count as fewer. 0 unless it passes."""
@@ -140,7 +140,8 @@ def _grouping(column: pd.Series, response: Array) -> Array | None:
     codes = np.unique(np.where(codes < 0, -1 - np.arange(len(codes)), codes), return_inverse=True)[
         1
     ]
-    return None if is_constant_within(codes, response) else codes
+    restates_response = is_constant_within(codes, response) and describes_a_sample(str(column.name))
+    return None if restates_response else codes
 
 
 def _crossed(first: Array, second: Array) -> Array:

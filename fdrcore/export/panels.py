@@ -152,7 +152,11 @@ def _mirror_histogram(axes: "Axes", result: Result) -> None:
     mirror = fit.first_splits(1).mirror(result.f)[0][fit.tested]
     cutoff = np.inf if cutoffs is None else cutoffs[0]
     # A few huge statistics would squeeze the part where the cutoff is decided into one bar.
-    reach = 1.5 * max(-mirror.min(), cutoff if np.isfinite(cutoff) else 0) or mirror.max() or 1
+    reach = (
+        1.5 * max(-mirror.min(initial=0), cutoff if np.isfinite(cutoff) else 0)
+        or mirror.max(initial=0)
+        or 1
+    )
     edges = np.linspace(-reach, reach, 51).tolist()
     axes.hist(mirror.clip(-reach, reach), edges, color=GREY, label=f"all {fit.claim.noun}s")
     reflected = -mirror[mirror < 0]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.marginal.change import Change, typical_change
+from fdrcore.marginal.change import Change, typical_change, typical_error
 from fdrcore.runtime.arrays import Array, two_sides
 from fdrcore.runtime.kernels import kernel
 
@@ -140,6 +140,9 @@ def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
             estimate, error, z = _ratio(
                 *found, exposure[pair] ** 2 / totals[pair, 1], cells.ignored
             )
+        if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
+            wider = np.hypot(error, typical_error(error[cells.anchors]))
+            error, z = wider, z * error / wider
         df = max(n_cells[rows].sum() - cells.fixed.shape[1] - 1, 1.0)
         changes.append(Change(estimate / step, error / step, _as_normal(z, df), df))
     return changes

@@ -47,6 +47,12 @@ def mirror_pair(first: Change, second: Change, least: float) -> Array:
     return np.array([proposed, second.beyond(least, direction)])
 
 
+def typical_error(errors: Array) -> float:
+    """Of `typical_change`, which is a little less efficient than a weighted mean."""
+    weights = 1 / (errors**2 + _ALIKE**2)
+    return float(1.2 * np.linalg.norm(weights * errors) / weights.sum())
+
+
 @kernel
 def typical_change(estimates: Array, errors: Array) -> float:
     """The change of the typical feature, which stands for none: totals are skewed by the others."""

@@ -41,7 +41,7 @@ def hidden_factors(
 ) -> Hidden:
     """`asked` is their number; None takes those that stand out from noise."""
     none = Hidden(np.empty((len(model.y), 0)))
-    usable = np.flatnonzero((fits.df >= model.df) & (fits.squares > 1e-18))
+    usable = np.flatnonzero((fits.df >= model.df) & (fits.squares > 1e-18) & (fits.information > 0))
     if len(usable) < _LEAST_GENES or asked == 0 or model.df < _DF_A_FACTOR:
         return none
     anchors = np.ones(len(fits.df), bool) if anchors is None else anchors

@@ -109,7 +109,7 @@ class Linear:
             line.information[-1],
             line.scores,
             np.sqrt(self.precision) * (values - line.fitted),
-            np.broadcast_to(counted - line.rank, values.shape[1:]),
+            np.maximum(counted - line.rank, 0),
             (values * present).sum(axis=0) / np.maximum(counted, 1),
             values,
             self.precision,
@@ -150,10 +150,10 @@ class NegativeBinomial:
         shift = typical_change(line.coefficients[-1], errors) * (model.y - model.y.mean())
         return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
 
-    def solve(self, model: ModelMatrix) -> tuple[Regression, Array]:
+    def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         """Iteratively reweighted least squares. Gives the last regression and the means."""
         sizes = self.size_factors
-        counts = self.counts + _PRIOR_COUNT * sizes
+        counts = self.counts + _PRIOR_COUNT / rows_a_sample * sizes
         rates = np.log(0.75 * counts / sizes + 0.25 * counts.mean(axis=0))
         found, moving = None, np.arange(counts.shape[1])
         for _ in range(_ITERATIONS):

@@ -28,7 +28,7 @@ class Prior(NamedTuple):
 
     def fit(self, squares: Array, df: Array | int) -> Array:
         """The log likelihood of these sums of squares, up to what all priors share."""
-        scale = self.df * self.variance
+        scale = np.maximum(self.df * self.variance, 1e-200)
         spread = df * np.log(scale) + (df + self.df) * np.log1p(squares / scale)
         return -betaln(df / 2, self.df / 2) - spread / 2
 

@@ -92,7 +92,8 @@ def donor_samples(
             squares -= 2 * rates * counts[BY_DEPTH]
             totals /= np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
     if layout.within.size:
-        line = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION).solve(within)[0]
+        genes = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION)
+        line = genes.solve(within, len(rows) / len(members))[0]
         depth = depth * np.exp(np.clip(layout.within @ line.coefficients, -10, 10))
     return replace(described, values=members @ totals, depth=members @ depth)
 

@@ -22,7 +22,7 @@ _CROSSED, _AT_HOME = 0.7, 0.15
 def _squares(logs: Array, model: ModelMatrix, weights: Array) -> tuple[Array, Array]:
     """Each value's weighted squared residual, and each gene's degrees of freedom."""
     line = regress(model, logs, weights)
-    df = np.broadcast_to((weights > 0).sum(axis=0) - line.rank, logs.shape[1:])
+    df = np.maximum((weights > 0).sum(axis=0) - line.rank, 0)
     return weights * (logs - line.fitted) ** 2, df
 
 

@@ -57,6 +57,16 @@ def test_lanes_of_paired_libraries_are_merged_and_then_paired():
         assert (analysis.formula, analysis.fit.n_samples) == ("~ who + arm", 8)
 
 
+def test_an_animals_age_is_judged_by_the_animals_and_not_by_their_measurements():
+    rng, animal = np.random.default_rng(0), np.repeat(np.arange(8), 3)
+    age = rng.normal(size=8)[animal]
+    values = designs.counts(rng, age / 2, designs.shared(rng, animal, 0.2), sd=0.05)
+    assert (
+        designs.Drawn(values, age > 0, {"arm": age, "tag": animal}).select().analysis.fit.n_samples
+        == 8
+    )
+
+
 def test_a_second_factor_is_no_replicate_even_where_it_changes_the_response():
     rng, treated, line = np.random.default_rng(0), np.arange(16) % 2 == 1, np.arange(16) // 8
     logs = designs.shared(rng, line, 0.8) + designs.shared(rng, 2 * line + treated, 0.2)

@@ -39,7 +39,7 @@ def ladder(fit: Evidence, rule: Rule, ask: Ask) -> Array:
 
 
 def q_values(steps: Array, selected: Array, q: float) -> Array:
-    """A list can shrink as q grows, so a gene that is off it now gets the next q that selects it."""
+    """A list can shrink as q grows, so a gene that is off it now gets the next q that has it."""
     least = np.where(selected | (steps > q), steps, np.inf).min(axis=0)
     return np.minimum(least, np.where(selected, q, 1.0))
 
