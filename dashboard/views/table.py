@@ -84,6 +84,8 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
         del shown["direction"]
         if "log2_fold_change" in shown:  # It is the effect.
             del shown["effect"]
+    if "q_value" in shown and result.analysis.fit.by_replicate:  # That is the donors' own.
+        shown.pop("pseudobulk_fdr", None)
     if "donors_agreeing" in shown:
         pairs = zip(table["donors_agreeing"], table["donors_compared"], strict=True)
         shown["donors_agreeing"] = np.array([f"{agree} of {total}" for agree, total in pairs])

@@ -18,7 +18,7 @@ from fdrcore.experiment import Experiment, Settings
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
-from fdrcore.glm.methods.gene_tests import GENE_TESTS
+from fdrcore.glm.methods.gene_tests import GENE_TESTS, MODERATED_T
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.rules.self_check import LookAlikes
@@ -194,7 +194,15 @@ def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
             f"The file was saved with a list of {len(saved_names)} genes. From the same fit and "
             f"q, this version of fdrcore selects a different list, of {len(result.names)}."
         )
-    today = replace(result.analysis.fit, trusts_minority=False)
+    fit, experiment = result.analysis.fit, result.analysis.design.experiment
+    among_samples = experiment.by_donor or experiment.row_noun == "sample"
+    if among_samples and fit.gene_test == MODERATED_T and fit.mirrors_decide and result.names:
+        yield (
+            "This analysis keeps the list that it was saved with. That version did not look for "
+            "repeats, wild samples or hidden factors, so more of it can be false than promised. "
+            "Run the analysis again before you publish it."
+        )
+    today = replace(fit, trusts_minority=False)
     names = today.select(result.q, result.f, result.offset).names
     if set(names) != set(result.selection.names):
         yield (

@@ -1,4 +1,4 @@
-"""From either model to a `Fit`: a test of each feature on all units, and the splits."""
+"""From either model to its estimates: a test of each feature on all units, and the splits."""
 
 from collections.abc import Callable
 from typing import NamedTuple

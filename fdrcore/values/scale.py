@@ -190,6 +190,8 @@ def _log_base(values: np.ndarray, stored_base: float | None, remarks: Remarks) -
     if base := base_of_logged_counts(values):
         return base
     for base in LOG_BASES:
+        if values.max(initial=0) * np.log2(base) > LARGEST_LOG_INTENSITY:
+            continue  # Nothing measured is that large, and unlogging would level the totals.
         totals = unlog(values, base).sum(axis=1)
         if len(totals) > 1 and totals.std() < 0.01 * totals.mean():
             return base

@@ -166,6 +166,9 @@ def test_samples_keep_the_rule_that_they_were_saved_with(stem, rule, formula):
     for result in (load(path), reopened(load(path))):
         assert result.names == saved_names(path) != []
         assert (result.selection.rule, result.analysis.formula) == (rule, formula)
+        assert sum("Run the analysis again" in each for each in result.analysis.warnings) == (
+            rule == "mds"
+        )
         assert list(result.table["feature"][result.table["q_value"] <= result.q]) == result.names
 
 

@@ -269,6 +269,7 @@ def test_missing_intensities_in_any_form_give_one_list_and_one_sided_ones_are_re
     sample.values[:5, 70], sample.values[5:, 70] = np.nan, 24 + np.arange(5) / 10
     result = sample._replace(values=form(sample.values)).select()
     assert result.names == sample.select().names
+    assert result.table["log2_fold_change"][:50].abs().mean() == pytest.approx(1.6, abs=0.15)
     row = result.table.set_index("feature").loc["G70"]
     assert (row["status"], row["direction"], row["selected"]) == (
         "seen only in 'treated'",
