@@ -31,9 +31,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def call_rows(text: str, noun: str) -> str:
-    """A sentence about cells, for rows that may be samples. Quoted names stay as they are."""
+    """A sentence about cells, for rows that may be samples. Quoted names and options stay."""
     if noun == "cell":
         return text
     words = {"cell": noun, "Cell": noun.capitalize()}
-    pattern = r"(?<!\w)'[^']*'|(?<!single )\b([Cc]ell)(?=s?\b(?! type))"
+    pattern = r"(?<!\w)'[^']*'|\ufdd0[^\ufdd1]*|(?<!single )\b([Cc]ell)(?=s?\b(?! type))"
     return re.sub(pattern, lambda found: words.get(found[1], found[0]), text)

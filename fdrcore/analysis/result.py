@@ -11,7 +11,7 @@ import pandas as pd
 from fdrcore.analysis.programmes import best_units, programme_table, scores
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, gene_table
-from fdrcore.errors import InputError
+from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
@@ -218,4 +218,6 @@ def fit_design(
         return Analysis(settings, design.with_sums(None), fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None
-    return wrap(question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show))
+    with calling_rows(lambda: design.experiment.row_noun):
+        fit = question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show)
+    return wrap(fit)

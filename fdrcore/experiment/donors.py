@@ -27,7 +27,7 @@ _DONOR_WORDS = (
 # "donor_sex" and "sample_type" describe a donor and do not name one.
 _ATTRIBUTE_WORDS = re.compile(
     r"\b(age|sex|gender|type|status|group|condition|disease|ethnicity|tissue|source|method|size"
-    r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|organ|region|time\w*"
+    r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|grade|subtype|class|organ|region|time\w*"
     r"|minutes?|hours?|days?|weeks?)\b"
 )
 _DONORS_A_SIDE = 4  # Two of each group in each half. See docs/calibration.md.
@@ -43,10 +43,16 @@ def describes_a_sample(name: str) -> bool:
     return bool(_ATTRIBUTE_WORDS.search(words(name)))
 
 
+def names_samples(name: str) -> bool:
+    return _is_named(name, "|".join(_DONOR_WORDS))
+
+
 def names_individuals(name: str) -> bool:
-    return bool(
-        re.search(rf"\b({_DONOR_WORDS[0]})(id)?\b", words(name))
-    ) and not describes_a_sample(name)
+    return _is_named(name, _DONOR_WORDS[0])
+
+
+def _is_named(name: str, pattern: str) -> bool:
+    return bool(re.search(rf"\b({pattern})(id)?\b", words(name))) and not describes_a_sample(name)
 
 
 def choose_donors(

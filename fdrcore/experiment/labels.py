@@ -113,9 +113,11 @@ def is_numeric_response(obs: pd.DataFrame, column: str) -> bool:
 
 
 def is_clustered(settings: Settings) -> bool:
-    if settings.clustered is None:
-        return bool(_CLUSTER_WORDS.search(words(settings.response)))
-    return settings.clustered
+    return names_clusters(settings.response) if settings.clustered is None else settings.clustered
+
+
+def names_clusters(name: str) -> bool:
+    return bool(_CLUSTER_WORDS.search(words(name)))
 
 
 def is_constant_within(y: np.ndarray, codes: np.ndarray) -> bool:

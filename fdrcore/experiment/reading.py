@@ -44,10 +44,7 @@ def read_experiment(
     if response.case_label is not None and not settings.needs.joint:
         units = pd.Series(donors.codes if donors is not None and settings.replicate else rows)
         if units.groupby(y).nunique().min() < 2:
-            withheld, scope = (
-                _NO_REPLICATES,
-                "This result is about these cells only: it has no replicates.",
-            )
+            withheld, scope = _NO_REPLICATES, "This result is about these cells only."
     return Experiment(
         response=settings.response,
         case_label=response.case_label,

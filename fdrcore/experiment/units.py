@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.linalg import orth
 from scipy.special import fdtrc
 
-from fdrcore.experiment.donors import describes_a_sample, names_individuals
-from fdrcore.experiment.labels import as_labels, is_constant_within, is_repeated
+from fdrcore.experiment.donors import describes_a_sample, names_individuals, names_samples
+from fdrcore.experiment.labels import as_labels, is_constant_within, is_repeated, names_clusters
 from fdrcore.runtime.arrays import Array
 
-# Ratios of the variance between groups to that within. Overlooking repeats costs the error rate,
-# and overlooking pairs only power, so those must be plainer.
-_REPEATS, _PAIRED, _BLOCKS = 1.1, 1.3, 2.0
+# Intraclass correlations. Overlooking repeats costs the error rate, and overlooking pairs only
+# power, so those must be plainer; and so must whatever overrules a covariate of the user's.
+_REPEATS, _PAIRED, _BLOCKS, _DESPITE_COVARIATE = 0.04, 0.13, 0.3, 0.5
 _CHANCE, _MOST_INDEPENDENT_GENES = 0.001, 300
 
 
@@ -34,7 +34,7 @@ def find_structure(
 
     From the finest grouping up: lanes make libraries, and those may then come in pairs.
     """
-    columns = {name: codes for name in obs if (codes := _grouping(obs[name], response)) is not None}
+    columns = {name: codes for name in obs if (codes := _grouping(obs[name])) is not None}
     found, merged, paired = Structure(), np.arange(len(obs)), False
     while True:
         rows, first = _Rows(likeness, known, response).merged(merged)
@@ -78,70 +78,67 @@ class _Rows(NamedTuple):
         """The means of the rows that share a code, and the first row of each."""
         first, shares = np.unique(codes, return_index=True)[1], _indicators(codes).T
         shares /= shares.sum(axis=1, keepdims=True)
-        return _Rows(
-            shares @ self.likeness @ shares.T, shares @ self.known, self.response[first]
-        ), first
+        likeness = shares @ self.likeness @ shares.T
+        return _Rows(likeness, shares @ self.known, self.response[first]), first
 
     def repeats(self, name: str, codes: Array, is_adjusted: bool) -> float:
         """How alike the rows are that share this label and their response; 0 unless clearly so."""
-        cells = _crossed(codes, self.response)
+        cells, is_named = _crossed(codes, self.response), names_individuals(name)
         if cells.max() == len(cells) - 1:
             return 0.0
         if is_constant_within(self.response, codes):
-            return max(self._ratio(self.known, cells, _REPEATS), names_individuals(name))
+            # Subtypes of the tumours do not make the normal samples one unit.
+            several = pd.Series(codes).groupby(self.response).nunique() > 1
+            is_lopsided = len(several) == 2 and several.sum() == 1 and not names_samples(name)
+            if is_lopsided or describes_a_sample(name):
+                return 0.0
+            return max(self._clearly(self.known, cells, _REPEATS), _REPEATS * is_named)
         # A genotype, a tissue or a time can change the response too, and is no replicate.
-        may_be_a_kind = is_adjusted or describes_a_sample(name) or codes.max() < 2
-        if may_be_a_kind and not (names_individuals(name) or self.ids_repeat(codes)):
+        may_be_a_kind = describes_a_sample(name) or codes.max() < 2
+        if may_be_a_kind and not (is_named or self.ids_repeat(codes)):
             return 0.0
-        return self._ratio(np.column_stack([self.known, _indicators(codes)]), cells, _REPEATS)
+        least = _DESPITE_COVARIATE if is_adjusted and not is_named else _REPEATS
+        return self._clearly(np.column_stack([self.known, _indicators(codes)]), cells, least)
 
     def blocks(self, codes: Array) -> float:
         """How alike the rows are that share a label which occurs with several responses."""
-        return (
-            0.0
-            if is_constant_within(self.response, codes)
-            else self._ratio(self.known, codes, _BLOCKS)
-        )
+        is_nested = is_constant_within(self.response, codes)
+        return 0.0 if is_nested else self._clearly(self.known, codes, _BLOCKS)
 
     def ids_repeat(self, codes: Array) -> bool:
         """Whether rows of one label and different responses are no more alike than any."""
-        if is_constant_within(self.response, codes):
-            return False
         merged, first = self.merged(_crossed(codes, self.response))
-        return 0 < merged._ratio(merged.known, codes[first], 0, chance=1) < _PAIRED
+        is_nested = is_constant_within(self.response, codes)
+        return not is_nested and bool(merged._likeness(merged.known, codes[first])[0] < _PAIRED)
 
-    def _ratio(self, known: Array, codes: Array, least: float, chance: float = _CHANCE) -> float:
-        """Box's F test, in which correlated genes count as fewer. 0 unless it passes."""
-        small, large = orth(known, 1e-9), orth(np.column_stack([known, _indicators(codes)]), 1e-9)
+    def _clearly(self, known: Array, codes: Array, least: float) -> float:
+        correlation, chance = self._likeness(known, codes)
+        return correlation if correlation > least and chance <= _CHANCE else 0.0
+
+    def _likeness(self, known: Array, codes: Array) -> tuple[float, float]:
+        """The intraclass correlation, and Box's F test, which counts correlated genes as fewer."""
+        members, likeness = _indicators(codes), self.likeness
+        small, large = orth(known, 1e-9), orth(np.column_stack([known, members]), 1e-9)
         added, df = large.shape[1] - small.shape[1], len(codes) - large.shape[1]
         if not added or not df:
-            return 0.0
-        outside = np.eye(len(codes)) - large @ large.T
-        within = outside @ self.likeness @ outside
-        explained = np.sum(large * (self.likeness @ large)) - np.sum(
-            small * (self.likeness @ small)
-        )
-        noise = max(np.trace(within), 1e-9 * np.trace(self.likeness), 1e-300)
-        ratio = explained / added / (noise / df)
-        excess = (np.sum(within**2) / noise**2 - 1 / df) * df**2 / max((df - 1) * (df + 2), 1)
-        genes = 1 / max(excess, 1 / _MOST_INDEPENDENT_GENES)
-        return (
-            float(ratio)
-            if ratio > least and fdtrc(added * genes, df * genes, ratio) <= chance
-            else 0.0
-        )
+            return np.nan, 1.0
+        within = likeness - large @ (large.T @ likeness)
+        within -= within @ large @ large.T
+        noise = max(np.trace(within), 1e-9 * np.trace(likeness), 1e-300)
+        explained = np.trace(likeness) - np.sum(small * (likeness @ small)) - np.trace(within)
+        ratio = max(explained, 0) / added / (noise / df)
+        excess = (np.sum((within / noise) ** 2) - 1 / df) * df**2 / max((df - 1) * (df + 2), 1)
+        genes, size = 1 / max(excess, 1 / _MOST_INDEPENDENT_GENES), len(codes) / members.shape[1]
+        return (ratio - 1) / (ratio - 1 + size), fdtrc(added * genes, df * genes, ratio)
 
 
-def _grouping(column: pd.Series, response: Array) -> Array | None:
+def _grouping(column: pd.Series) -> Array | None:
     """Its codes, if it could name units or batches. A row without a label stands alone."""
-    if not is_repeated(column):
+    if not is_repeated(column) or names_clusters(str(column.name)):  # Alike by construction.
         return None
     codes = as_labels(column).codes.astype(int)
-    codes = np.unique(np.where(codes < 0, -1 - np.arange(len(codes)), codes), return_inverse=True)[
-        1
-    ]
-    restates_response = is_constant_within(codes, response) and describes_a_sample(str(column.name))
-    return None if restates_response else codes
+    codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
+    return np.unique(codes, return_inverse=True)[1]
 
 
 def _crossed(first: Array, second: Array) -> Array:

@@ -121,12 +121,14 @@ def _selection(result: Result) -> list[str]:
         sentences.append("The pooled test was used because too few splits selected any gene.")
     if fit.by_replicate and fit.gene_test:
         sentences.append(
-            f"Cells were merged by {result.analysis.design.experiment.donor_column}, "
+            f"Cells were merged by '{result.analysis.design.experiment.donor_column}', "
             "and those were the units."
         )
     elif fit.by_replicate:
         replicate = result.analysis.design.experiment.donor_column
-        sentences.append(f"All cells of one {replicate} were kept in the same half of each split.")
+        sentences.append(
+            f"All cells of one '{replicate}' were kept in the same half of each split."
+        )
     else:
         sentences.append(
             f"{result.analysis.design.experiment.row_noun.capitalize()}s were treated as "

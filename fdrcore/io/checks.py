@@ -16,6 +16,7 @@ from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_n
 from fdrcore.io.names import check_symbols
 from fdrcore.io.sampling import checked
 from fdrcore.io.tables.vocabulary import NOT_A_GENE
+from fdrcore.io.values import row_noun
 from fdrcore.text import counted, listed
 
 
@@ -75,7 +76,8 @@ def report_contents(adata: AnnData, report: Report) -> None:
     if not is_on_disk(values) and (found := _not_finite(values)):
         count, row, column = found
         report.warn(
-            f"The matrix has {counted(count, 'missing or infinite value')}, the first at cell "
+            f"The matrix has {counted(count, 'missing or infinite value')}, the first at "
+            f"{row_noun(values, adata.n_obs)} "
             f"{adata.obs_names[row]!r} and gene {var.index[column]!r}. Which genes differ can be "
             "asked of the intensities that are present. For the other questions, drop the "
             f"features that lack any{via('drop_missing', True)}."

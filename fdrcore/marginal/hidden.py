@@ -20,7 +20,7 @@ _MOST_FACTORS, _DF_A_FACTOR, _ANCHORS_A_FACTOR = 10, 3, 15
 _STANDS_OUT = 1.1  # Times the largest variance that independent genes would give.
 _MOSTLY_CHANGED = 1.5  # The median |t|, which is 0.7 where nothing changes.
 _CHANCE = 0.004
-_MOCKS, _TAIL = 20, 0.005
+_MOCKS, _TAIL, _MANY_RESIDUALS = 20, 0.005, 150
 
 
 class Hidden(NamedTuple):
@@ -108,8 +108,9 @@ def _shares(scores: Array, loadings: Array, variance: Array, genes: _Genes) -> t
 
 def _inflation(residuals: Array, genes: _Genes, count: int) -> float:
     """A random direction among the residuals is a label that changes no gene."""
-    rng, tails, place = np.random.default_rng(0), [], int(_TAIL * _MOCKS * residuals.shape[1])
-    for _ in range(_MOCKS):
+    mocks = _MOCKS if len(residuals) <= _MANY_RESIDUALS else 2  # Slower there, and more alike.
+    rng, tails, place = np.random.default_rng(0), [], int(_TAIL * mocks * residuals.shape[1])
+    for _ in range(mocks):
         turned = np.linalg.qr(rng.normal(size=(len(residuals), 1)), "complete")[0].T @ residuals
         directions, variance, df = _directions(turned[1:], genes, count)
         t = _shares(turned[0], directions.T @ turned[1:], variance, genes)[1]

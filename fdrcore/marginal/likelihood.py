@@ -88,11 +88,8 @@ class Linear:
                 for row, kept in zip(fits.residuals, present, strict=True)
             ]
         )
-        if levels.any() and np.sqrt(levels @ levels / max(model.df, 1)) > chance:
-            roots = np.sqrt(self.precision.max(axis=1).clip(1e-300))
-            by = levels / roots
-        else:
-            by = np.zeros(len(levels))
+        stand_out = np.sqrt(levels @ levels / max(model.df, 1)) > chance
+        by = stand_out * levels / np.sqrt(self.precision.max(axis=1).clip(1e-300))
         fits = few.moved(-np.outer(by, few.reach)).fit(model) if by.any() else fits
         if (known := fits.information > 0).any():
             errors = noise[known] / np.sqrt(fits.information[known])

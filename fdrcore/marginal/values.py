@@ -6,8 +6,10 @@ import pandas as pd
 
 from fdrcore.experiment import Settings
 from fdrcore.runtime.arrays import Array
-from fdrcore.values import screen
-from fdrcore.values.scale import Scale
+from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale
+from fdrcore.values.screen import STEADY, TESTED, control_mask
+
+_LOG_PROFILE_WIDTH = 200
 
 
 class Values(NamedTuple):
@@ -22,6 +24,21 @@ class Values(NamedTuple):
     ) -> "Values":
         depth = cells["depth"].to_numpy() if "unit" in cells else None
         asked = None if settings.hidden_factors == "auto" else int(settings.hidden_factors)
-        return cls(
-            scale, depth, screen.anchors(screened, scale, depth is not None, settings), asked
-        )
+        return cls(scale, depth, _anchors(screened, scale, depth is not None, settings), asked)
+
+
+def _anchors(
+    screened: pd.DataFrame, scale: Scale, counted: bool, settings: Settings
+) -> Array | None:
+    """The tested genes whose typical one stands for no change. The most variable cannot."""
+    status = screened["status"]
+    tested = (status == TESTED).to_numpy()
+    if (controls := control_mask(screened, settings)[tested]).any():
+        return controls
+    are_shares = counted or scale.normalization == "counts" or scale.kind == "binary"
+    is_wide = tested.sum() >= (MIN_PROFILE_WIDTH if are_shares else _LOG_PROFILE_WIDTH)
+    return (
+        ~controls
+        if scale.kind in ("log", "binary") and is_wide and (status != STEADY).all()
+        else None
+    )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrcore.errors import InputError
+from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.needs import SPECIAL_OPTIONS
 from fdrcore.experiment.reading import read_experiment
@@ -21,6 +21,7 @@ from fdrcore.experiment.settings import Settings, changed_options
 from fdrcore.findings import Remarks, for_rows, via
 from fdrcore.glm import planning
 from fdrcore.glm.response import read_response
+from fdrcore.io import name_of_rows
 from fdrcore.io.matrices import Matrix, get_matrix, matrix_names
 from fdrcore.io.values import row_noun
 from fdrcore.matrix.blocks import read_column
@@ -58,10 +59,14 @@ class Plan(NamedTuple):
 def outline(adata: "AnnData", settings: Settings) -> Outline:
     """Check the settings against the annotations, without a pass over the matrix."""
     remarks = Remarks("preparing")
-    plan = make_plan(adata, settings, remarks)
-    noun = row_noun(plan.matrix.values, adata.n_obs)
-    alike = likeness(plan.matrix.values) if noun == "sample" else None
-    experiment = read_experiment(plan.obs, plan.response, plan.rows, settings, noun, alike, remarks)
+    check_arguments(adata, settings)
+    with calling_rows(lambda: name_of_rows(adata)):
+        plan = make_plan(adata, settings, remarks)
+        noun = row_noun(plan.matrix.values, adata.n_obs)
+        alike = likeness(plan.matrix.values) if noun == "sample" else None
+        experiment = read_experiment(
+            plan.obs, plan.response, plan.rows, settings, noun, alike, remarks
+        )
     available = int((plan.status == screen.TESTED).sum())
     return Outline(
         experiment,
@@ -85,7 +90,6 @@ def check_arguments(adata: "AnnData", settings: Settings) -> None:
 
 
 def make_plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> Plan:
-    check_arguments(adata, settings)
     regime, method = settings.regime, settings.method
     planning.check_options(
         settings.family,

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fdrcore.errors import calling_rows
 from fdrcore.experiment import Experiment, Settings, as_labels, column_of, is_clustered
 from fdrcore.experiment.reading import read_experiment
 from fdrcore.findings import Remarks, for_rows
+from fdrcore.io import name_of_rows
 from fdrcore.joint.confounding import correct_depth
 from fdrcore.joint.gene_sets import programmes
 from fdrcore.joint.thinning import evened
@@ -51,6 +53,17 @@ def prepare(
     Calls that differ only in their case can pass the same `shared`, to do the rest just once.
     """
     check_arguments(adata, settings)
+    with calling_rows(lambda: name_of_rows(adata)):
+        return _prepare(adata, settings, n_jobs, progress, shared)
+
+
+def _prepare(
+    adata: "AnnData",
+    settings: Settings,
+    n_jobs: int,
+    progress: Progress | None,
+    shared: dict[str, Any] | None,
+) -> Design:
     # Unless the totals decide the screen or a covariate, the pass that sums can find them too.
     plain = not (
         settings.needs.joint or settings.top_genes or _adjusts_for_amounts(adata, settings)

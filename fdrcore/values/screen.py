@@ -13,7 +13,6 @@ from fdrcore.findings import Remarks, via
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.io.features import display_names, feature_types, gene_ids, is_gene_expression
 from fdrcore.text import counted, listed, suggestion
-from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale
 
 # Why a gene of the file is not tested.
 RARE = "rarely detected"
@@ -26,7 +25,7 @@ OTHER_TYPE = "another feature type"
 MISSING = "has missing values"
 ANNOTATION = "used as an annotation"
 
-_VARIABLE_GENES, _LOG_PROFILE_WIDTH = 500, 200
+_VARIABLE_GENES = 500
 _COUNTS_A_SAMPLE = 10  # In as many samples as the smaller group has, much as edgeR asks.
 _SPIKE_IN = r"ercc[-_. ]?\d{5}"  # ERCC1 is a gene.
 _MITOCHONDRIAL = r"mt[-:._]"
@@ -198,23 +197,6 @@ def variable_genes(screened: pd.DataFrame) -> np.ndarray:
     """The most variable of the tested genes, by their places among those."""
     variances = screened["variance"][screened["status"] == TESTED].to_numpy()
     return np.sort(np.argsort(-variances, kind="stable")[:_VARIABLE_GENES])
-
-
-def anchors(
-    screened: pd.DataFrame, scale: Scale, counted: bool, settings: Settings
-) -> np.ndarray | None:
-    """The tested genes whose typical one stands for no change. The most variable cannot."""
-    status = screened["status"]
-    tested = (status == TESTED).to_numpy()
-    if (controls := control_mask(screened, settings)[tested]).any():
-        return controls
-    are_shares = counted or scale.normalization == "counts" or scale.kind == "binary"
-    is_wide = tested.sum() >= (MIN_PROFILE_WIDTH if are_shares else _LOG_PROFILE_WIDTH)
-    return (
-        ~controls
-        if scale.kind in ("log", "binary") and is_wide and (status != STEADY).all()
-        else None
-    )
 
 
 def control_mask(table: pd.DataFrame, settings: Settings) -> np.ndarray:

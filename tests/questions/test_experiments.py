@@ -78,6 +78,41 @@ def test_a_second_factor_is_no_replicate_even_where_it_changes_the_response():
     assert (analysis.formula, analysis.fit.n_samples) == ("~ line + arm", 16)
 
 
+@pytest.mark.parametrize("name", ["subtype", "kind", "leiden"])
+def test_kinds_within_one_group_are_no_replicates(name):
+    rng, kind = np.random.default_rng(0), np.repeat([0, 0, 1, 2, 3], 4)
+    values = designs.counts(rng, kind > 0, designs.shared(rng, kind, 0.2))
+    assert designs.Drawn(values, kind > 0, {name: kind}).select().analysis.fit.n_samples == 20
+
+
+def test_repeats_are_found_under_a_covariate_too():
+    assert drawn(designs.repeated_ids).select(covariates="tag").analysis.fit.n_samples == 6
+
+
+def test_refusals_speak_of_samples_and_leave_a_column_called_cell_alone():
+    sample = drawn(designs.numbered_pairs)
+    with pytest.raises(InputError, match="No chosen sample has 'x'"):
+        sample.select(case="x")
+    notes = (
+        sample._replace(sheet={"cell": sample.sheet["match"]})
+        .select(covariates="cell")
+        .analysis.notes
+    )
+    assert "numeric='cell'" in " ".join(notes) and "~ cell + arm" in " ".join(notes)
+
+
+def test_scanpy_style_takes_the_new_options_and_can_be_written(tmp_path):
+    adata = drawn(designs.missing_intensities).adata()
+    adata.X[:5, 70] = np.nan
+    with pytest.warns(UserWarning, match="Seen only"):
+        fdrcore.tl.select_genes(
+            adata, "arm", question="marginal", replicate=False, hidden_factors=0
+        )
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    assert adata.uns["fdrcore"]["formula"] == "~ arm"
+    assert ((adata.var["fdrcore_q_value"] <= 0.1) == adata.var["fdrcore_selected"]).all()
+
+
 def test_the_user_can_say_no_to_the_units_but_then_has_no_promise():
     result = drawn(designs.lanes).select(replicate=False)
     assert result.analysis.fit.n_samples == 24

@@ -1,21 +1,18 @@
-"""Which genes differ? One GLM per gene, with cells, bulk samples or donors as the units."""
+"""From a design to a fit, by the model of cells or by that of samples."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fdrcore.errors import InputError
 from fdrcore.experiment import Settings
 from fdrcore.experiment.samples import model_of_rows
-from fdrcore.findings import Finding, Remarks, via
+from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
-from fdrcore.glm.cost import Cost
 from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
 from fdrcore.glm.response import MIN_CLASS, warn_of_wild_values
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED, Claim
+from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.marginal.cells import Cells
 from fdrcore.marginal.change import z_beyond
 from fdrcore.marginal.findings import remark_on
@@ -32,18 +29,17 @@ from fdrcore.marginal.summing import Summed, grouping_of, summed
 from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare import Design
-from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
-from fdrcore.questions.base import Question
+from fdrcore.questions.marginal.wording import describe_anchors, describe_kind
 from fdrcore.runtime.arrays import Array, dense
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
 from fdrcore.text import counted, listed
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES
-from fdrcore.values.missing import filled
 from fdrcore.values.scale import as_log_odds
 from fdrcore.values.screen import control_mask
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
+_MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the rows.
 
 
 def answer(
@@ -56,7 +52,8 @@ def answer(
 ) -> Fit:
     remarks, method = Remarks("fit"), METHODS[settings.method]
     warn_of_wild_values(design.named_response(), design.family, remarks)
-    values, to_log2 = _values(design, settings), _to_log2(design)
+    values = Values.of(design.cells, design.screen, design.scale, settings)
+    to_log2 = _to_log2(design)
     least = _least_change(design, settings, to_log2)
     count = method.splits_used(settings.n_splits) if method.splits else 0
     splitting = Splitting(count, settings.seed, least, n_jobs, progress)
@@ -68,29 +65,17 @@ def answer(
         else:
             found = estimate_samples(samples, splitting)
             remark_on(samples, design.names, remarks)
-    if count and found.statistics is None:
-        remarks.note(
-            f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
-            "from the response. So a test of each gene takes over."
-        )
-    elif samples and not samples.are_cells and settings.method == "auto":
-        remarks.note(
-            "Among samples the test of each gene decides, since genes that move together can "
-            "mislead both halves alike. The mirror plots remain as evidence."
-        )
+    _remark_on_rule(settings, samples, count > 0 and found.statistics is None, remarks)
     status = _status(design, settings, sums, samples, remarks)
     hidden = samples.fit.hidden.columns.shape[1] if samples else 0
-    remarks.note(
-        f"Each gene has {_kind(design, samples is None)}: {design.experiment.formula(hidden)}"
-    )
+    formula = design.experiment.formula(hidden)
+    remarks.note(f"Each gene has {describe_kind(design, samples is None)}: '{formula}'.")
     if values.anchors is not None:
         remarks.note(
-            f"Changes are measured against {_anchors(values)}, which stands for no change."
+            f"Changes are measured against {describe_anchors(values)}, which stands for no change."
         )
-    tested, shown = (
-        status == TESTED,
-        (to_log2 or 1) * (sums.varying & (samples.fit.testable if samples else True)),
-    )
+    tested, measured = status == TESTED, sums.varying & (samples is None or samples.fit.testable)
+    shown = (to_log2 or 1) * measured
     return Fit(
         feature_names=np.array(design.names, dtype=str),
         status=status,
@@ -113,8 +98,25 @@ def answer(
     )
 
 
-def _values(design: Design, settings: Settings) -> Values:
-    return Values.of(design.cells, design.screen, design.scale, settings)
+def _remark_on_rule(
+    settings: Settings, samples: Samples | None, lacks_mirrors: bool, remarks: Remarks
+) -> None:
+    if lacks_mirrors:
+        remarks.note(
+            f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
+            "from the response. So a test of each gene takes over."
+        )
+    elif samples and not samples.are_cells and settings.method == "auto":
+        remarks.note(
+            "Among samples the test of each gene decides, since genes that move together can "
+            "mislead both halves alike. The mirror plots remain as evidence."
+        )
+    if settings.hidden_factors not in ("auto", 0) and (samples is None or samples.are_cells):
+        remarks.warn(
+            f"Hidden factors{via('hidden_factors')} are allowed for among donors or up to "
+            f"{_MOST_SAMPLES:,} rows, and not for values of 0 and 1. None is here.",
+            "settings",
+        )
 
 
 def _summed(design: Design, values: Values) -> Summed:
@@ -175,9 +177,12 @@ def _rows_as_samples(design: Design, values: Values) -> Samples | None:
     )
     are_few = n <= (_FEW_CELLS if design.has_counts and not is_bulk else _FEW_SAMPLES)
     are_few |= experiment.row_noun == "sample" and experiment.smallest_group <= _FEW_CELLS
-    if scale.kind == "binary" or not (are_few or scale.zero_is_missing or values.hidden_factors):
+    is_asked = bool(values.hidden_factors) and n <= _MOST_SAMPLES
+    if scale.kind == "binary" or not (are_few or scale.zero_is_missing or is_asked):
         return None
-    are_cells = not (is_bulk or n <= _FEW_CELLS or scale.zero_is_missing or values.hidden_factors)
+    are_cells = n > _MOST_SAMPLES or not (
+        is_bulk or n <= _FEW_CELLS or scale.zero_is_missing or is_asked
+    )
     return Samples(
         dense(_modelled(design), float),
         model_of_rows(experiment),
@@ -248,103 +253,3 @@ def _status(
         "control gene"
     )
     return status.astype(str)
-
-
-def _kind(design: Design, by_cell: bool) -> str:
-    if design.scale.kind == "binary":
-        return "a binomial model" if by_cell else "a negative binomial model of the cells with it"
-    if design.has_counts:
-        kind = "Poisson" if by_cell else "negative binomial"
-        return f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
-    odds = " of its log odds" * (design.scale.kind == "fraction")
-    return f"a linear model{odds}" + ", fitted on the values present" * design.scale.zero_is_missing
-
-
-def _anchors(values: Values) -> str:
-    assert values.anchors is not None
-    if values.anchors.all():
-        return "the typical gene"
-    return f"the typical one of {counted(int(values.anchors.sum()), 'control gene')}"
-
-
-def _model(design: Design, settings: Settings, fit: Fit) -> str:
-    experiment, values = design.experiment, _values(design, settings)
-    kind = _kind(design, fit.gene_test == Z_TEST)
-    text = f"We related each of {fit.tested.sum():,} genes to {experiment.described_response}"
-    text += f" by {kind}"
-    text += f", within each {experiment.donor_column}" * experiment.is_paired
-    adjusted = [] if experiment.covariates is None else list(experiment.covariates)
-    if fit.hidden_factors:
-        adjusted.append(
-            f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
-        )
-    text += f", adjusting for {', '.join(adjusted)}" * bool(adjusted) + "."
-    if values.anchors is not None:
-        text += f" Changes were centred on that of {_anchors(values)}."
-    if any(getattr(each, "kind", "") == "wild" for each in (*fit.notes, *fit.warnings)):
-        text += " Outlying samples or values were down-weighted."
-    if settings.min_fold_change > 1:
-        text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
-    return text
-
-
-def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
-    entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
-    if settings.replicate or (family == "binomial" and not settings.covariates):  # From sums.
-        return Cost(
-            0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 15_000 * genes + 6e7)
-        )
-    return Cost(1 + entries * (2e-7 + 4e-9 * settings.n_splits), int(40 * entries + 1e8))
-
-
-def _plant(
-    design: Design, count: int, strength: float, rng: np.random.Generator
-) -> tuple[Design, np.ndarray]:
-    """Lower some well-detected genes on one side, by a factor of exp(strength) if they are counts.
-
-    The design's labels must be shuffled already, so that no other gene differs.
-    """
-    detected = np.asarray((design.X != 0).mean(axis=0)).ravel()
-    genes = rng.choice(
-        np.argsort(-detected, kind="stable")[: max(count, len(detected) // 4)], count, False
-    )
-    along = (design.experiment.y - design.experiment.y.min())[:, None] / np.ptp(design.experiment.y)
-    drop = strength * np.where(rng.random(count) < 0.5, along, 1 - along)
-    before = dense(design.X[:, genes], float)
-    if design.has_counts:
-        kept = rng.binomial(np.rint(dense(design.counts()[:, genes])).astype(int), np.exp(-drop))
-        after = np.log1p(kept * design.cells[["unit"]].to_numpy()) / np.log(design.scale.log_base)
-    elif design.scale.kind == "binary":
-        after = before * (rng.random(before.shape) < np.exp(-drop))
-    elif design.scale.kind == "fraction":
-        after = before * np.exp(-drop)
-    elif design.scale.zero_is_missing:
-        after = np.where(before == 0, 0, before - drop * filled(before).std(axis=0))
-    else:
-        after = before - drop * before.std(axis=0)
-    places = sparse.csr_array((np.ones(count), (np.arange(count), genes)), (count, len(detected)))
-    X = design.X + sparse.csr_array(after - before) @ places
-    return replace(design, X=X), np.isin(np.arange(len(detected)), genes)
-
-
-QUESTION = Question(
-    label="Which genes differ?",
-    noun="genes that differ",
-    counted=("gene differs", "genes differ"),
-    description="Every detectably expressed gene, each on its own. This is differential "
-    "expression: it gives marker genes and the longest lists.",
-    claim=Claim(
-        "gene",
-        ("differs", "differ"),
-        "with the response",
-        (Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}."),),
-    ),
-    answer=answer,
-    cost=_cost,
-    model=_model,
-    formula=lambda design, fit: design.experiment.formula(fit.hidden_factors),
-    plant=_plant,
-    effect="The gene's own change, from the reference to the case or per unit of the response, "
-    "with the covariates held fixed. It is in log2 for counts and log values, and a log2 odds "
-    "ratio for fractions and for values of 0 and 1.",
-)

@@ -1,0 +1,43 @@
+"""Which genes differ? One GLM per gene, with cells, bulk samples or donors as the units."""
+
+from fdrcore.experiment import Settings
+from fdrcore.findings import Finding, via
+from fdrcore.glm.cost import Cost
+from fdrcore.glm.rules.evidence import Claim
+from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
+from fdrcore.questions.base import Question
+from fdrcore.questions.marginal.answering import answer
+from fdrcore.questions.marginal.planting import plant
+from fdrcore.questions.marginal.wording import describe_model
+
+
+def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
+    entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
+    if settings.replicate or (family == "binomial" and not settings.covariates):  # From sums.
+        return Cost(
+            0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 15_000 * genes + 6e7)
+        )
+    return Cost(1 + entries * (2e-7 + 4e-9 * settings.n_splits), int(40 * entries + 1e8))
+
+
+QUESTION = Question(
+    label="Which genes differ?",
+    noun="genes that differ",
+    counted=("gene differs", "genes differ"),
+    description="Every detectably expressed gene, each on its own. This is differential "
+    "expression: it gives marker genes and the longest lists.",
+    claim=Claim(
+        "gene",
+        ("differs", "differ"),
+        "with the response",
+        (Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}."),),
+    ),
+    answer=answer,
+    cost=_cost,
+    model=describe_model,
+    formula=lambda design, fit: design.experiment.formula(fit.hidden_factors),
+    plant=plant,
+    effect="The gene's own change, from the reference to the case or per unit of the response, "
+    "with the covariates held fixed. It is in log2 for counts and log values, and a log2 odds "
+    "ratio for fractions and for values of 0 and 1.",
+)

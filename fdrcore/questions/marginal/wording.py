@@ -1,0 +1,49 @@
+"""The model of each gene, in words."""
+
+from fdrcore.experiment import Settings
+from fdrcore.glm.methods.gene_tests import Z_TEST
+from fdrcore.glm.results import Fit
+from fdrcore.marginal.values import Values
+from fdrcore.prepare import Design
+from fdrcore.text import counted
+
+
+def describe_kind(design: Design, by_cell: bool) -> str:
+    if design.scale.kind == "binary":
+        return "a binomial model" if by_cell else "a negative binomial model of the cells with it"
+    if design.has_counts:
+        kind = "Poisson" if by_cell else "negative binomial"
+        return f"a quasi-likelihood {kind} model of its counts, with depth as the offset"
+    odds = " of its log odds" * (design.scale.kind == "fraction")
+    return f"a linear model{odds}" + ", fitted on the values present" * design.scale.zero_is_missing
+
+
+def describe_anchors(values: Values) -> str:
+    assert values.anchors is not None
+    if values.anchors.all():
+        return "the typical gene"
+    return f"the typical one of {counted(int(values.anchors.sum()), 'control gene')}"
+
+
+def describe_model(design: Design, settings: Settings, fit: Fit) -> str:
+    experiment, values = (
+        design.experiment,
+        Values.of(design.cells, design.screen, design.scale, settings),
+    )
+    kind = describe_kind(design, fit.gene_test == Z_TEST)
+    text = f"We related each of {fit.tested.sum():,} genes to {experiment.described_response}"
+    text += f" by {kind}"
+    text += f", within each {experiment.donor_column}" * experiment.is_paired
+    adjusted = [] if experiment.covariates is None else list(experiment.covariates)
+    if fit.hidden_factors:
+        adjusted.append(
+            f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
+        )
+    text += f", adjusting for {', '.join(adjusted)}" * bool(adjusted) + "."
+    if values.anchors is not None:
+        text += f" Changes were centred on that of {describe_anchors(values)}."
+    if any(getattr(each, "kind", "") == "wild" for each in (*fit.notes, *fit.warnings)):
+        text += " Outlying samples or values were down-weighted."
+    if settings.min_fold_change > 1:
+        text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
+    return text
