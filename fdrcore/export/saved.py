@@ -18,7 +18,7 @@ from fdrcore.experiment import Experiment, Settings
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
-from fdrcore.glm.methods.gene_tests import GENE_TESTS, MODERATED_T
+from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.rules.self_check import LookAlikes
@@ -172,8 +172,9 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     _require(len(result.table) == len(design.names), "the gene table")
-    changes = [text for text in _changes(result, selection["names"]) if text not in design.warnings]
-    design = replace(design, warnings=(*design.warnings, *changes))
+    changes = _changes(result, selection["names"], manifest["version"])
+    new = [text for text in changes if text not in design.warnings]
+    design = replace(design, warnings=(*design.warnings, *new))
     return replace(result, analysis=replace(analysis, design=design))
 
 
@@ -187,7 +188,7 @@ def _design(stored: dict[str, Any], settings: Settings, reader: Reader) -> Desig
     return Design(**own, experiment=Experiment(**described, donors=donors), scale=Scale(**scale))
 
 
-def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
+def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[str]:
     """Where this version would not give the saved list."""
     if set(result.names) != set(saved_names):
         yield (
@@ -196,7 +197,7 @@ def _changes(result: Result, saved_names: list[str]) -> Iterator[str]:
         )
     fit, experiment = result.analysis.fit, result.analysis.design.experiment
     among_samples = experiment.by_donor or experiment.row_noun == "sample"
-    if among_samples and fit.gene_test == MODERATED_T and fit.mirrors_decide and result.names:
+    if version < 3 and among_samples and fit.gene_test and result.names:
         yield (
             "This analysis keeps the list that it was saved with. That version did not look for "
             "repeats, wild samples or hidden factors, so more of it can be false than promised. "

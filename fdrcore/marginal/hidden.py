@@ -5,6 +5,7 @@ The factors come from the residuals, and how far each follows the response from 
 as in RUV-4 and CATE. The constants were tuned on Pickrell's samples: see docs/calibration.md.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,9 @@ class Hidden(NamedTuple):
     inflation: float = 1.0  # Of a z, under labels that change nothing.
     left_in: int = 0  # Factors that follow the response too closely for chance.
     mostly_changed: bool = False  # Whether too few genes are unchanged to allow for any.
+
+    def added_to(self, model: ModelMatrix) -> ModelMatrix:
+        return replace(model, covariates=np.column_stack([model.covariates, self.columns]))
 
 
 class _Genes(NamedTuple):

@@ -71,21 +71,16 @@ def fit_samples(samples: Samples) -> SampleFit:
         moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
     genes = centred(genes.moved(moves), model)
     fits = genes.fit(model)
-    hidden, working = hidden_factors(fits, model, samples.hidden_factors, anchors), fits.working
-    if count := hidden.columns.shape[1]:
-        model = replace(model, covariates=np.column_stack([model.covariates, hidden.columns]))
+    hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
+    if hidden.columns.size:
+        model = hidden.added_to(model)
         fits = centred(genes, model).fit(model)
-        # The halves cannot spare the degrees of freedom, so they get values without the factors.
-        slopes = regress(model, fits.working, fits.weights).coefficients[
-            : model.covariates.shape[1]
-        ]
-        working = fits.working - hidden.columns @ slopes[-count:]
     prior = fits.prior()
     change = _tested(fits, prior, hidden.inflation, 1 + samples.borrowed, counted)
     margin, testable = stdtrit(change.df, 0.975) * change.error, fits.information > 0
     testable &= (fits.df > 0) | (prior.df > 1)
     return SampleFit(
-        change, margin, testable, working, fits.weights, prior, hidden, variances, moves, swaps
+        change, margin, testable, fits.working, fits.weights, prior, hidden, variances, moves, swaps
     )
 
 
@@ -136,11 +131,12 @@ def half_changes(
     """None if a half cannot tell the response from the covariates.
 
     The variance comes from the residuals within the halves, which are independent of both slopes.
+    Each half fits the hidden factors itself, or the two would share an error.
     """
-    parts = [samples.model.take(rows) for rows in halves]
+    parts = [whole.hidden.added_to(samples.model).take(rows) for rows in halves]
     if min(part.df for part in parts) < 0:
         return None
-    lines, squares, df = [], np.zeros(samples.values.shape[1]), -whole.hidden.columns.shape[1]
+    lines, squares, df = [], np.zeros(samples.values.shape[1]), 0
     for part, rows in zip(parts, halves, strict=True):
         values, weights = whole.working[rows], whole.weights[rows]
         lines.append(regress(part, values, weights))

@@ -250,6 +250,15 @@ def test_hidden_factors_are_counted_or_set():
     assert formulas == ["~ SV1 + arm", "~ arm", "~ SV1 + SV2 + arm"]
 
 
+def test_the_mirrors_of_unchanged_genes_stay_symmetric_beside_hidden_factors():
+    fits = [
+        drawn(designs.hidden_batch, seed).select(hidden_factors=3).analysis.fit for seed in range(5)
+    ]
+    assert np.mean([np.mean(fit.mirror()[:, 60:] > 0) for fit in fits]) == pytest.approx(
+        0.5, abs=0.03
+    )
+
+
 def test_a_treatment_that_moves_genes_along_a_factor_is_not_explained_away():
     rng, treated = np.random.default_rng(0), np.arange(12) >= 6
     loadings = rng.normal(0, 0.25, 600) * (np.arange(600) < 400)

@@ -30,7 +30,7 @@ from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare import Design
 from fdrcore.questions.marginal.wording import describe_anchors, describe_kind
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array, dense, two_sides
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
 from fdrcore.text import counted, listed
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES
@@ -39,6 +39,7 @@ from fdrcore.values.screen import control_mask
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
+_MIRRORS_A_SIDE = 30  # See docs/calibration.md.
 _MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the rows.
 
 
@@ -84,7 +85,7 @@ def answer(
         statistics=None if found.statistics is None else found.statistics * tested,
         scores=z_beyond(found.change, least) * tested,
         gene_test=Z_TEST if samples is None else MODERATED_T,
-        mirrors_decide=samples is None or samples.are_cells,
+        mirrors_decide=_mirrors_hold(samples),
         hidden_factors=hidden,
         family=design.family,
         regime="moderate",
@@ -98,6 +99,14 @@ def answer(
     )
 
 
+def _mirrors_hold(samples: Samples | None) -> bool:
+    """Among few samples, genes that move together mislead both halves alike."""
+    if samples is None or samples.are_cells:
+        return True
+    smaller = np.bincount(two_sides(samples.model.y)).min()
+    return bool(smaller >= _MIRRORS_A_SIDE and samples.hidden_factors != 0)
+
+
 def _remark_on_rule(
     settings: Settings, samples: Samples | None, lacks_mirrors: bool, remarks: Remarks
 ) -> None:
@@ -106,10 +115,10 @@ def _remark_on_rule(
             f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
             "from the response. So a test of each gene takes over."
         )
-    elif samples and not samples.are_cells and settings.method == "auto":
+    elif settings.method == "auto" and not _mirrors_hold(samples):
         remarks.note(
-            "Among samples the test of each gene decides, since genes that move together can "
-            "mislead both halves alike. The mirror plots remain as evidence."
+            "The test of each gene decides, and the mirror plots remain as evidence. Mirrors are "
+            f"known to hold from {_MIRRORS_A_SIDE} samples a side, with hidden factors allowed for."
         )
     if settings.hidden_factors not in ("auto", 0) and (samples is None or samples.are_cells):
         remarks.warn(
