@@ -42,8 +42,8 @@ def read_experiment(
     covariates, withheld = read_covariates(obs, settings, y, remarks)
     donor_column, donors, scope = choose_donors(obs, y, settings, row_noun, remarks)
     if response.case_label is not None and not settings.needs.joint:
-        units = pd.Series(donors.codes if donors is not None and settings.replicate else rows)
-        if units.groupby(y).nunique().min() < 2:
+        units = donors.codes if donors is not None and settings.replicate else rows
+        if any(np.ptp(units[y == side]) == 0 for side in (0, 1)):
             withheld, scope = _NO_REPLICATES, "This result is about these cells only."
     return Experiment(
         response=settings.response,

@@ -22,7 +22,7 @@ def value_kind(values: Any) -> ValueKind:
     """The kind of values in a dense, sparse or on-disk matrix. A large one is sampled."""
     if 0 in values.shape:
         return "counts"
-    block = np.nan_to_num(sample_block(values), nan=0, posinf=0, neginf=0)
+    block = zeroed(sample_block(values))
     if block.min() < 0:
         return "scaled"
     if not block.any():
@@ -45,6 +45,11 @@ def value_kind(values: Any) -> ValueKind:
     return "scaled" if _have_unit_variance(block) else "log"
 
 
+def zeroed(block: np.ndarray) -> np.ndarray:
+    """With 0 for what is missing or infinite. That is rare, and slow to look for one by one."""
+    return block if np.isfinite(block).all() else np.nan_to_num(block, posinf=0, neginf=0)
+
+
 def row_noun(values: Any, n_rows: int) -> str:
     """ "sample" for a table whose rows nearly all have the same genes; otherwise "cell".
 
@@ -54,7 +59,7 @@ def row_noun(values: Any, n_rows: int) -> str:
         return "cell"
     block = sample_block(values)
     lacking = missing_values(block)
-    block = np.nan_to_num(block, posinf=0, neginf=0)
+    block = zeroed(block)
     common = ((block != 0) | lacking).mean(axis=0) > 0.95
     if np.abs(block[:, common]).sum() <= 0.9 * np.abs(block).sum():
         return "cell"
@@ -77,7 +82,7 @@ def missing_values(block: np.ndarray) -> np.ndarray:
     if known.min() <= (_LEAST_INTENSITY if is_raw else np.log2(_LEAST_INTENSITY)):
         return lacking
     # A shallow cell's counts per million start high too.
-    some = np.nan_to_num(block[:: max(1, len(block) // 20)], posinf=0, neginf=0)
+    some = zeroed(block[:: max(1, len(block) // 20)])
     if is_raw:
         are_counted = have_equal_totals(some) or are_rescaled_counts(some)
     else:
@@ -109,15 +114,14 @@ def have_equal_totals(block: np.ndarray) -> bool:
 def are_proportions(block: np.ndarray) -> bool:
     """Shares of 1, perhaps with the rare features removed, or percentages."""
     totals = block.sum(axis=1)
-    if block.shape[1] < 3 or not (block % 1).any():
-        return False
-    return bool(totals.max() < 1.01 or np.abs(totals - 100).max() < 1)
+    add_up = totals.max() < 1.01 or np.abs(totals - 100).max() < 1
+    return bool(block.shape[1] >= 3 and add_up and (block % 1).any())
 
 
 def are_intensities(block: np.ndarray) -> bool:
     """Even the smallest value is more than a typical gene's count, or far from the zeros."""
     least = _LARGEST_TYPICAL_COUNT if block.all() else 10 * _LEAST_INTENSITY
-    return bool(block.any() and block[block != 0].min() > least)
+    return bool(block.max(initial=0) > least and block[block != 0].min() > least)
 
 
 def _are_log_intensities(block: np.ndarray) -> bool:

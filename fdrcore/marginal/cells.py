@@ -189,8 +189,9 @@ def _ratio(
         for j in range(p):
             estimate[j] = (rates[0, j] + pad) / (rates[1, j] + pad)
             error[j] = np.sqrt(common[j]) / ((rates[0, j] * first + rates[1, j] * second + 1) * pad)
+            error[j] += ignored[j]
         for j in range(p):
-            estimate[j], error[j] = np.log(estimate[j]), error[j] + ignored[j]
+            estimate[j] = np.log(estimate[j])
         even = np.exp(typical_change(estimate, error) / 2)
     for j in range(p):
         high, low = rates[0, j] / even, rates[1, j] * even

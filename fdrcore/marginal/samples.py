@@ -133,15 +133,17 @@ def half_changes(
     The variance comes from the residuals within the halves, which are independent of both slopes.
     Each half fits the hidden factors itself, or the two would share an error.
     """
-    parts = [whole.hidden.added_to(samples.model).take(rows) for rows in halves]
+    model = whole.hidden.added_to(samples.model)
+    parts = [model.take(rows) for rows in halves]
     if min(part.df for part in parts) < 0:
         return None
     lines, squares, df = [], np.zeros(samples.values.shape[1]), 0
     for part, rows in zip(parts, halves, strict=True):
         values, weights = whole.working[rows], whole.weights[rows]
         lines.append(regress(part, values, weights))
-        squares += np.sum(weights * (values - lines[-1].fitted) ** 2, axis=0)
-        df += (weights > 0).sum(axis=0) - lines[-1].rank
+        left = values - lines[-1].fitted
+        squares += np.einsum("ig,ig->g", weights * left, left)
+        df += part.df if samples.precision is None else (weights > 0).sum(axis=0) - lines[-1].rank
     variance = whole.prior.shrink(squares, np.maximum(df, 0)) + 1e-200
     errors = [np.sqrt(variance / (line.information[-1] + 1e-100)) for line in lines]
     return [

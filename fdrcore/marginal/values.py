@@ -31,8 +31,8 @@ def _anchors(
     screened: pd.DataFrame, scale: Scale, counted: bool, settings: Settings
 ) -> Array | None:
     """The tested genes whose typical one stands for no change. The most variable cannot."""
-    status = screened["status"]
-    tested = (status == TESTED).to_numpy()
+    status = screened["status"].to_numpy()
+    tested = status == TESTED
     if (controls := control_mask(screened, settings)[tested]).any():
         return controls
     are_shares = counted or scale.normalization == "counts" or scale.kind == "binary"

@@ -89,7 +89,10 @@ def check_arguments(adata: "AnnData", settings: Settings) -> None:
         raise InputError(f"The data is empty: {adata.n_obs} cells by {adata.n_vars} features.")
 
 
-def make_plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> Plan:
+def make_plan(
+    adata: "AnnData", settings: Settings, remarks: Remarks, table: pd.DataFrame | None = None
+) -> Plan:
+    """`table` is the catalogue of the genes, if an earlier plan of this matrix made it."""
     regime, method = settings.regime, settings.method
     planning.check_options(
         settings.family,
@@ -104,7 +107,7 @@ def make_plan(adata: "AnnData", settings: Settings, remarks: Remarks) -> Plan:
     matrix = get_matrix(adata, settings.layer)
     if settings.layer is None and matrix.name != "X" and "X" in matrix_names(adata):
         remarks.note(f"'X' holds scaled values, so '{matrix.name}' is used instead.")
-    table = screen.catalogue(matrix.var)
+    table = screen.catalogue(matrix.var) if table is None else table
     obs, lifted = _annotations(adata, matrix, table, settings, remarks)
     response = choose_response(obs, settings, remarks)
     rows = np.flatnonzero(~np.isnan(response.values))

@@ -70,10 +70,12 @@ def _prepare(
     )
     for may_defer in (shared is None and plain, False):
         remarks = Remarks("preparing")
-        plan = make_plan(adata, settings, remarks)
+        plan = make_plan(adata, settings, remarks, (shared or {}).get("catalogue"))
         work = partial(measure, adata, plan, settings, n_jobs, progress, may_defer=may_defer)
         measured = once(shared, "measured", [plan.rows], work)
-        if shared is not None:  # The progress bar that it reports to may be another call's.
+        if shared is not None:
+            shared["catalogue"] = plan.table
+            # The progress bar that it reports to may be another call's.
             measured = replace(measured, expression=replace(measured.expression, tick=no_tick))
         for finding in (*measured.remarks.notes, *measured.remarks.warnings):
             remarks.add(finding)
@@ -134,8 +136,8 @@ def _design(
         experiment = gate(experiment, as_labels(labels), values, remarks, measured.kept)
     design = Design(
         X=X,
-        experiment=experiment.take(held),
-        cells=cells.iloc[held],
+        experiment=experiment if len(held) == len(y) else experiment.take(held),
+        cells=cells if len(held) == len(y) else cells.iloc[held],
         n_cells=len(y),
         n_case=int(y.sum()) if experiment.has_groups else None,
         genes=genes,

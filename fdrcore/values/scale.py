@@ -20,6 +20,7 @@ from fdrcore.io.values import (
     missing_values,
     unlog,
     value_kind,
+    zeroed,
 )
 from fdrcore.runtime.arrays import dense
 
@@ -73,7 +74,7 @@ def choose_scale(
     """
     kind, wanted, base = value_kind(sample), settings.normalize, settings.log_base
     raw = dense(sample[:: max(1, sample.shape[0] // 100)])
-    values = np.nan_to_num(raw, posinf=0, neginf=0)
+    values = zeroed(raw)
     narrow = values.shape[1] + dropped < MIN_PROFILE_WIDTH
     kind = "normalized" if has_gaps and kind == "counts" else kind
     if base is not None:

@@ -1,6 +1,7 @@
 """Choose the genes to test. Of the response it sees only the groups' sizes, so the FDR holds."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ ANNOTATION = "used as an annotation"
 
 _VARIABLE_GENES = 500
 _COUNTS_A_SAMPLE = 10  # In as many samples as the smaller group has, much as edgeR asks.
-_SPIKE_IN = r"ercc[-_. ]?\d{5}"  # ERCC1 is a gene.
+_SPIKE_IN = re.compile(r"ercc[-_. ]?\d{5}", re.IGNORECASE)  # ERCC1 is a gene.
 _MITOCHONDRIAL = r"mt[-:._]"
 # RPS6KA1 is a kinase, and MRPL3 belongs to the mitochondrial ribosome: neither matches.
 _RIBOSOMAL = r"rp[sl]\d+(?:[axy]\d?|l\d?|al)?$|rplp\d$|rpsa$"
@@ -221,11 +222,11 @@ def _controls(table: pd.DataFrame, settings: Settings, remarks: Remarks) -> np.n
     controls = control_mask(table, settings)
     if settings.needs.joint or controls.any():
         return controls
-    if len(spikes := table["feature"][table["feature"].str.match(_SPIKE_IN, case=False)]):
+    if spikes := list(filter(_SPIKE_IN.match, table["feature"].tolist())):
         remarks.note(
             f"{counted(len(spikes), 'row')} named like ERCC spike-ins are treated as genes. If "
             "most genes may move one way, and the spike-ins were added in step with cell number, "
-            f"let them set what 'no change' means{via('control_genes', spikes.iloc[0][:5] + '*')}."
+            f"let them set what 'no change' means{via('control_genes', spikes[0][:5] + '*')}."
         )
     return controls
 

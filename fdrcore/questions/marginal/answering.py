@@ -258,7 +258,5 @@ def _status(
                     "marks them all.",
                     "missing",
                 )
-    status[control_mask(design.screen, settings)[design.screen["status"] == TESTED]] = (
-        "control gene"
-    )
+    status[control_mask(design.genes, settings)] = "control gene"
     return status.astype(str)
