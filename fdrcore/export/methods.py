@@ -119,20 +119,12 @@ def _selection(result: Result) -> list[str]:
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method]:
         sentences.append("The pooled test was used because too few splits selected any gene.")
+    experiment = result.analysis.design.experiment
+    rows, column = f"{experiment.row_noun}s", experiment.donor_column
     if fit.by_replicate and fit.gene_test:
-        sentences.append(
-            f"Cells were merged by '{result.analysis.design.experiment.donor_column}', "
-            "and those were the units."
-        )
+        sentences.append(f"{rows.capitalize()} were merged by {column}, and those were the units.")
     elif fit.by_replicate:
-        replicate = result.analysis.design.experiment.donor_column
-        sentences.append(
-            f"All cells of one '{replicate}' were kept in the same half of each split."
-        )
+        sentences.append(f"All {rows} of one {column} were kept in the same half of each split.")
     else:
-        sentences.append(
-            f"{result.analysis.design.experiment.row_noun.capitalize()}s were treated as "
-            "independent observations."
-        )
-    noun = result.analysis.design.experiment.row_noun
-    return [*(call_rows(each, noun) for each in sentences), result.summary]
+        sentences.append(f"{rows.capitalize()} were treated as independent observations.")
+    return [*sentences, result.summary]

@@ -23,6 +23,9 @@ def regress(model: ModelMatrix, values: Array, weights: Array) -> Regression:
     columns = np.column_stack([model.covariates, model.tested])
     (n, k), blocks, members = columns.shape, model.blocks, model.members
     columns = columns - (members @ columns / members.sum(axis=1)[:, None])[blocks]
+    # Of a covariate that the blocks determine, only rounding is left. Covariates are of size one.
+    first = model.covariates.shape[1]
+    columns[:, :first] *= np.abs(columns[:, :first]).max(axis=0) > 1e-7
     # The blocks' intercepts are absorbed, so that many pairs cost little.
     totals, weighted = members @ weights, weights * values
     shares = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
@@ -38,7 +41,7 @@ def regress(model: ModelMatrix, values: Array, weights: Array) -> Regression:
     right = columns.T @ weighted - np.einsum("bjg,bg->jg", sums, means)
     coefficients, pivots = _eliminate(gram, right, floors)
     intercepts = means - np.einsum("bjg,jg->bg", centres, coefficients)
-    pivots, first = pivots + np.zeros_like(right), model.covariates.shape[1]
+    pivots = pivots + np.zeros_like(right)
     roots = np.sqrt(np.where(pivots[first:] > 0, pivots[first:], np.inf))
     return Regression(
         coefficients,

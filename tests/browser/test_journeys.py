@@ -50,7 +50,8 @@ def test_an_unlabelled_10x_folder_gives_named_markers_and_a_report(page, clicks,
     page.get_by_text("Next: find clusters").click()
     page.get_by_role("textbox", name="cluster 1 (200)").click()
     page.keyboard.type("B cells\n")
-    expect(page.locator(".js-plotly-plot")).to_contain_text("B cells")
+    # The old map stays for a moment beside the new one.
+    expect(page.locator(".js-plotly-plot").filter(has_text="B cells")).to_be_visible()
     button(page, "find_markers").click()
     wait_for_result(page)
     expect(page.locator(".js-plotly-plot")).to_contain_text("BCELL")

@@ -41,3 +41,14 @@ def test_a_column_that_the_weights_leave_nothing_of_has_no_information():
     model = ModelMatrix(y[:, None], np.empty((6, 0)), np.zeros(6, int))
     line = regress(model, np.arange(6.0)[:, None], y[:, None])
     assert (line.information, line.coefficients, line.rank) == (0, 0, 1)
+
+
+def test_a_covariate_that_the_pairs_determine_but_for_rounding_takes_nothing():
+    rng, y, pairs = np.random.default_rng(0), np.arange(8) % 2.0, np.arange(8) // 2
+    age, values = pairs[:, None] + 1e-15 * rng.normal(size=(8, 1)), rng.normal(size=(8, 5))
+    found, expected = (
+        regress(ModelMatrix(y[:, None], covariates, pairs), values, np.ones((8, 1)))
+        for covariates in (age, age[:, :0])
+    )
+    np.testing.assert_allclose(found.fitted, expected.fitted)
+    np.testing.assert_array_equal(found.rank, expected.rank)
