@@ -40,6 +40,7 @@ CONTROLS = {
     "categorical": "Read as groups",
     "numeric": "Read as amounts",
     "control_genes": "Control genes",
+    "interaction": "Does the effect differ by",
     "hidden_factors": "Hidden factors",
     "top_genes": "Most variable genes to test",
     "min_detected": "Least share of cells with the gene",

@@ -51,6 +51,7 @@ def select_genes(
         Whether the labels came from clustering these cells. By default, judged by the name.
     case, reference
         One label or several. With only one of them given, the other is all remaining groups.
+        With neither, the marginal question tests three or more groups for any difference.
     layer
         "X", "raw" or a layer. By default `.X`, unless that is scaled and `.raw` or a layer is
         not. The matrix used is recorded in `.uns[key_added]["params"]["matrix"]`.
@@ -65,7 +66,7 @@ def select_genes(
     progress
         Called as `progress(done, total)`. By default, long work shows a progress bar.
     **settings
-        Any other option of `fdrcore.Settings`, such as `replicate`, `covariates` or `top_genes`.
+        Any other option of `fdrcore.Settings`, such as `replicate`, `covariates` or `interaction`.
 
     Returns
     -------
@@ -80,7 +81,7 @@ def select_genes(
         and `log2_fold_change`; missing where a gene was not tested.
     `.uns[key_added]`
         `names` (strongest first), `table` (with genes that only `.raw` holds), `summary`,
-        `scope`, `model`, `formula`, `notes`, `warnings`, `params` and `version`.
+        `scope`, `indistinct`, `model`, `formula`, `notes`, `warnings`, `params` and `version`.
     `.uns["{key_added}_rank_genes_groups"]`
         For the marginal question of groups: the same, as `scanpy.tl.rank_genes_groups` writes it.
     `.obsm["{key_added}_programmes"]`

@@ -8,8 +8,16 @@ from typing import Any
 from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
 from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
 from benchmarks.study.experiments import DESIGNS, Simulated
+from benchmarks.study.factorials import (
+    FACTORIALS,
+    CellTypesByArm,
+    GroupsOfCells,
+    GroupsOfSamples,
+    SimulatedFactorial,
+)
 from benchmarks.study.questions import (
     ByProgramme,
+    CutBesideAType,
     CutPopulation,
     Screened,
     ThinnedCells,
@@ -310,6 +318,50 @@ def _clusters() -> Iterator[Cell]:
             yield Cell("clusters", title, CutPopulation(population, leiden), 20)
         title = f"{population or 'one strong programme'}, k-means, the two farthest clusters"
         yield Cell("clusters", title, CutPopulation(population, False, ends=True), 20)
+    for population in ("T cells", "monocytes", "sorted NK cells"):
+        for leiden in (False, True):
+            title = f"{population} beside a distinct type, {'Leiden' if leiden else 'k-means'}"
+            yield Cell("clusters", title, CutBesideAType(population, leiden), 20)
+
+
+def _rare_groups() -> Iterator[Cell]:
+    for population, prefix in (("blood", ""), ("mixture", "held out: ")):
+        for cells in (10, 25, 50):
+            design = ThinnedCells(population, 1000, 200, 0.1, share=cells / 1000)
+            title = f"{prefix}{cells} of 1,000 {'blood' if not prefix else 'mixed'} cells"
+            yield Cell("rare_groups", f"{title}, 200 genes x 0.1", design, 30)
+            yield Cell("rare_groups", f"{title}, no change", replace(design, n_signals=0), 40)
+
+
+def _factorials() -> Iterator[Cell]:
+    for name in FACTORIALS:
+        yield Cell("factorials", name, SimulatedFactorial(name), 100)
+
+
+def _real_factorials() -> Iterator[Cell]:
+    tumour = GroupsOfCells("glioblastoma", n_signals=20)
+    uneven = GroupsOfCells("mixture", (900, 400, 200, 100, 20), fold=0.3)
+    by_type = CellTypesByArm("sorted cells", "subpop")
+    designs: dict[str, Any] = {
+        "4 groups of 400 T cells, 100 genes x 0.55": GroupsOfCells(),
+        "the same, one group half as deep": GroupsOfCells(depth=0.5),
+        "the same, no change": GroupsOfCells(depth=0.5, n_signals=0),
+        "5 groups of 900 to 20 mixed cells, 100 genes x 0.3": uneven,
+        "the same groups, no change": replace(uneven, n_signals=0),
+        "held out: 4 groups of glioblastoma cells, 20 of 300 genes": tumour,
+        "2 arms by 4 cell types, 100 genes x 0.35 in one": CellTypesByArm(depth=0.5),
+        "the same types, main effects only": CellTypesByArm(n_signals=0, depth=0.5),
+        "held out: 2 arms by 5 sorted types": by_type,
+        "held out: the same, main effects only": replace(by_type, n_signals=0),
+    }
+    for title, design in designs.items():
+        yield Cell("factorial_cells", title, design, 40)
+    for sizes, crossed in (((4,) * 3, False), ((2, 2, 2), False), ((5,) * 4, True)):
+        title = "two by two, 5 each" if crossed else f"groups of {', '.join(map(str, sizes))}"
+        design = GroupsOfSamples(sizes, crossed)
+        yield Cell("factorial_samples", title, design, 20)
+        without = "main effects only" if crossed else "no change"
+        yield Cell("factorial_samples", f"{title}, {without}", replace(design, n_signals=0), 30)
 
 
 def all_cells() -> list[Cell]:
@@ -333,5 +385,8 @@ def all_cells() -> list[Cell]:
         _bulk,
         _by_programme,
         _clusters,
+        _rare_groups,
+        _factorials,
+        _real_factorials,
     )
     return [cell for part in parts for cell in part()]

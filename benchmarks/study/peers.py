@@ -30,6 +30,21 @@ fdr <- matrix(1, length(keep), 2)
 fdr[keep, ] <- cbind(p.adjust(ql$table$PValue, "BH"), p.adjust(voomed$p.value[, "y"], "BH"))
 cat(fdr)
 """
+_F_TEST = """
+null <- if (nlevels(block) > 1) model.matrix(~ block) else matrix(1, length(y))
+design <- cbind(null, model.matrix(~ factor(y))[, -1])
+if (CROSSED) {
+  null <- design
+  design <- model.matrix(~ block * factor(y))
+}
+counts <- DGEList(values)
+keep <- filterByExpr(counts, design)
+counts <- calcNormFactors(counts[keep, , keep.lib.sizes = FALSE])
+fit <- glmQLFit(estimateDisp(counts, design), design, robust = TRUE)
+fdr <- rep(1, length(keep))
+fdr[keep] <- p.adjust(glmQLFTest(fit, coef = (ncol(null) + 1):ncol(design))$table$PValue, "BH")
+cat(fdr)
+"""
 _LOGS = """
 fit <- suppressWarnings(lmFit(values, design))
 fits <- list(eBayes(fit), eBayes(fit, trend = TRUE, robust = TRUE))
@@ -47,6 +62,18 @@ def wilcoxon(counts: Array, totals: Array, y: Array) -> Array:
 def bulk_tools(counts: Array, y: Array, blocks: Array) -> dict[str, Array]:
     edger, voom = _in_r(_COUNTS, counts, y, blocks).reshape(2, -1) <= 0.1
     return {"edgeR": edger, "voom": voom}
+
+
+def kruskal_wallis(counts: Array, totals: Array, codes: Array) -> Array:
+    shares = counts / totals[:, None]
+    p = stats.kruskal(*(shares[codes == code] for code in np.unique(codes))).pvalue
+    return stats.false_discovery_control(np.nan_to_num(p, nan=1)) <= 0.1
+
+
+def edger_f_test(counts: Array, groups: Array, blocks: Array, *, crossed: bool) -> Array:
+    """Of the groups within the blocks; if `crossed`, of their interaction."""
+    code = _F_TEST.replace("CROSSED", str(crossed).upper())
+    return _in_r(code, counts, groups, blocks) <= 0.1
 
 
 def limma(logs: Array, y: Array) -> dict[str, Array]:

@@ -25,6 +25,7 @@ POPULATIONS = {
     "stimulated B cells": ("kang_b_8donors", "condition", "stim"),
     "sorted cells": ("zheng_sorted", "subpop", ""),
     "sorted NK cells": ("zheng_sorted", "subpop", "NK cell"),
+    "blood": ("pbmc_clusters", "cell_type", ""),
     "glioblastoma": ("glioblastoma_panobinostat", "condition", ""),
 }
 
@@ -44,7 +45,7 @@ class ThinnedCells:
     peer: bool = True
 
     def records(self, seed: int) -> Records:
-        rng, counts = np.random.default_rng(seed), _population(self.population)[0]
+        rng, counts = np.random.default_rng(seed), population(self.population)[0]
         counts = counts[rng.permutation(counts.shape[0])[: self.n]].toarray()
         y = rng.random(self.n) if self.numeric else (np.arange(self.n) < self.share * self.n) * 1.0
         true = rng.choice(np.flatnonzero((counts > 0).mean(axis=0) > 0.05), self.n_signals, False)
@@ -67,7 +68,7 @@ class Screened:
     among: int  # The most variable genes, from which the true ones are drawn; 0 for all.
 
     def records(self, seed: int) -> Records:
-        rng, counts = np.random.default_rng(seed), _population(self.population)[0]
+        rng, counts = np.random.default_rng(seed), population(self.population)[0]
         counts, y = (
             counts[rng.permutation(counts.shape[0])[: self.n]].toarray(),
             np.arange(self.n) % 2.0,
@@ -97,7 +98,7 @@ class ThinnedDonors:
     peer: bool = True
 
     def records(self, seed: int) -> Records:
-        rng, (counts, obs) = np.random.default_rng(seed), _population(self.population)
+        rng, (counts, obs) = np.random.default_rng(seed), population(self.population)
         donors = rng.permutation(8)[pd.factorize(obs["donor"])[0]]
         samples = 2 * donors + rng.integers(2, size=len(donors)) if self.paired else donors
         kept = samples < 2 * self.each
@@ -152,13 +153,12 @@ class CutPopulation:
                 rng.lognormal(0, 1, 400) * activity * rng.lognormal(0, 0.3, (800, 1))
             )
         else:
-            counts = _population(self.population)[0]
+            counts = population(self.population)[0]
             counts = counts[
                 rng.permutation(counts.shape[0])[: min(1000, counts.shape[0] * 3 // 4)]
             ].toarray()
-        logs = np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True))
-        points = components(logs[:, np.argsort(-logs.var(axis=0))[:500]])
-        labels = self._cluster(points, rng)
+        points = _points(counts)
+        labels = _cluster(points, rng, self.leiden, 2 + self.ends)
         case, reference = rng.choice(labels), None
         if self.ends:
             order = pd.Series(points[:, 0]).groupby(labels).mean().sort_values().index
@@ -179,22 +179,53 @@ class CutPopulation:
         lists = {"fdrcore": gated.selection.mask, "without the test": plain.selection.mask}
         return [record(name, mask, np.zeros(len(mask), bool)) for name, mask in lists.items()]
 
-    def _cluster(self, points: Array, rng: np.random.Generator) -> Array:
-        import scanpy
-        from sklearn.cluster import KMeans
 
-        if not self.leiden:
-            return KMeans(
-                int(rng.integers(2 + self.ends, 5)), n_init=2, random_state=0
-            ).fit_predict(points)
-        cells = AnnData(points)
-        scanpy.pp.neighbors(cells, use_rep="X", transformer="sklearn")
-        scanpy.tl.leiden(cells, flavor="igraph", n_iterations=2)
-        return cells.obs["leiden"].astype(int).to_numpy()
+@dataclass(frozen=True)
+class CutBesideAType:
+    """A third of one real population is made a type of its own, and the rest is cut in pieces.
+
+    The markers of a piece are true only if they set the new type apart.
+    """
+
+    population: str
+    leiden: bool
+
+    def records(self, seed: int) -> Records:
+        rng, counts = np.random.default_rng(seed), population(self.population)[0]
+        counts = counts[rng.permutation(counts.shape[0])[:1200]].toarray()
+        is_new = np.arange(len(counts)) % 3 == 0
+        true = rng.choice(np.argsort(-(counts > 0).sum(axis=0))[:400], 100, False)
+        thin_genes(counts, true, 1.0 * is_new, 0.1, rng)
+        labels = np.full(len(counts), 99)
+        labels[~is_new] = _cluster(_points(counts[~is_new]), rng, self.leiden, 2)
+        case, records = rng.choice(labels[~is_new]), []
+        for name, clustered in (("fdrcore", True), ("without the test", False)):
+            tested, mask = _select(
+                counts, labels, seed, question="marginal", case=case, clustered=clustered
+            )
+            records.append(record(name, mask, np.isin(tested, true)))
+        return records
+
+
+def _points(counts: Array) -> Array:
+    logs = np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True))
+    return components(logs[:, np.argsort(-logs.var(axis=0))[:500]])
+
+
+def _cluster(points: Array, rng: np.random.Generator, leiden: bool, fewest: int) -> Array:
+    import scanpy
+    from sklearn.cluster import KMeans
+
+    if not leiden:
+        return KMeans(int(rng.integers(fewest, 5)), n_init=2, random_state=0).fit_predict(points)
+    cells = AnnData(points)
+    scanpy.pp.neighbors(cells, use_rep="X", transformer="sklearn")
+    scanpy.tl.leiden(cells, flavor="igraph", n_iterations=2)
+    return cells.obs["leiden"].astype(int).to_numpy()
 
 
 @cache
-def _population(name: str) -> tuple[Any, pd.DataFrame]:
+def population(name: str) -> tuple[Any, pd.DataFrame]:
     file, column, label = POPULATIONS[name]
     adata = real_data(f"{file}.h5ad")
     rows = np.flatnonzero((adata.obs[column] == label) | (not label))

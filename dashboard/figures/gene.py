@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 from dashboard.figures.style import (
     BLUE,
     GREY,
-    ORANGE,
     SERIES,
     category_axis,
     compact,
@@ -56,8 +55,8 @@ def by_response(cells: pd.DataFrame, response: str, title: str) -> go.Figure:
     return figure([points], title, response)
 
 
-def by_donor(means: pd.DataFrame, groups: tuple[str, str] | None, title: str) -> go.Figure:
-    looks = ((BLUE, "circle"), (ORANGE, "diamond"))
+def by_donor(means: pd.DataFrame, groups: tuple[str, ...] | None, title: str) -> go.Figure:
+    looks = zip(cycle(SERIES), cycle(("circle", "diamond", "square")))
     parts = [(name, means[means["group"] == name]) for name in groups] if groups else [("", means)]
     traces = [
         go.Scatter(

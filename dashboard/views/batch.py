@@ -15,11 +15,8 @@ _LEADING = 8
 
 def show(batch: BatchResult) -> None:
     results, first = batch.results, next(iter(batch.results.values()))
-    withheld = sum(bool(result.analysis.fit.withheld) for result in results.values())
-    st.markdown(
-        _verdict(batch)
-        + f" Not shown to be distinct from a neighbour: {withheld}." * bool(withheld)
-    )
+    tied = "; ".join(map(", ".join, batch.indistinct))
+    st.markdown(_verdict(batch) + f" Not shown to be distinct: {plain(tied)}." * bool(tied))
     dots = marker_dots(batch) if batch.by is None else None
     if dots is not None and len(dots):
         chart(dot_plot(dots), "batch", clickable=True)

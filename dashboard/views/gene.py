@@ -55,11 +55,7 @@ def _plots(shown: Shown, name: str) -> None:
     analysis, design = shown.analysis, shown.analysis.design
     adata = shown.run.dataset.adata if shown.run.dataset else None
     cells = gene_values(analysis, name, adata)
-    groups = (
-        (str(design.experiment.reference_label), design.experiment.case_label)
-        if design.experiment.case_label
-        else None
-    )
+    groups = design.experiment.conditions if design.experiment.has_groups else None
     noun = design.experiment.row_noun
     left, middle, right = st.columns(3, gap="medium")
     with left:
@@ -88,7 +84,7 @@ def _plots(shown: Shown, name: str) -> None:
     _donors(donor_means(design, name), groups, design.scale.label, noun)
 
 
-def _donors(means: pd.DataFrame, groups: tuple[str, str] | None, title: str, noun: str) -> None:
+def _donors(means: pd.DataFrame, groups: tuple[str, ...] | None, title: str, noun: str) -> None:
     if not means.empty:
         st.subheader("By donor", anchor=False)
         chart(figures.by_donor(means, groups, title), "by_donor")

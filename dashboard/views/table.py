@@ -20,6 +20,7 @@ COLUMNS = {
     "feature": ("Gene", None),
     "selected": ("Selected", None),
     "direction": ("Direction", None),
+    "shape": ("Shape", None),
     "effect": ("Effect", "%.2f"),
     "log2_fold_change": ("log2 fold", "%.2f"),
     "interval": ("95% interval", None),
@@ -76,14 +77,16 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     shown["direction"] = np.where(
         result.opposed[table.index], table["direction"] + f" {OPPOSED}", table["direction"]
     )
-    if (ends := table.filter(regex="_(low|high)$")).size:
+    if "shape" in shown:
+        del shown["direction"]
+    if (ends := table.filter(regex="^(effect|log2_fold_change)_(low|high)$")).size:
         shown["interval"] = np.array([f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy()])
         shown["interval"] = np.where(
             table["status"] == "tested", shown["interval"], table["status"]
         )
-        del shown["direction"]
-        if "log2_fold_change" in shown:  # It is the effect.
-            del shown["effect"]
+        shown.pop("direction", None)
+    if "q_value" in shown and "log2_fold_change" in shown:  # It is the effect.
+        del shown["effect"]
     if "q_value" in shown and result.analysis.fit.by_replicate:  # That is the donors' own.
         shown.pop("pseudobulk_fdr", None)
     if "donors_agreeing" in shown:

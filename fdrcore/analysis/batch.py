@@ -64,6 +64,11 @@ class BatchResult:
         return table
 
     @property
+    def indistinct(self) -> list[tuple[str, ...]]:
+        """For labels from clustering: the sets of clusters that are not shown to be distinct."""
+        return list(dict.fromkeys(each for it in self.results.values() for each in it.indistinct))
+
+    @property
     def summary(self) -> pd.DataFrame:
         """One row per label, the skipped ones last with the reason. `cells` are the label's own."""
         rows: list[tuple[str, int | None, int | None, str, str]] = [

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.programmes import best_units, programme_table, scores
+from fdrcore.analysis.shapes import factorial_help
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, gene_table
 from fdrcore.errors import InputError, calling_rows
@@ -104,6 +105,11 @@ class Result:
         return self.selection.verdict.summary(self.analysis.design.doubt)
 
     @property
+    def indistinct(self) -> list[tuple[str, ...]]:
+        """For labels from clustering: the sets of clusters that are not shown to be distinct."""
+        return list(self.analysis.design.experiment.indistinct)
+
+    @property
     def is_promised(self) -> bool:
         """Internal: whether the verdict promises the error rate."""
         return not (self.selection.verdict.doubt() or self.analysis.design.doubt)
@@ -137,6 +143,7 @@ class Result:
     def column_help(self) -> dict[str, str]:
         """Internal: what each column means for this question."""
         meanings = COLUMN_HELP | {"effect": self.analysis.question.effect}
+        meanings |= factorial_help(self.analysis.design)
         return {
             name: call_rows(text, self.analysis.design.experiment.row_noun)
             for name, text in meanings.items()
@@ -146,14 +153,14 @@ class Result:
     def opposed(self) -> pd.Series:
         """Internal: the genes whose direction in the joint model opposes their own change."""
         table = self.table
+        if self.analysis.fit.gene_test:
+            return table["selected"] & False
         own = (
             table["correlation"]
             if "correlation" in table
             else table["mean_case"] - table["mean_reference"]
         )
-        return (
-            (table["effect"] * own < 0) & table["selected"] & (self.analysis.fit.gene_test is None)
-        )
+        return (table["effect"] * own < 0) & table["selected"]
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -210,7 +217,7 @@ def fit_design(
         )
         fitted = replace(
             fitted,
-            claim=question.claim,
+            claim=question.claim(design.experiment),
             withheld=design.experiment.withheld,
             notes=notes,
             warnings=warnings,

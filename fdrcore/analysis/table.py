@@ -1,9 +1,12 @@
 """The gene table: the selection, joined to what each gene does on its own."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.programmes import by_gene
+from fdrcore.analysis.shapes import PER_GROUP, effect_name, factorial_columns
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.prepare.design import Design
 
@@ -16,6 +19,8 @@ COLUMN_HELP = {
     "programme": "The set of genes that it belongs to, named after the truest of them.",
     "direction": "Whether more of the gene points to the case group, or to a higher response "
     "(up). It is the sign of the effect, which can differ from that of the fold change.",
+    "peak": "The group in which the gene is highest.",
+    "shape": "How the gene changes across the groups. This describes, and is not tested.",
     "effect": "Its meaning depends on the question.",
     "effect_low": "The lower end of the effect's 95% interval.",
     "effect_high": "The upper end of the effect's 95% interval.",
@@ -31,6 +36,8 @@ COLUMN_HELP = {
     "reference group, for this gene alone. 1 means twice as much.",
     "log2_fold_change_low": "The lower end of its 95% interval, which ignores the selecting.",
     "log2_fold_change_high": "The upper end of its 95% interval, which ignores the selecting.",
+    "auc": "How well the gene picks out the case: the chance that a case cell has more of it than "
+    "a reference cell. 0.5 is no better than a guess.",
     "pct_case": "The percentage of case cells in which the gene is detected.",
     "pct_reference": "The percentage of reference cells in which the gene is detected.",
     "mean_case": "The mean of the analysed values in the case group.",
@@ -48,19 +55,25 @@ COLUMN_HELP = {
 
 
 def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
+    experiment = design.experiment
     found = selection.table if design.programmes is None else by_gene(selection, design)
     columns = dict(design.genes.items()) | dict(found.items())
+    columns |= factorial_columns(fit, design)
     if fit.margins is not None:
-        name = "log2_fold_change" if "log2_fold_change" in columns else "effect"
+        name = effect_name(design)
         ends = {
             "": fit.effects,
             "_low": fit.effects - fit.margins,
             "_high": fit.effects + fit.margins,
         }
+        if (
+            len(experiment.groups) or len(experiment.strata) > 2
+        ):  # The largest has no plain interval.
+            ends = {"": fit.effects}
         columns |= {name + end: values for end, values in ends.items()}
         if design.scale.zero_is_missing:  # No change was measured, which is not a change of 0.
             unknown = fit.margins == 0
-            for each in {"effect", name, f"{name}_low", f"{name}_high"}:
+            for each in {"effect", *(name + end for end in ends)}:
                 columns[each] = np.where(unknown, np.nan, columns[each])
             if "pct_case" in columns:
                 seen = [unknown & (columns[f"pct_{side}"] == 0) for side in ("reference", "case")]
@@ -70,5 +83,8 @@ def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
         columns["donors_agreeing"] = np.select(
             [effect > 0, effect < 0], [columns["donors_up"], columns["donors_down"]], 0
         )
-    table = pd.DataFrame({name: columns[name] for name in COLUMN_HELP if name in columns})
+    # The groups' own columns go before the status, the changes first.
+    own = sorted(filter(re.compile(PER_GROUP).match, columns), key=lambda name: name[0] == "m")
+    *before, last = (name for name in COLUMN_HELP if name in columns)
+    table = pd.DataFrame({name: columns[name] for name in (*before, *own, last)})
     return table.sort_values("rank", kind="stable")

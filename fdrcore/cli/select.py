@@ -152,7 +152,8 @@ def _describe_batch(batch: "BatchResult", q: float) -> list[str]:
     verdicts = [f"{label}: {result.summary}" for label, result in batch.results.items()]
     scopes = dict.fromkeys(result.analysis.scope for result in batch.results.values())
     apart = f"The false discovery rate of {q:g} is set for each list on its own."
-    return [summary.to_string(index=False), *verdicts, apart, *scopes]
+    tied = [f"Not shown to be distinct: {', '.join(labels)}" for labels in batch.indistinct]
+    return [summary.to_string(index=False), *verdicts, *tied, apart, *scopes]
 
 
 def _show(args: argparse.Namespace, lines: list[str], paths: list[Path]) -> None:

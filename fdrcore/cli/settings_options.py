@@ -56,7 +56,7 @@ _SECTIONS = {
             "the labels came from clustering these cells (default: judged by the column's name)",
             action=argparse.BooleanOptionalAction,
         ),
-        "case": _repeated("the group of interest", "LABEL"),
+        "case": _repeated("the group of interest (marginal: without one, all groups)", "LABEL"),
         "reference": _repeated("its comparison (default: the rest)", "LABEL"),
         "subset": _repeated("keep only these cells", "COLUMN=VALUE", type=_condition),
         "covariates": _repeated("adjust for this column", "COLUMN"),
@@ -77,6 +77,10 @@ _SECTIONS = {
             "marginal: test for a change beyond this ratio (default: 1)",
             metavar="RATIO",
             type=float,
+        ),
+        "interaction": _flag(
+            "marginal: ask whether the response's effect differs between the groups of this column",
+            metavar="COLUMN",
         ),
         "control_genes": _flag(
             "marginal: features known not to change, such as 'ERCC-*'; can be repeated",

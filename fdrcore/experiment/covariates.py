@@ -4,8 +4,10 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 
 from fdrcore.errors import InputError
+from fdrcore.experiment.feasibility import confounded
 from fdrcore.experiment.labels import (
     MAX_GROUPS,
     are_codes,
@@ -15,6 +17,7 @@ from fdrcore.experiment.labels import (
     holds_numbers,
     is_constant_within,
 )
+from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.response import as_numbers
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
@@ -25,18 +28,23 @@ Column: TypeAlias = np.ndarray | pd.Categorical
 
 
 def read_covariates(
-    obs: pd.DataFrame, settings: Settings, y: np.ndarray, remarks: Remarks
+    obs: pd.DataFrame, settings: Settings, asked: Experiment, remarks: Remarks
 ) -> tuple[pd.DataFrame | None, str | None]:
     """The covariates, and why nothing may be selected if they determine the response."""
     kept: dict[str, Column] = {}
     withheld = None
     for name in settings.covariates:
+        if name == asked.interaction:  # The model has it already.
+            continue
         if column_of(obs, name).nunique() < 2:
             remarks.note(f"The covariate '{name}' is the same in every cell: not used.")
             continue
-        column = _read(obs, name, settings, y, remarks)
-        if not _determine(kept | {name: column}, y):
+        column = _read(obs, name, settings, asked.y, remarks)
+        if not _determine(kept | {name: column}, asked):
             kept[name] = column
+        elif asked.factorial and name != settings.replicate:
+            codes = pd.factorize(column)[0]
+            raise confounded(asked, asked.factorial.conditions, codes, name, "covariates")
         elif settings.needs.joint or name != settings.replicate:
             withheld = _confounded(name, settings, remarks)
     if not kept:
@@ -89,10 +97,15 @@ def _read(
     return labels
 
 
-def _determine(covariates: dict[str, Column], y: np.ndarray) -> bool:
-    columns = fixed_columns(covariates, len(y), rows_per_level=1)  # Orthogonal.
-    centred = y - y.mean()
-    return bool(np.sum((centred @ columns) ** 2) / len(y) > (1 - 1e-6) * (centred @ centred))
+def _determine(covariates: dict[str, Column], asked: Experiment) -> bool:
+    """Whether they leave nothing of some combination of the tested columns."""
+    table, tested = pd.DataFrame(covariates), asked.y[:, None]
+    if factorial := asked.factorial:
+        table = pd.concat([table, pd.DataFrame(factorial.main_effects)], axis=1, ignore_index=True)
+        tested = factorial.tested
+    known = fixed_columns(table, len(tested), rows_per_level=1) / np.sqrt(len(tested))
+    overlap = known.T @ orth(tested - tested.mean(axis=0))
+    return bool(np.linalg.norm(overlap, 2) ** 2 > 1 - 1e-6)
 
 
 def _confounded(name: str, settings: Settings, remarks: Remarks) -> str:

@@ -14,6 +14,7 @@ from fdrcore.experiment.labels import (
     is_plain,
     words,
 )
+from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.text import counted
@@ -55,11 +56,19 @@ def _is_named(name: str, pattern: str) -> bool:
     return bool(re.search(rf"\b({pattern})(id)?\b", words(name))) and not describes_a_sample(name)
 
 
+def donor_column_of(obs: pd.DataFrame, y: np.ndarray, settings: Settings) -> str | None:
+    others = (
+        obs.drop(columns=[settings.interaction], errors="ignore") if settings.interaction else obs
+    )
+    return settings.replicate or settings.donor or _spot(others, y)
+
+
 def choose_donors(
-    obs: pd.DataFrame, y: np.ndarray, settings: Settings, row_noun: str, remarks: Remarks
+    obs: pd.DataFrame, asked: Experiment, settings: Settings, remarks: Remarks
 ) -> tuple[str | None, pd.Categorical | None, str]:
     """The donor column of the chosen cells, its labels, and a sentence on the result's scope."""
-    name = settings.replicate or settings.donor or _spot(obs, y)
+    y, row_noun = asked.y, asked.row_noun
+    name = donor_column_of(obs, y, settings)
     if name is None:
         return None, None, _SCOPE_WITHOUT_DONORS if row_noun == "cell" else _SCOPE_OF_SAMPLES
     donors = as_labels(column_of(obs, name))
@@ -67,9 +76,9 @@ def choose_donors(
     if not n_donors:
         raise InputError(f"The donor column '{name}' is empty in the chosen cells. Choose another.")
     nested = is_constant_within(y, donors.codes)
-    single_samples = nested and n_donors == n_responses == 2
+    single_samples = nested and n_donors == n_responses == (len(asked.groups) or 2)
     if settings.replicate:
-        can_rank = n_responses == 2 and not settings.needs.joint
+        can_rank = (n_responses == 2 or asked.factorial) and not settings.needs.joint
         if (single_samples or n_donors < 2) and not can_rank:
             raise InputError(
                 f"Each condition is a single sample of '{name}', so whole donors cannot be split "
@@ -95,8 +104,8 @@ def choose_donors(
     if single_samples:
         remarks.warn(
             f"Each condition is a single sample of '{name}'. Any other difference between the "
-            "two samples, such as the donor or the day of preparation, is selected as if the "
-            "condition had caused it. Only more samples can tell the two apart.",
+            "samples, such as the donor or the day of preparation, is selected as if the "
+            "condition had caused it. Only more samples can tell these apart.",
             "donors",
             because=f"each condition is a single sample of '{name}'",
         )
@@ -110,7 +119,16 @@ def choose_donors(
             column=name,
             because=_DONORS_DIFFER,
         )
-    elif name not in settings.covariates and _explained_share(y, donors.codes) > 0.25:
+    elif asked.stratum is not None and _differ_in(asked.stratum, True, donors.codes):
+        remarks.warn(
+            f"'{asked.interaction}' goes with '{name}', so genes whose response merely differs "
+            f"between donors can be selected. Give '{name}' as the replicate "
+            f"column{via('replicate', name)}.",
+            "donors",
+            column=name,
+            because=_DONORS_DIFFER,
+        )
+    elif name not in settings.covariates and _differ_in(y, bool(asked.groups), donors.codes):
         remarks.warn(
             f"'{settings.response}' is partly confounded with '{name}': donors differ widely in "
             "their response, so genes that merely differ between donors may be selected. Give "
@@ -204,6 +222,11 @@ def _spot(obs: pd.DataFrame, y: np.ndarray) -> str | None:
     ]
     single = [name for name in candidates if _tier(obs[name]) == 0]
     return next(iter(informative + varying + single), None)
+
+
+def _differ_in(values: np.ndarray, are_groups: bool, donors: np.ndarray) -> bool:
+    columns = (1.0 * (values == code) for code in np.unique(values)) if are_groups else [values]
+    return any(_explained_share(column, donors) > 0.25 for column in columns)
 
 
 def _explained_share(y: np.ndarray, codes: np.ndarray) -> float:

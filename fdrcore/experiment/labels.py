@@ -105,7 +105,7 @@ def holds_numbers(column: pd.Series) -> bool:
     if len(values) <= 2:
         return False
     could_be_codes = len(values) <= MAX_GROUPS and not (values % 1).any()
-    return not (could_be_codes and _CODE_WORDS.search(words(column.name)))
+    return not (could_be_codes and names_codes(str(column.name)))
 
 
 def is_numeric_response(obs: pd.DataFrame, column: str) -> bool:
@@ -118,6 +118,10 @@ def is_clustered(settings: Settings) -> bool:
 
 def names_clusters(name: str) -> bool:
     return bool(_CLUSTER_WORDS.search(words(name)))
+
+
+def names_codes(name: str) -> bool:
+    return bool(_CODE_WORDS.search(words(name)))
 
 
 def is_constant_within(y: np.ndarray, codes: np.ndarray) -> bool:
@@ -148,7 +152,7 @@ def response_columns(obs: pd.DataFrame) -> list[str]:
         elif is_plain(column) and column.nunique() <= MAX_GROUPS:
             sizes = group_sizes(obs, name)
             if len(sizes) >= 2 and sizes.max() >= min(MIN_CLASS, max(len(obs) // 4, 2)):
-                no_control = not _controls(sizes.index, name)
+                no_control = not control_labels(sizes.index, name)
                 ranks[name] = (unnamed, False, len(sizes) > 2, no_control)
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -162,7 +166,7 @@ def guess_groups(sizes: pd.Series, column: str) -> tuple[str, str | None]:
     require_two_groups(sizes, column)
     if (sizes >= MIN_CLASS).sum() >= 2:
         sizes = sizes[sizes >= MIN_CLASS]
-    controls = _controls(sizes.index, column)
+    controls = control_labels(sizes.index, column)
     if len(controls) == 1:
         return sizes.drop(controls).idxmax(), controls[0]
     if len(sizes) > 2:
@@ -219,9 +223,9 @@ def warn_of_labels(
         )
 
 
-def _controls(labels: Iterable[str], column: str) -> list[str]:
+def control_labels(labels: Iterable[str], column: str) -> list[str]:
     # Dose 0 and day 0 are controls; cluster 0 is not.
-    zero_counts = not _CODE_WORDS.search(words(column))
+    zero_counts = not names_codes(column)
     return [
         label
         for label in labels

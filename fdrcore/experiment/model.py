@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from fdrcore.experiment.factorial import Factorial
 from fdrcore.experiment.labels import is_constant_within
 from fdrcore.glm.inputs import fixed_columns
-from fdrcore.runtime.arrays import Array, natural_spline
+from fdrcore.runtime.arrays import Array, natural_spline, two_sides
 
-_ROWS_FOR_CURVES, _MOST_PATTERNS = 200, 64
+_ROWS_FOR_CURVES, MOST_PATTERNS = 200, 64
 _MOST_PARTS = 600  # Each takes 128 bytes a gene.
 
 
@@ -23,10 +24,17 @@ class ModelMatrix:
     tested: Array
     covariates: Array  # Without an intercept.
     blocks: Array  # Codes of the samples that share an intercept: a donor's, or all.
+    factorial: Factorial | None = None  # Its main effects are then the first covariates.
+
+    @classmethod
+    def of(cls, factorial: Factorial, covariates: Array, blocks: Array) -> "ModelMatrix":
+        known = np.column_stack([factorial.main_effects, covariates])
+        return cls(factorial.tested, known, blocks, factorial)
 
     def take(self, rows: Array) -> "ModelMatrix":
         blocks = np.unique(self.blocks[rows], return_inverse=True)[1]
-        return ModelMatrix(self.tested[rows], self.covariates[rows], blocks)
+        factorial = self.factorial and self.factorial.take(rows)
+        return ModelMatrix(self.tested[rows], self.covariates[rows], blocks, factorial)
 
     @cached_property
     def null(self) -> "ModelMatrix":
@@ -34,8 +42,22 @@ class ModelMatrix:
 
     @property
     def y(self) -> Array:
-        """The column whose effect is reported."""
+        """The tested column, where there is just one."""
         return self.tested[:, -1]
+
+    @cached_property
+    def sides(self) -> Array:
+        """Codes of the groups that are compared. A number is cut in two."""
+        if (factorial := self.factorial) is None:
+            return two_sides(self.y)
+        if factorial.n_levels:
+            return factorial.conditions
+        return 2 * factorial.stratum + two_sides(factorial.y)
+
+    @property
+    def _known(self) -> Array:
+        sizes = np.abs(self.covariates).max(axis=0)
+        return np.column_stack([self.members.T, self.covariates / np.where(sizes > 0, sizes, 1)])
 
     @cached_property
     def members(self) -> Array:
@@ -44,14 +66,14 @@ class ModelMatrix:
     @cached_property
     def df(self) -> int:
         """Of the residuals; -1 where the covariates leave nothing of a tested column."""
-        known, scale = np.column_stack([self.members.T, self.covariates]), self.tested.std(axis=0)
+        known, scale = self._known, self.tested.std(axis=0)
         whole = np.column_stack([known, self.tested / np.where(scale > 0, scale, 1)])
         without, rank = (int(np.linalg.matrix_rank(each, 1e-6)) for each in (known, whole))
         return len(whole) - rank if rank == without + len(scale) else -1
 
     def bases(self, roots: Array) -> tuple[Array, Array]:
         """Orthonormal columns for what is tested and for the residuals, with rows times `roots`."""
-        known = orth(np.column_stack([self.members.T, self.covariates]) * roots[:, None], 1e-9)
+        known = orth(self._known * roots[:, None], 1e-9)
         whole, triangle = np.linalg.qr(
             np.column_stack([known, self.tested * roots[:, None]]), "complete"
         )
@@ -62,32 +84,81 @@ class ModelMatrix:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Experiment:
     response: str
-    case_label: str | None  # None for a numeric response.
+    case_label: str | None  # None for a numeric response, and where several groups are compared.
     reference_label: str | None
     donor_column: str | None
     by_donor: bool  # Whether donors are the independent units. If not, the rows are.
     scope: str
     row_noun: str = "cell"  # Or "sample", for bulk data.
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
+    groups: tuple[str, ...] = ()  # Three or more, all compared; the reference first.
+    is_course: bool = False  # Whether they follow each other, as times and doses do.
+    interaction: str | None = None
+    strata: tuple[str, ...] = ()  # The groups of that column, the reference first.
+    finds_markers: bool = False  # Whether genes rank by how well they pick out the case.
+    indistinct: tuple[tuple[str, ...], ...] = ()  # Sets of clusters not shown to be distinct.
+    siblings: tuple[str, ...] = ()  # Those that the case is in a set with.
 
     # One entry for each row.
     y: np.ndarray
     covariates: pd.DataFrame | None
     exposure: np.ndarray | None
     donors: pd.Categorical | None
+    stratum: np.ndarray | None = None
+    islands: np.ndarray | None = None  # `y` with each such set merged. A gene must differ by both.
 
     @property
     def contrast(self) -> str:
-        groups = f"{self.case_label} against {self.reference_label}"
-        return groups if self.has_groups else self.response
+        compared = self.response
+        if self.case_label is not None:
+            compared = f"{self.case_label} against {self.reference_label}"
+        if self.interaction:
+            return f"{compared}, by {self.interaction}"
+        return f"any difference by {compared}" if self.groups else compared
 
     @property
     def described_response(self) -> str:
-        return self.response + f" ({self.contrast})" * self.has_groups
+        if self.groups:
+            return f"{self.response} ({len(self.groups)} groups)"
+        return (
+            self.response + f" ({self.case_label} against {self.reference_label})" * self.has_groups
+        )
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The response's groups, in the order of their codes in `y`; none for a number."""
+        if self.case_label is None:
+            return self.groups
+        return str(self.reference_label), self.case_label
 
     @property
     def has_groups(self) -> bool:
-        return self.case_label is not None
+        return bool(self.levels)
+
+    @property
+    def has_two_groups(self) -> bool:
+        """Whether just a case and a reference are compared."""
+        return self.has_groups and self.factorial is None
+
+    @cached_property
+    def factorial(self) -> Factorial | None:
+        if not (self.groups or self.strata):
+            return None
+        stratum = np.zeros(len(self.y), int) if self.stratum is None else self.stratum
+        return Factorial(self.y, stratum, len(self.levels), len(self.strata) or 1)
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The names of the factorial's conditions, or else of the two groups."""
+        if not (self.strata and self.levels):
+            return self.strata or self.levels
+        return tuple(f"{level} in {stratum}" for stratum in self.strata for level in self.levels)
+
+    def column_parts(self, levels: tuple[str, ...]) -> list[str]:
+        """For the names of a table's columns: each of these levels, if any, in each stratum."""
+        own = [[f"of_{level}"] for level in levels] or [[]]
+        places = [[f"in_{stratum}"] for stratum in self.strata] or [[]]
+        return ["_".join(level + place) for place in places for level in own]
 
     @property
     def donor_codes(self) -> Array:
@@ -107,18 +178,26 @@ class Experiment:
         if len(table.select_dtypes("number").columns):
             return None
         codes = table.groupby(list(table), observed=True).ngroup().to_numpy()
-        return codes if codes.max() < _MOST_PATTERNS else None
+        return codes if codes.max() < MOST_PATTERNS else None
 
     @cached_property
     def sides(self) -> Array:
         """Each row's group. A number that varies within donors is cut at each one's mean."""
         y, donors = self.y, self.donor_codes
         if self.has_groups:
-            return y.astype(int)
+            return y.astype(int) if self.factorial is None else self.factorial.conditions
+        first = np.zeros(len(y), int) if self.stratum is None else 2 * self.stratum
         if donors.max() < 0 or is_constant_within(y, donors):
-            return np.zeros(len(y), int)
-        means = pd.Series(y).groupby(donors).transform("mean").to_numpy()
-        return (y > means + 1e-9 * np.ptp(y)).astype(int)
+            return first
+        means = pd.Series(y).groupby([donors, first]).transform("mean").to_numpy()
+        return first + (y > means + 1e-9 * np.ptp(y))
+
+    @property
+    def side_names(self) -> tuple[str, ...]:
+        if self.has_groups:
+            return self.conditions
+        places = [f" in {stratum}" for stratum in self.strata] or [""]
+        return tuple(end + place for place in places for end in ("low", "high"))
 
     @cached_property
     def parts(self) -> Array:
@@ -142,15 +221,15 @@ class Experiment:
     def is_paired(self) -> bool:
         if not self.by_donor:
             return False
-        high, low = (self.donor_codes[self.sides == side] for side in (1, 0))
-        return len(np.intersect1d(high, low)) >= 2
+        return bool((pd.Series(self.sides).groupby(self.donor_codes).nunique() > 1).sum() >= 2)
 
     def formula(self, hidden_factors: int = 0) -> str:
         """Of each gene's model, as R writes it."""
         terms = [str(self.donor_column)] * self.is_paired
         terms += [] if self.covariates is None else list(self.covariates)
         terms += [f"SV{count + 1}" for count in range(hidden_factors)]
-        return "~ " + " + ".join(map(as_term, dict.fromkeys([*terms, self.response])))
+        text = "~ " + " + ".join(map(as_term, dict.fromkeys([*terms, self.response])))
+        return f"{text} * {as_term(self.interaction)}" if self.interaction else text
 
     def fixed_columns(self, *, curved: bool = False) -> Array:
         """The intercept and the covariates; if `curved`, with splines of the numeric ones."""
@@ -168,7 +247,15 @@ class Experiment:
             covariates=None if self.covariates is None else self.covariates.iloc[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
             donors=None if self.donors is None else self.donors[rows],
+            stratum=None if self.stratum is None else self.stratum[rows],
+            islands=None if self.islands is None else self.islands[rows],
         )
+
+    def of_islands(self) -> "Experiment":
+        """The comparison that does not follow a cut through one population."""
+        assert self.islands is not None
+        names = map(str, range(int(self.islands.max()) + 1)) if self.groups else ()
+        return replace(self, y=self.islands, groups=tuple(names), islands=None)
 
 
 def as_term(name: str) -> str:

@@ -28,7 +28,7 @@ NEEDS = {
     "conditional": Needs((*_JOINT_OPTIONS, "regime", "precision")),
     "programmes": Needs((*_JOINT_OPTIONS, "programme_correlation", "gene_sets"), grouped=True),
     "marginal": Needs(
-        ("min_fold_change", "control_genes", "hidden_factors"),
+        ("min_fold_change", "control_genes", "hidden_factors", "interaction"),
         joint=False,
         top_genes=0,
         min_detected=0.0,

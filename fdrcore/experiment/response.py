@@ -1,12 +1,13 @@
 """Which cells take part, and their response and exposure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.labels import (
+    MAX_GROUPS,
     as_labels,
     column_of,
     guess_groups,
@@ -16,12 +17,14 @@ from fdrcore.experiment.labels import (
     require_two_groups,
     warn_of_labels,
 )
+from fdrcore.experiment.order import Order, order_of
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.glm.response import wants_groups
 from fdrcore.text import counted, listed
 
 THE_REST = "the rest"
+_FEW_VALUES = 20
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,23 @@ class Response:
     values: np.ndarray
     case_label: str | None = None
     reference_label: str | None = None
+    against_rest: bool = False  # Whether the reference is all of several other groups.
+    groups: Order | None = None  # Three or more, all compared. The values are places among them.
+    strata: Order | None = None  # The groups of the interaction's column.
+    stratum: np.ndarray | None = None
+
+    @property
+    def has_groups(self) -> bool:
+        return bool(self.groups) or self.case_label is not None
 
 
 def columns_in_use(settings: Settings) -> list[str]:
     named = [settings.response, settings.replicate, settings.donor, settings.exposure]
-    named += [*settings.covariates, *(column for column, _ in settings.subset)]
+    named += [
+        settings.interaction,
+        *settings.covariates,
+        *(column for column, _ in settings.subset),
+    ]
     return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 
@@ -59,7 +74,8 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
     chosen = subset_mask(obs, settings)
     if settings.subset:
         remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
-    for name in (settings.response, *settings.covariates, settings.replicate, settings.exposure):
+    needed = settings.response, settings.interaction, settings.replicate, settings.exposure
+    for name in (needed[0], *settings.covariates, *needed[1:]):
         if isinstance(name, str):
             chosen = _drop_missing(
                 column_of(obs, name),
@@ -71,10 +87,13 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
         why = f"The {settings.family} family needs numbers"
         if settings.response in settings.numeric:
             why = f"The response is to be an amount{via('numeric')}"
-        return Response(np.where(chosen, as_numbers(column, chosen, why), np.nan))
-    labels = as_labels(column)
-    labels[~chosen] = np.nan
-    return _two_groups(labels, settings, remarks)
+        response = Response(np.where(chosen, as_numbers(column, chosen, why), np.nan))
+        _note_few_values(response.values[chosen], settings, remarks)
+    else:
+        labels = as_labels(column)
+        labels[~chosen] = np.nan
+        response = _groups(column, labels, settings, remarks)
+    return _with_strata(response, obs, settings) if settings.interaction else response
 
 
 def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:
@@ -179,7 +198,44 @@ def _refuse_stray_text(labels: list[str], name: str) -> None:
         )
 
 
-def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) -> Response:
+def _note_few_values(y: np.ndarray, settings: Settings, remarks: Remarks) -> None:
+    name, count = settings.response, len(np.unique(y))
+    if not settings.needs.joint and 2 < count <= min(_FEW_VALUES, len(y) / 2):
+        remarks.note(
+            f"'{name}' is read as an amount, so the test is for a steady rise or fall. A gene that "
+            f"rises and falls again is found by reading its {count} values as "
+            f"groups{via('categorical', name)}."
+        )
+
+
+def _with_strata(response: Response, obs: pd.DataFrame, settings: Settings) -> Response:
+    name, option = str(settings.interaction), via("interaction")
+    if name in (settings.response, settings.replicate):
+        role = "response" if name == settings.response else "replicate column"
+        raise InputError(f"'{name}' is the {role}. For the interaction{option}, name another.")
+    column = column_of(obs, name)
+    labels = as_labels(column)
+    labels[np.isnan(response.values)] = np.nan
+    known = list(label_sizes(labels).index)
+    are_amounts = holds_numbers(column) and len(known) > min(_FEW_VALUES, labels.notna().sum() / 2)
+    if name in settings.numeric or (are_amounts and name not in settings.categorical):
+        raise InputError(
+            f"An interaction{option} needs groups, and '{name}' is an amount. Make '{name}' the "
+            f"response and '{settings.response}' the interaction, which asks the same."
+        )
+    if not 2 <= len(known) <= MAX_GROUPS:
+        raise InputError(
+            f"An interaction{option} needs 2 to {MAX_GROUPS} groups, and in the chosen cells "
+            f"'{name}' has {len(known):,}: {listed(known)}. Name another column."
+        )
+    strata = order_of(column, known)
+    stratum = labels.set_categories(strata.labels).codes.astype(int)
+    return replace(response, strata=strata, stratum=stratum)
+
+
+def _groups(
+    column: pd.Series, labels: pd.Categorical, settings: Settings, remarks: Remarks
+) -> Response:
     name, sizes = settings.response, label_sizes(labels)
     require_two_groups(sizes, name)
     known = list(sizes.index)
@@ -189,6 +245,8 @@ def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) ->
         raise InputError(f"{listed(both)} is both case and reference. Choose different groups.")
     if not case and not reference:
         _refuse_stray_text(known, name)
+        if 2 < len(known) <= MAX_GROUPS and not settings.needs.joint:
+            return _several_groups(order_of(column, known), labels, name, remarks)
         if len(known) > 2:
             raise InputError(
                 f"'{name}' has {len(known):,} groups: {listed(known)}. Name the case{via('case')}. "
@@ -210,7 +268,18 @@ def _two_groups(labels: pd.Categorical, settings: Settings, remarks: Remarks) ->
             f"Left out {counted(int(sizes[others].sum()), 'cell')} of other groups: "
             f"{listed(others)}."
         )
+    against_rest = not reference and len(others) > 1
     case, reference = case or others, reference or others
     warn_of_labels(known, case + reference, name, remarks)
     values = np.select([labels.isin(case), labels.isin(reference)], [1.0, 0.0], np.nan)
-    return Response(values, case_label, reference_label)
+    return Response(values, case_label, reference_label, against_rest=against_rest)
+
+
+def _several_groups(order: Order, labels: pd.Categorical, name: str, remarks: Remarks) -> Response:
+    remarks.note(
+        f"No case was named, so the {len(order.labels)} groups of '{name}' are all compared, in "
+        f"one test per gene: {listed(order.labels)}. Changes are given from the first."
+    )
+    warn_of_labels(order.labels, order.labels, name, remarks)
+    codes = labels.set_categories(order.labels).codes
+    return Response(np.where(codes < 0, np.nan, codes), groups=order)

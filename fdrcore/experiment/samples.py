@@ -1,5 +1,6 @@
 """The independent samples of an experiment, which rows each holds, and their model matrix."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,22 +28,25 @@ class Layout(NamedTuple):
     borrowed: float  # The variance that adjusting within samples adds to an effect, over its own.
 
 
-def model_of_rows(experiment: Experiment) -> ModelMatrix:
+def model_of_rows(experiment: Experiment, *, curved: bool = False) -> ModelMatrix:
     """Where each row is a sample. The covariate of the most groups gives the blocks."""
-    table, n = experiment.covariates, len(experiment.y)
-    blocks = np.zeros(n, int)
+    table, blocks = experiment.covariates, np.zeros(len(experiment.y), int)
     if table is not None and len(groups := table.select_dtypes("category").columns):
         widest = table[groups].nunique().idxmax()
         blocks, table = pd.factorize(table[widest])[0], table.drop(columns=widest)
-    return ModelMatrix(experiment.y[:, None], fixed_columns(table, n, 1)[:, 1:], blocks)
+    covariates = replace(experiment, covariates=table).fixed_columns(curved=curved)[:, 1:]
+    if experiment.factorial:
+        return ModelMatrix.of(experiment.factorial, covariates, blocks)
+    return ModelMatrix(experiment.y[:, None], covariates, blocks)
 
 
 def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
     """None if the donors leave nothing to compare."""
-    donors, sides = experiment.donor_codes, experiment.sides
-    keys = np.where(donors >= 0, 2 * donors + sides, -1)
+    donors, sides, width = experiment.donor_codes, experiment.sides, len(experiment.side_names)
+    keys = np.where(donors >= 0, width * donors + sides, -1)
     rows = np.flatnonzero(_large_enough(keys, experiment.row_noun, remarks))
-    _, first, codes, sizes = np.unique(2 * experiment.parts[rows] + sides[rows], True, True, True)
+    parts = width * experiment.parts[rows] + sides[rows]
+    _, first, codes, sizes = np.unique(parts, True, True, True)
     part_of_row, examples = np.full(len(keys), -1), rows[first]
     part_of_row[rows] = codes
     samples, sample_of_part = np.unique(keys[examples], return_inverse=True)
@@ -72,13 +76,19 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
     inside = strengths > 1e-9
     between = np.column_stack([means(by_group) @ directions[:, ~inside], means(amounts)])
 
-    paired = np.bincount(samples // 2)[samples // 2] == 2
-    paired &= paired.sum() >= 4
-    model = ModelMatrix(y, between, np.unique((samples // 2 + 1) * paired, return_inverse=True)[1])
+    owners = samples // width
+    paired = np.bincount(owners)[owners] > 1
+    paired &= len(np.unique(owners[paired])) >= 2
+    model = ModelMatrix(y, between, np.unique((owners + 1) * paired, return_inverse=True)[1])
+    if factorial := experiment.factorial:
+        own = factorial.take(examples[np.unique(sample_of_part, return_index=True)[1]])
+        model = ModelMatrix.of(
+            own if own.n_levels else replace(own, y=y[:, 0]), between, model.blocks
+        )
     borrowed = 0.0
     if inside.any() and model.df >= 0:
-        imbalance = model.bases(np.ones(len(y)))[0][:, -1] @ means(by_group) @ directions[:, inside]
-        borrowed = float(np.sum(imbalance**2 / strengths[inside]))
+        imbalance = model.bases(np.ones(len(y)))[0].T @ means(by_group) @ directions[:, inside]
+        borrowed = float(np.sum(imbalance**2 / strengths[inside], axis=1).max())
     return Layout(
         part_of_row,
         sample_of_part,
@@ -103,9 +113,10 @@ def _large_enough(keys: Array, row_noun: str, remarks: Remarks) -> Array:
 
 def _names(experiment: Experiment, samples: Array) -> tuple[str, ...]:
     assert experiment.donors is not None
-    donors = experiment.donors.categories[samples // 2]
-    labels = (experiment.reference_label or "low", experiment.case_label or "high")
+    labels = experiment.side_names
+    owners, sides = np.divmod(samples, len(labels))
+    donors = experiment.donors.categories[owners]
     return tuple(
         f"{donor} ({labels[side]})" if repeated else str(donor)
-        for donor, side, repeated in zip(donors, samples % 2, donors.duplicated(False), strict=True)
+        for donor, side, repeated in zip(donors, sides, donors.duplicated(False), strict=True)
     )

@@ -83,6 +83,7 @@ class Settings:
     numeric: Any = ()
     control_genes: Any = ()
     hidden_factors: int | str = "auto"
+    interaction: str | None = None
 
     @property
     def needs(self) -> Needs:
@@ -145,6 +146,11 @@ class Settings:
         if self.replicate is not False and not isinstance(self.replicate, str | None):
             raise InputError(
                 f"Name the column of the replicates{via('replicate')}, not {self.replicate!r}."
+            )
+        if not isinstance(self.interaction, str | None):
+            raise InputError(
+                f"Name one column for the interaction{via('interaction')}, "
+                f"not {self.interaction!r}."
             )
         if self.hidden_factors != "auto":
             tidy["hidden_factors"] = _whole_number("hidden_factors", self.hidden_factors, least=0)

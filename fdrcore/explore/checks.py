@@ -212,7 +212,7 @@ def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
         settings = replace(settings, regime="high")
     experiment = analysis.design.experiment
     if is_clustered(settings):  # Shuffled labels did not come from clustering.
-        experiment = replace(experiment, withheld=None)
+        experiment = replace(experiment, withheld=None, islands=None)
     elif experiment.withheld:
         raise InputError(f"There is no list to check, because {experiment.withheld}.")
     return replace(analysis.design, experiment=experiment), settings
@@ -226,7 +226,7 @@ def _verdict(too_high: bool, q: float) -> str:
 
 def _shuffled(design: Design, rng: np.random.Generator) -> Design:
     experiment = design.experiment
-    order = shuffled_order(experiment.y, experiment.units, rng)
+    order = shuffled_order(experiment.y, experiment.units, rng, experiment.stratum)
     exposure = None if experiment.exposure is None else experiment.exposure[order]
     return replace(design, experiment=replace(experiment, y=experiment.y[order], exposure=exposure))
 
@@ -252,19 +252,28 @@ def _planted_run(
 
 
 def shuffled_order(
-    y: np.ndarray, donors: np.ndarray | None, rng: np.random.Generator
+    y: np.ndarray,
+    donors: np.ndarray | None,
+    rng: np.random.Generator,
+    strata: np.ndarray | None = None,
 ) -> np.ndarray:
-    """For each cell, the cell whose response it takes. The donors' structure is kept."""
+    """For each cell, the cell whose response it takes. Donors and strata keep their structure."""
     if donors is None:
-        return rng.permutation(len(y))
+        return rng.permutation(len(y)) if strata is None else _within(strata, rng)
+    strata = np.zeros(len(y), int) if strata is None else strata
     if not is_constant_within(y, donors):
-        order = np.empty(len(y), dtype=int)
-        order[np.argsort(donors, kind="stable")] = np.lexsort((rng.random(len(y)), donors))
-        return order
+        return _within(donors * (strata.max() + 1) + strata, rng)
     _, first_cells, donors = np.unique(donors, return_index=True, return_inverse=True)
+    own = strata[first_cells] * is_constant_within(strata, donors)
     # With few donors a shuffle often restores the real labels, or merely swaps them.
     for _ in range(100):
-        lenders = rng.permutation(first_cells)
+        lenders = first_cells[_within(own, rng)] if own.any() else rng.permutation(first_cells)
         if abs(np.corrcoef(y[lenders], y[first_cells])[0, 1]) < 0.999:
             break
     return lenders[donors]
+
+
+def _within(codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    order = np.empty(len(codes), dtype=int)
+    order[np.argsort(codes, kind="stable")] = np.lexsort((rng.random(len(codes)), codes))
+    return order

@@ -100,7 +100,9 @@ def compare_methods(
 
 
 def wilcoxon_test(design: Design) -> pd.DataFrame:
-    if design.experiment.case_label is None:
+    if design.experiment.factorial:
+        raise InputError("The Wilcoxon test compares two groups, and this question has more.")
+    if not design.experiment.has_groups:
         raise InputError("The Wilcoxon test compares two groups, and this response is a number.")
     from anndata import AnnData
 

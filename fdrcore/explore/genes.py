@@ -185,6 +185,8 @@ def _looser_q(result: Result, name: str) -> list[str]:
 def _own_evidence(row: pd.Series) -> str:
     if "programme" in row:
         return f", like its programme {row['programme']}, whose genes are not told apart"
+    if "shape" in row:
+        return f". Its shape is: {row['shape']}"
     name = "log2_fold_change" if "log2_fold_change_low" in row else "effect"
     low, high = row[f"{name}_low"], row[f"{name}_high"]
     return (

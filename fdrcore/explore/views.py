@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis import BatchResult
-from fdrcore.analysis.result import Analysis, MirrorChoice
+from fdrcore.analysis.result import Analysis, MirrorChoice, Result
+from fdrcore.analysis.shapes import effect_columns
 from fdrcore.prepare.design import Design
 from fdrcore.values.missing import filled
 
@@ -74,17 +75,35 @@ def donor_means(design: Design, name: str) -> pd.DataFrame:
     return design.samples.assign(mean=design.sample_means[:, design.names.index(name)])
 
 
+def shape_table(result: Result, most: int = 60) -> pd.DataFrame:
+    """For a heat map: the effects of the strongest selected genes, by shape and then gene.
+
+    The commonest shapes come first, each with its share of the rows.
+    """
+    design, chosen = result.analysis.design, result.table[result.table["selected"]]
+    experiment, shapes = design.experiment, chosen.groupby("shape")["rank"]
+    chosen = chosen.assign(size=shapes.transform("size"), place=shapes.rank(pct=True))
+    shown = chosen.nsmallest(most, "place").sort_values(
+        ["size", "shape", "rank"], ascending=[False, True, True]
+    )
+    effects = shown.set_index(["shape", "feature"])[effect_columns(design)]
+    if not experiment.strata:
+        effects.insert(0, "reference", 0.0)
+        return effects.set_axis(list(experiment.groups), axis=1)
+    levels = [f"{group} in " for group in experiment.groups[1:]] or [""]
+    return effects.set_axis([level + it for it in experiment.strata for level in levels], axis=1)
+
+
 def marker_dots(batch: BatchResult, most: int = 40) -> pd.DataFrame:
     """For a dot plot of markers: each group's leading genes that go up, in every group."""
-    each, tables = (
-        max(1, min(5, most // len(batch.results))),
-        {label: result.table for label, result in batch.results.items()},
-    )
+    each = max(1, min(5, most // len(batch.results)))
+    tables = {label: result.table for label, result in batch.results.items()}
     leading = (
         table["feature"][table["selected"] & (table["mean_case"] > table["mean_reference"])].head(
             each
         )
         for table in tables.values()
+        if "mean_case" in table  # An interaction has no markers.
     )
     genes = list(dict.fromkeys(gene for names in leading for gene in names))
     parts = [

@@ -1,6 +1,7 @@
 """Put a result into an AnnData, and write that as .h5ad."""
 
 import json
+import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis import COLUMN_HELP, Result
+from fdrcore.analysis.shapes import PER_GROUP
 from fdrcore.errors import InputError
 from fdrcore.export.files import atomic
 from fdrcore.export.ranked_groups import can_be_ranked, ranked_groups
@@ -36,10 +38,12 @@ def annotate_var(var: pd.DataFrame, result: Result, key: str) -> pd.DataFrame:
     table = table.set_axis(_keys(design.screen["var_name"])).reindex(_keys(var.index))
     table["selected"] = table["selected"].eq(True)
     table["status"] = pd.Categorical(table["status"].fillna("not in the analysed matrix"))
-    for name in {"direction", "programme"} & set(table):
+    for name in {"direction", "programme", "peak", "shape"} & set(table):
         table[name] = pd.Categorical(table[name])
     stale = [f"{key}_{name}" for name in COLUMN_HELP]
-    columns = {f"{key}_{name}": column.array for name, column in table.items()}
+    stale += [name for name in var if re.match(f"{re.escape(key)}_{PER_GROUP}", str(name))]
+    # HDF5 reads a slash in a group's name as a folder.
+    columns = {f"{key}_{str(name).replace('/', '|')}": it.array for name, it in table.items()}
     return var.drop(columns=stale, errors="ignore").assign(**columns)
 
 
@@ -80,6 +84,9 @@ def _record(result: Result) -> dict[str, Any]:
         "table": _writable(table.set_axis(table.index.astype(str))),
         "summary": result.summary,
         "scope": analysis.scope,
+        "indistinct": {
+            str(at): np.array(labels, dtype=object) for at, labels in enumerate(result.indistinct)
+        },
         "model": analysis.model,
         "formula": analysis.formula,
         "notes": _plain(analysis.notes).to_numpy(),

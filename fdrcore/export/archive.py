@@ -97,7 +97,8 @@ class Reader:
                 raise ValueError("it holds a value of an unknown kind")
             case list():
                 return tuple(
-                    self.decode(each) if isinstance(each, dict) else str(each) for each in value
+                    self.decode(each) if isinstance(each, dict | list) else str(each)
+                    for each in value
                 )
         return value
 

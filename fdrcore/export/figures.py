@@ -39,10 +39,15 @@ _LOCK = threading.Lock()
 def overview(result: Result, kind: str) -> bytes:
     """All plots of a result on one page, as "svg" or "pdf"."""
     shown = panels(result)
-    rows = len(shown) // 2
+    large = sum(panel.is_large for panel in shown)  # Those come first.
+    rows = 2 * large + (len(shown) - large) // 2
 
     def draw(figure: "Figure") -> None:
-        for part, panel in zip(figure.subfigures(rows, 2, squeeze=False).flat, shown, strict=True):
+        grid = figure.add_gridspec(rows, 2)
+        places = [grid[2 * at : 2 * at + 2, :] for at in range(large)]
+        places += [grid[at] for at in range(4 * large, 2 * rows)]
+        for place, panel in zip(places, shown, strict=True):
+            part = figure.add_subfigure(place)
             part.suptitle(panel.title, x=0.03, ha="left", fontweight="bold")
             panel.draw(part.subplots(), result)
 
@@ -50,7 +55,8 @@ def overview(result: Result, kind: str) -> bytes:
 
 
 def single_panel(result: Result, panel: Panel) -> bytes:
-    return _render(lambda figure: panel.draw(figure.subplots(), result), _PANEL_INCHES, "svg")
+    width, height = (inches * (1 + panel.is_large) for inches in _PANEL_INCHES)
+    return _render(lambda figure: panel.draw(figure.subplots(), result), (width, height), "svg")
 
 
 def batch_heatmap(batch: BatchResult, kind: str) -> bytes:

@@ -16,7 +16,7 @@ def gene_list(result: Result) -> bytes:
 def gene_sets(results: Mapping[str, Result]) -> bytes:
     """GMT: for each result, the selected genes, then those that go up and that go down.
 
-    Each selected programme follows as a set of its own.
+    Each selected programme, or each shape, follows as a set of its own.
     """
     rows = []
     for label, result in results.items():
@@ -27,6 +27,8 @@ def gene_sets(results: Mapping[str, Result]) -> bytes:
         for suffix, genes in (("UP", chosen["effect"] > 0), ("DOWN", chosen["effect"] < 0)):
             if genes.any():
                 rows.append([f"{name}_{suffix}", about, *chosen["feature"][genes]])
+        for shape, members in chosen.groupby("shape")["feature"] if "shape" in chosen else ():
+            rows.append([f"{name}_{'_'.join(re.split(r'[,:/ ]+', str(shape)))}", about, *members])
         if result.analysis.design.programmes is not None:
             for row in result.selected_programmes.itertuples():
                 rows.append(
@@ -48,6 +50,9 @@ def ranked_list(result: Result) -> bytes:
 
     table = result.table[result.table["status"] == "tested"]
     tail = np.arange(1, len(table) + 1) / (len(table) + 1)
+    if result.analysis.fit.marker_scores is not None:  # There the genes that go up all come first.
+        ways = table.groupby(table["effect"] < 0)["rank"]
+        tail = (ways.rank() / (ways.transform("size") + 1)).to_numpy()
     scores = np.where(table["effect"] < 0, -1, 1) * -ndtri(tail / 2)
     names = table["feature"].to_numpy()
     return _lines([[names[gene], f"{scores[gene]:.6f}"] for gene in np.argsort(-scores)])

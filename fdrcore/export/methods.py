@@ -85,8 +85,8 @@ def _data(result: Result) -> list[str]:
         sentences.append(f"Without reference to the response, we kept {', then '.join(steps)}.")
     if any(getattr(each, "kind", "") == "clusters" for each in result.analysis.notes):
         sentences.append(
-            "As the groups came from clustering, we first confirmed on held-out cells that there "
-            "is a gap between the nearest two."
+            "As the groups came from clustering, we first tested on held-out cells for a gap "
+            "between each cluster and its nearest larger ones."
         )
     if settings.include:
         sentences.append(f"We also included {', '.join(settings.include)}.")
@@ -104,6 +104,10 @@ def _selection(result: Result) -> list[str]:
         f"{result.q:g} by {method.procedure}.",
         f"We used {', '.join([*details, f'random seed {fit.seed}'])}.",
     ]
+    if fit.effect_table is not None and method.rule.uses_f:
+        sentences.append("The product uv was the inner product of the halves' whitened effects.")
+    if fit.marker_scores is not None:
+        sentences.append("Genes were ranked by their area under the ROC curve and fold change.")
     check = result.selection.self_check
     if check:
         sentences.append(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdrcore.analysis import Result
 from fdrcore.explore import group_summary, selection_curve
+from fdrcore.explore.views import shape_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,12 +25,24 @@ class Panel(NamedTuple):
     title: str
     caption: str
     draw: Callable[["Axes", Result], None]
+    is_large: bool = False  # Twice as wide and as high.
 
 
 def panels(result: Result) -> list[Panel]:
     """The plots that apply to this result."""
     noun = result.analysis.fit.claim.noun
-    found = [
+    found = []
+    if result.names and "shape" in result.table:
+        found.append(
+            Panel(
+                "Selected genes by shape",
+                "Each shape's strongest genes, and how many selected genes have it. Colour is the "
+                "change from the reference. Shapes describe the estimates, and are not tested.",
+                _shape_map,
+                is_large=True,
+            )
+        )
+    found += [
         Panel(
             "Evidence by rank",
             f"The strongest {noun}s in order. Those on or above the dashed cutoff are selected.",
@@ -91,7 +104,10 @@ def _scatter(axes: "Axes", table: pd.DataFrame, x: np.ndarray, y: np.ndarray) ->
 
 
 def _ranked_scores(axes: "Axes", result: Result) -> None:
-    shown = result.selection.order[: max(50, 2 * len(result.selection.names))]
+    selection = result.selection
+    order = selection.order  # Markers are in another order than their evidence.
+    shown = order[np.argsort(-selection.scores[order], kind="stable")]
+    shown = shown[: max(50, 2 * len(selection.names))]
     _scatter(
         axes,
         result.selection.table.iloc[shown],
@@ -111,6 +127,8 @@ def _volcano(axes: "Axes", result: Result) -> None:
             table["log2_fold_change"],
             f"log2 fold change, {short(design.experiment.contrast, 40)}",
         )
+    elif design.experiment.factorial:
+        change, label = table["effect"], f"Effect, {short(design.experiment.contrast, 40)}"
     elif "correlation" in table:
         change, label = (
             table["correlation"],
@@ -214,3 +232,22 @@ def _dot_plot(axes: "Axes", result: Result) -> None:
     axes.set_yticks(range(len(groups)), [short(group, 16) for group in groups])
     axes.set(ylim=(-0.7, len(groups) - 0.3), xlim=(-1, len(names)))
     axes.figure.colorbar(dots, ax=axes, label="Scaled mean", location="top", shrink=0.5, aspect=25)
+
+
+def _shape_map(axes: "Axes", result: Result) -> None:
+    effects, table = shape_table(result), result.table
+    (rows, columns), values = effects.shape, effects.to_numpy()
+    limit = max(np.quantile(np.abs(np.nan_to_num(values)), 0.97), 1e-9)
+    mesh = axes.pcolormesh(values, cmap=DIVERGING, vmin=-limit, vmax=limit)
+    shapes, genes = (effects.index.get_level_values(level) for level in (0, 1))
+    axes.set_xticks(np.arange(columns) + 0.5, map(short, effects.columns), rotation=45, ha="right")
+    axes.set_yticks(np.arange(rows) + 0.5, map(short, genes), fontsize=6)
+    starts = np.flatnonzero(~shapes.duplicated())
+    axes.hlines(starts[1:], 0, columns, color=INK, lw=0.6)
+    sizes = table["shape"][table["selected"]].value_counts()
+    side = axes.secondary_yaxis("right")
+    names = [f"{short(shape, 45)} ({sizes[shape]:,})" for shape in shapes[starts]]
+    side.set_yticks((starts + np.r_[starts[1:], rows]) / 2, names, fontsize=7)
+    axes.set(facecolor=GREY, ylim=(rows, 0))
+    label = "log2 fold change" if "log2_fold_change" in table else "Effect"
+    axes.figure.colorbar(mesh, ax=axes, label=label, location="top", shrink=0.4, extend="both")

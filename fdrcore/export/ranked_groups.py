@@ -14,14 +14,14 @@ from fdrcore.findings import via
 
 def can_be_ranked(result: Result) -> bool:
     analysis = result.analysis
-    return analysis.fit.gene_test is not None and analysis.design.experiment.case_label is not None
+    return analysis.fit.gene_test is not None and analysis.design.experiment.has_two_groups
 
 
 def ranked_groups(results: Mapping[str, Result], groupby: str) -> dict[str, Any]:
     """Selected genes that go up come first, and those that go down last, as scanpy reads them."""
     if not all(map(can_be_ranked, results.values())):
         raise InputError(
-            "scanpy's layout holds a comparison of groups by the marginal "
+            "scanpy's layout holds a comparison of two groups, or markers, by the marginal "
             f"question{via('question', 'marginal')}."
         )
     tables = {label: _ordered(result) for label, result in results.items()}

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fdrcore.analysis import BatchResult, Result
+from fdrcore.analysis.shapes import effect_columns, effect_name
 from fdrcore.export.figures import batch_heatmap, single_panel
 from fdrcore.export.methods import methods_text, references
 from fdrcore.export.panels import panels
@@ -25,6 +26,8 @@ _COLUMNS = (
         "gene_id",
         "programme",
         "direction",
+        "peak",
+        "shape",
         "effect",
         "effect_low",
         "effect_high",
@@ -36,6 +39,7 @@ _COLUMNS = (
         "log2_fold_change",
         "log2_fold_change_low",
         "log2_fold_change_high",
+        "auc",
         "pct_case",
         "pct_reference",
         "mean_difference",
@@ -67,6 +71,10 @@ def batch_report(batch: BatchResult) -> str:
     body = [
         _tag("p", "The false discovery rate holds within each list, not across them.", "scope"),
         *_table(rows.astype(object).fillna(""), {name: name for name in rows}),
+        *(
+            _tag("p", f"Not shown to be distinct from each other: {', '.join(labels)}.", "scope")
+            for labels in batch.indistinct
+        ),
         _image(batch_heatmap(batch, "svg"), "The leading genes in each group"),
         *(
             _tag("p", f"{label} was skipped. {why}", "warning")
@@ -155,13 +163,15 @@ def _genes(result: Result, most: int | None = None) -> list[str]:
     if "donors_agreeing" in table:
         of_all = f" of {table['donors_compared'].iloc[0]}"
         table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
-    twins = ["effect"] * ("log2_fold_change_low" in table) + ["inclusion_rate"] * ("z" in table)
-    table = table.filter(_COLUMNS).drop(columns=twins, errors="ignore")
+    design = result.analysis.design
+    twins = ["effect"] * ("q_value" in table and "log2_fold_change" in table)
+    twins += ["inclusion_rate"] * ("z" in table) + ["direction"] * ("shape" in table)
+    own = effect_columns(design) if design.experiment.factorial else []
+    table = table.filter([*_COLUMNS, *own]).drop(columns=twins, errors="ignore")
     titles = {
         name: name.replace("_", " ").replace("pct", "%").replace("log2 fold change ", "95% ")
         for name in table.columns
-    }
-
+    } | {name: name.removeprefix(effect_name(design) + "_").replace("_", " ", 1) for name in own}
     return [
         *heading,
         *_table(table, titles),
@@ -210,7 +220,8 @@ def _figures(result: Result) -> list[str]:
     parts = ['<div class="figures">']
     for panel in panels(result):
         parts.append(
-            f"<figure>{_image(single_panel(result, panel), panel.title)}"
+            f"<figure{' class=large' * panel.is_large}>"
+            f"{_image(single_panel(result, panel), panel.title)}"
             f"<figcaption>{_tag('b', panel.title + '.')} {escape(panel.caption)}</figcaption>"
             "</figure>"
         )

@@ -160,8 +160,8 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     if manifest["version"] == 1:
         fit_values["trusts_minority"] = True
     settings = Settings(**manifest["settings"])
-    fit_values["claim"] = QUESTIONS[settings.question].claim
-    fit, design = Fit(**fit_values), _design(manifest["design"], settings, reader)
+    design = _design(manifest["design"], settings, reader)
+    fit = Fit(**fit_values, claim=QUESTIONS[settings.question].claim(design.experiment))
     _check_consistency(fit, design)
     source = None
     if stored := manifest["source"]:
@@ -266,19 +266,34 @@ def _check_consistency(fit: Fit, design: Design) -> None:
             "the self-check",
         )
     _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
-    for rows in (design.cells, design.experiment.covariates, design.experiment.exposure):
+    per_cell = (
+        getattr(design.experiment, name)
+        for name in ("covariates", "exposure", "stratum", "islands")
+    )
+    for rows in (design.cells, *per_cell):
         _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
     _require(design.sample_means.shape == (len(design.samples), genes), "the donors' means")
     tested = design.screen["feature"][design.screen["status"] == TESTED]
     _require(tuple(tested) == design.names, "the gene screen")
-    grouped = design.experiment.case_label is not None
+    experiment = design.experiment
+    grouped, means = experiment.has_groups, {"mean_case", "mean_reference"}
+    if factorial := experiment.factorial:
+        means = {f"mean_{part}" for part in experiment.column_parts(experiment.levels)}
+        shape, effects, leading = (
+            (factorial.n_strata, factorial.main.shape[1], p),
+            fit.effect_table,
+            fit.leading,
+        )
+        _require(effects is not None and effects.shape == shape, "the effects")
+        _require(leading is not None and leading.shape == (p,), "the leading effects")
+    _require(fit.marker_scores is None or fit.marker_scores.shape == (p,), "the markers' ranks")
     for table, columns in (
         (design.screen, {"var_name", "detected", "variance", "variance_rank"}),
         (design.samples, {"donor", "group", "cells"}),
         (design.cells, {"row", "total", *["group"] * grouped}),
         (design.cells, {"donor"} if design.experiment.donor_column else set()),
         (design.cells, {"depth", "unit"} if design.thinned or design.has_counts else set()),
-        (design.genes, {"mean_case", "mean_reference"} if grouped else {"correlation"}),
+        (design.genes, means if grouped else {"correlation"}),
     ):
         _require(columns <= set(table), "a table's columns")
 

@@ -86,9 +86,16 @@ class Fit(Evidence):
         if self.withheld:
             decision = decision._replace(cutoff=np.inf, self_check=None)
         # Names break the last ties, so that the order of the columns does not matter.
-        keys = (self._alphabetical, -decision.strength, -decision.scores, ~self.tested)
-        order = np.lexsort(keys)
+        keys: tuple[Array, ...] = (
+            self._alphabetical,
+            -decision.strength,
+            -decision.scores,
+            ~self.tested,
+        )
         mask = (decision.scores >= decision.cutoff) & self.tested
+        if (marks := self.marker_scores) is not None:
+            keys = (self._alphabetical, -np.abs(marks), marks <= 0, ~mask, ~self.tested)
+        order = np.lexsort(keys)
         return Selection(
             mask=mask,
             names=self.feature_names[order[mask[order]]].tolist(),

@@ -34,6 +34,13 @@ def correct_depth(
     y, covariates = experiment.y, experiment.covariates
     if depth is None:
         return Correction({}, covariates)
+    if experiment.factorial and experiment.has_groups:  # Conditions have no order but their depth.
+        y = (
+            pd.Series(np.log(depth.values + 1e-9))
+            .groupby(experiment.sides)
+            .transform("mean")
+            .to_numpy()
+        )
     others = pd.DataFrame(index=range(len(y))) if covariates is None else covariates
     proxies = [name for name, column in others.items() if measures_depth(column, depth.values)]
     if depth.unit is not None and not (thin or proxies or depth.steady is not None):
@@ -42,6 +49,8 @@ def correct_depth(
     counted = depth.values if depth.steady is None else depth.values * depth.steady
     log_depth = thinning.beyond_covariates(np.maximum(counted, 1e-9), y, columns)
     differs = thinning.follows_response(log_depth, y)
+    if differs and experiment.factorial and experiment.has_groups:  # That order fits by chance too.
+        differs = thinning.differs_by_group(log_depth, experiment.sides)
     molecules = {} if depth.unit is None else {"depth": counted, "unit": depth.unit}
     if molecules and not thin:
         if proxies and differs:
@@ -105,7 +114,11 @@ def _overlaps(depth: np.ndarray, y: np.ndarray) -> bool:
 
 def _medians(values: np.ndarray, experiment: Experiment, unit: str = "") -> str:
     y = experiment.y
-    if experiment.case_label is None:
+    if experiment.factorial and experiment.has_groups:
+        order = pd.Series(values).groupby(experiment.sides).median().sort_values().index
+        ends = order[0], order[-1]
+        sides = tuple((experiment.sides == end, f"'{experiment.conditions[end]}'") for end in ends)
+    elif experiment.case_label is None:
         low, high = np.quantile(y, [0.25, 0.75])
         sides = (y <= low, "the response's lowest quarter"), (y >= high, "its highest")
     else:

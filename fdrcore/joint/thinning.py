@@ -43,6 +43,11 @@ def follows_response(depth: np.ndarray, y: np.ndarray) -> bool:
     return bool(min(chances) < _SIGNIFICANT)
 
 
+def differs_by_group(depth: np.ndarray, codes: np.ndarray) -> bool:
+    test = stats.kruskal(*(depth[codes == code] for code in np.unique(codes)))
+    return bool(test.pvalue < _SIGNIFICANT)
+
+
 def beyond_covariates(depth: np.ndarray, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Log depth less the covariates' part, since the fit compares cells of equal covariates."""
     if not columns.size:

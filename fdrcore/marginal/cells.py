@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.marginal.change import Change, typical_change, typical_error
+from fdrcore.experiment import ModelMatrix
+from fdrcore.marginal.change import Change, discounted, typical_change, typical_error
 from fdrcore.runtime.arrays import Array, two_sides
 from fdrcore.runtime.kernels import kernel
+
+_LOPSIDED = 4.0  # Below this ratio of rates, counting clumps adds nothing.
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Cells:
     depth: Array | None = None
     anchors: Array | None = None  # The features whose typical one stands for no change.
     binary: bool = False  # Whether the values are 0 and 1.
+    # For several effects at once: the rows' model matrix, and codes of the rows alike in it.
+    model: ModelMatrix | None = None
+    bins: Array | None = None
 
     @property
     def n_cells(self) -> Array:
@@ -55,7 +61,7 @@ class Cells:
     def squares(self) -> Any:
         return self.values * self.values
 
-    def by_size(self, weights: Array) -> Array:
+    def by_size(self, weights: Any) -> Array:
         """Weighted sums of each value times its cell's size."""
         return (weights * self.sizes) @ self.values
 
@@ -109,7 +115,7 @@ class Pools(Cells):
     def detected(self) -> Array:
         return self.shares
 
-    def by_size(self, weights: Array) -> Array:
+    def by_size(self, weights: Any) -> Array:
         return (weights / self.typical_depth) @ self.by_depth
 
     def squares_over_size(self) -> Array:
@@ -137,9 +143,9 @@ def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
         elif cells.depth is None:
             estimate, error, z = _difference(cells, *found)
         else:
-            estimate, error, z = _ratio(
-                *found, exposure[pair] ** 2 / totals[pair, 1], cells.ignored
-            )
+            counted = exposure[pair] ** 2 / totals[pair, 1]
+            clumps = (sums[2][pair] / totals[pair, 1:2]) / np.maximum(found[0], 1e-300)
+            estimate, error, z = _ratio(*found, counted, clumps.max(axis=0), cells.ignored)
         if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
             wider = np.hypot(error, typical_error(error[cells.anchors]))
             error, z = wider, z * error / wider
@@ -179,7 +185,7 @@ def _rates(
 
 @kernel
 def _ratio(
-    rates: Array, own: Array, common: Array, counted: Array, ignored: Array
+    rates: Array, own: Array, common: Array, counted: Array, clumps: Array, ignored: Array
 ) -> tuple[Array, Array, Array]:
     p, first, second = len(common), counted[0], counted[1]
     pad = 1 / (first + second)  # Keeps a gene that one side lacks finite.
@@ -189,14 +195,17 @@ def _ratio(
         for j in range(p):
             estimate[j] = (rates[0, j] + pad) / (rates[1, j] + pad)
             error[j] = np.sqrt(common[j]) / ((rates[0, j] * first + rates[1, j] * second + 1) * pad)
-            error[j] += ignored[j]
         for j in range(p):
             estimate[j] = np.log(estimate[j])
-        even = np.exp(typical_change(estimate, error) / 2)
+        even = np.exp(typical_change(estimate, discounted(error) + ignored) / 2)
     for j in range(p):
         high, low = rates[0, j] / even, rates[1, j] * even
         high_own, low_own = own[0, j] / even**2, own[1, j] * even**2
         z[j] = (high - low) / np.sqrt(max(high_own + low_own, common[j], 1e-300))
+        if abs(z[j]) > 1 and max(high, low) > _LOPSIDED * min(high, low):
+            counts = rates[0, j] * first / clumps[j], rates[1, j] * second / clumps[j]
+            sure = _clump_z(*counts, first * even / (first * even + second / even))
+            z[j] = np.copysign(max(abs(z[j]), sure), z[j])
         high, low = high + pad, low + pad
         estimate[j] = high / low
         error[j] = np.sqrt(
@@ -206,6 +215,23 @@ def _ratio(
         estimate[j] = np.log(estimate[j])
         error[j] = max(error[j], abs(estimate[j]) / max(abs(z[j]), 1e-9))
     return estimate, error, z
+
+
+@kernel
+def _clump_z(first: float, second: float, share: float) -> float:
+    """A binomial test of how the clumps fall, where chance puts `share` of them on the first side.
+
+    A clump is the count of the cell that a molecule is typically in. The sandwich cannot exceed
+    the root of their number, however rare the group that has them all.
+    """
+    total = first + second
+    excess = first - share * total
+    if abs(excess) <= 1:
+        return 0.0
+    first -= np.copysign(1.0, excess)
+    deviance = first * np.log(first / (share * total))
+    deviance += (total - first) * np.log((total - first) / ((1 - share) * total))
+    return float(np.sqrt(2 * max(deviance, 0.0)))
 
 
 def _difference(cells: Cells, means: Array, own: Array, common: Array) -> tuple[Array, ...]:

@@ -10,6 +10,7 @@ from fdrcore.runtime.kernels import kernel
 
 # No gene counts for more, in the typical gene, than one measured to this precision.
 _ALIKE = 0.1
+_WELL_COUNTED = 5.0
 _UNCHANGED = 3.0  # In standard errors.
 
 
@@ -19,6 +20,7 @@ class Change(NamedTuple):
     estimate: Array
     error: Array
     z: Array  # Evidence against no change. Far from zero it is more accurate than their ratio.
+    # In a half of a split, `z` has a row for each of several tested columns.
     df: float = 1e7  # Of the error.
 
     def beyond(self, least: float, direction: Array) -> Array:
@@ -42,14 +44,38 @@ def mirror_pair(first: Change, second: Change, least: float) -> Array:
 
     A feature at the limit is then as likely to fail as to pass, and one within it more likely.
     """
+    if first.z.ndim == 2:
+        products = ((first.z, first.z), (second.z, second.z), (first.z, second.z))
+        return pair_of_vectors(*(np.sum(one * other, axis=0) for one, other in products))
     direction = np.sign(first.z)
     proposed = direction * np.maximum(direction * first.beyond(least, direction), 0)
     return np.array([proposed, second.beyond(least, direction)])
 
 
+def pair_of_vectors(first: Array, second: Array, inner: Array) -> Array:
+    """T1 and T2 for several effects, from the squared lengths of the halves' whitened vectors.
+
+    They are in the ratio of the lengths, and their product is the vectors' inner product, which
+    for an unchanged feature is as likely negative as positive. Their sum is not negative.
+    """
+    ratio = ((np.maximum(first, 0) + 1e-100) / (np.maximum(second, 0) + 1e-100)) ** 0.25
+    pair = np.sqrt(np.abs(inner)) * np.array([ratio, np.sign(inner) / ratio])
+    return np.where(pair.sum(axis=0) < 0, -pair, pair)
+
+
+@kernel
+def discounted(errors: Array) -> Array:
+    """For `typical_change`: a few counts are mostly below their mean, which would pull it down."""
+    return errors * (1 + _WELL_COUNTED * errors * errors)
+
+
+def typical_weights(errors: Array) -> Array:
+    return 1 / (errors**2 + _ALIKE**2)
+
+
 def typical_error(errors: Array) -> float:
     """Of `typical_change`, which is a little less efficient than a weighted mean."""
-    weights = 1 / (errors**2 + _ALIKE**2)
+    weights = typical_weights(errors)
     return float(1.2 * np.linalg.norm(weights * errors) / weights.sum())
 
 

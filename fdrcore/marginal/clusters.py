@@ -1,94 +1,145 @@
-"""Grouping that came from clustering these cells: are the groups distinct at all?"""
+"""Labels that came from clustering these cells: which of them are distinct, and what follows."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.experiment import Experiment
 from fdrcore.findings import Remarks, via
-from fdrcore.marginal.valley import components, lying_between, valley_chance
+from fdrcore.marginal.valley import components, lying_between, remoteness, valley_chance
 from fdrcore.matrix.expression import Expression
-from fdrcore.text import call_rows
+from fdrcore.runtime.arrays import Array
+from fdrcore.text import call_rows, listed
 
 _LEVEL = 0.01
-_MAX_CELLS = 20_000
-_LEAST_CELLS = 15  # A smaller cluster cannot show a valley, so is no one's nearest.
+_MAX_CELLS, _KEPT_OF_EACH = 20_000, 100
+_NEIGHBOURS, _REACH = 3, 2.0  # Larger clusters, up to so many times as far as the nearest.
+# A rare cluster cannot show a valley. Cuts through real populations reach a remoteness of 1.8.
+_FEWEST, _RARE_CELLS, _RARE_SHARE, _REMOTE = 4, 50, 0.05, 2.0
+_VARIABLE_GENES, _RARE_GENES, _LEAST_DETECTING = 500, 250, 5
+
+
+def find_islands(codes: Array, values_of: Callable[[Array, float], Array]) -> Array:
+    """For each cluster, the largest of those that it is not shown to be distinct from, or itself.
+
+    A cluster joins the nearest larger one from which no valley parts it. So a few doublets join
+    one cell type, and do not tie two together.
+
+    Leaving out the cells between two clusters would make a valley too, so those count.
+    `values_of` gives some genes in some of the chosen cells, then in a share of the file's others.
+    """
+    share, sizes = min(1, _MAX_CELLS / len(codes)), np.bincount(codes)
+    draws = np.random.default_rng(0).random(len(codes))
+    rows = np.flatnonzero(draws < np.maximum(share, _KEPT_OF_EACH / sizes[codes]))
+    values = values_of(rows, share).astype(np.float32)
+    points, own = components(values), np.full(len(values), -1)
+    own[: len(rows)] = codes[rows]
+    # The extra cells of small clusters would make a peak where there is none.
+    is_fair = np.r_[draws[rows] < share, np.ones(len(values) - len(rows), bool)]
+    centres = np.array([points[own == code].mean(axis=0) for code in range(len(sizes))])
+    by_size, islands = np.argsort(-sizes, kind="stable"), np.arange(len(sizes))
+    fair = values[is_fair], points[is_fair], own[is_fair]
+    for place, code in enumerate(by_size[1:], start=1):
+        distances = np.linalg.norm(centres[by_size[:place]] - centres[code], axis=1)
+        nearest = np.argsort(distances)[:_NEIGHBOURS]
+        near = by_size[nearest[distances[nearest] <= _REACH * distances.min()]]
+        tied = next((other for other in near if not _has_valley(*fair, code, other)), None)
+        if tied is not None and not _is_remote(values, own, code, near, share):
+            islands[code] = islands[tied]
+    return islands
+
+
+def _has_valley(values: Array, points: Array, codes: Array, first: int, second: int) -> bool:
+    sides = np.select([codes == first, codes == second], [1, 0], -1)
+    if min(np.sum(sides == side) for side in (0, 1)) < _FEWEST:
+        return False
+    near = lying_between(points, sides)
+    return valley_chance(components(values[near]), sides[near]) <= _LEVEL
+
+
+def _is_remote(values: Array, codes: Array, code: int, near: Array, share: float) -> bool:
+    own = codes == code
+    most = _RARE_CELLS if share == 1 else 1.5 * _KEPT_OF_EACH
+    if not _FEWEST <= own.sum() < min(most, _RARE_SHARE * len(own)):
+        return False
+    return remoteness(values, own, [~own, *(codes == other for other in near)]) > _REMOTE
+
+
+def telling_genes(screened: pd.DataFrame, n_cells: int) -> Array:
+    """The most variable genes, and those that are high in a few cells, as a rare type's are."""
+    known = screened[screened["variance"].notna()]
+    height = (known["variance"] / known["detected"])[
+        known["detected"] * n_cells >= _LEAST_DETECTING
+    ]
+    return np.union1d(
+        known["variance"].nlargest(_VARIABLE_GENES).index, height.nlargest(_RARE_GENES).index
+    )
+
+
+def warn_of_number(experiment: Experiment, remarks: Remarks) -> None:
+    remarks.warn(
+        f"'{experiment.response}' was derived from these cells' expression, so some genes "
+        "follow it by construction. Only groups can be tested for being distinct.",
+        "clusters",
+        because="the response was derived from the same values",
+    )
 
 
 def gate(
-    experiment: Experiment,
-    labels: pd.Categorical,
-    values_of: Callable[[np.ndarray, float], np.ndarray],
-    remarks: Remarks,
-    kept: dict[str, Any],
+    experiment: Experiment, labels: pd.Categorical, islands: Array, joint: bool, remarks: Remarks
 ) -> Experiment:
-    """The experiment with its scope amended, or withheld.
-
-    A mixed side always has valleys, so the nearest two labels of opposite sides are tested.
-
-    Leaving out the cells between them would make a valley too, so those count. `values_of` gives
-    the variable genes in some of the chosen cells, and then in a share of the file's others.
-    Other groups of the same cells find them again in `kept`.
-    """
-    if experiment.case_label is None:
-        remarks.warn(
-            f"'{experiment.response}' was derived from these cells' expression, so some genes "
-            "follow it by construction. Only groups can be tested for being distinct.",
+    """The experiment with the comparison that its islands support, or withheld if there is none."""
+    names, island_of_row = np.array(labels.categories, object), islands[labels.codes]
+    sets = [tuple(names[islands == code]) for code in np.unique(islands)]
+    experiment = replace(experiment, indistinct=tuple(each for each in sets if len(each) > 1))
+    y = np.unique(island_of_row, return_inverse=True)[1] * 1.0
+    is_cut, tied = bool(experiment.indistinct), "; ".join(map(_joined, experiment.indistinct))
+    if not experiment.groups:
+        y = 1.0 * np.isin(island_of_row, island_of_row[experiment.y == 1])
+        siblings = tuple(names[np.unique(labels.codes[y > experiment.y])])
+        experiment, is_cut = replace(experiment, siblings=siblings), bool(siblings)
+        tied = _joined((str(experiment.case_label), *siblings))
+    if not is_cut:
+        remarks.note(
+            "The labels seem to come from clustering. Held-out cells show that the groups "
+            "compared lie apart.",
             "clusters",
-            because="the response was derived from the same values",
         )
-        return experiment
-    share = min(1, _MAX_CELLS / len(experiment.y))
-    rows = np.flatnonzero(np.random.default_rng(0).random(len(experiment.y)) < share)
-    if "components" not in kept:
-        values = values_of(rows, share)
-        kept["components"] = values, components(values)
-    (values, points), codes = kept["components"], labels.codes[rows]
-    pair, chance = _nearest_pair(points[: len(rows)], codes, experiment.y[rows]), 1.0
-    if pair and min(np.sum(codes == code) for code in pair) >= 4:
-        sides = np.full(len(values), -1)
-        sides[: len(rows)] = np.select([codes == code for code in pair], [1, 0], -1)
-        near = lying_between(points, sides)
-        chance = valley_chance(components(values[near]), sides[near])
-    named = " and ".join(f"'{labels.categories[code]}'" for code in pair) or "the groups"
-    if chance > _LEVEL:
-        remarks.warn(
-            f"The labels seem to come from clustering, and held-out cells show no gap between "
-            f"{named} (p = {chance:.2g}). Any cut through one population has markers. A continuum "
-            "fails this test too, though its ends differ, and so does a very small group. Merge "
-            "the clusters or cluster more coarsely. If the labels came from elsewhere, say "
-            f"so{via('clustered', False)}.",
-            "clusters",
-            chance=chance,
-        )
-        reason = f"{named} are not shown to be distinct, and clusters have markers by construction"
+        return _with_scope(experiment, "The groups are distinct, and the")
+    doubt = (
+        f"The labels seem to come from clustering, and held-out cells show no gap between {tied}. "
+        "Any cut through one population has markers. A continuum fails this test too, though its "
+        "ends differ, and so can a very small group."
+    )
+    otherwise = f"If the labels came from elsewhere, say so{via('clustered', False)}."
+    if joint or experiment.interaction or not np.ptp(y):
+        remedy = "Merge the clusters or cluster more coarsely."
+        remarks.warn(f"{doubt} {remedy} {otherwise}", "clusters")
+        reason = f"{tied} are not shown to be distinct, and clusters have markers by construction"
         return replace(experiment, withheld=reason)
     remarks.note(
-        f"The labels seem to come from clustering. Held-out cells show a gap between {named}, the "
-        f"nearest of the two sides (p {f'= {chance:.1g}' if chance > 1e-6 else '< 1e-6'}).",
+        f"{doubt} So a gene is selected only if it also differs when those are taken together. "
+        f"Other genes are only ranked. {otherwise}",
         "clusters",
     )
+    opening = f"No difference between {tied} is claimed. The"
+    return _with_scope(replace(experiment, islands=y), opening)
+
+
+def _joined(labels: tuple[str, ...]) -> str:
+    return f"{listed(labels[:-1])} and {listed(labels[-1:])}"
+
+
+def _with_scope(experiment: Experiment, opening: str) -> Experiment:
     covers = (
-        " The groups are distinct, and the error rate takes their labels as given. It does not "
-        "cover cells put in the wrong cluster by these same genes, which can exaggerate weak "
-        "differences."
+        " error rate takes their labels as given. It does not cover cells put in the wrong cluster "
+        "by these same genes, which can exaggerate weak differences."
     )
-    return replace(experiment, scope=experiment.scope + call_rows(covers, experiment.row_noun))
-
-
-def _nearest_pair(points: np.ndarray, codes: np.ndarray, y: np.ndarray) -> tuple[int, ...]:
-    sides = []
-    for side in (1, 0):
-        sizes = np.bincount(codes[y == side], minlength=1)
-        sides.append(np.flatnonzero(sizes >= np.clip(sizes.max(), 1, _LEAST_CELLS)).tolist())
-    centres = {code: points[codes == code].mean(axis=0) for side in sides for code in side}
-    distances = {
-        (a, b): np.linalg.norm(centres[a] - centres[b]) for a in sides[0] for b in sides[1]
-    }
-    return min(distances, key=distances.__getitem__, default=())
+    return replace(
+        experiment, scope=f"{experiment.scope} {opening}{call_rows(covers, experiment.row_noun)}"
+    )
 
 
 def values_of_all(

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fdrcore.glm.methods.halves import deal
+from fdrcore.marginal.bins import Bins
 from fdrcore.marginal.cells import Cells, Pools, cell_changes
-from fdrcore.marginal.change import Change, mirror_pair
+from fdrcore.marginal.change import Change, mirror_pair, z_beyond
+from fdrcore.marginal.effects import Effects
 from fdrcore.marginal.samples import SampleFit, Samples, half_changes
-from fdrcore.runtime.arrays import Array, two_sides
+from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
 
 LEAST_A_SIDE = 4  # Units, so that each half has two.
@@ -21,6 +24,7 @@ class Estimates(NamedTuple):
     margin: Array  # Of the 95% interval.
     statistics: Array | None  # None where the units cannot be split.
     lost_splits: int
+    effects: Effects | None = None  # Where several are tested at once.
 
 
 class Splitting(NamedTuple):
@@ -33,6 +37,8 @@ class Splitting(NamedTuple):
 
 def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:
     """None if the covariates determine the response."""
+    if cells.model is not None:
+        return _estimate_bins(Bins(cells), splitting)
     (whole,) = cell_changes(cells, [np.arange(len(cells.y))])
     if whole is None:
         return None
@@ -40,16 +46,61 @@ def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:
     return Estimates(whole, 1.96 * whole.error, *_mirrors(_of_cells, cells, halves, splitting))
 
 
-def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
-    whole, blocks, sides = samples.fit, samples.model.blocks, two_sides(samples.model.y)
-    paired = np.bincount(blocks)[blocks] == 2  # A pair stays together, and a batch is shared out.
-    keys = np.where(paired, -1 - blocks, np.arange(len(blocks)))
-    _, first, units = np.unique(keys, return_index=True, return_inverse=True)
-    strata = np.where(paired, -1, sides * len(blocks) + blocks)[first]
-    halves = _halves(strata, units, splitting) if np.bincount(sides).min() >= LEAST_A_SIDE else []
-    return Estimates(
-        whole.change, whole.margin, *_mirrors(_of_samples, (samples, whole), halves, splitting)
+def _estimate_bins(bins: Bins, splitting: Splitting) -> Estimates | None:
+    if bins.model.df < 0:
+        return None
+    (whole, effects), codes = bins.fit(), bins.cells.bins
+    assert codes is not None
+    halves = _halves(codes, np.arange(len(codes)), splitting)
+    pairs = list(
+        run_tasks(
+            Bins.pair, bins, halves, n_jobs=splitting.n_jobs, progress=splitting.progress, here=True
+        )
     )
+    statistics = _signed(np.array(pairs), whole) if pairs else None
+    return Estimates(whole, 1.96 * whole.error, statistics, 0, effects)
+
+
+def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
+    whole, model = samples.fit, samples.model
+    blocks, sides = model.blocks, model.sides
+    # A pair, or a donor's several samples, stay together. A batch is shared out.
+    sizes, distinct = np.bincount(blocks), pd.Series(sides).groupby(blocks).nunique().to_numpy()
+    together = ((sizes == 2) | ((sizes == distinct) & (sizes > 1)))[blocks]
+    keys = np.where(together, -1 - blocks, np.arange(len(blocks)))
+    _, first, units = np.unique(keys, return_index=True, return_inverse=True)
+    strata = np.where(together, -1, sides * len(blocks) + blocks)[first]
+    if model.factorial:  # Each half needs the donors of every group.
+        strata = np.where(together[first], -1 - sides[first], strata)
+    enough = np.unique(sides, return_counts=True)[1].min() >= LEAST_A_SIDE
+    halves = _halves(strata, units, splitting) if enough else []
+    statistics, lost = _mirrors(_of_samples, (samples, whole), halves, splitting)
+    if model.factorial and statistics is not None:
+        statistics = _signed(statistics, whole.change)
+    return Estimates(whole.change, whole.margin, statistics, lost, whole.effects)
+
+
+def in_both(fine: Estimates, coarse: Estimates, least: float) -> tuple[Array, Array | None]:
+    """The z and the splits' statistics of a change that must show in two comparisons.
+
+    Each is the weaker of the two, so a gene that either leaves unchanged passes no more often.
+    """
+    own, other = z_beyond(fine.change, least), coarse.change.z
+    agree = (own * other > 0) | (fine.effects is not None)  # Several effects have no direction.
+    z = np.copysign(np.minimum(np.abs(own), np.abs(other)), own) * agree
+    if fine.statistics is None or coarse.statistics is None:
+        return z, None
+    count = min(len(fine.statistics), len(coarse.statistics))
+    first, second = fine.statistics[:count], coarse.statistics[:count]
+    second = np.where(own * other < 0, -second, second)
+    products = first.prod(axis=1, keepdims=True), second.prod(axis=1, keepdims=True)
+    weaker = np.where(products[0] <= products[1], first, second)
+    return z, weaker * (agree | (np.minimum(*products) < 0))
+
+
+def _signed(statistics: Array, whole: Change) -> Array:
+    """Vectors have no sign, so in plots a gene takes that of its leading effect."""
+    return np.where(whole.estimate < 0, -statistics, statistics)
 
 
 def _halves(strata: Array, units: Array, splitting: Splitting) -> list[Array]:

@@ -24,16 +24,23 @@ _SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
 class GeneFits(NamedTuple):
     """Arrays of two dimensions have a column for each gene."""
 
-    effect: Array
-    information: Array
-    scores: Array  # For each tested column, its t at a variance of one.
+    # These three have a row for each tested column.
+    effects: Array
+    informations: Array
+    scores: Array  # Its t at a variance of one.
     residuals: Array  # Of like variance in all samples.
     df: Array
     abundance: Array
     # Values on which a linear model stands in for the GLM, and their weights.
     working: Array
     weights: Array
+    fitted: Array  # On the scale of the link.
+    fitted_weights: Array
     reach: Array | float = 1.0
+
+    @property
+    def information(self) -> Array:
+        return self.informations[-1]
 
     @property
     def squares(self) -> Array:
@@ -91,24 +98,26 @@ class Linear:
         stand_out = np.sqrt(levels @ levels / max(model.df, 1)) > chance
         by = stand_out * levels / np.sqrt(self.precision.max(axis=1).clip(1e-300))
         fits = few.moved(-np.outer(by, few.reach)).fit(model) if by.any() else fits
-        if (known := fits.information > 0).any():
-            errors = noise[known] / np.sqrt(fits.information[known])
-            shift = typical_change(fits.effect[known] / few.reach[known], errors)
-            if abs(shift) > _BEYOND_NOISE * anchors.all() / np.sqrt(np.sum(1 / errors**2)):
-                by = by + shift * model.y
+        for column, effect, information in zip(model.tested.T, *fits[:2], strict=True):
+            if (known := information > 0).any():
+                errors = noise[known] / np.sqrt(information[known])
+                shift = typical_change(effect[known] / few.reach[known], errors)
+                if abs(shift) > _BEYOND_NOISE * anchors.all() / np.sqrt(np.sum(1 / errors**2)):
+                    by = by + shift * column
         return self.moved(-np.outer(by, self.reach))
 
     def fit(self, model: ModelMatrix) -> GeneFits:
         values, present = self.values, self.precision > 0
         line, counted = regress(model, values, self.precision), present.sum(axis=0)
         return GeneFits(
-            line.coefficients[-1],
-            line.information[-1],
+            *_of_tested(line),
             line.scores,
             np.sqrt(self.precision) * (values - line.fitted),
             np.maximum(counted - line.rank, 0),
             (values * present).sum(axis=0) / np.maximum(counted, 1),
             values,
+            self.precision,
+            line.fitted,
             self.precision,
             self.reach,
         )
@@ -143,8 +152,9 @@ class NegativeBinomial:
     def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
         """With the response set against the typical one of the anchors."""
         line = self.of_genes(np.flatnonzero(anchors)).solve(model)[0]
-        errors = 1 / np.sqrt(line.information[-1] + 1e-100)
-        shift = typical_change(line.coefficients[-1], errors) * (model.y - model.y.mean())
+        effects, informations = _of_tested(line)
+        typical = list(map(typical_change, effects, 1 / np.sqrt(informations + 1e-100)))
+        shift = (model.tested - model.tested.mean(axis=0)) @ typical
         return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
 
     def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
@@ -177,20 +187,26 @@ class NegativeBinomial:
         (line, mean), null_mean = self.solve(model), self.solve(model.null)[1]
         own, null = self.deviances(mean), self.deviances(null_mean)
         gain, weights = np.maximum(null.sum(axis=0) - own.sum(axis=0), 0), self._weights(null_mean)
-        silent = _silent_blocks(model, null_mean / self.size_factors, weights / self.precision)
-        sizes = model.members.sum(axis=1)
+        measures = null_mean / self.size_factors, weights / self.precision
+        silent, sizes = _silent_blocks(model.members, *measures), model.members.sum(axis=1)
+        lost = (sizes - 1) @ silent
+        if model.factorial:  # So can a cell type or a genotype lack it.
+            members = 1.0 * (model.factorial.stratum == np.unique(model.factorial.stratum)[:, None])
+            free = np.sum(model.bases(np.ones(len(mean)))[1] ** 2, axis=1)
+            lost = np.maximum(lost, members @ free @ _silent_blocks(members, *measures))
         heard = ~silent.any(axis=0) | (sizes @ ~silent > 2)  # One donor proves nothing.
         # The likelihood ratio gives the scores their length, which is more accurate than Wald's.
         stretch = heard * np.sqrt(gain / np.maximum(np.sum(line.scores**2, axis=0), 1e-300))
         return GeneFits(
-            line.coefficients[-1],
-            line.information[-1],
+            *_of_tested(line),
             line.scores * stretch,
             np.sign(self.counts - mean) * np.sqrt(own),
-            np.maximum(model.df - (sizes - 1) @ silent, min(model.df, 1)),
+            np.maximum(model.df - lost, min(model.df, 1)),
             np.log(null_mean.mean(axis=0)),
             heard * np.sign(self.counts - null_mean) * np.sqrt(null / weights),
             weights,
+            np.log(mean / self.size_factors),
+            self._weights(mean),
         )
 
 
@@ -201,9 +217,13 @@ def _columns(values: Array, genes: Array) -> Array:
     return values if values.shape[1] == 1 else values[:, genes]
 
 
-def _silent_blocks(model: ModelMatrix, rates: Array, weights: Array) -> Array:
+def _of_tested(line: Regression) -> tuple[Array, Array]:
+    return line.coefficients[-len(line.scores) :], line.information[-len(line.scores) :]
+
+
+def _silent_blocks(members: Array, rates: Array, weights: Array) -> Array:
     """Blocks by genes: the paired donors or batches that barely have it. Zeros fit any change."""
-    members = model.members / model.members.sum(axis=1, keepdims=True)
+    members = members / members.sum(axis=1, keepdims=True)
     measures = np.array([members @ rates, 1 / (members @ (1 / weights))])
     return (measures < _SILENT * measures.max(axis=1, keepdims=True)).all(axis=0)
 

@@ -41,7 +41,7 @@ def sample_means(
     means = np.empty((len(samples), sums.shape[2]))
     for at, (donor, group, cells) in enumerate(samples.itertuples(index=False)):
         parts = np.flatnonzero(owners[:-1] == experiment.donors.categories.get_loc(donor))
-        sides = [int(group == experiment.case_label)] if experiment.has_groups else [0, 1]
+        sides = [experiment.conditions.index(group)] if experiment.has_groups else range(len(sums))
         total = sums[np.array(sides)[:, None], parts].sum(axis=(0, 1))
         present = np.where(total[:, DETECTED] > 0, total[:, DETECTED], np.nan)
         means[at] = total[:, SUM] / (present if scale.zero_is_missing else cells)
@@ -105,6 +105,8 @@ def _precision(sizes: Array) -> Array:
 
 def describe_samples(samples: Samples, noun: str = "donors") -> str:
     y, alone = samples.model.y, 0 if samples.unpaired is None else int(samples.unpaired.sum())
+    if samples.model.factorial:
+        return f"{len(y)} samples" + f", compared within {noun}" * bool(samples.model.blocks.any())
     if samples.model.blocks.any():
         others = f", and {alone} without a partner" * (alone > 0)
         return f"{(len(y) - alone) // 2} {noun}, each against itself{others}"
@@ -142,6 +144,8 @@ def donor_evidence(samples: Samples | None, remarks: Remarks) -> pd.DataFrame | 
 
 
 def is_replicated(model: ModelMatrix) -> bool:
+    if model.factorial:  # Its residuals are seen to elsewhere.
+        return True
     return set(model.y) != {0, 1} or min(model.y.sum(), (1 - model.y).sum()) >= 2
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.change import Change
+from fdrcore.marginal.effects import Effects, effects_of
 from fdrcore.marginal.hidden import Hidden, hidden_factors
 from fdrcore.marginal.likelihood import (
     GeneFits,
@@ -43,7 +44,7 @@ class Samples:
 
 
 class SampleFit(NamedTuple):
-    change: Change  # Of the last tested column; its z is that of them all.
+    change: Change  # Of several tested columns: the leading effect, and the z of them all.
     margin: Array  # Of the 95% interval.
     testable: Array
     # For the halves: values on which a linear model stands in for the GLM, and their weights.
@@ -54,6 +55,7 @@ class SampleFit(NamedTuple):
     variances: Array  # Of each sample, over the usual one.
     moves: Array  # Of each wild value, in logs.
     swaps: Array
+    effects: Effects | None
 
 
 def fit_samples(samples: Samples) -> SampleFit:
@@ -76,11 +78,26 @@ def fit_samples(samples: Samples) -> SampleFit:
         model = hidden.added_to(model)
         fits = centred(genes, model).fit(model)
     prior = fits.prior()
-    change = _tested(fits, prior, hidden.inflation, 1 + samples.borrowed, counted)
-    margin, testable = stdtrit(change.df, 0.975) * change.error, fits.information > 0
+    effects = None
+    if model.factorial:
+        variance = prior.shrink(fits.squares, fits.df) + 1e-20
+        effects = effects_of(model, fits.fitted, fits.fitted_weights / variance)
+    effect = fits.effects[-1] if effects is None else effects.estimate
+    change = _tested(fits, effect, prior, hidden.inflation, 1 + samples.borrowed, counted)
+    margin, testable = stdtrit(change.df, 0.975) * change.error, fits.informations.any(axis=0)
     testable &= (fits.df > 0) | (prior.df > 1)
     return SampleFit(
-        change, margin, testable, fits.working, fits.weights, prior, hidden, variances, moves, swaps
+        change,
+        margin,
+        testable,
+        fits.working,
+        fits.weights,
+        prior,
+        hidden,
+        variances,
+        moves,
+        swaps,
+        effects,
     )
 
 
@@ -108,9 +125,9 @@ def _likelihood(samples: Samples) -> Likelihood:
 
 
 def _tested(
-    fits: GeneFits, prior: Prior, inflation: float, widened: float, counted: bool
+    fits: GeneFits, effect: Array, prior: Prior, inflation: float, widened: float, counted: bool
 ) -> Change:
-    squares, effect = fits.squares, fits.effect
+    squares = fits.squares
     p = moderated_p(fits.scores / np.sqrt(widened), squares, fits.df, prior, counted)
     z = -ndtri(np.clip(p, 1e-300, 1) / 2)
     df = float(min(fits.df.max() + prior.df, fits.df.sum() or np.inf))
@@ -121,8 +138,10 @@ def _tested(
         tail = np.maximum(ndtr(-z), 1e-12)
         implied = np.abs(effect) / np.maximum(-stdtrit(df, tail), 1e-9)
         error = np.where((tail > 1e-12) & (z > 1), np.maximum(error, implied), error)
+    else:  # It serves only to rank.
+        error = np.abs(effect) / np.maximum(z, 1e-9)
     z = -ndtri(with_tail_margin(2 * ndtr(-z)).clip(1e-300) / 2) if counted else z
-    return Change(effect, np.maximum(error, 1e-100), np.sign(effect) * z, df)
+    return Change(effect, np.maximum(error, 1e-100), np.copysign(z, effect) * (z > 0), df)
 
 
 def half_changes(
@@ -146,7 +165,8 @@ def half_changes(
         df += part.df if samples.precision is None else (weights > 0).sum(axis=0) - lines[-1].rank
     variance = whole.prior.shrink(squares, np.maximum(df, 0)) + 1e-200
     errors = [np.sqrt(variance / (line.information[-1] + 1e-100)) for line in lines]
+    scores = [line.scores / np.sqrt(variance) for line in lines]
     return [
-        Change(line.coefficients[-1], error, line.coefficients[-1] / error)
-        for line, error in zip(lines, errors, strict=True)
+        Change(line.coefficients[-1], error, z if model.factorial else z[-1])
+        for line, error, z in zip(lines, errors, scores, strict=True)
     ]

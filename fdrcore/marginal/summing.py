@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.experiment import Experiment
+from fdrcore.experiment.feasibility import require_answerable
 from fdrcore.experiment.samples import lay_out
 from fdrcore.findings import Remarks
 from fdrcore.marginal.cells import Pools
@@ -23,13 +24,14 @@ class Summed(NamedTuple):
     varying: Array
     pools: Pools | None
     donors: Samples | None
+    islands: "Summed | None" = None  # The same for `Experiment.of_islands`.
 
 
 def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
     """By part of a donor and by pool, where there are any. Code 0 is for cells of no donor."""
     y, donors, counted = experiment.y, experiment.parts, "unit" in cells
     nowhere = np.full(len(y), -1)
-    by_donor = donors if counted else nowhere
+    by_donor = donors if counted and (experiment.by_donor or not experiment.factorial) else nowhere
     pools = cells["pool"].to_numpy(int) + by_donor.max() + 1 if "pool" in cells else nowhere
     return Grouping(
         side=experiment.sides,
@@ -45,8 +47,10 @@ def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
 def summed(
     experiment: Experiment, cells: pd.DataFrame, found: GroupSums, values: Values, remarks: Remarks
 ) -> Summed:
-    has_donors = experiment.by_donor or len(sample_table(cells)) >= 3
+    has_donors = experiment.by_donor or (len(sample_table(cells)) >= 3 and not experiment.factorial)
     layout = lay_out(experiment, remarks) if has_donors else None
+    if layout and layout.model.factorial:
+        require_answerable(experiment, layout.model)
     pools = cells["pool"].to_numpy() if "pool" in cells else None
     return Summed(
         found.varying(),

@@ -14,6 +14,7 @@ from fdrcore.runtime.arrays import Array
 _COMPONENTS = 30
 _CELLS_PER_COMPONENT = 10
 _SPLITS = 7
+_TELLING_GENES = 5
 _WIDTHS = (0.1, 0.2, 0.3, 0.45)  # As shares of the distance between the groups' medians.
 _PLACES = np.linspace(-0.3, 1.3, 33)
 
@@ -82,3 +83,26 @@ def _best_valley(along: Array) -> tuple[Array, float]:
 def _count(along: Array, starts: Array, width: float) -> Array:
     ordered = np.sort(along)
     return np.searchsorted(ordered, starts + width) - np.searchsorted(ordered, starts)
+
+
+def remoteness(values: Array, own: Array, others: list[Array]) -> float:
+    """How far a few cells lie from each set of others, over the farthest that a tail would.
+
+    In a population whose density falls off exponentially or faster, the outermost share s lies
+    within about log(1 / s) standard deviations. Half of the cells name the genes, and the other
+    half is measured on them.
+    """
+    rng, found = np.random.default_rng(0), []
+    for _ in range(_SPLITS):
+        order, along = np.lexsort((rng.random(len(own)), own)), np.empty(len(own))
+        for known, held_out in ((order[::2], order[1::2]), (order[1::2], order[::2])):
+            inside, outside = (values[known[own[known] == side]] for side in (True, False))
+            centre = outside.mean(axis=0)
+            change = inside.mean(axis=0) - centre
+            weights = change / (outside.var(axis=0) + inside.var(axis=0) / 4 + 0.1)
+            genes = np.argsort(-change * weights)[:_TELLING_GENES]
+            along[held_out] = (values[:, genes][held_out] - centre[genes]) @ weights[genes]
+            along[held_out] /= change[genes] @ weights[genes] + 1e-30
+        middle = np.median(along[own])
+        found.append(min((middle - along[it].mean()) / (along[it].std() + 1e-30) for it in others))
+    return float(np.median(found) / -np.log(own.mean()))

@@ -63,6 +63,8 @@ def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -
     logs, y = genes.logs, model.y
     weights, moves = np.broadcast_to(genes.weights, logs.shape), np.zeros_like(logs)
     smallest = int(min(np.sum(y > y.min()), np.sum(y < y.max())))
+    if model.factorial and model.factorial.n_levels:
+        smallest = int(np.bincount(model.sides).min())
     most = min(max(1, len(y) // _SAMPLES_A_WILD_VALUE), smallest - 1)
     if logs.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
         return moves
@@ -79,7 +81,8 @@ def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -
 def possible_swaps(genes: Likelihood, model: ModelMatrix) -> Array:
     """The samples that sit with the other group, where two groups are otherwise plainly apart."""
     y, nobody = model.y, np.empty(0, int)
-    if set(y) != {0, 1} or min(y.sum(), (1 - y).sum()) < 3 or genes.logs.shape[1] < _TELLING_GENES:
+    are_two = set(y) == {0, 1} and not model.factorial
+    if not are_two or min(y.sum(), (1 - y).sum()) < 3 or genes.logs.shape[1] < _TELLING_GENES:
         return nobody
     # By the size of the change, since a swap makes a changed gene's own variance large too.
     sizes = np.abs(regress(model, genes.logs, genes.weights).scores[-1])

@@ -21,7 +21,7 @@ COUNT, BY_DEPTH, COUNT_SQUARES, OVER_DEPTH = range(4)  # x, x d, x^2, x^2 / d
 class Grouping(NamedTuple):
     """Per cell, where its values are added. A code of -1 adds them nowhere."""
 
-    side: Array  # 0 or 1
+    side: Array  # 0 or 1; more where several groups are compared.
     value_code: Array
     count_codes: Array  # Two a cell, such as its donor and its pool.
     depth: Array
@@ -96,15 +96,17 @@ def sum_case(
 
 
 def sums_bytes(labels: Grouping, n_genes: int) -> int:
-    return 64 * sum(_shape(labels)) * n_genes
+    sides, *codes = _shape(labels)
+    return 32 * sides * sum(codes) * n_genes
 
 
-def _shape(labels: Grouping) -> tuple[int, int]:
-    return int(labels.value_code.max()) + 1, int(labels.count_codes.max()) + 1
+def _shape(labels: Grouping) -> tuple[int, ...]:
+    """The numbers of sides, of codes for values, and of codes for counts."""
+    return max(2, int(labels.side.max()) + 1), *(int(codes.max()) + 1 for codes in labels[1:3])
 
 
 def _sum(
-    expression: Expression, labels: Grouping, request: Request, shape: tuple[int, int]
+    expression: Expression, labels: Grouping, request: Request, shape: tuple[int, ...]
 ) -> GroupSums:
     parts = expression.over_portions(partial(_of_portion, request=request, shape=shape), *labels)
     found = next(parts)
@@ -122,10 +124,10 @@ def _sum(
 
 
 def _of_portion(
-    cells: Expression, *per_cell: Array, request: Request, shape: tuple[int, int]
+    cells: Expression, *per_cell: Array, request: Request, shape: tuple[int, ...]
 ) -> GroupSums:
     labels, width = Grouping(*per_cell), len(request.columns)
-    values, counts = (np.zeros((2, codes, width, 4)) for codes in shape)
+    values, counts = (np.zeros((shape[0], codes, width, 4)) for codes in shape[1:])
     faults, held, logs = np.zeros(width), [], cells.normalization != "none"
     if request.finds_totals:
         cells = replace(cells, totals=np.zeros(len(cells.rows)))

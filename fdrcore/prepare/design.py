@@ -154,7 +154,7 @@ class Design:
         """The same design with at most `max_cells` cells, always the same ones."""
         if len(self.cells) <= max_cells:
             return self
-        rows = plotted_cells(self.experiment.y, self.experiment.has_groups, max_cells)
+        rows = plotted_cells(self.experiment, max_cells)
         return self.of_cells(rows, self.X[rows])
 
     def of_cells(self, rows: np.ndarray, X: Any) -> "Design":
@@ -168,11 +168,12 @@ class Design:
         return copy
 
 
-def plotted_cells(y: np.ndarray, grouped: bool, most: int = MAX_PLOTTED_CELLS) -> np.ndarray:
-    if len(y) <= most:
-        return np.arange(len(y))
-    priority = np.random.default_rng(0).random(len(y))
-    for group in (0, 1) if grouped else ():  # A rare group must stay visible.
-        members = np.flatnonzero(y == group)
-        priority[members[np.random.default_rng(group).permutation(len(members))[: most // 25]]] = -1
+def plotted_cells(experiment: Experiment, most: int = MAX_PLOTTED_CELLS) -> np.ndarray:
+    if (n := len(experiment.y)) <= most:
+        return np.arange(n)
+    priority, count = np.random.default_rng(0).random(n), len(experiment.conditions)
+    for group in range(count * experiment.has_groups):  # A rare group must stay visible.
+        members = np.flatnonzero(experiment.sides == group)
+        order = np.random.default_rng(group).permutation(len(members))
+        priority[members[order[: max(most // max(25, 2 * count), 1)]]] = -1
     return np.sort(np.argpartition(priority, most)[:most])

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from fdrcore.prepare.plan import Plan
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.memory import require_memory
 from fdrcore.values import screen
+from fdrcore.values.scale import Scale
 
 Value = TypeVar("Value")
 
@@ -54,7 +56,7 @@ def gather(
     from_sums = not joint and (experiment.by_donor or "pool" in cells)
     is_large = stored_entries(matrix) * len(y) / matrix.shape[0] > MOST_HELD_ENTRIES
     held = (
-        plotted_cells(y, "group" in cells)
+        plotted_cells(experiment)
         if from_sums and is_large and experiment.row_noun == "cell"
         else np.arange(len(y))
     )
@@ -113,13 +115,28 @@ def _sum(
         f"Summing {len(columns):,} genes for each donor and batch",
         f"Use the cells of fewer donors{via('subset')}.",
     )
-    if kept is None or numeric:
+    if kept is None or numeric or labels.side.max() > 1:
         return sum_by_group(expression, labels, request)
     together = labels._replace(side=np.zeros_like(labels.side))
     whole = once(
         kept, "whole", list(labels[1:5]), lambda: sum_by_group(expression, together, request)
     )
     return sum_case(expression, labels, request, whole)
+
+
+def sum_islands(
+    expression: Expression,
+    labels: Grouping,
+    screened: pd.DataFrame,
+    scale: Scale,
+    kept: dict[str, Any] | None,
+) -> GroupSums:
+    """The clusters of an island share its sums, though their screens may differ."""
+    columns = np.flatnonzero(screened["variance"].notna())
+    work = partial(sum_by_group, expression, labels, Request(columns, scale.base))
+    found = once(kept, f"island of {labels.side.argmax()}", list(labels[:5]), work)
+    tested = np.flatnonzero(screened["status"] == screen.TESTED)
+    return found.of_genes(np.searchsorted(columns, tested))
 
 
 def once(

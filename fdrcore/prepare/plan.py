@@ -121,7 +121,7 @@ def make_plan(
         regime = "high" if settings.needs.grouped else regime
         planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
     else:
-        family = "gaussian" if response.case_label is None else "binomial"
+        family = "binomial" if response.has_groups else "gaussian"
     status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)
     if not (status == screen.TESTED).any():
         raise InputError("Every feature is excluded, so there is nothing to test. Exclude fewer.")
@@ -134,6 +134,11 @@ def _check_question(settings: Settings, remarks: Remarks) -> None:
         raise InputError(
             f"Method '{settings.method}' does not answer the {question} question. Choose"
             f" one{via('method')} of: {', '.join(needs.methods)}."
+        )
+    if settings.interaction and needs.joint:  # To ignore it would answer another question.
+        raise InputError(
+            f"An interaction{via('interaction')} is tested gene by gene. Ask the marginal "
+            f"question{via('question', 'marginal')}."
         )
     for name in sorted((SPECIAL_OPTIONS - set(needs.options)) & set(changed_options(settings))):
         text = f"One setting{via(name)} does not apply to the {question} question, and is ignored."

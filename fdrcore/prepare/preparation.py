@@ -15,7 +15,13 @@ from fdrcore.io import name_of_rows
 from fdrcore.joint.confounding import correct_depth
 from fdrcore.joint.gene_sets import programmes
 from fdrcore.joint.thinning import evened
-from fdrcore.marginal.clusters import gate, values_of_all
+from fdrcore.marginal.clusters import (
+    find_islands,
+    gate,
+    telling_genes,
+    values_of_all,
+    warn_of_number,
+)
 from fdrcore.marginal.pools import deal_pools
 from fdrcore.marginal.pseudobulk import donor_evidence, sample_means, sample_table
 from fdrcore.marginal.summing import grouping_of, summed
@@ -23,10 +29,10 @@ from fdrcore.marginal.values import Values
 from fdrcore.matrix.expression import no_tick
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare.design import Design
-from fdrcore.prepare.gathering import gather, once
+from fdrcore.prepare.gathering import gather, once, sum_islands
 from fdrcore.prepare.measuring import Measured, measure
 from fdrcore.prepare.plan import Plan, check_arguments, make_plan
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array, dense, two_sides
 from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
@@ -38,6 +44,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 _EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
+_MOST_BINS = 400  # Each has four pools or more.
 
 
 def prepare(
@@ -101,7 +108,7 @@ def _design(
         plan.obs, plan.response, rows, settings, noun, measured.likeness, remarks
     )
     y, labels = asked.y, column_of(plan.obs, settings.response).iloc[rows]
-    depth = _against_unchanged_genes(measured, y, settings)
+    depth = _against_unchanged_genes(measured, asked, settings)
     depth_columns: dict[str, Array]
     if depth and scale.kind == "binary":
         depth_columns, covariates = {}, with_depth_bands(asked, depth.values)
@@ -121,25 +128,34 @@ def _design(
         expression, counted = replace(expression, totals=found.totals), counted_depth(found.totals)
         cells = cells.assign(total=found.totals, depth=counted.values, unit=counted.unit)
     tested, samples = table[table["status"] == screen.TESTED], sample_table(cells)
-    genes = gene_facts(tested, found, X, y, experiment.has_groups, scale)
+    genes = gene_facts(tested, found, X, experiment, scale)
     if joint and len(samples):
         found = sum_held(X, grouping_of(experiment, cells), scale.base, not experiment.has_groups)
-    sums = summed(experiment, cells, found, Values.of(cells, table, scale, settings), remarks)
-    if len(samples) >= 3:
+    values = Values.of(cells, table, scale, settings)
+    sums = summed(experiment, cells, found, values, remarks)
+    if len(samples) >= 3 and not experiment.factorial:
         genes = pd.concat([genes, donor_evidence(sums.donors, remarks)], axis=1)
     sets: tuple[Any, tuple[str, ...]] = None, ()
     if settings.needs.grouped:
         sets = programmes(evened(X, cells, scale.log_base), genes, settings, remarks)
-    if is_clustered(settings):
-        variable = tested.index[screen.variable_genes(table)].to_numpy()
-        values = partial(values_of_all, expression, measured.profile, variable)
-        experiment = gate(experiment, as_labels(labels), values, remarks, measured.kept)
+    if is_clustered(settings) and not experiment.has_groups:
+        warn_of_number(experiment, remarks)
+    elif is_clustered(settings):
+        clusters, telling = as_labels(labels), telling_genes(table, len(y))
+        values_of = partial(values_of_all, expression, measured.profile, telling)
+        work = partial(find_islands, clusters.codes, values_of)
+        islands = once(measured.kept, "islands", [clusters.codes], work)
+        experiment = gate(experiment, clusters, islands, joint, remarks)
+    if experiment.islands is not None:
+        merged, kept = experiment.of_islands(), measured.kept if shares else None
+        coarse = sum_islands(expression, grouping_of(merged, cells), table, scale, kept)
+        sums = sums._replace(islands=summed(merged, cells, coarse, values, Remarks()))
     design = Design(
         X=X,
         experiment=experiment if len(held) == len(y) else experiment.take(held),
         cells=cells if len(held) == len(y) else cells.iloc[held],
         n_cells=len(y),
-        n_case=int(y.sum()) if experiment.has_groups else None,
+        n_case=int(y.sum()) if experiment.case_label is not None else None,
         genes=genes,
         screen=table,
         least_detected=screen.least_share(settings, experiment),
@@ -171,8 +187,7 @@ def _groupings(
     """Each cell's group, donor and pool, as far as there are any."""
     found: dict[str, Any] = {}
     if experiment.has_groups:
-        names = [experiment.reference_label, experiment.case_label]
-        found["group"] = pd.Categorical.from_codes(experiment.y.astype(int), names)
+        found["group"] = pd.Categorical.from_codes(experiment.sides, experiment.conditions)
     if experiment.donors is not None:
         found["donor"] = experiment.donors
     splits_pools = experiment.has_groups and not (settings.needs.joint or experiment.by_donor)
@@ -182,18 +197,23 @@ def _groupings(
         or settings.hidden_factors not in ("auto", 0)
     )
     if splits_pools and not needs_rows and (patterns := experiment.patterns) is not None:
-        found["pool"] = deal_pools(as_labels(labels).codes.astype(int), patterns, settings.seed)
+        groups = experiment.sides if experiment.factorial else as_labels(labels).codes.astype(int)
+        if (count := len(experiment.conditions)) * (patterns.max() + 1) <= _MOST_BINS:
+            found["pool"] = deal_pools(groups, patterns, count, settings.seed)
     return found
 
 
-def _against_unchanged_genes(measured: Measured, y: Array, settings: Settings) -> Depth | None:
+def _against_unchanged_genes(
+    measured: Measured, asked: Experiment, settings: Settings
+) -> Depth | None:
     depth, profile, scale = measured.depth, measured.profile, measured.scale
     if depth is None or depth.unit is None or measured.totals_from != ALL_GENES:
         return depth
     if not settings.needs.joint and not settings.top_genes:
         return depth  # Its tests measure every change against that of the typical gene.
+    sides = asked.factorial.conditions if asked.factorial else two_sides(asked.y)
     steady = steady_shares(
-        measured.expression, profile, depth.unit * depth.values, scale.log_base, y
+        measured.expression, profile, depth.unit * depth.values, scale.log_base, sides
     )
     # Whoever normalised these values counted the excluded genes too.
     stale = scale.depth == "molecules" and len(profile) < len(measured.genes)

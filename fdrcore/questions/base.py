@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.experiment import Settings
+from fdrcore.experiment import Experiment, Settings
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import Claim
@@ -21,7 +21,7 @@ class Question(NamedTuple):
     noun: str  # For titles and file names.
     counted: tuple[str, str]  # What follows the number of one, and of several, in a headline.
     description: str
-    claim: Claim
+    claim: Callable[[Experiment], Claim]
     answer: Callable[..., Fit]  # Of a design and settings, with n_jobs, progress and preview.
     cost: Callable[[int, int, str, Settings], Cost]  # Of cells, genes and the family.
     model: Callable[[Design, Settings, Fit], str]  # For the methods paragraph.

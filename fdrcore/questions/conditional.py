@@ -98,7 +98,9 @@ QUESTION = Question(
     counted=("adds something of its own", "add something of their own"),
     description="Genes that say something about the response which no other gene does. This is "
     "the paper's question, and the strictest: of two genes that move together, neither may pass.",
-    claim=OWN_INFORMATION._replace(advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)),
+    claim=lambda _: OWN_INFORMATION._replace(
+        advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)
+    ),
     answer=answer,
     cost=_cost,
     model=describe_model,

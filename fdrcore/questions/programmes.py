@@ -36,7 +36,7 @@ QUESTION = conditional.QUESTION._replace(
     counted=("programme carries it", "programmes carry it"),
     description="Sets of genes that move together, and that carry information about the response "
     "which no other genes do. A gene is on the list when its programme is.",
-    claim=Claim(
+    claim=lambda _: Claim(
         "programme",
         ("carries", "carry"),
         "information about the response beyond that in all other genes",

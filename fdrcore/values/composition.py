@@ -9,7 +9,6 @@ import numpy as np
 
 from fdrcore.matrix.expression import Expression
 from fdrcore.matrix.sums import COUNT, COUNT_SQUARES, Grouping, Request, sum_by_group
-from fdrcore.runtime.arrays import two_sides
 from fdrcore.values.depth import unlogged_summaries
 from fdrcore.values.scale import MIN_PROFILE_WIDTH
 
@@ -51,27 +50,27 @@ def typical_totals(counts: Expression, reference: np.ndarray) -> np.ndarray:
 
 
 def steady_shares(
-    expression: Expression, genes: np.ndarray, sums: np.ndarray, base: float, y: np.ndarray
+    expression: Expression, genes: np.ndarray, sums: np.ndarray, base: float, sides: np.ndarray
 ) -> np.ndarray | None:
     """For single cells: the share of each one's molecules in genes that do not clearly change.
 
     None where the changed genes shift the others too little to matter, or are most of the cell.
     `sums` are those of the cells' unlogged values.
     """
-    high = two_sides(y)
-    n, sizes = len(y), np.bincount(high)
+    n, sizes = len(sides), np.bincount(sides)
     # With a cell's whole sum as the unit, its counts are shares.
     codes = np.column_stack([np.zeros(n, int), np.full(n, -1)])
     labels = Grouping(
-        high, np.zeros(n, int), codes, np.ones(n), sums, np.zeros(n), np.zeros(n, bool)
+        sides, np.zeros(n, int), codes, np.ones(n), sums, np.zeros(n), np.zeros(n, bool)
     )
     shares = (
         sum_by_group(expression, labels, Request(genes, base)).counts[:, 0] / sizes[:, None, None]
     )
     means, squares = shares[..., COUNT], shares[..., COUNT_SQUARES]
-    changed = _clearly_changed(means, squares, sizes)
+    pairs = ([0, side] for side in range(1, len(sizes)))
+    changed = np.any([_clearly_changed(means[it], squares[it], sizes[it]) for it in pairs], axis=0)
     left = 1 - means[:, changed].sum(axis=1)
-    if left.min() < _LEAST_STEADY_SHARE or abs(np.log(left[1] / left[0])) < _MATERIAL_SHIFT:
+    if left.min() < _LEAST_STEADY_SHARE or np.ptp(np.log(left)) < _MATERIAL_SHIFT:
         return None
     work = partial(unlogged_summaries, genes=genes[changed], base=base)
     return np.maximum(1 - np.hstack(list(expression.over_portions(work)))[1] / sums, 0.01)

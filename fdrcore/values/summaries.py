@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import ndtr
 
+from fdrcore.experiment import Experiment
 from fdrcore.matrix.blocks import read_blocks, stored
 from fdrcore.matrix.sums import BY_RESPONSE, DETECTED, SQUARES, SUM, UNLOGGED, GroupSums
 from fdrcore.runtime.arrays import dense
@@ -36,17 +38,24 @@ def group_sums(
 
 
 def gene_facts(
-    tested: pd.DataFrame, found: GroupSums, X: Any, y: np.ndarray, grouped: bool, scale: Scale
+    tested: pd.DataFrame, found: GroupSums, X: Any, experiment: Experiment, scale: Scale
 ) -> pd.DataFrame:
     names, sums = tested.filter(["feature", "var_name", "gene_id"]), found.values.sum(axis=1)
-    if grouped:
-        facts = _compare_groups(sums / np.bincount(y.astype(int))[:, None, None], len(y), scale)
+    y = experiment.y
+    if experiment.has_groups:
+        means = sums / np.bincount(experiment.sides)[:, None, None]
+        if experiment.factorial:
+            titles = (f"mean_{part}" for part in experiment.column_parts(experiment.levels))
+            facts = dict(zip(titles, _means(means, scale), strict=True))
+        else:
+            facts = _compare_groups(means, len(y), scale)
+        facts |= {"auc": _separation(means)} if experiment.finds_markers else {}
     elif scale.zero_is_missing:
         facts = {"correlation": correlations(filled(dense(X)), y)}
     else:
         both = sums.sum(axis=0).T
         facts = {"correlation": _correlations(both[SUM], both[SQUARES], both[BY_RESPONSE], y)}
-    return names.reset_index(drop=True).assign(**facts)
+    return pd.concat([names.reset_index(drop=True), pd.DataFrame(facts)], axis=1)
 
 
 def _compare_groups(means: np.ndarray, n: int, scale: Scale) -> dict[str, np.ndarray]:
@@ -60,11 +69,29 @@ def _compare_groups(means: np.ndarray, n: int, scale: Scale) -> dict[str, np.nda
     if scale.kind not in ("scaled", "fraction") or scale.zero_is_missing:
         reference, case = 100 * means[..., DETECTED]
         columns |= {"pct_case": case, "pct_reference": reference}
-    present = np.where(means[..., DETECTED] > 0, means[..., DETECTED], np.nan)
-    reference, case = means[..., SUM] / (present if scale.zero_is_missing else 1)
+    reference, case = _means(means, scale)
     if scale.kind == "fraction":
         columns["mean_difference"] = case - reference
     return columns | {"mean_case": case, "mean_reference": reference}
+
+
+def _means(means: np.ndarray, scale: Scale) -> np.ndarray:
+    present = np.where(means[..., DETECTED] > 0, means[..., DETECTED], np.nan)
+    return means[..., SUM] / (present if scale.zero_is_missing else 1)
+
+
+def _separation(means: np.ndarray) -> np.ndarray:
+    """The area under the ROC curve, from sums: the values that are not zero are taken as normal."""
+    shares = means[..., DETECTED]
+    centres, squares = (means[..., kind] / np.maximum(shares, 1e-12) for kind in (SUM, SQUARES))
+    spreads = np.sqrt(np.maximum(squares - centres**2, 0)) + 1e-6
+    (reference, case), above_zero = shares, ndtr(centres / spreads)
+    return (
+        case * reference * ndtr((centres[1] - centres[0]) / np.hypot(*spreads))
+        + case * (1 - reference) * above_zero[1]
+        + (1 - case) * reference * (1 - above_zero[0])
+        + (1 - case) * (1 - reference) / 2
+    )
 
 
 def correlations(X: Any, y: np.ndarray) -> np.ndarray:

@@ -97,7 +97,8 @@ def test_the_pickers_reach_every_setting(app):
     assert asked(visitor).categorical == ("score",)
     elsewhere = {"clustered", "question", "programme_correlation", "min_fold_change", "gene_sets"}
     elsewhere |= {"categorical", "numeric", "hidden_factors", "control_genes"}
-    assert {*expected, *elsewhere, "response", "replicate"} == {
+    library_only = {"interaction"}
+    assert {*expected, *elsewhere, *library_only, "response", "replicate"} == {
         field.name for field in fields(Settings)
     }
 

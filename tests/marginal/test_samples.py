@@ -146,7 +146,7 @@ def test_the_count_model_equals_statsmodels(model, monkeypatch):
             sm.GLM(own, design, sm.families.NegativeBinomial(alpha=0.1), exposure=depth).fit()
             for design in (np.column_stack([known, model.tested]), known)
         )
-        assert fits.effect[gene] == pytest.approx(whole.params[-1], abs=1e-3)
+        assert fits.effects[-1, gene] == pytest.approx(whole.params[-1], abs=1e-3)
         assert fits.squares[gene] == pytest.approx(whole.deviance, abs=1e-3)
         gain = null.deviance - whole.deviance
         assert np.sum(fits.scores[:, gene] ** 2) == pytest.approx(gain, abs=1e-3)

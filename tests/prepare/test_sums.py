@@ -108,7 +108,7 @@ def test_a_large_file_keeps_only_a_sample_of_its_cells(tmp_path, monkeypatch, st
     adata.X = storage(adata.X)
     expected = analyze(adata, settings).select()
     monkeypatch.setattr(gathering, "MOST_HELD_ENTRIES", 0)
-    monkeypatch.setattr(gathering, "plotted_cells", lambda y, _: np.arange(0, len(y), 7))
+    monkeypatch.setattr(gathering, "plotted_cells", lambda it: np.arange(0, len(it.y), 7))
     result = analyze(on_disk(adata, tmp_path / "a.h5ad"), settings).select()
     assert_same(result, expected)
     np.testing.assert_allclose(
@@ -129,7 +129,7 @@ def test_counts_on_disk_are_read_once(tmp_path, monkeypatch):
         type(adata.X), "__getitem__", lambda *key: read.append(take(*key)) or read[-1]
     )
     monkeypatch.setattr(gathering, "MOST_HELD_ENTRIES", 0)
-    monkeypatch.setattr(gathering, "plotted_cells", lambda y, _: np.arange(100))
+    monkeypatch.setattr(gathering, "plotted_cells", lambda _: np.arange(100))
     analyze(adata, MARGINAL, n_jobs=1)
     judged = 1000  # Rows that show the kind of values.
     assert sum(block.shape[0] for block in read) == adata.n_obs + judged

@@ -41,12 +41,30 @@ def random_problem(seed):
     return table_of(values, **obs), "dose" if rng.random() < 0.3 else "condition", chosen
 
 
+def random_factorial(seed):
+    adata, response, options = random_problem(seed)
+    rng, n = np.random.default_rng([seed, 1]), adata.n_obs
+    options.pop("min_fold_change", None)
+    adata.obs["time"] = np.array(["0h", "6h", "24h"])[np.arange(n) // 2 % 3]
+    adata.obs["line"] = np.arange(n) // 6 % rng.choice([2, 3])
+    if rng.random() < 0.6:
+        return adata, rng.choice([response, "time"]), options | {"interaction": "line"}
+    return adata, "time", options | ({"case": "6h"} if rng.random() < 0.3 else {})
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(("question", "count"), [("marginal", 300), ("programmes", 40)])
-def test_a_result_is_finite_and_consistent(question, count):
+@pytest.mark.parametrize(
+    ("question", "draw", "count"),
+    [
+        ("marginal", random_problem, 300),
+        ("programmes", random_problem, 40),
+        ("marginal", random_factorial, 300),
+    ],
+)
+def test_a_result_is_finite_and_consistent(question, draw, count):
     answered = 0
     for seed in range(count):
-        adata, response, options = random_problem(seed)
+        adata, response, options = draw(seed)
         try:
             result = analyze(
                 adata, Settings(response, question=question, n_splits=3, **options), n_jobs=1
@@ -55,6 +73,8 @@ def test_a_result_is_finite_and_consistent(question, count):
             continue
         table, answered = result.table, answered + 1
         measured = table[table["status"] == "tested"] if np.isnan(adata.X).any() else table
+        if np.isnan(adata.X).any():  # A group may lack a feature that the others test.
+            measured = measured.drop(columns=measured.filter(regex="_(of|in)_").columns)
         assert np.isfinite(measured.select_dtypes("number").to_numpy(float)).all(), seed
         assert list(table["feature"][table["selected"]]) == result.names and result.summary, seed
         assert (table["status"][table["selected"]] == "tested").all(), seed

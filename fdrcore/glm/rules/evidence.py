@@ -58,6 +58,10 @@ class Evidence:
     mirrors_decide: bool = True  # If not, `auto` takes that test, and the mirrors are evidence.
     hidden_factors: int = 0
     margins: Array | None = None  # Of the effects' 95% intervals.
+    # Of several effects: strata by effects by features, and the place of the one that leads.
+    effect_table: Array | None = None
+    leading: Array | None = None
+    marker_scores: Array | None = None  # They rank the features; negative for those that go down.
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     claim: Claim = OWN_INFORMATION
 

@@ -8,7 +8,7 @@ from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.questions.base import Question
 from fdrcore.questions.marginal.answering import answer
 from fdrcore.questions.marginal.planting import plant
-from fdrcore.questions.marginal.wording import describe_model
+from fdrcore.questions.marginal.wording import claim, describe_model
 
 
 def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
@@ -26,12 +26,7 @@ QUESTION = Question(
     counted=("gene differs", "genes differ"),
     description="Every detectably expressed gene, each on its own. This is differential "
     "expression: it gives marker genes and the longest lists.",
-    claim=Claim(
-        "gene",
-        ("differs", "differ"),
-        "with the response",
-        (Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}."),),
-    ),
+    claim=claim,
     answer=answer,
     cost=_cost,
     model=describe_model,

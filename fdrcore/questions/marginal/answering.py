@@ -1,11 +1,13 @@
 """From a design to a fit, by the model of cells or by that of samples."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fdrcore.errors import InputError
 from fdrcore.experiment import Settings
+from fdrcore.experiment.feasibility import require_answerable, require_conditions
 from fdrcore.experiment.samples import model_of_rows
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
@@ -13,6 +15,7 @@ from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
 from fdrcore.glm.response import MIN_CLASS, warn_of_wild_values
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
+from fdrcore.marginal.bins import bin_codes
 from fdrcore.marginal.cells import Cells
 from fdrcore.marginal.change import z_beyond
 from fdrcore.marginal.findings import remark_on
@@ -22,6 +25,7 @@ from fdrcore.marginal.fitting import (
     Splitting,
     estimate_cells,
     estimate_samples,
+    in_both,
 )
 from fdrcore.marginal.pseudobulk import describe_samples, is_replicated
 from fdrcore.marginal.samples import Samples
@@ -30,7 +34,7 @@ from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare import Design
 from fdrcore.questions.marginal.wording import describe_anchors, describe_kind
-from fdrcore.runtime.arrays import Array, dense, two_sides
+from fdrcore.runtime.arrays import Array, dense
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
 from fdrcore.text import counted, listed
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES
@@ -39,7 +43,8 @@ from fdrcore.values.screen import control_mask
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
-_MIRRORS_A_SIDE = 30  # See docs/calibration.md.
+_MIRRORS_A_SIDE, _MIRRORS_A_GROUP, _LIKE_SIZE = 30, 50, 3  # See docs/calibration.md.
+_PLAIN_CHANGE = 4.0  # In log2. A larger one makes no better marker.
 _MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the rows.
 
 
@@ -60,13 +65,16 @@ def answer(
     splitting = Splitting(count, settings.seed, least, n_jobs, progress)
     with single_threaded_blas:
         sums = design.sums or _summed(design, values)
-        samples = _samples(design, sums, values, remarks)
-        if samples is None:
-            found = _of_cells(design, sums, values, splitting)
-        else:
-            found = estimate_samples(samples, splitting)
-            remark_on(samples, design.names, remarks)
-    _remark_on_rule(settings, samples, count > 0 and found.statistics is None, remarks)
+        samples, found = _estimate(design, sums, values, splitting, remarks)
+        scores, statistics = z_beyond(found.change, least), found.statistics
+        hold = _mirrors_hold(design, samples)
+        if design.experiment.islands is not None:
+            merged = replace(design, experiment=design.experiment.of_islands())
+            their_sums = sums.islands or _summed(merged, values)
+            theirs, coarse = _estimate(merged, their_sums, values, splitting, Remarks())
+            scores, statistics = in_both(found, coarse, least)
+            hold &= _mirrors_hold(merged, theirs)
+    _remark_on_rule(settings, samples, count > 0 and statistics is None, hold, remarks)
     status = _status(design, settings, sums, samples, remarks)
     hidden = samples.fit.hidden.columns.shape[1] if samples else 0
     formula = design.experiment.formula(hidden)
@@ -82,10 +90,13 @@ def answer(
         status=status,
         effects=shown * found.change.estimate,
         margins=shown * found.margin,
-        statistics=None if found.statistics is None else found.statistics * tested,
-        scores=z_beyond(found.change, least) * tested,
+        statistics=None if statistics is None else statistics * tested,
+        scores=scores * tested,
+        effect_table=None if found.effects is None else shown * found.effects.table,
+        leading=None if found.effects is None else found.effects.place,
+        marker_scores=_marker_scores(design, shown * found.change.estimate),
         gene_test=Z_TEST if samples is None else MODERATED_T,
-        mirrors_decide=_mirrors_hold(samples),
+        mirrors_decide=hold,
         hidden_factors=hidden,
         family=design.family,
         regime="moderate",
@@ -99,26 +110,54 @@ def answer(
     )
 
 
-def _mirrors_hold(samples: Samples | None) -> bool:
-    """Among few samples, genes that move together mislead both halves alike."""
-    if samples is None or samples.are_cells:
+def _estimate(
+    design: Design, sums: Summed, values: Values, splitting: Splitting, remarks: Remarks
+) -> tuple[Samples | None, Estimates]:
+    samples = _samples(design, sums, values, remarks)
+    if samples is None:
+        return None, _of_cells(design, sums, values, splitting)
+    remark_on(samples, design.names, remarks)
+    return samples, estimate_samples(samples, splitting)
+
+
+def _marker_scores(design: Design, effects: Array) -> Array | None:
+    """A good marker is in most cells of its group, and is far lower in the others."""
+    if not design.experiment.finds_markers:
+        return None
+    separation = np.maximum(np.sign(effects) * (design.genes["auc"].to_numpy() - 0.5), 1e-3)
+    return separation * np.clip(effects, -_PLAIN_CHANGE, _PLAIN_CHANGE)
+
+
+def _mirrors_hold(design: Design, samples: Samples | None) -> bool:
+    """Among few samples, genes that move together mislead both halves alike.
+
+    So does the skew of a few cells beside many.
+    """
+    experiment = design.experiment
+    if samples is not None and not samples.are_cells:
+        smaller = np.unique(samples.model.sides, return_counts=True)[1].min()
+        return bool(smaller >= _MIRRORS_A_SIDE and samples.hidden_factors != 0)
+    if not experiment.has_groups:
         return True
-    smaller = np.bincount(two_sides(samples.model.y)).min()
-    return bool(smaller >= _MIRRORS_A_SIDE and samples.hidden_factors != 0)
+    sizes = np.bincount(experiment.sides)
+    return bool(sizes.min() >= min(_MIRRORS_A_GROUP, sizes.max() / _LIKE_SIZE))
 
 
 def _remark_on_rule(
-    settings: Settings, samples: Samples | None, lacks_mirrors: bool, remarks: Remarks
+    settings: Settings, samples: Samples | None, lacks_mirrors: bool, hold: bool, remarks: Remarks
 ) -> None:
     if lacks_mirrors:
         remarks.note(
             f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
             "from the response. So a test of each gene takes over."
         )
-    elif settings.method == "auto" and not _mirrors_hold(samples):
+    elif settings.method == "auto" and not hold:
+        where = f"{_MIRRORS_A_SIDE} samples a side, with hidden factors allowed for"
+        if samples is None or samples.are_cells:
+            where = f"{_MIRRORS_A_GROUP} cells in the smallest group, or with groups of like size"
         remarks.note(
             "The test of each gene decides, and the mirror plots remain as evidence. Mirrors are "
-            f"known to hold from {_MIRRORS_A_SIDE} samples a side, with hidden factors allowed for."
+            f"known to hold from {where}."
         )
     if settings.hidden_factors not in ("auto", 0) and (samples is None or samples.are_cells):
         remarks.warn(
@@ -143,10 +182,10 @@ def _to_log2(design: Design) -> float | None:
 
 
 def _least_change(design: Design, settings: Settings, to_log2: float | None) -> float:
-    if settings.min_fold_change > 1 and (to_log2 is None or not design.experiment.has_groups):
+    if settings.min_fold_change > 1 and (to_log2 is None or not design.experiment.has_two_groups):
         raise InputError(
             f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
-            "values. Leave it at 1."
+            "values. It does not apply to several groups or an interaction. Leave it at 1."
         )
     return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
 
@@ -156,6 +195,8 @@ def _samples(design: Design, sums: Summed, values: Values, remarks: Remarks) -> 
     experiment, samples = design.experiment, sums.donors
     if not experiment.by_donor:
         samples = _rows_as_samples(design, values)
+        if samples and samples.model.factorial:
+            require_answerable(experiment, samples.model)
     elif samples is None or not (
         experiment.withheld or (is_replicated(samples.model) and len(samples.model.y) > 2)
     ):
@@ -213,7 +254,9 @@ def _modelled(design: Design) -> Any:
 def _of_cells(design: Design, sums: Summed, values: Values, splitting: Splitting) -> Estimates:
     experiment, cells = design.experiment, sums.pools
     size = min(design.n_case, design.n_cells - design.n_case) if design.n_case else MIN_CLASS
-    if size < MIN_CLASS:
+    if experiment.factorial:  # A sample of the cells has all those of a small group.
+        require_conditions(experiment, experiment.factorial, MIN_CLASS)
+    elif size < MIN_CLASS:
         raise InputError(
             f"One group has too few cells: {size:.0f}. With these values it needs at least "
             f"{MIN_CLASS}, or chance alone gives it markers. Join it with another group."
@@ -225,6 +268,8 @@ def _of_cells(design: Design, sums: Summed, values: Values, splitting: Splitting
         values.depth,
         values.anchors,
         design.scale.kind == "binary",
+        model_of_rows(experiment, curved=True) if experiment.factorial else None,
+        bin_codes(experiment) if experiment.factorial else None,
     )
     if (found := estimate_cells(rows, splitting)) is None:
         raise InputError(
@@ -240,7 +285,7 @@ def _status(
     status = np.where(sums.varying, TESTED, "constant").astype(object)
     if samples is not None:
         status[sums.varying & ~samples.fit.testable] = "too few values"
-    if design.scale.zero_is_missing and design.experiment.has_groups:
+    if design.scale.zero_is_missing and design.experiment.has_two_groups:
         sides = {
             "pct_reference": design.experiment.case_label,
             "pct_case": design.experiment.reference_label,

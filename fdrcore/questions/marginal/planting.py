@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from fdrcore.experiment import Experiment
 from fdrcore.prepare import Design
 from fdrcore.runtime.arrays import dense
 from fdrcore.values.missing import filled
@@ -21,8 +22,7 @@ def plant(
     genes = rng.choice(
         np.argsort(-detected, kind="stable")[: max(count, len(detected) // 4)], count, False
     )
-    along = (design.experiment.y - design.experiment.y.min())[:, None] / np.ptp(design.experiment.y)
-    drop = strength * np.where(rng.random(count) < 0.5, along, 1 - along)
+    drop = strength * _where(design.experiment, count, rng)
     before = dense(design.X[:, genes], float)
     if design.has_counts:
         kept = rng.binomial(np.rint(dense(design.counts()[:, genes])).astype(int), np.exp(-drop))
@@ -38,3 +38,14 @@ def plant(
     places = sparse.csr_array((np.ones(count), (np.arange(count), genes)), (count, len(detected)))
     X = design.X + sparse.csr_array(after - before) @ places
     return replace(design, X=X), np.isin(np.arange(len(detected)), genes)
+
+
+def _where(experiment: Experiment, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Rows by genes, from 0 to 1: how much of the change each has. Among conditions, one has it."""
+    y, factorial = experiment.y[:, None], experiment.factorial
+    along = (y - y.min()) / np.ptp(y)
+    along = np.where(rng.random(count) < 0.5, along, 1 - along)
+    if factorial is None:
+        return along
+    chosen = factorial.conditions[:, None] == rng.integers(factorial.n_conditions, size=count)
+    return chosen * (1.0 if factorial.n_levels else along)

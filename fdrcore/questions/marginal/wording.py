@@ -1,11 +1,32 @@
 """The model of each gene, in words."""
 
-from fdrcore.experiment import Settings
+import numpy as np
+
+from fdrcore.experiment import Experiment, Settings
+from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.gene_tests import Z_TEST
 from fdrcore.glm.results import Fit
+from fdrcore.glm.rules.evidence import Claim
 from fdrcore.marginal.values import Values
 from fdrcore.prepare import Design
-from fdrcore.text import counted
+from fdrcore.text import counted, listed
+
+
+def claim(experiment: Experiment) -> Claim:
+    verbs, rest = ("differs", "differ"), "with the response"
+    if experiment.interaction:
+        verbs = "responds", "respond"
+        rest = f"to '{experiment.response}' differently by '{experiment.interaction}'"
+    elif experiment.groups:
+        rest = f"among the {len(experiment.groups)} groups of '{experiment.response}'"
+        rest += " (of which some are not shown to be distinct)" * bool(experiment.indistinct)
+    elif experiment.siblings:
+        rest = (
+            f"between '{experiment.case_label}' and the other clusters, apart from "
+            f"{listed(experiment.siblings, 4)}, from which it is not shown to be distinct"
+        )
+    advice = Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}.")
+    return Claim("gene", verbs, rest, (advice,))
 
 
 def describe_kind(design: Design, by_cell: bool) -> str:
@@ -40,6 +61,15 @@ def describe_model(design: Design, settings: Settings, fit: Fit) -> str:
             f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
         )
     text += f", adjusting for {', '.join(adjusted)}" * bool(adjusted) + "."
+    if experiment.factorial:
+        tested = "any difference among the groups"
+        if experiment.interaction:
+            tested = f"the interaction with {experiment.interaction}, beyond both main effects"
+        count = experiment.factorial.take(np.arange(1)).tested.shape[1]
+        text += f" The test was of {tested}, on {count} degree{'s' * (count > 1)} of freedom."
+    if experiment.islands is not None:
+        text += " A gene also had to differ with the clusters merged that showed no gap: "
+        text += "; ".join(map(", ".join, experiment.indistinct)) + "."
     if values.anchors is not None:
         text += f" Changes were centred on that of {describe_anchors(values)}."
     if any(getattr(each, "kind", "") == "wild" for each in (*fit.notes, *fit.warnings)):

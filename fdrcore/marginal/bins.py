@@ -1,0 +1,246 @@
+"""Several effects at once among many cells: a score test on the sums of like cells.
+
+A bin's cells share their condition and their covariates. The model without the tested columns is
+fitted to the bins, and the test is of what those columns explain of the rest.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import expit, fdtrc, logit, ndtri
+
+from fdrcore.experiment import Experiment, ModelMatrix
+from fdrcore.marginal.cells import Cells
+from fdrcore.marginal.change import (
+    Change,
+    discounted,
+    pair_of_vectors,
+    typical_change,
+    typical_error,
+    typical_weights,
+)
+from fdrcore.marginal.effects import Effects, effects_of
+from fdrcore.marginal.regression import LeastSquares, regress
+from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.memory import require_memory
+
+_CUTS, _CELLS_A_BIN = 16, 6
+_PRIOR_COUNT = 0.25  # Per condition of average size. It keeps a gene that one lacks finite.
+_ITERATIONS, _SETTLED, _CENTRINGS = 12, 0.005, 3
+
+
+def bin_codes(experiment: Experiment) -> Array:
+    """Numbers are cut at their quantiles. A bin keeps their means, so the cuts lose little."""
+    assert experiment.factorial is not None
+    n, keys = len(experiment.y), [experiment.factorial.conditions]
+    amounts = [] if experiment.has_groups else [experiment.y]
+    for _, column in () if experiment.covariates is None else experiment.covariates.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            keys.append(column.cat.codes.to_numpy())
+        else:
+            amounts.append(column.to_numpy())
+    room = min(_CUTS, n / _CELLS_A_BIN / pd.Series(keys[0]).groupby(keys).ngroups)
+    for values in amounts:
+        levels, cuts = np.unique(values), max(3, round(room ** (1 / len(amounts))))
+        edges = np.quantile(values, np.arange(1, cuts) / cuts)
+        keys.append(np.searchsorted(levels if len(levels) <= _CUTS else edges, values))
+    keys += [] if experiment.has_groups else [experiment.y > _means(experiment.y, keys[0])]
+    return pd.Series(keys[0]).groupby(keys).ngroup().to_numpy()
+
+
+def _means(values: Array, codes: Array) -> Array:
+    return (np.bincount(codes, values) / np.bincount(codes))[codes]
+
+
+class _Link(NamedTuple):
+    """Each is canonical, so the slope of the mean is also the variance."""
+
+    of: Any
+    inverse: Any
+    slope: Any
+
+
+_IDENTITY = _Link(np.asarray, np.asarray, np.ones_like)
+_LOG = _Link(np.log, np.exp, np.asarray)
+_LOGIT = _Link(logit, expit, lambda mean: np.maximum(mean * (1 - mean), 1e-12))
+
+
+class Bins:
+    """The fit to all cells. It then gives the statistics of any split."""
+
+    def __init__(self, cells: Cells) -> None:
+        assert cells.model is not None and cells.bins is not None
+        self.cells, self.members = cells, _members(cells.bins)
+        self.link = _LOGIT if cells.binary else _IDENTITY if cells.depth is None else _LOG
+        self.exposure = (self.members @ cells.sizes)[:, None]
+        self.model = _of_bins(cells.model, self.members, cells.sizes)
+        assert self.model.factorial is not None
+        self.conditions = self.model.factorial.conditions
+        self.by_condition = _members(self.conditions)
+        self.full, self.null = _widest_as_blocks(self.model)
+        columns = self.full.covariates.shape[1] + self.full.tested.shape[1]
+        require_memory(
+            8 * cells.values.shape[1] * (24 * len(self.exposure) + 3 * columns**2),
+            f"Comparing {len(self.exposure):,} combinations of groups and covariates",
+            "Use fewer groups, or adjust for fewer columns.",
+        )
+        self.rates = dense(self.members @ cells.values) / self.exposure
+        is_additive = self.link is _IDENTITY  # Then a zero does not shift.
+        self.reach = np.maximum(cells.detected, 1e-3) if is_additive else np.ones(1)
+
+    def fit(self) -> tuple[Change, Effects]:
+        cells, link = self.cells, self.link
+        self.fitted = self._solve(self.full, 0.0)
+        squares, offset = self._residual_squares(), np.zeros((len(self.exposure), 1))
+        for left in reversed(range(1 if cells.anchors is None else 1 + _CENTRINGS)):
+            mean = self._solve(self.null, offset)
+            self.slope, dispersion = link.slope(mean), self._dispersion(squares, mean)
+            working = (self.rates - mean) / self.slope
+            self.weights = self.exposure * self.slope / dispersion
+            if left:
+                offset = offset + self._typical(working)[self.conditions, None] * self.reach
+        if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
+            totals = self.by_condition @ self.weights
+            noise = [typical_error(row[cells.anchors] ** -0.5) ** 2 for row in totals]
+            self.weights /= 1 + (np.array(noise)[:, None] * totals)[self.conditions]
+        self.lines = [LeastSquares(each, self.weights) for each in (self.full, self.null)]
+        self.explained = self._explained(working)
+        self.statistic = self._product(self.explained, self.explained)
+        weights = self.exposure * link.slope(self.fitted) / dispersion
+        effects = effects_of(self.model, link.of(self.fitted) - offset, weights)
+        df = max(cells.n_cells.sum() - len(self.exposure) + self.model.df, 1)
+        z = _as_z(self.statistic, self.model.tested.shape[1], df)
+        error = np.abs(effects.estimate) / np.maximum(z, 1e-9)
+        if self.model.tested.shape[1] == 1:
+            own = regress(self.model, working, weights).information[-1]
+            error = np.maximum(1 / np.sqrt(own + 1e-100), error * (z < 3))
+        return Change(
+            effects.estimate, error + 1e-100, np.copysign(z, effects.estimate), df
+        ), effects
+
+    def pair(self, first: Array) -> Array:
+        """T1 and T2 of a split. The halves differ from the whole by the same noise, either way."""
+        cells, exposure = self.cells, self.exposure
+        half = self.members.multiply(first).tocsr()
+        own = (half @ cells.sizes)[:, None]
+        rest = np.maximum(exposure - own, 0)
+        is_split = np.minimum(own, rest) > 1e-9 * exposure
+        excess = dense(half @ cells.values) - own * self.rates
+        noise = excess * (is_split / np.sqrt(own * rest + 1e-300))
+        alone = ~is_split[:, 0]  # A bin of one cell shows its noise by its residual.
+        noise[alone] = np.sign(own - rest)[alone] * (self.rates[alone] - self.fitted[alone])
+        noise /= self.slope
+        if cells.anchors is not None:  # Each half has a typical gene of its own.
+            errors = 1 / np.sqrt(self.weights.sum(axis=0) / self.by_condition.shape[0]) / self.reach
+            shares = typical_weights(errors + cells.ignored)
+            noise -= np.outer(noise @ (shares / self.reach) / shares.sum(), self.reach)
+        noise = self._explained(noise)
+        apart, cross = self._product(noise, noise), 2 * self._product(noise, self.explained)
+        both = self.statistic + apart
+        return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)
+
+    def _explained(self, working: Array) -> Array:
+        full, null = (line.solve(working).fitted for line in self.lines)
+        return full - null
+
+    def _product(self, one: Array, other: Array) -> Array:
+        return np.einsum("bg,bg,bg->g", self.weights, one, other)
+
+    def _solve(self, model: ModelMatrix, offset: Array | float) -> Array:
+        """The means, by iteratively reweighted least squares."""
+        link, exposure = self.link, self.exposure
+        if link is _IDENTITY:
+            return regress(model, self.rates - offset, exposure).fitted + offset
+        pad = _PRIOR_COUNT * self.by_condition.shape[0] / exposure.sum()
+        rates = (self.rates + pad) / (1 + 2 * pad * (link is _LOGIT))
+        level = link.of(0.75 * rates + 0.25 * (exposure.T @ rates) / exposure.sum())
+        for _ in range(_ITERATIONS):
+            mean = link.inverse(level)
+            slope = link.slope(mean)
+            working = level - offset + (rates - mean) / slope
+            step = regress(model, working, exposure * slope).fitted + offset - level
+            level += np.clip(step, -2, 2)
+            if np.abs(step).max() < _SETTLED:
+                break
+        return link.inverse(level)
+
+    def _residual_squares(self) -> Array:
+        """Of the cells about the full fit, by condition, scaled up for the parameters fitted."""
+        cells, mean = self.cells, self.fitted
+        squares = dense(self.members @ cells.squares) - 2 * mean * dense(
+            cells.by_size(self.members)
+        )
+        squares += mean**2 * (self.members @ cells.size_squares)[:, None]
+        n = self.by_condition @ (self.members @ cells.n_cells)
+        shared = (len(self.exposure) - self.model.df - len(n)) / n.sum()
+        return (
+            self.by_condition
+            @ np.maximum(squares, 0)
+            / np.maximum(1 - 1 / n - shared, 0.1)[:, None]
+        )
+
+    def _dispersion(self, squares: Array, mean: Array) -> Array:
+        """For each bin, its condition's own, or that of all conditions if it is larger.
+
+        A skewed gene fools the first where it happens to be low, and the second where high.
+        """
+        expected = self.by_condition @ (self.exposure * self.link.slope(mean))
+        usual: Any = 1.0
+        if self.link is _IDENTITY:
+            usual = squares.sum(axis=0) / expected.sum(axis=0) + 1e-200
+        elif self.link is _LOG:  # A negative binomial's, which grows with the count.
+            size_squares = self.members @ self.cells.size_squares
+            excess = squares.sum(axis=0) - (self.exposure.T @ self.fitted)[0]
+            excess = np.maximum(excess, 0) / (size_squares @ self.fitted**2)
+            usual = 1 + excess * (self.by_condition @ (size_squares[:, None] * mean**2)) / expected
+            # Judged a third of the way to a low count, the score is close to the likelihood ratio.
+            usual *= (
+                2 + np.minimum(self.by_condition @ (self.exposure * self.rates) / expected, 1)
+            ) / 3
+        return np.maximum(squares / expected, usual)[self.conditions]
+
+    def _typical(self, working: Array) -> Array:
+        """For each condition, how far its typical gene lies from the fit."""
+        totals = self.by_condition @ self.weights
+        left = self.by_condition @ (self.weights * working) / totals / self.reach
+        errors = 1 / np.sqrt(totals) / self.reach
+        errors = errors if self.link is _IDENTITY else discounted(errors)
+        found = np.array(list(map(typical_change, left, errors + self.cells.ignored)))
+        return np.log1p(np.maximum(found, -0.9)) if self.link is _LOG else found
+
+
+def _members(codes: Array) -> Any:
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
+def _of_bins(rows: ModelMatrix, members: Any, sizes: Array) -> ModelMatrix:
+    assert rows.factorial is not None
+    first, shares = members.indices[members.indptr[:-1]], members.multiply(sizes).tocsr()
+    means = shares @ np.column_stack([rows.factorial.y, rows.covariates]) / shares.sum(1)[:, None]
+    factorial = rows.factorial.take(first)
+    factorial = factorial if factorial.n_levels else replace(factorial, y=means[:, 0])
+    covariates = means[:, 1 + factorial.main_effects.shape[1] :]
+    return ModelMatrix.of(factorial, covariates, rows.blocks[first])
+
+
+def _widest_as_blocks(model: ModelMatrix) -> tuple[ModelMatrix, ModelMatrix]:
+    """The model and its null. Blocks cost less than columns, so many groups become the blocks."""
+    factorial = model.factorial
+    assert factorial is not None
+    full, null, none = model, model.null, model.tested[:, :0]
+    own = model.covariates[:, factorial.main_effects.shape[1] :]
+    others = np.column_stack([own, model.members[1:].T])
+    if factorial.n_levels and factorial.n_conditions > len(model.members):
+        full = ModelMatrix(none, others, factorial.conditions)
+    if factorial.n_strata > len(model.members):
+        null = ModelMatrix(none, np.column_stack([factorial.main, others]), factorial.stratum)
+    return full, null
+
+
+def _as_z(statistic: Array, count: int, df: float) -> Array:
+    """The z with the p-value of this F test. Where that underflows, z goes on rising."""
+    p = fdtrc(count, df, statistic / count)
+    return np.where(p > 1e-300, -ndtri(np.maximum(p, 1e-300) / 2), 30 + np.log1p(statistic))
