@@ -101,7 +101,7 @@ class Bins:
             working = (self.rates - mean) / self.slope
             self.weights = self.exposure * self.slope / dispersion
             if left:
-                offset = offset + self._typical(working)[self.conditions, None] * self.reach
+                offset = offset + self._typical(working)[:, None] * self.reach
         if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
             totals = self.by_condition @ self.weights
             noise = [typical_error(row[cells.anchors] ** -0.5) ** 2 for row in totals]
@@ -195,20 +195,25 @@ class Bins:
             size_squares = self.members @ self.cells.size_squares
             excess = squares.sum(axis=0) - (self.exposure.T @ self.fitted)[0]
             excess = np.maximum(excess, 0) / (size_squares @ self.fitted**2)
-            usual = 1 + excess * (self.by_condition @ (size_squares[:, None] * mean**2)) / expected
-            # Judged a third of the way to a low count, the score is close to the likelihood ratio.
-            usual *= (
-                2 + np.minimum(self.by_condition @ (self.exposure * self.rates) / expected, 1)
-            ) / 3
+            excess = excess * (self.by_condition @ (size_squares[:, None] * mean**2)) / expected
+            # Judged a third of the way to the count, the score is close to the likelihood ratio.
+            level = (2 + self.by_condition @ (self.exposure * self.rates) / expected) / 3
+            usual = level * (1 + excess * np.maximum(level, 1))
         return np.maximum(squares / expected, usual)[self.conditions]
 
     def _typical(self, working: Array) -> Array:
-        """For each condition, how far its typical gene lies from the fit."""
-        totals = self.by_condition @ self.weights
-        left = self.by_condition @ (self.weights * working) / totals / self.reach
+        """For each bin, how far the typical gene lies from the fit: by its condition, and slope."""
+        columns, factorial = self.by_condition.toarray(), self.model.factorial
+        if factorial and not factorial.n_levels:
+            exposure = self.exposure[:, 0]
+            centres = columns @ (exposure * factorial.y) / (columns @ exposure)
+            slopes = columns * (factorial.y - centres[:, None])
+            columns = np.vstack([columns, slopes / np.abs(slopes).max(axis=1, keepdims=True)])
+        totals = columns**2 @ self.weights
+        left = columns @ (self.weights * working) / totals / self.reach
         errors = 1 / np.sqrt(totals) / self.reach
         errors = errors if self.link is _IDENTITY else discounted(errors)
-        found = np.array(list(map(typical_change, left, errors + self.cells.ignored)))
+        found = np.array(list(map(typical_change, left, errors + self.cells.ignored))) @ columns
         return np.log1p(np.maximum(found, -0.9)) if self.link is _LOG else found
 
 
