@@ -127,7 +127,7 @@ class GroupsOfCells:
         counts[arm == arm[-1]] = rng.binomial(counts[arm == arm[-1]], self.depth)
         tested, mask = _selected(sparse.csr_array(counts), {"arm": arm}, seed, categorical="arm")
         kruskal = peers.kruskal_wallis(counts[:, tested], counts.sum(axis=1), arm)
-        found = {"fdrcore": mask[tested], "peer": kruskal}
+        found = {"fdrcore": mask[tested], "Kruskal-Wallis": kruskal}
         return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
 
 
@@ -179,6 +179,6 @@ class GroupsOfSamples:
         sheet = {"arm": arm} | ({"line": line} if self.crossed else {})
         found = {"fdrcore": _selected(counts.astype(float), sheet, seed, **options)[1]}
         if self.peer:
-            found["peer"] = peers.edger_f_test(counts, arm, line, crossed=self.crossed)
+            found["edgeR"] = peers.edger_f_test(counts, arm, line, crossed=self.crossed)
         truth = np.isin(np.arange(counts.shape[1]), true)
         return [record(name, each, truth) for name, each in found.items()]

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,17 @@ def with_own_labels(name: str, response: str, covariate: str) -> tuple[Array, di
     return ours, peers.bulk_tools(dense(adata.X), y.to_numpy(), blocks)
 
 
+def with_own_groups(name: str, response: str, other: str, *, crossed: bool) -> tuple[Array, Array]:
+    """Our list and edgeR's, for any difference within `other`, or for the interaction with it."""
+    adata = bulk(name)
+    options: dict[str, Any] = {"interaction" if crossed else "covariates": other}
+    settings = fdrcore.Settings(response, question="marginal", categorical=response, **options)
+    result = fdrcore.analyze(adata, settings).select()
+    ours = result.analysis.design.screen["feature"].isin(result.names).to_numpy()
+    groups, blocks = (pd.factorize(adata.obs[column])[0] for column in (response, other))
+    return ours, peers.edger_f_test(dense(adata.X), groups, blocks, crossed=crossed)
+
+
 def spiked_proteins() -> dict[str, tuple[int, int]]:
     """The spiked proteins and the others that each tool finds, 5,000 against 2,500 amol."""
     adata, amounts = bulk("ups1"), ["2500amol", "5000amol"]
@@ -90,6 +102,13 @@ def main() -> None:
             print(
                 f"{name}: {ours.sum():,} genes, with {ours[mask].mean():.1%} "
                 f"of the {mask.sum():,} of {tool}"
+            )
+    for name, *model in (("fission", "minute", "strain"), ("mammary", "status", "cell_type")):
+        for crossed in (False, True):
+            ours, mask = with_own_groups(name, model[0], model[1], crossed=crossed)
+            print(
+                f"{name}, {(' x ' if crossed else ' within ').join(model)}: {ours.sum():,} genes, "
+                f"with {ours[mask].mean():.1%} of the {mask.sum():,} of edgeR"
             )
     print("ups1, spiked proteins and others:", spiked_proteins())
 

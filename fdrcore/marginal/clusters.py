@@ -8,15 +8,16 @@ import pandas as pd
 
 from fdrcore.experiment import Experiment
 from fdrcore.findings import Remarks, via
-from fdrcore.marginal.valley import components, lying_between, remoteness, valley_chance
+from fdrcore.marginal.valley import components, distance_from, lying_between, valley_chance
 from fdrcore.matrix.expression import Expression
 from fdrcore.runtime.arrays import Array
 from fdrcore.text import call_rows, listed
 
 _LEVEL = 0.01
+_STRAY_CELLS = 15
 _MAX_CELLS, _KEPT_OF_EACH = 20_000, 100
 _NEIGHBOURS, _REACH = 3, 2.0  # Larger clusters, up to so many times as far as the nearest.
-# A rare cluster cannot show a valley. Cuts through real populations reach a remoteness of 1.8.
+# A rare cluster cannot show a valley. Cuts through real populations are up to 1.8 remote.
 _FEWEST, _RARE_CELLS, _RARE_SHARE, _REMOTE = 4, 50, 0.05, 2.0
 _VARIABLE_GENES, _RARE_GENES, _LEAST_DETECTING = 500, 250, 5
 
@@ -46,7 +47,8 @@ def find_islands(codes: Array, values_of: Callable[[Array, float], Array]) -> Ar
         nearest = np.argsort(distances)[:_NEIGHBOURS]
         near = by_size[nearest[distances[nearest] <= _REACH * distances.min()]]
         tied = next((other for other in near if not _has_valley(*fair, code, other)), None)
-        if tied is not None and not _is_remote(values, own, code, near, share):
+        expected = share * sizes[code]
+        if tied is not None and not _is_remote(values, own, code, near, expected, is_fair.sum()):
             islands[code] = islands[tied]
     return islands
 
@@ -59,12 +61,15 @@ def _has_valley(values: Array, points: Array, codes: Array, first: int, second: 
     return valley_chance(components(values[near]), sides[near]) <= _LEVEL
 
 
-def _is_remote(values: Array, codes: Array, code: int, near: Array, share: float) -> bool:
+def _is_remote(values: Array, codes: Array, code: int, near: Array, size: float, n: int) -> bool:
+    """In a fair sample of `n` cells, the cluster has `size`."""
     own = codes == code
-    most = _RARE_CELLS if share == 1 else 1.5 * _KEPT_OF_EACH
-    if not _FEWEST <= own.sum() < min(most, _RARE_SHARE * len(own)):
+    if own.sum() < _FEWEST or size >= min(_RARE_CELLS, _RARE_SHARE * n):
         return False
-    return remoteness(values, own, [~own, *(codes == other for other in near)]) > _REMOTE
+    # In a population whose density falls off exponentially or faster, the outermost share s lies
+    # within about log(1 / s) standard deviations.
+    distance = distance_from(values, own, [~own, *(codes == other for other in near)])
+    return bool(distance > _REMOTE * np.log(n / size))
 
 
 def telling_genes(screened: pd.DataFrame, n_cells: int) -> Array:
@@ -96,9 +101,13 @@ def gate(
     experiment = replace(experiment, indistinct=tuple(each for each in sets if len(each) > 1))
     y = np.unique(island_of_row, return_inverse=True)[1] * 1.0
     is_cut, tied = bool(experiment.indistinct), "; ".join(map(_joined, experiment.indistinct))
+    is_strict = joint or bool(experiment.interaction)
     if not experiment.groups:
         y = 1.0 * np.isin(island_of_row, island_of_row[experiment.y == 1])
-        siblings = tuple(names[np.unique(labels.codes[y > experiment.y])])
+        sizes = np.bincount(labels.codes[y > experiment.y], minlength=len(names))
+        # Where all is withheld for it, a few stray cells are no reason.
+        least = min(_STRAY_CELLS, experiment.y.sum()) if is_strict and np.ptp(y) else 1
+        siblings = tuple(names[sizes >= least])
         experiment, is_cut = replace(experiment, siblings=siblings), bool(siblings)
         tied = _joined((str(experiment.case_label), *siblings))
     if not is_cut:
@@ -114,7 +123,7 @@ def gate(
         "ends differ, and so can a very small group."
     )
     otherwise = f"If the labels came from elsewhere, say so{via('clustered', False)}."
-    if joint or experiment.interaction or not np.ptp(y):
+    if is_strict or not np.ptp(y):
         remedy = "Merge the clusters or cluster more coarsely."
         remarks.warn(f"{doubt} {remedy} {otherwise}", "clusters")
         reason = f"{tied} are not shown to be distinct, and clusters have markers by construction"

@@ -7,7 +7,7 @@ either side. No population with a single peak has one, however correlated its ge
 from itertools import product
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from fdrcore.runtime.arrays import Array
 
@@ -21,11 +21,10 @@ _PLACES = np.linspace(-0.3, 1.3, 33)
 
 def components(values: Array) -> Array:
     """The cells' leading principal components. The labels play no part in them."""
-    from sklearn.utils.extmath import randomized_svd
-
     count = min(_COMPONENTS, max(len(values) // _CELLS_PER_COMPONENT, 1), values.shape[1])
-    left, lengths, _ = randomized_svd(values - values.mean(axis=0), count, random_state=0)
-    return left * lengths
+    centred, last = values - values.mean(axis=0), values.shape[1] - 1
+    axes = linalg.eigh(centred.T @ centred, subset_by_index=(last + 1 - count, last))[1]
+    return (centred @ axes[:, ::-1]).astype(float)
 
 
 def lying_between(points: Array, is_case: Array) -> Array:
@@ -47,8 +46,8 @@ def valley_chance(points: Array, is_case: Array) -> float:
         halves, counts = (order[::2], order[1::2]), np.zeros(3)
         for known, held_out in (halves, halves[::-1]):
             along = _project(points, is_case, known)
-            starts, width = _best_valley(along[known])
-            counts += _count(along[held_out], starts, width)
+            starts, width = _best_valley(np.sort(along[known]))
+            counts += _count(np.sort(along[held_out]), starts, width)
         left, valley, right = counts
         chances.append(stats.binom.cdf(valley, valley + min(left, right), 0.5))
     return float(np.median(chances))
@@ -64,33 +63,33 @@ def _project(points: Array, is_case: Array, known: Array) -> Array:
     return (points @ direction - low) / ((high - low) or 1.0)
 
 
-def _best_valley(along: Array) -> tuple[Array, float]:
+def _best_valley(ordered: Array) -> tuple[Array, float]:
     """The starts of three separate windows, of which the middle one is the emptiest."""
     best, found = -np.inf, (np.zeros(3), 0.0)
     for width, middle in product(_WIDTHS, _PLACES[(_PLACES > 0.1) & (_PLACES < 0.9)]):
         starts, start = _PLACES - width / 2, middle - width / 2
-        counts = _count(along, starts, width)
+        counts = _count(ordered, starts, width)
         left = np.where(starts <= start - width + 1e-9, counts, -1).argmax()
         right = np.where(starts >= start + width - 1e-9, counts, -1).argmax()
         if starts[left] > start - width + 1e-9 or starts[right] < start + width - 1e-9:
             continue
-        peak, valley = min(counts[left], counts[right]), _count(along, np.array([start]), width)[0]
+        peak, valley = (
+            min(counts[left], counts[right]),
+            _count(ordered, np.array([start]), width)[0],
+        )
         if (depth := (peak - valley) / np.sqrt(peak + valley + 1)) > best:
             best, found = depth, (np.array([starts[left], start, starts[right]]), width)
     return found
 
 
-def _count(along: Array, starts: Array, width: float) -> Array:
-    ordered = np.sort(along)
+def _count(ordered: Array, starts: Array, width: float) -> Array:
     return np.searchsorted(ordered, starts + width) - np.searchsorted(ordered, starts)
 
 
-def remoteness(values: Array, own: Array, others: list[Array]) -> float:
-    """How far a few cells lie from each set of others, over the farthest that a tail would.
+def distance_from(values: Array, own: Array, others: list[Array]) -> float:
+    """How far a few cells lie from the nearest of some sets of others, in its standard deviations.
 
-    In a population whose density falls off exponentially or faster, the outermost share s lies
-    within about log(1 / s) standard deviations. Half of the cells name the genes, and the other
-    half is measured on them.
+    Half of the cells name the genes, and the other half is measured on them.
     """
     rng, found = np.random.default_rng(0), []
     for _ in range(_SPLITS):
@@ -105,4 +104,4 @@ def remoteness(values: Array, own: Array, others: list[Array]) -> float:
             along[held_out] /= change[genes] @ weights[genes] + 1e-30
         middle = np.median(along[own])
         found.append(min((middle - along[it].mean()) / (along[it].std() + 1e-30) for it in others))
-    return float(np.median(found) / -np.log(own.mean()))
+    return float(np.median(found))

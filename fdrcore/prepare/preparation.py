@@ -33,6 +33,7 @@ from fdrcore.prepare.gathering import gather, once, sum_islands
 from fdrcore.prepare.measuring import Measured, measure
 from fdrcore.prepare.plan import Plan, check_arguments, make_plan
 from fdrcore.runtime.arrays import Array, dense, two_sides
+from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
 from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
@@ -144,7 +145,8 @@ def _design(
         clusters, telling = as_labels(labels), telling_genes(table, len(y))
         values_of = partial(values_of_all, expression, measured.profile, telling)
         work = partial(find_islands, clusters.codes, values_of)
-        islands = once(measured.kept, "islands", [clusters.codes], work)
+        with single_threaded_blas:  # So that the number of threads cannot move a verdict.
+            islands = once(measured.kept, "islands", [clusters.codes], work)
         experiment = gate(experiment, clusters, islands, joint, remarks)
     if experiment.islands is not None:
         merged, kept = experiment.of_islands(), measured.kept if shares else None
