@@ -91,6 +91,12 @@ def contaminated(rng: Generator, lift: float = 2.8) -> Drawn:
     return Drawn(counts(rng, treated, logs), treated)
 
 
+def noisy_cases(rng: Generator) -> Drawn:
+    treated = np.arange(14) >= 10
+    logs = shared(rng, np.arange(14), 0.25) * treated[:, None]
+    return Drawn(counts(rng, treated, logs, sd=0.15), treated)
+
+
 def peaks(rng: Generator) -> Drawn:
     treated = np.arange(600) >= 300
     depth = rng.normal(0, 0.3, (600, 1)) + np.log(1.6) * treated[:, None]
@@ -179,6 +185,7 @@ DESIGNS: dict[str, Callable[[Generator], Drawn]] = {
     "4 against 4 donors, each another mix of two cell types": mixed_cell_types,
     "24 against 3, one of them contaminated": contaminated,
     "the same, mildly": lambda rng: contaminated(rng, 0.7),
+    "10 against 4 that vary twice as much": noisy_cases,
     "6 against 6, with a hidden factor": hidden_batch,
     "12 against 4, genes off in all controls": off_in_controls,
     "two thirds of the genes double; 40 control genes": global_shift,

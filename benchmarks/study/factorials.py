@@ -27,6 +27,12 @@ def time_points(rng: Generator, each: int = 4, paired: bool = False, size: float
     return Drawn(values, time == "6h", sheet, options, CHANGED * (size > 0))
 
 
+def one_noisy_group(rng: Generator) -> Drawn:
+    group = np.arange(16) // 4
+    logs = shared(rng, np.arange(16), 0.35) * (group == 3)[:, None]
+    return Drawn(counts(rng, group == 1, logs, sd=0.15), group == 1, {"arm": group.astype(str)})
+
+
 def _main_effects(rng: Generator, codes: Array) -> Array:
     """Two genes in five change, by about 2.5-fold."""
     return shared(rng, codes, 1.1) * (rng.random(GENES) < 0.4) * (codes > 0)[:, None]
@@ -71,6 +77,7 @@ FACTORIALS: dict[str, Callable[[Generator], Drawn]] = {
     "the same, no change": partial(time_points, size=0),
     "three time points in each of 4 donors": partial(time_points, paired=True),
     "three time points, 30 each, a third of the change": partial(time_points, each=30, size=1 / 3),
+    "four groups, one far noisier": one_noisy_group,
     "two by two, 4 each": two_by_two,
     "the same, main effects only": partial(two_by_two, size=0),
     "two by two, each donor in both arms": partial(two_by_two, units="arms"),

@@ -23,6 +23,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
+from fdrcore.marginal.fitting import mirrors_hold_among_cells
 from fdrcore.prepare import Design
 from fdrcore.questions import QUESTIONS
 from fdrcore.text import counted
@@ -202,6 +203,14 @@ def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[s
             "This analysis keeps the list that it was saved with. That version did not look for "
             "repeats, wild samples or hidden factors, so more of it can be false than promised. "
             "Run the analysis again before you publish it."
+        )
+    n, case = result.analysis.design.n_cells, result.analysis.design.n_case
+    is_lopsided = case and not mirrors_hold_among_cells(np.array([case, n - case]))
+    if version < 3 and is_lopsided and not among_samples and fit.gene_test and result.names:
+        yield (
+            "This analysis keeps the list that it was saved with. For so small a group beside many "
+            "cells, that version let far more false genes through than promised. Run the analysis "
+            "again before you publish it."
         )
     today = replace(fit, trusts_minority=False)
     names = today.select(result.q, result.f, result.offset).names

@@ -28,6 +28,11 @@ def remark_on(samples: Samples, genes: Sequence[str], remarks: Remarks) -> None:
             "wild",
             samples=list(names[wild]),
         )
+    if (noisy := fit.spreads > 1).any():
+        remarks.note(
+            f"The samples of some groups vary more than the others, up to {fit.spreads.max():.1f} "
+            f"times, and count for less: {listed(names[noisy], 6)}."
+        )
     rows, columns = np.nonzero(fit.moves)
     if len(rows):
         worst = np.argsort(-np.abs(fit.moves[rows, columns]), kind="stable")[:3]

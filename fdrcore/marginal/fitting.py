@@ -16,6 +16,7 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
 
 LEAST_A_SIDE = 4  # Units, so that each half has two.
+MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
 _SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 25
 
 
@@ -33,6 +34,11 @@ class Splitting(NamedTuple):
     least_change: float = 0.0
     n_jobs: int = 1
     progress: Progress | None = None
+
+
+def mirrors_hold_among_cells(sizes: Array) -> bool:
+    """Of the groups. Beside many cells, the skew of a few misleads both halves alike."""
+    return bool(sizes.min() >= min(MIRRORS_A_GROUP, sizes.max() / _LIKE_SIZE))
 
 
 def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:

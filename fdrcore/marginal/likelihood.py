@@ -79,6 +79,9 @@ class Linear:
     def moved(self, by: Array) -> "Linear":
         return replace(self, values=self.values + by)
 
+    def noisier(self, factors: Array, genes: Array) -> "Linear":
+        return replace(self, precision=self.precision / factors[:, None])
+
     def centred(self, model: ModelMatrix, anchors: Array) -> "Linear":
         """Each sample, and then the response, is set against the typical one of the anchors.
 
@@ -148,6 +151,11 @@ class NegativeBinomial:
 
     def moved(self, by: Array) -> "NegativeBinomial":
         return replace(self, counts=self.counts * np.exp(by))
+
+    def noisier(self, factors: Array, genes: Array) -> "NegativeBinomial":
+        """Each sample's dispersion, such that these genes' variance grows by its factor."""
+        counting = 1 / (np.median(self.counts[:, genes], axis=1, keepdims=True) + 1)
+        return replace(self, dispersion=(self.dispersion + counting) * factors[:, None] - counting)
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
         """With the response set against the typical one of the anchors."""

@@ -21,6 +21,7 @@ from fdrcore.marginal.likelihood import (
 )
 from fdrcore.marginal.moderation import Prior, moderated_p, with_tail_margin
 from fdrcore.marginal.regression import regress
+from fdrcore.marginal.spread import with_group_variances
 from fdrcore.marginal.wild import possible_swaps, sample_variances, wild_values
 from fdrcore.runtime.arrays import Array
 
@@ -53,6 +54,7 @@ class SampleFit(NamedTuple):
     prior: Prior
     hidden: Hidden
     variances: Array  # Of each sample, over the usual one.
+    spreads: Array  # The same, of its group.
     moves: Array  # Of each wild value, in logs.
     swaps: Array
     effects: Effects | None
@@ -71,7 +73,10 @@ def fit_samples(samples: Samples) -> SampleFit:
         swaps, variances = possible_swaps(genes, model), sample_variances(genes, model)
         genes = replace(genes, precision=genes.precision / variances[:, None])
         moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
-    genes = centred(genes.moved(moves), model)
+    genes, spreads = genes.moved(moves), np.ones(len(model.y))
+    if not samples.are_cells:
+        genes, spreads = with_group_variances(genes, model)
+    genes = centred(genes, model)
     fits = genes.fit(model)
     hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
     if hidden.columns.size:
@@ -95,6 +100,7 @@ def fit_samples(samples: Samples) -> SampleFit:
         prior,
         hidden,
         variances,
+        spreads,
         moves,
         swaps,
         effects,

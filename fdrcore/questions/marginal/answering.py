@@ -21,11 +21,13 @@ from fdrcore.marginal.change import z_beyond
 from fdrcore.marginal.findings import remark_on
 from fdrcore.marginal.fitting import (
     LEAST_A_SIDE,
+    MIRRORS_A_GROUP,
     Estimates,
     Splitting,
     estimate_cells,
     estimate_samples,
     in_both,
+    mirrors_hold_among_cells,
 )
 from fdrcore.marginal.pseudobulk import describe_samples, is_replicated
 from fdrcore.marginal.samples import Samples
@@ -43,7 +45,7 @@ from fdrcore.values.screen import control_mask
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.
 _FEW_CELLS, _FEW_SAMPLES = 24, 300
-_MIRRORS_A_SIDE, _MIRRORS_A_GROUP, _LIKE_SIZE = 30, 50, 3  # See docs/calibration.md.
+_MIRRORS_A_SIDE = 30  # See docs/calibration.md.
 _PLAIN_CHANGE = 4.0  # In log2. A larger one makes no better marker.
 _MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the rows.
 
@@ -129,18 +131,12 @@ def _marker_scores(design: Design, effects: Array) -> Array | None:
 
 
 def _mirrors_hold(design: Design, samples: Samples | None) -> bool:
-    """Among few samples, genes that move together mislead both halves alike.
-
-    So does the skew of a few cells beside many.
-    """
+    """Among few samples, genes that move together mislead both halves alike."""
     experiment = design.experiment
     if samples is not None and not samples.are_cells:
         smaller = np.unique(samples.model.sides, return_counts=True)[1].min()
         return bool(smaller >= _MIRRORS_A_SIDE and samples.hidden_factors != 0)
-    if not experiment.has_groups:
-        return True
-    sizes = np.bincount(experiment.sides)
-    return bool(sizes.min() >= min(_MIRRORS_A_GROUP, sizes.max() / _LIKE_SIZE))
+    return not experiment.has_groups or mirrors_hold_among_cells(np.bincount(experiment.sides))
 
 
 def _remark_on_rule(
@@ -154,7 +150,7 @@ def _remark_on_rule(
     elif settings.method == "auto" and not hold:
         where = f"{_MIRRORS_A_SIDE} samples a side, with hidden factors allowed for"
         if samples is None or samples.are_cells:
-            where = f"{_MIRRORS_A_GROUP} cells in the smallest group, or with groups of like size"
+            where = f"{MIRRORS_A_GROUP} cells in the smallest group, or with groups of like size"
         remarks.note(
             "The test of each gene decides, and the mirror plots remain as evidence. Mirrors are "
             f"known to hold from {where}."
