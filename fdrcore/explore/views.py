@@ -11,6 +11,7 @@ from fdrcore.analysis.shapes import effect_columns
 from fdrcore.prepare.design import Design
 from fdrcore.values.missing import filled
 
+_MOST_SHAPES = 12
 _USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 
@@ -78,14 +79,11 @@ def donor_means(design: Design, name: str) -> pd.DataFrame:
 def shape_table(result: Result, most: int = 60) -> pd.DataFrame:
     """For a heat map: the effects of the strongest selected genes, by shape and then gene.
 
-    The commonest shapes come first, each with its share of the rows.
+    The commonest shapes come first, and each gets as many rows.
     """
     design, chosen = result.analysis.design, result.table[result.table["selected"]]
-    experiment, shapes = design.experiment, chosen.groupby("shape")["rank"]
-    chosen = chosen.assign(size=shapes.transform("size"), place=shapes.rank(pct=True))
-    shown = chosen.nsmallest(most, "place").sort_values(
-        ["size", "shape", "rank"], ascending=[False, True, True]
-    )
+    experiment, shapes = design.experiment, chosen["shape"].value_counts().index[:_MOST_SHAPES]
+    shown = pd.concat(chosen[chosen["shape"] == it].head(most // len(shapes)) for it in shapes)
     effects = shown.set_index(["shape", "feature"])[effect_columns(design)]
     if not experiment.strata:
         effects.insert(0, "reference", 0.0)

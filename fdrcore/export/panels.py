@@ -36,8 +36,8 @@ def panels(result: Result) -> list[Panel]:
         found.append(
             Panel(
                 "Selected genes by shape",
-                "Each shape's strongest genes, and how many selected genes have it. Colour is the "
-                "change from the reference. Shapes describe the estimates, and are not tested.",
+                "The commonest shapes, each with its number of selected genes and the strongest of "
+                "them. Colour is the change from the reference. Shapes are not tested.",
                 _shape_map,
                 is_large=True,
             )

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import chdtrc, ndtri, stdtr, stdtrit
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.likelihood import GeneFits
@@ -65,7 +65,8 @@ def hidden_factors(
     shares, left = (np.array(each) for each in zip(*found, strict=True))
     kept = np.ones(count, bool)
     if asked is None:  # A treatment can move its genes along a factor, and is not explained away.
-        if np.median(np.abs(left[:, genes.anchors])) > _MOSTLY_CHANGED:
+        typical = np.median(np.sum(left[:, genes.anchors] ** 2, axis=0))
+        if chdtrc(len(left), typical) < chdtrc(1, _MOSTLY_CHANGED**2):
             return none._replace(mostly_changed=True)
         limit = -stdtrit(model.df, _CHANCE / 2 / count) / np.sqrt(model.df)
         kept = np.abs(shares).max(axis=0) < limit

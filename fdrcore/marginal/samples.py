@@ -81,7 +81,8 @@ def fit_samples(samples: Samples) -> SampleFit:
     hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
     if hidden.columns.size:
         model = hidden.added_to(model)
-        fits = centred(genes, model).fit(model)
+        genes, further = with_group_variances(genes, model)  # Now that those no longer blur them.
+        fits, spreads = centred(genes, model).fit(model), spreads * further
     prior = fits.prior()
     effects = None
     if model.factorial:

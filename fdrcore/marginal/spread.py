@@ -9,7 +9,7 @@ from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.likelihood import Likelihood
 from fdrcore.runtime.arrays import Array
 
-_LEAST_GENES, _MOST_GENES = 30, 1000
+_LEAST_GENES, _MOST_GENES = 30, 2000
 _ROUNDS, _NOISIER, _SETTLED = 6, 1.25, 1.03
 
 
@@ -18,7 +18,7 @@ def with_group_variances(genes: Likelihood, model: ModelMatrix) -> tuple[Likelih
     groups = model.factorial.conditions if model.factorial else model.sides
     members, factors = 1.0 * (groups == np.unique(groups)[:, None]), np.ones(len(groups))
     is_safe = not model.factorial and (len(set(model.y)) > 2 or not np.ptp(members.sum(axis=1)))
-    if is_safe or genes.logs.shape[1] < _LEAST_GENES or model.df < 2:
+    if is_safe or genes.logs.shape[1] < max(_LEAST_GENES, 2 * len(groups)) or model.df < 2:
         return genes, factors
     # A gene that a group lacks says nothing of its noise.
     lowest = (members @ genes.logs / members.sum(axis=1, keepdims=True)).min(axis=0)
@@ -27,6 +27,8 @@ def with_group_variances(genes: Likelihood, model: ModelMatrix) -> tuple[Likelih
     ]
     for _ in range(_ROUNDS):
         ratios = _ratios(genes.of_genes(common), model, members) @ members
+        if not model.factorial:  # Noise in the larger of two groups only costs power.
+            ratios[members[members.sum(axis=1).argmax()] > 0] = 1
         ratios[factors * ratios < _NOISIER] = 1
         if ratios.max() < _SETTLED:
             break
@@ -40,10 +42,20 @@ def _ratios(genes: Likelihood, model: ModelMatrix, members: Array) -> Array:
     """
     fits = genes.fit(model)
     weights = fits.fitted_weights + 0 * fits.residuals
-    free = np.sum(model.bases(np.sqrt(weights.mean(axis=1) + 1e-12))[1] ** 2, axis=1)
-    squares = fits.residuals**2 / (fits.prior().shrink(fits.squares, fits.df) + 1e-100)
-    df = members @ (free * (weights > 0).mean(axis=1))
-    variances = members @ squares.mean(axis=1) / (df + 1e-9)
+    rest = model.bases(np.sqrt(weights.mean(axis=1) + 1e-12))[1]
+    left = fits.residuals / np.sqrt(fits.prior().shrink(fits.squares, fits.df) + 1e-100)
+    left /= np.sqrt(np.maximum(np.count_nonzero(weights, axis=1), 1))[:, None]
+    variances = np.array([_typical_variance(left[rows], rest[rows]) for rows in members > 0])
+    df = members @ np.sum(rest**2, axis=1)
+    variances += max(np.sum(left**2) - variances @ df, 0) / df.sum()  # What stands out, all share.
     order = np.argsort(variances)
     usual = variances[order][np.searchsorted(np.cumsum(df[order]), df.sum() / 3)]
     return np.where((df > 0.3) & (usual > 1e-6), np.clip(variances / (usual + 1e-12), 1, 10), 1)
+
+
+def _typical_variance(residuals: Array, basis: Array) -> float:
+    """A third of the way up a group's principal directions: the top ones may be hidden factors."""
+    free, directions = np.linalg.eigh(basis @ basis.T)
+    whitened = (directions[:, free > 0.2] / np.sqrt(free[free > 0.2])).T @ residuals
+    variances = np.linalg.eigvalsh(whitened @ whitened.T)
+    return float(variances[(len(variances) - 1) // 3]) if len(variances) else 0.0
