@@ -86,7 +86,7 @@ def _data(result: Result) -> list[str]:
     if any(getattr(each, "kind", "") == "clusters" for each in result.analysis.notes):
         sentences.append(
             "As the groups came from clustering, we first tested on held-out cells for a gap "
-            "between each cluster and its nearest larger ones."
+            "between neighbouring clusters."
         )
     if settings.include:
         sentences.append(f"We also included {', '.join(settings.include)}.")

@@ -1,7 +1,9 @@
 import threading
 
+import numpy as np
 import pytest
 
+from benchmarks.study import factorials
 from dashboard import runs
 from dashboard.views.table import RUNNERS_UP
 from fdrcore.analysis import analyze
@@ -115,6 +117,19 @@ def test_a_saved_analysis_reopens_live_without_its_data(app, tmp_path):
     app.slider("q").set_value(0.4).run()
     assert listed(app) == analysis.select(0.4, "sqrt(u*v)", 0).names
     assert len(show(app, "genes").get("plotly_chart")) == 4
+
+
+@pytest.mark.parametrize(
+    "design", [factorials.time_points, factorials.slopes, factorials.cells_of_donors]
+)
+def test_a_saved_time_course_or_interaction_opens_on_every_page(app, tmp_path, design):
+    result = design(np.random.default_rng(0)).select()
+    write(result, tmp_path / "saved.fdrcore")
+    runs.open_saved(visitor_of(app), tmp_path / "saved.fdrcore")
+    assert listed(show(app, "results")) == result.names
+    assert "shape" in app.dataframe[0].value
+    assert len(show(app, "genes").get("plotly_chart")) >= 3
+    assert not any(show(app, page).exception for page in ("check", "compare"))
 
 
 def test_a_withheld_list_keeps_its_ranking_and_the_check_page_says_why(app):

@@ -172,6 +172,14 @@ def test_samples_keep_the_rule_that_they_were_saved_with(stem, rule, formula):
         assert list(result.table["feature"][result.table["q_value"] <= result.q]) == result.names
 
 
+def test_a_rare_group_keeps_its_list_and_is_told_to_run_again():
+    """Format 2 let mirrors decide for 12 cells beside 78. Never regenerate the fixture."""
+    path = FIXTURE.with_stem("version2-rare")
+    for result in (load(path), reopened(load(path))):
+        assert result.names == saved_names(path) != [] and result.selection.rule == "mds"
+        assert sum("so small a group" in each for each in result.analysis.warnings) == 1
+
+
 def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):
     with pytest.raises(InputError, match="newer fdrcore"):
         load(altered(result, lambda manifest: manifest.update(version=saved.VERSION + 1)))
