@@ -325,10 +325,10 @@ def _clusters() -> Iterator[Cell]:
 
 
 def _rare_groups() -> Iterator[Cell]:
-    for population, prefix in (("blood", ""), ("mixture", "held out: ")):
+    for population, prefix in (("blood", ""), ("B cells", "held out: ")):
         for cells in (10, 25, 50):
             design = ThinnedCells(population, 1000, 200, 0.1, share=cells / 1000)
-            title = f"{prefix}{cells} of 1,000 {'blood' if not prefix else 'mixed'} cells"
+            title = f"{prefix}{cells} of 1,000 {population.removesuffix(' cells')} cells"
             yield Cell("rare_groups", f"{title}, 200 genes x 0.1", design, 30)
             yield Cell("rare_groups", f"{title}, no change", replace(design, n_signals=0), 40)
 

@@ -11,7 +11,8 @@ from fdrcore.experiment.labels import (
     is_repeated,
     response_columns,
 )
-from fdrcore.experiment.model import Experiment, ModelMatrix
+from fdrcore.experiment.model import Experiment
+from fdrcore.experiment.model_matrix import ModelMatrix
 from fdrcore.experiment.needs import NEEDS, SPECIAL_OPTIONS, Needs
 from fdrcore.experiment.response import columns_in_use, subset_mask
 from fdrcore.experiment.settings import NORMALIZATIONS, Settings

@@ -6,7 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.factorial import Factorial
-from fdrcore.experiment.model import Experiment, ModelMatrix
+from fdrcore.experiment.model import Experiment
+from fdrcore.experiment.model_matrix import ModelMatrix
 from fdrcore.findings import via
 from fdrcore.runtime.arrays import Array
 from fdrcore.text import listed

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrcore.experiment.model import Experiment, ModelMatrix
+from fdrcore.experiment.model import Experiment
+from fdrcore.experiment.model_matrix import ModelMatrix
 from fdrcore.findings import Remarks
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.runtime.arrays import Array

@@ -8,10 +8,10 @@ import pandas as pd
 
 from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment import Experiment
+from fdrcore.experiment.groups import Response
 from fdrcore.experiment.needs import SPECIAL_OPTIONS
 from fdrcore.experiment.reading import read_experiment
 from fdrcore.experiment.response import (
-    Response,
     choose_response,
     columns_in_use,
     read_exposure,
