@@ -10,6 +10,7 @@ from fdrcore.marginal.likelihood import Likelihood
 from fdrcore.runtime.arrays import Array
 
 _LEAST_GENES, _MOST_GENES = 30, 2000
+_PORTION = 3, 6
 _ROUNDS, _NOISIER, _SETTLED = 6, 1.25, 1.03
 
 
@@ -18,7 +19,7 @@ def with_group_variances(genes: Likelihood, model: ModelMatrix) -> tuple[Likelih
     groups = model.factorial.conditions if model.factorial else model.sides
     members, factors = 1.0 * (groups == np.unique(groups)[:, None]), np.ones(len(groups))
     is_safe = not model.factorial and (len(set(model.y)) > 2 or not np.ptp(members.sum(axis=1)))
-    if is_safe or genes.logs.shape[1] < max(_LEAST_GENES, 2 * len(groups)) or model.df < 2:
+    if is_safe or genes.logs.shape[1] < _LEAST_GENES or model.df < 2:
         return genes, factors
     # A gene that a group lacks says nothing of its noise.
     lowest = (members @ genes.logs / members.sum(axis=1, keepdims=True)).min(axis=0)
@@ -45,7 +46,11 @@ def _ratios(genes: Likelihood, model: ModelMatrix, members: Array) -> Array:
     rest = model.bases(np.sqrt(weights.mean(axis=1) + 1e-12))[1]
     left = fits.residuals / np.sqrt(fits.prior().shrink(fits.squares, fits.df) + 1e-100)
     left /= np.sqrt(np.maximum(np.count_nonzero(weights, axis=1), 1))[:, None]
-    variances = np.array([_typical_variance(left[rows], rest[rows]) for rows in members > 0])
+    # More samples resolve more directions, so all groups are judged in portions of like size.
+    size, variances = np.clip(members.sum(axis=1).min(), *_PORTION), np.empty(len(members))
+    for at, rows in enumerate(map(np.flatnonzero, members)):
+        portions = np.array_split(rows, max(len(rows) // size, 1))
+        variances[at] = np.median([_typical_variance(left[it], rest[it]) for it in portions])
     df = members @ np.sum(rest**2, axis=1)
     variances += max(np.sum(left**2) - variances @ df, 0) / df.sum()  # What stands out, all share.
     order = np.argsort(variances)

@@ -57,6 +57,14 @@ def test_lanes_of_paired_libraries_are_merged_and_then_paired():
         assert (analysis.formula, analysis.fit.n_samples) == ("~ who + arm", 8)
 
 
+@pytest.mark.parametrize(("each", "sd", "is_noisier"), [(10, 0.25, True), (200, 0, False)])
+def test_only_a_group_that_varies_more_counts_for_less(each, sd, is_noisier):
+    rng, treated = np.random.default_rng(0), np.arange(each + 5) >= each
+    logs = designs.shared(rng, np.arange(each + 5), sd) * treated[:, None]
+    notes = designs.Drawn(designs.counts(rng, treated, logs), treated).select().analysis.notes
+    assert any("vary more than the others" in note for note in notes) == is_noisier
+
+
 def test_an_animals_age_is_judged_by_the_animals_and_not_by_their_measurements():
     rng, animal = np.random.default_rng(0), np.repeat(np.arange(8), 3)
     age = rng.normal(size=8)[animal]
