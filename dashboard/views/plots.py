@@ -132,11 +132,11 @@ def _halves(shown: Shown) -> None:
 
 def _ranking(shown: Shown) -> None:
     result = shown.result()
-    chosen, names = result.selection, result.analysis.fit.feature_names[result.selection.order]
+    chosen, names = result.selection, result.analysis.fit.feature_names[result.selection.by_score]
     figure = selection.ranking(
         names,
-        chosen.scores[chosen.order],
-        chosen.mask[chosen.order],
+        chosen.scores[chosen.by_score],
+        chosen.mask[chosen.by_score],
         chosen.cutoff,
         result.selection.applied.rule.score,
     )

@@ -32,14 +32,21 @@ def factorial_columns(fit: Fit, design: Design) -> dict[str, Array]:
     if table is None or leading is None:
         return {}
     columns = dict(zip(effect_columns(design), table.reshape(-1, len(leading)), strict=True))
+    # Where values are missing, the test is of the groups that have some.
+    means = design.genes.filter(regex="^mean_").to_numpy().T
+    absent = np.isnan(means if experiment.has_groups else table[:, 0])
+    names = np.array(experiment.conditions, object)
     if experiment.interaction:
-        return {
-            "shape": _in_strata(np.nan_to_num(table), leading, fit.effects, experiment)
-        } | columns
-    levels = np.vstack([np.zeros(len(leading)), table[0]])
-    names = np.array(experiment.groups, object)
-    shapes = _along(levels, leading + 1, names) if experiment.is_course else _among(levels, names)
-    return {"peak": names[np.nanargmax(levels, axis=0)], "shape": shapes} | columns
+        shapes = _in_strata(np.nan_to_num(table), leading, fit.effects, experiment)
+    else:
+        levels = np.vstack([np.zeros(len(leading)), table[0]])
+        shapes = (
+            _along(levels, leading + 1, names) if experiment.is_course else _among(levels, names)
+        )
+        heights = np.nan_to_num(np.where(absent[0], means, levels), nan=-np.inf)
+        columns["peak"] = np.where(fit.tested, names[heights.argmax(axis=0)], "")
+    shapes = np.where(absent.any(axis=0), "not seen in " + names[absent.argmax(axis=0)], shapes)
+    return columns | {"shape": np.where(fit.tested, shapes, "")}
 
 
 def _way(changes: Array) -> Array:

@@ -14,7 +14,8 @@ from fdrcore.prepare.design import Design
 COLUMN_HELP = {
     "feature": "The gene's symbol, or the feature's name.",
     "selected": "Whether the gene is on the list at the chosen false discovery rate.",
-    "rank": "The order of the evidence; 1 is the strongest.",
+    "rank": "The order of the evidence; 1 is the strongest. Markers are in the order of how well "
+    "they pick out the case, with those that go up first.",
     "gene_id": "The gene's id in the file.",
     "programme": "The set of genes that it belongs to, named after the truest of them.",
     "direction": "Whether more of the gene points to the case group, or to a higher response "
@@ -66,13 +67,13 @@ def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
             "_low": fit.effects - fit.margins,
             "_high": fit.effects + fit.margins,
         }
-        if (
-            len(experiment.groups) or len(experiment.strata) > 2
-        ):  # The largest has no plain interval.
+        if experiment.groups or len(experiment.strata) > 2:  # The largest has no plain interval.
             ends = {"": fit.effects}
         columns |= {name + end: values for end, values in ends.items()}
         if design.scale.zero_is_missing:  # No change was measured, which is not a change of 0.
             unknown = fit.margins == 0
+            if fit.effect_table is not None:
+                unknown |= np.isnan(fit.effect_table).all(axis=(0, 1))
             for each in {"effect", *(name + end for end in ends)}:
                 columns[each] = np.where(unknown, np.nan, columns[each])
             if "pct_case" in columns:

@@ -60,7 +60,7 @@ def require_answerable(experiment: Experiment, model: ModelMatrix) -> None:
             f"the genes' noise by: there are {sizes.min()} of {listed(names[sizes == sizes.min()])}"
             f". To go on, {', or '.join(remedies)}."
         )
-    # A gene that is wild in a lone sample would pass for changed. See docs/calibration.md.
+    # A gene that is wild in a lone sample would pass for changed.
     require_conditions(experiment, model.factorial, 2, units)
 
 

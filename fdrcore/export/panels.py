@@ -104,10 +104,7 @@ def _scatter(axes: "Axes", table: pd.DataFrame, x: np.ndarray, y: np.ndarray) ->
 
 
 def _ranked_scores(axes: "Axes", result: Result) -> None:
-    selection = result.selection
-    order = selection.order  # Markers are in another order than their evidence.
-    shown = order[np.argsort(-selection.scores[order], kind="stable")]
-    shown = shown[: max(50, 2 * len(selection.names))]
+    shown = result.selection.by_score[: max(50, 2 * len(result.selection.names))]
     _scatter(
         axes,
         result.selection.table.iloc[shown],

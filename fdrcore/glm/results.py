@@ -209,6 +209,11 @@ class Selection:
         )
 
     @property
+    def by_score(self) -> Array:
+        """Internal: `order`, except for markers, which are not ranked by their evidence."""
+        return self.order[np.argsort(-self.scores[self.order], kind="stable")]
+
+    @property
     def self_check(self) -> SelfCheck | None:
         """Internal: what the self-check found, where one applies."""
         return self._decision.self_check

@@ -47,6 +47,7 @@ def bin_codes(experiment: Experiment) -> Array:
         levels, cuts = np.unique(values), max(3, round(room ** (1 / len(amounts))))
         edges = np.quantile(values, np.arange(1, cuts) / cuts)
         keys.append(np.searchsorted(levels if len(levels) <= _CUTS else edges, values))
+    # However skewed the response, it must vary among a stratum's bins.
     keys += [] if experiment.has_groups else [experiment.y > _means(experiment.y, keys[0])]
     return pd.Series(keys[0]).groupby(keys).ngroup().to_numpy()
 
@@ -114,12 +115,11 @@ class Bins:
         df = max(cells.n_cells.sum() - len(self.exposure) + self.model.df, 1)
         z = _as_z(self.statistic, self.model.tested.shape[1], df)
         error = np.abs(effects.estimate) / np.maximum(z, 1e-9)
-        if self.model.tested.shape[1] == 1:
+        if self.model.tested.shape[1] == 1:  # Wald's, but near zero no surer than the test.
             own = regress(self.model, working, weights).information[-1]
             error = np.maximum(1 / np.sqrt(own + 1e-100), error * (z < 3))
-        return Change(
-            effects.estimate, error + 1e-100, np.copysign(z, effects.estimate), df
-        ), effects
+        change = Change(effects.estimate, error + 1e-100, np.copysign(z, effects.estimate), df)
+        return change, effects
 
     def pair(self, first: Array) -> Array:
         """T1 and T2 of a split. The halves differ from the whole by the same noise, either way."""
@@ -170,17 +170,13 @@ class Bins:
     def _residual_squares(self) -> Array:
         """Of the cells about the full fit, by condition, scaled up for the parameters fitted."""
         cells, mean = self.cells, self.fitted
-        squares = dense(self.members @ cells.squares) - 2 * mean * dense(
-            cells.by_size(self.members)
-        )
+        squares = dense(self.members @ cells.squares)
+        squares = squares - 2 * mean * dense(cells.by_size(self.members))
         squares += mean**2 * (self.members @ cells.size_squares)[:, None]
         n = self.by_condition @ (self.members @ cells.n_cells)
         shared = (len(self.exposure) - self.model.df - len(n)) / n.sum()
-        return (
-            self.by_condition
-            @ np.maximum(squares, 0)
-            / np.maximum(1 - 1 / n - shared, 0.1)[:, None]
-        )
+        free = np.maximum(1 - 1 / n - shared, 0.1)
+        return self.by_condition @ np.maximum(squares, 0) / free[:, None]
 
     def _dispersion(self, squares: Array, mean: Array) -> Array:
         """For each bin, its condition's own, or that of all conditions if it is larger.

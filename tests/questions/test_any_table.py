@@ -73,8 +73,12 @@ def test_a_result_is_finite_and_consistent(question, draw, count):
             continue
         table, answered = result.table, answered + 1
         measured = table[table["status"] == "tested"] if np.isnan(adata.X).any() else table
-        if np.isnan(adata.X).any():  # A group may lack a feature that the others test.
-            measured = measured.drop(columns=measured.filter(regex="_(of|in)_").columns)
+        if (
+            np.isnan(adata.X).any() and "shape" in table
+        ):  # A group may lack a feature that the others test.
+            measured = measured.drop(
+                columns=measured.filter(regex="_(of|in)_|^(effect|log2_fold_change)$").columns
+            )
         assert np.isfinite(measured.select_dtypes("number").to_numpy(float)).all(), seed
         assert list(table["feature"][table["selected"]]) == result.names and result.summary, seed
         assert (table["status"][table["selected"]] == "tested").all(), seed

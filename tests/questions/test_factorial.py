@@ -117,6 +117,17 @@ def test_the_effect_in_each_is_given_where_the_response_lies_between_donors():
     assert np.corrcoef(plain, table["log2_fold_change_in_T"])[0, 1] > 0.85
 
 
+def test_a_protein_that_a_group_lacks_is_said_to_be_unseen_there():
+    rng, time = np.random.default_rng(0), np.repeat(["0h", "6h", "24h"], 4)
+    values = rng.normal(22, 1.5, 300) + rng.normal(0, 0.2, (12, 300))
+    values[time == "24h", :2] += 3
+    values[time == "0h", 0] = values[time == "6h", 1] = np.nan
+    table = analyze(table_of(values, time=time), marginal("time")).select().table.sort_index()[:2]
+    assert list(table["shape"]) == ["not seen in 0h", "not seen in 6h"] and table["selected"].all()
+    assert list(table["peak"]) == ["24h", "24h"]
+    np.testing.assert_allclose(table["effect"], [np.nan, 3], atol=0.4)
+
+
 def test_lanes_are_found_in_a_factorial_too():
     rng, library = np.random.default_rng(0), np.repeat(np.arange(12), 3)
     values = counts(rng, 0 * library, shared(rng, library, 0.2), sd=0)
