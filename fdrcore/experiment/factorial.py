@@ -32,6 +32,11 @@ class Factorial:
     def n_conditions(self) -> int:
         return max(self.n_levels, 1) * self.n_strata
 
+    @property
+    def n_effects(self) -> int:
+        """Of the response, in each stratum."""
+        return max(self.n_levels - 1, 1)
+
     @cached_property
     def main(self) -> Array:
         """A column for each effect of the response: a level's against the reference, or a slope."""

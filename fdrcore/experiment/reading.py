@@ -17,6 +17,7 @@ from fdrcore.experiment.units import find_structure
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.inputs import fixed_columns
+from fdrcore.runtime.arrays import indicators
 from fdrcore.text import call_rows
 
 _NO_REPLICATES = (
@@ -138,7 +139,7 @@ def _with_structure(
     covariates = read_covariates(obs, settings, asked, Remarks())[0]
     effects = y[:, None]
     if asked.has_groups:
-        effects = labels.codes[:, None] == np.unique(labels.codes)
+        effects = indicators(labels.codes)
     elif asked.factorial:
         effects = np.column_stack([asked.factorial.main_effects, asked.factorial.tested])
     scaled = effects / np.abs(effects).max(axis=0)

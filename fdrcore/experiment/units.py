@@ -13,7 +13,7 @@ from scipy.special import fdtrc
 
 from fdrcore.experiment.donors import describes_a_sample, names_individuals, names_samples
 from fdrcore.experiment.labels import as_labels, is_constant_within, is_repeated, names_clusters
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, indicators
 
 # Intraclass correlations. Overlooking repeats costs the error rate, and overlooking pairs only
 # power, so those must be plainer; and so must whatever overrules a covariate of the user's.
@@ -53,7 +53,7 @@ def find_structure(
             name = max(repeats, key=repeats.__getitem__)
             found = found._replace(units=name, ids_repeat=rows.ids_repeat(fitting[name]))
             paired = not (found.ids_repeat or is_constant_within(response, columns[name]))
-            known = np.column_stack([known, _indicators(columns[name])]) if paired else known
+            known = np.column_stack([known, indicators(columns[name])]) if paired else known
             merged = _crossed(columns.pop(name), response)
         elif any(blocks.values()):
             name = max(blocks, key=blocks.__getitem__)
@@ -64,7 +64,7 @@ def find_structure(
                 found, paired = found._replace(units=name, ids_repeat=False), True
             else:
                 found = found._replace(batches=(*found.batches, name))
-            known = np.column_stack([known, _indicators(columns.pop(name))])
+            known = np.column_stack([known, indicators(columns.pop(name))])
         else:
             return found
 
@@ -76,7 +76,7 @@ class _Rows(NamedTuple):
 
     def merged(self, codes: Array) -> tuple["_Rows", Array]:
         """The means of the rows that share a code, and the first row of each."""
-        first, shares = np.unique(codes, return_index=True)[1], _indicators(codes).T
+        first, shares = np.unique(codes, return_index=True)[1], indicators(codes).T
         shares /= shares.sum(axis=1, keepdims=True)
         likeness = shares @ self.likeness @ shares.T
         return _Rows(likeness, shares @ self.known, self.response[first]), first
@@ -98,7 +98,7 @@ class _Rows(NamedTuple):
         if may_be_a_kind and not (is_named or self.ids_repeat(codes)):
             return 0.0
         least = _DESPITE_COVARIATE if is_adjusted and not is_named else _REPEATS
-        return self._clearly(np.column_stack([self.known, _indicators(codes)]), cells, least)
+        return self._clearly(np.column_stack([self.known, indicators(codes)]), cells, least)
 
     def blocks(self, codes: Array) -> float:
         """How alike the rows are that share a label which occurs with several responses."""
@@ -117,7 +117,7 @@ class _Rows(NamedTuple):
 
     def _likeness(self, known: Array, codes: Array) -> tuple[float, float]:
         """The intraclass correlation, and Box's F test, which counts correlated genes as fewer."""
-        members, likeness = _indicators(codes), self.likeness
+        members, likeness = indicators(codes), self.likeness
         small, large = orth(known, 1e-9), orth(np.column_stack([known, members]), 1e-9)
         added, df = large.shape[1] - small.shape[1], len(codes) - large.shape[1]
         if not added or not df:
@@ -143,7 +143,3 @@ def _grouping(column: pd.Series) -> Array | None:
 
 def _crossed(first: Array, second: Array) -> Array:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-
-
-def _indicators(codes: Array) -> Array:
-    return (codes[:, None] == np.unique(codes)).astype(float)

@@ -288,11 +288,8 @@ def _check_consistency(fit: Fit, design: Design) -> None:
     grouped, means = experiment.has_groups, {"mean_case", "mean_reference"}
     if factorial := experiment.factorial:
         means = {f"mean_{part}" for part in experiment.column_parts(experiment.levels)}
-        shape, effects, leading = (
-            (factorial.n_strata, factorial.main.shape[1], p),
-            fit.effect_table,
-            fit.leading,
-        )
+        shape = factorial.n_strata, factorial.n_effects, p
+        effects, leading = fit.effect_table, fit.leading
         _require(effects is not None and effects.shape == shape, "the effects")
         _require(leading is not None and leading.shape == (p,), "the leading effects")
     _require(fit.marker_scores is None or fit.marker_scores.shape == (p,), "the markers' ranks")

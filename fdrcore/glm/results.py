@@ -208,7 +208,7 @@ class Selection:
             }
         )
 
-    @property
+    @cached_property
     def by_score(self) -> Array:
         """Internal: `order`, except for markers, which are not ranked by their evidence."""
         return self.order[np.argsort(-self.scores[self.order], kind="stable")]

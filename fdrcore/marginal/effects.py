@@ -7,7 +7,7 @@ import numpy as np
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.regression import regress
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, indicators
 
 _UNKNOWN = 1e30  # The variance of an effect that no value shows.
 
@@ -54,7 +54,7 @@ def _variances(model: ModelMatrix, weights: Array) -> Array:
     """As if there were no covariates, which is enough to tell which effect leads."""
     factorial = model.factorial
     assert factorial is not None
-    members = 1.0 * (factorial.conditions == np.arange(factorial.n_conditions)[:, None])
+    members = indicators(factorial.conditions).T
     totals = members @ weights + 0.5 / _UNKNOWN
     if factorial.n_levels:
         own = 1 / totals.reshape(factorial.n_strata, factorial.n_levels, -1)

@@ -9,7 +9,7 @@ import pandas as pd
 from fdrcore.glm.methods.halves import deal
 from fdrcore.marginal.bins import Bins
 from fdrcore.marginal.cells import Cells, Pools, cell_changes
-from fdrcore.marginal.change import Change, mirror_pair, z_beyond
+from fdrcore.marginal.change import Change, mirror_pair
 from fdrcore.marginal.effects import Effects
 from fdrcore.marginal.samples import SampleFit, Samples, half_changes
 from fdrcore.runtime.arrays import Array
@@ -86,12 +86,13 @@ def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
     return Estimates(whole.change, whole.margin, statistics, lost, whole.effects)
 
 
-def in_both(fine: Estimates, coarse: Estimates, least: float) -> tuple[Array, Array | None]:
+def in_both(fine: Estimates, own: Array, coarse: Estimates) -> tuple[Array, Array | None]:
     """The z and the splits' statistics of a change that must show in two comparisons.
 
     Each is the weaker of the two, so a gene that either leaves unchanged passes no more often.
+    `own` is the z of the fine one.
     """
-    own, other = z_beyond(fine.change, least), coarse.change.z
+    other = coarse.change.z
     agree = (own * other > 0) | (fine.effects is not None)  # Several effects have no direction.
     z = np.copysign(np.minimum(np.abs(own), np.abs(other)), own) * agree
     if fine.statistics is None or coarse.statistics is None:

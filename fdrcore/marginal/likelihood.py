@@ -11,7 +11,7 @@ from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.change import typical_change
 from fdrcore.marginal.moderation import Prior, fit_prior
 from fdrcore.marginal.regression import Regression, regress
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, indicators
 
 _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
 _ITERATIONS, _SETTLED = 12, 0.005
@@ -199,7 +199,7 @@ class NegativeBinomial:
         silent, sizes = _silent_blocks(model.members, *measures), model.members.sum(axis=1)
         lost = (sizes - 1) @ silent
         if model.factorial:  # So can a cell type or a genotype lack it.
-            members = 1.0 * (model.factorial.stratum == np.unique(model.factorial.stratum)[:, None])
+            members = indicators(model.factorial.stratum).T
             free = np.sum(model.bases(np.ones(len(mean)))[1] ** 2, axis=1)
             lost = np.maximum(lost, members @ free @ _silent_blocks(members, *measures))
         heard = ~silent.any(axis=0) | (sizes @ ~silent > 2)  # One donor proves nothing.

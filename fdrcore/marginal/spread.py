@@ -7,7 +7,7 @@ import numpy as np
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.likelihood import Likelihood
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, indicators
 
 _LEAST_GENES, _MOST_GENES = 30, 2000
 _PORTION = 3, 6
@@ -17,7 +17,7 @@ _ROUNDS, _NOISIER, _SETTLED = 6, 1.25, 1.03
 def with_group_variances(genes: Likelihood, model: ModelMatrix) -> tuple[Likelihood, Array]:
     """The genes with such groups down-weighted, and each sample's variance over the usual one."""
     groups = model.factorial.conditions if model.factorial else model.sides
-    members, factors = 1.0 * (groups == np.unique(groups)[:, None]), np.ones(len(groups))
+    members, factors = indicators(groups).T, np.ones(len(groups))
     is_safe = not model.factorial and (len(set(model.y)) > 2 or not np.ptp(members.sum(axis=1)))
     if is_safe or genes.logs.shape[1] < _LEAST_GENES or model.df < 2:
         return genes, factors

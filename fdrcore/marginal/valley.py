@@ -4,6 +4,7 @@ Distinct groups have a valley between them: a stretch with fewer cells than an e
 either side. No population with a single peak has one, however correlated its genes.
 """
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -40,10 +41,9 @@ def valley_chance(points: Array, is_case: Array) -> float:
 
     `is_case` is 1, 0, or -1 for a cell that is on neither side and only counted.
     """
-    rng, chances = np.random.default_rng(0), []
-    for _ in range(_SPLITS):
-        order = np.lexsort((rng.random(len(points)), is_case))
-        halves, counts = (order[::2], order[1::2]), np.zeros(3)
+    chances = []
+    for halves in _splits(is_case):
+        counts = np.zeros(3)
         for known, held_out in (halves, halves[::-1]):
             along = _project(points, is_case, known)
             starts, width = _best_valley(np.sort(along[known]))
@@ -51,6 +51,14 @@ def valley_chance(points: Array, is_case: Array) -> float:
         left, valley, right = counts
         chances.append(stats.binom.cdf(valley, valley + min(left, right), 0.5))
     return float(np.median(chances))
+
+
+def _splits(labels: Array) -> Iterator[tuple[Array, Array]]:
+    """Always the same halves of the rows, each with its share of every label."""
+    rng = np.random.default_rng(0)
+    for _ in range(_SPLITS):
+        order = np.lexsort((rng.random(len(labels)), labels))
+        yield order[::2], order[1::2]
 
 
 def _project(points: Array, is_case: Array, known: Array) -> Array:
@@ -91,10 +99,10 @@ def distance_from(values: Array, own: Array, others: list[Array]) -> float:
 
     Half of the cells name the genes, and the other half is measured on them.
     """
-    rng, found = np.random.default_rng(0), []
-    for _ in range(_SPLITS):
-        order, along = np.lexsort((rng.random(len(own)), own)), np.empty(len(own))
-        for known, held_out in ((order[::2], order[1::2]), (order[1::2], order[::2])):
+    found = []
+    for halves in _splits(own):
+        along = np.empty(len(own))
+        for known, held_out in (halves, halves[::-1]):
             inside, outside = (values[known[own[known] == side]] for side in (True, False))
             centre = outside.mean(axis=0)
             change = inside.mean(axis=0) - centre

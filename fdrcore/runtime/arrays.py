@@ -25,6 +25,11 @@ def two_sides(y: Array) -> Array:
     return (y > min(np.median(y), np.unique(y)[-2])).astype(int)
 
 
+def indicators(codes: Array) -> Array:
+    """A column of 0 and 1 for each code that occurs, in their order."""
+    return (codes[:, None] == np.unique(codes)).astype(float)
+
+
 def natural_spline(x: Array, terms: int) -> Array:
     """At most `terms` columns: a cubic with knots at quantiles, straight beyond the outer ones."""
     x = (x - x.min()) / (np.ptp(x) or 1.0)

@@ -64,7 +64,7 @@ def answer(
             merged = replace(design, experiment=design.experiment.of_islands())
             their_sums = sums.islands or sums_of_held(merged, values)
             theirs, coarse = estimate(merged, their_sums, values, splitting, Remarks())
-            scores, statistics = in_both(found, coarse, least)
+            scores, statistics = in_both(found, scores, coarse)
             hold &= mirrors_hold(merged, theirs)
     _remark_on_rule(settings, samples, count > 0 and statistics is None, hold, remarks)
     status = _status(design, settings, sums, samples, remarks)

@@ -1,7 +1,5 @@
 """The model of each gene, in words."""
 
-import numpy as np
-
 from fdrcore.experiment import Experiment, Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.gene_tests import Z_TEST
@@ -65,7 +63,7 @@ def describe_model(design: Design, settings: Settings, fit: Fit) -> str:
         tested = "any difference among the groups"
         if experiment.interaction:
             tested = f"the interaction with {experiment.interaction}, beyond both main effects"
-        count = experiment.factorial.take(np.arange(1)).tested.shape[1]
+        count = experiment.factorial.n_effects * max(experiment.factorial.n_strata - 1, 1)
         text += f" The test was of {tested}, on {count} degree{'s' * (count > 1)} of freedom."
     if experiment.islands is not None:
         text += " A gene also had to differ with the clusters merged that showed no gap: "
