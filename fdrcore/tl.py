@@ -45,7 +45,7 @@ def select_genes(
     response
         The column of `.obs` to explain: groups or numbers.
     question
-        "conditional" (genes that add something of their own), "programmes" or "marginal" (genes
+        "conditional" (genes that predict it, given the others), "programmes" or "marginal" (genes
         that differ).
     clustered
         Whether the labels came from clustering these cells. By default, judged by the name.

@@ -199,6 +199,7 @@ def _appendix() -> Iterator[Cell]:
         "negative_binomial_constant": 20,
         "linear_high_constant": 6,
         "logistic_high_small": 30,
+        "linear_high_small": 30,
     }
     for name, runs in plan.items():
         yield Cell("appendix", f"`{name}`", PRESETS[name], runs)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from fdrcore.analysis.own_changes import design_for
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
 from fdrcore.analysis.source import Source
 from fdrcore.errors import InputError
@@ -27,7 +28,6 @@ from fdrcore.glm.results import Fit
 from fdrcore.io.matrices import get_matrix, is_on_disk
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.plan import check_arguments, outline
-from fdrcore.prepare.preparation import prepare
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 
@@ -42,6 +42,10 @@ class Batch:
     by: str | None
     analyses: dict[str, Analysis]
     skipped: dict[str, Finding]
+
+    def beyond(self, fold: float) -> "Batch":
+        """Internal: as `Analysis.beyond`."""
+        return replace(self, analyses={at: each.beyond(fold) for at, each in self.analyses.items()})
 
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "BatchResult":
         """One gene list per label. The false discovery rate holds within each list."""
@@ -120,7 +124,7 @@ def run_batch(
     fit_steps = 8 if settings.needs.joint else 0  # Against one for preparing.
     total, labels = (1 + fit_steps) * len(variants), list(variants)
     shares = by is None and settings.reference is None  # Every group then has the same cells.
-    shared: dict[str, Any] | None = {} if shares else None
+    shared: Any = ({}, {}) if shares else (None, None)
     jobs: dict[str, tuple[Design, Settings]] = {}
     outcomes: dict[str, Analysis | Finding] = {}
 
@@ -131,7 +135,7 @@ def run_batch(
     def begin(label: str, **running: Any) -> Design | Analysis | Finding:
         """Sums are fitted at once, since a design's are too large to keep."""
         try:
-            design = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
+            design = design_for(adata, variants[label], shared, n_jobs=n_jobs, **running)
             return fit_design(design, variants[label], n_jobs=n_jobs) if design.sums else design
         except InputError as error:
             return error.finding

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fdrcore.analysis.own_changes import design_for
 from fdrcore.analysis.programmes import best_units, programme_table, scores
 from fdrcore.analysis.shapes import factorial_help
 from fdrcore.analysis.source import Source
@@ -18,7 +19,6 @@ from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
-from fdrcore.prepare.preparation import prepare
 from fdrcore.questions import QUESTIONS
 from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
@@ -74,6 +74,14 @@ class Analysis:
         """The model as R writes it, such as "~ batch + condition". It is for reading only."""
         return self.question.formula(self.design, self.fit)
 
+    def beyond(self, fold: float) -> "Analysis":
+        """Internal: as if it had been run with this `min_fold_change`. Needs `fit.changes`."""
+        if fold == self.settings.min_fold_change:
+            return self
+        settings = replace(self.settings, min_fold_change=fold)
+        claim = self.question.claim(self.design.experiment, settings)
+        return replace(self, settings=settings, fit=replace(self.fit.beyond(fold), claim=claim))
+
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "Result":
         """The genes selected at false discovery rate `q`. Nothing is refitted."""
         return Result(self, self.fit.select(q=q, f=f, offset=offset), float(q), f, int(offset))
@@ -103,6 +111,11 @@ class Result:
     def summary(self) -> str:
         """The verdict, which every front end and export shows as it is."""
         return self.selection.verdict.summary(self.analysis.design.doubt)
+
+    @property
+    def basis(self) -> str:
+        """Internal: the verdict's fine print."""
+        return self.selection.verdict.basis()
 
     @property
     def indistinct(self) -> list[tuple[str, ...]]:
@@ -155,11 +168,8 @@ class Result:
         table = self.table
         if self.analysis.fit.gene_test:
             return table["selected"] & False
-        own = (
-            table["correlation"]
-            if "correlation" in table
-            else table["mean_case"] - table["mean_reference"]
-        )
+        own = table.get("correlation", table.get("log2_fold_change"))
+        own = table["mean_case"] - table["mean_reference"] if own is None else own
         return (table["effect"] * own < 0) & table["selected"]
 
     @cached_property
@@ -192,7 +202,7 @@ def analyze(
     `progress(done, total)` is called as the work goes on, and restarts from 0 with each stage.
     `preview` receives provisional analyses as splits arrive. `adata` is not changed.
     """
-    design = prepare(adata, settings, n_jobs=n_jobs, progress=progress)
+    design = design_for(adata, settings, n_jobs=n_jobs, progress=progress)
     return fit_design(
         design, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
     )
@@ -217,7 +227,7 @@ def fit_design(
         )
         fitted = replace(
             fitted,
-            claim=question.claim(design.experiment),
+            claim=question.claim(design.experiment, settings),
             withheld=design.experiment.withheld,
             notes=notes,
             warnings=warnings,

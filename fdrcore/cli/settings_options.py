@@ -49,7 +49,7 @@ _SECTIONS = {
         ),
         "question": _flag(
             "marginal: which genes differ; programmes: which sets of genes carry the information; "
-            "conditional (default): which genes add something of their own",
+            "conditional (default): which genes predict it, given the others",
             choices=QUESTIONS,
         ),
         "clustered": _flag(

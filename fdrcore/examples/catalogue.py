@@ -25,7 +25,7 @@ class Example:
     settings: dict[str, Any]
     known_genes: tuple[str, ...] = ()
     known_genes_label: str = ""
-    file: str | None = None  # In data/.
+    files: tuple[str, ...] = ()  # In data/.
     download: str | None = None  # Below GEO's folder of series.
 
     @property
@@ -37,7 +37,7 @@ class Example:
 
         if self.download is not None:
             return cache.fetch(self.download, progress)
-        return load(DATA / self.file if self.file else cache.scanpy_pbmc(), progress=progress)
+        return load([DATA / name for name in self.files] or cache.scanpy_pbmc(), progress=progress)
 
     def is_copied_at(self, path: Path) -> bool:
         """Whether a user's file is named like their own download of this example."""
@@ -69,10 +69,12 @@ class Example:
 
 def _read_catalogue() -> dict[str, Example]:
     entries = tomllib.loads((DATA / "examples.toml").read_text(encoding="utf-8"))
-    return {
-        name: Example(name, **{**entry, "known_genes": tuple(entry.get("known_genes", ()))})
-        for name, entry in entries.items()
-    }
+    for entry in entries.values():
+        known = entry.get("known_genes", ())
+        if isinstance(known, str):
+            known = (DATA / known).read_text(encoding="utf-8").split()
+        entry.update(known_genes=tuple(known), files=tuple(entry.get("files", ())))
+    return {name: Example(name, **entry) for name, entry in entries.items()}
 
 
 EXAMPLES = _read_catalogue()

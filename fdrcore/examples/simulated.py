@@ -1,4 +1,4 @@
-"""Makes data/simulated.h5ad: `python -m fdrcore.examples.simulated`."""
+"""Makes the simulated examples in data/: `python -m fdrcore.examples.simulated`."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,33 @@ def experiment(seed: int = 0) -> AnnData:
     )
 
 
+def bulk_table(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """Negative binomial counts of six donors, each treated and not: the counts, sheet and truth."""
+    rng, donors, genes = np.random.default_rng(seed), 6, 4000
+    treated, donor = np.arange(2 * donors) % 2, np.arange(2 * donors) // 2
+    levels = np.exp(rng.normal(4.8, 1.6, genes))
+    changes = rng.choice([-1, 1], genes) * (0.3 + rng.exponential(0.45, genes))
+    changes *= rng.permutation(genes) < 300
+    logs = rng.normal(0, 0.2, (donors, genes))[donor] + np.outer(treated, changes)
+    means = rng.lognormal(0, 0.2, (2 * donors, 1)) * levels * np.exp(logs)
+    sizes = 1 / (rng.lognormal(np.log(0.03), 0.5, genes) + 1 / levels)
+    sheet = pd.DataFrame(
+        {
+            "donor": [f"donor{at + 1}" for at in donor],
+            "treatment": np.where(treated, "drug", "control"),
+        },
+        index=pd.Index([f"S{at + 1:02}" for at in range(2 * donors)], name="sample"),
+    )
+    names = pd.Index([f"GENE{at:04}" for at in range(1, genes + 1)], name="gene")
+    counts = rng.negative_binomial(sizes, sizes / (sizes + means))
+    return pd.DataFrame(counts.T, names, sheet.index), sheet, pd.Series(changes != 0, names)
+
+
 if __name__ == "__main__":
     adata = experiment()
     adata.write_h5ad(DATA / "simulated.h5ad", compression="gzip")
-    print("known_genes for examples.toml:", list(adata.var_names[adata.var["true_gene"]]))
+    counts, sheet, changed = bulk_table()
+    counts.to_csv(DATA / "simulated_counts.csv")
+    sheet.to_csv(DATA / "simulated_samples.csv")
+    for name, truth in (("simulated", adata.var["true_gene"]), ("bulk", changed)):
+        (DATA / f"{name}_truth.txt").write_text("\n".join(truth.index[truth]) + "\n")

@@ -1,6 +1,6 @@
 """Annotations and Settings in, an Experiment out: its units, model matrix and what is tested."""
 
-from fdrcore.experiment.donors import donor_columns
+from fdrcore.experiment.donors import donor_columns, has_enough_donors
 from fdrcore.experiment.labels import (
     as_labels,
     column_of,
@@ -13,6 +13,7 @@ from fdrcore.experiment.labels import (
 )
 from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.model_matrix import ModelMatrix
-from fdrcore.experiment.needs import NEEDS, SPECIAL_OPTIONS, Needs
+from fdrcore.experiment.needs import LEAST_TO_SPLIT, NEEDS, SPECIAL_OPTIONS, Needs
+from fdrcore.experiment.order import order_of
 from fdrcore.experiment.response import columns_in_use, subset_mask
 from fdrcore.experiment.settings import NORMALIZATIONS, Settings

@@ -1,6 +1,7 @@
 """Spot donor columns, and say what a result can and cannot claim about donors."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from fdrcore.experiment.labels import (
     words,
 )
 from fdrcore.experiment.model import Experiment
+from fdrcore.experiment.needs import LEAST_TO_SPLIT
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.text import counted
@@ -31,7 +33,7 @@ _ATTRIBUTE_WORDS = re.compile(
     r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|grade|subtype|class|organ|region|time\w*"
     r"|minutes?|hours?|days?|weeks?)\b"
 )
-_DONORS_A_SIDE = 4  # Two of each group in each half. See docs/calibration.md.
+_DONORS_TO_COMPARE, _CELLS_A_DONOR = 3, 10
 _DONORS_DIFFER = "genes that merely differ between donors can be selected"
 
 
@@ -63,6 +65,23 @@ def donor_column_of(obs: pd.DataFrame, y: np.ndarray, settings: Settings) -> str
     return settings.replicate or settings.donor or _spot(others, y)
 
 
+def has_enough_donors(experiment: Experiment, settings: Settings) -> bool:
+    """Whether the donors of these cells had better be the replicates.
+
+    Where each donor is in one group, cells would give a false list, so two a side are enough.
+    """
+    codes = experiment.donor_codes
+    if experiment.row_noun != "cell" or codes.max() < 1:
+        return False
+    groups = experiment.sides * experiment.has_groups
+    cells = pd.crosstab(groups[codes >= 0], codes[codes >= 0]).to_numpy()
+    least = min(_CELLS_A_DONOR, np.median(cells[cells > 0]) / 4)
+    side = int((cells >= least).sum(axis=1).min())
+    if is_constant_within(experiment.y, codes):
+        return side >= (2 if experiment.has_groups else 4)
+    return side >= (LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE)
+
+
 def choose_donors(
     obs: pd.DataFrame, asked: Experiment, settings: Settings, remarks: Remarks
 ) -> tuple[str | None, pd.Categorical | None, str]:
@@ -86,14 +105,8 @@ def choose_donors(
                 "cells only."
             )
         if not settings.needs.joint:
-            return (
-                name,
-                donors,
-                f"This result is about donors in general: those in '{name}' were the units."
-                if row_noun == "cell" or names_individuals(name)
-                else f"This result is about replicates in general: "
-                f"those in '{name}' were the units.",
-            )
+            by_donor = replace(asked, donor_column=name, donors=donors, by_donor=True)
+            return name, donors, scope_of_units(by_donor)
         return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
     if name == settings.response and not single_samples:
         return (
@@ -142,11 +155,24 @@ def choose_donors(
         return name, donors, scope + "each condition comes from a single sample."
     if row_noun != "cell":
         return name, donors, _SCOPE_OF_SAMPLES
-    scope += (
-        f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
-        f"For a claim about donors, give '{name}' as the replicate column."
-    )
+    scope += f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
+    if replace(asked, donors=donors, by_donor=True).units_a_side < _DONORS_TO_COMPARE:
+        return name, donors, f"{scope}A wider claim takes {_DONORS_TO_COMPARE} donors a side."
+    scope += f"For a claim about donors, give '{name}' as the replicate column."
     return name, donors, scope
+
+
+def scope_of_units(experiment: Experiment) -> str:
+    """Of the marginal question, with donors as the replicates."""
+    name = str(experiment.donor_column)
+    noun = "donors" if experiment.row_noun == "cell" or names_individuals(name) else "replicates"
+    if (side := experiment.units_a_side) >= _DONORS_TO_COMPARE:
+        return f"This result is about {noun} in general: those in '{name}' were the units."
+    return (
+        f"This result is about the {experiment.donor_codes.max() + 1} {noun} in '{name}' only. "
+        f"They were the units, but with {side} a side they can agree by chance; a wider claim "
+        f"takes at least {_DONORS_TO_COMPARE} a side."
+    )
 
 
 def _scope_of_replicates(
@@ -157,7 +183,7 @@ def _scope_of_replicates(
         side = min(len(np.unique(donors.codes[y == level])) for level in np.unique(y))
     else:
         side = count // 2 if nested else count
-    if side >= _DONORS_A_SIDE:
+    if side >= LEAST_TO_SPLIT:
         return (
             f"This result is about donors in general: each half of a split held whole donors "
             f"({count} in '{name}'), so a gene had to show its effect in separate donors."
@@ -169,7 +195,7 @@ def _scope_of_replicates(
     return (
         f"This result is about the {count} donors in '{name}' only. Each half of a split held "
         f"whole donors, but with {side} a side they can agree by chance; a wider claim takes at "
-        f"least {_DONORS_A_SIDE} a side."
+        f"least {LEAST_TO_SPLIT} a side."
     )
 
 

@@ -60,6 +60,13 @@ class Experiment:
         )
 
     @property
+    def described_adjustments(self) -> str:
+        """A closing clause, which tells amounts from groups."""
+        columns = () if self.covariates is None else self.covariates.items()
+        terms = [str(name) + " (an amount)" * (it.dtype.kind in "iuf") for name, it in columns]
+        return f", allowing for {' and '.join(terms)}" * bool(terms)
+
+    @property
     def levels(self) -> tuple[str, ...]:
         """The response's groups, in the order of their codes in `y`; none for a number."""
         if self.case_label is None:
@@ -151,6 +158,21 @@ class Experiment:
     def smallest_group(self) -> int:
         """In rows; for a numeric response, a third of them."""
         return int(np.bincount(self.sides).min()) if self.has_groups else -(-len(self.y) // 3)
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame:
+        """The `rows` and `donors` of each group; for a numeric response, of each stratum or all."""
+        groups = self.sides if self.has_groups else self.stratum
+        donors = pd.Series(self.donor_codes).where(self.donor_codes >= 0)
+        grouped = donors.groupby(np.zeros(len(donors), int) if groups is None else groups)
+        table = pd.DataFrame({"rows": grouped.size(), "donors": grouped.nunique()})
+        return table.rename(dict(enumerate(self.conditions or ["all"])))
+
+    @property
+    def units_a_side(self) -> int:
+        """The independent units of the smallest group."""
+        least = int(self.sizes["donors" if self.by_donor else "rows"].min())
+        return least if self.has_groups or self.is_paired else least // 2
 
     @property
     def is_paired(self) -> bool:

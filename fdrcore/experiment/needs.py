@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fdrcore.glm import METHODS
 
+LEAST_TO_SPLIT = 4  # Units a side, so that each half has two.
 _JOINT_OPTIONS = ("exposure", "size", "penalty")
 
 

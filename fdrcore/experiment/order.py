@@ -9,6 +9,7 @@ from fdrcore.experiment.labels import control_labels, names_codes
 from fdrcore.experiment.settings import label_text
 
 _NUMBER = re.compile(r"(?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e-?\d+)?")
+_ID = re.compile(r"[A-Za-z_-]+\d{4,}")  # A cell line or an accession, and no time.
 _UNITS = {
     r"s|secs?|seconds?": ("time", 1 / 3600),
     r"m|mins?|minutes?|mpi": ("time", 1 / 60),
@@ -53,7 +54,8 @@ def _by_name(name: str, labels: list[str]) -> Order:
         kinds = {kind for kind, _ in amounts.values()}
         if len(kinds) == 1 and None not in kinds:
             ordered = (*first, *sorted(amounts, key=lambda label: amounts[label][1]))
-            return Order(ordered, not (names_codes(name) or names_codes(str(kinds.pop()))))
+            are_ids = all(map(_ID.fullmatch, amounts)) or names_codes(str(kinds.pop()))
+            return Order(ordered, not (names_codes(name) or are_ids))
     ordered = (*sorted(labels, key=lambda label: (label not in controls, _naturally(label))),)
     return Order(ordered, False)
 

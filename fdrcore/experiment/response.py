@@ -71,7 +71,9 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
 
 def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:
     y, name, needs = response.values[rows], settings.response, settings.needs
-    other = f" The marginal question{via('question', 'marginal')} works with fewer." * needs.joint
+    other = (
+        f" Asking which genes differ{via('question', 'marginal')} works with fewer." * needs.joint
+    )
     for label, size in ((response.case_label, y.sum()), (response.reference_label, (1 - y).sum())):
         if label is not None and size < needs.least_in_group:
             raise InputError(

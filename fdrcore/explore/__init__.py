@@ -19,5 +19,13 @@ from fdrcore.explore.clustering import (
 from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods
 from fdrcore.explore.gene_sets import enrichment
 from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
-from fdrcore.explore.surveying import Survey, group_quality, inside, survey
-from fdrcore.explore.views import donor_means, group_summary, marker_dots, selection_curve
+from fdrcore.explore.samples import Likeness, check_samples, sample_likeness, suspicions
+from fdrcore.explore.surveying import DEPTH, DETECTED, Survey, group_quality, inside, survey
+from fdrcore.explore.views import (
+    donor_means,
+    group_summary,
+    heat_table,
+    marker_dots,
+    mean_levels,
+    selection_curve,
+)

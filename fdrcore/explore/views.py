@@ -9,9 +9,10 @@ from fdrcore.analysis import BatchResult
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result
 from fdrcore.analysis.shapes import effect_columns
 from fdrcore.prepare.design import Design
+from fdrcore.runtime.arrays import dense
 from fdrcore.values.missing import filled
 
-_MOST_SHAPES = 12
+_MOST_SHAPES, _MOST_COLUMNS = 12, 48
 _USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 
@@ -67,6 +68,39 @@ def group_summary(design: Design, names: Sequence[str]) -> pd.DataFrame:
             )
         )
     return pd.concat(parts, ignore_index=True)
+
+
+def heat_table(design: Design, names: Sequence[str]) -> pd.DataFrame:
+    """Genes by (group, unit): each gene against its own mean, in standard deviations.
+
+    The units are the samples, or else the donors, where they are few; otherwise whole groups.
+    """
+    values, groups, cells = design.dense(names).astype(float), plot_groups(design), design.cells
+    if design.scale.zero_is_missing:
+        values[values == 0] = np.nan
+    elif design.has_counts and design.experiment.row_noun == "sample":
+        values = np.log(np.expm1(values) + cells["unit"].median())  # One read, and not hundreds.
+    table = pd.DataFrame(values, columns=list(names))
+    units = np.full(len(cells), "", object)
+    if design.experiment.row_noun == "sample" and len(cells) <= _MOST_COLUMNS:
+        units = cells.index.to_numpy()
+    elif "donor" in cells and len(design.samples) <= _MOST_COLUMNS and "group" in cells:
+        units = cells["donor"].array
+    means = table.groupby([groups, units], observed=True).mean()
+    whole = means if len(means) > len(groups.categories) else table
+    return ((means - whole.mean()) / whole.std().where(lambda spread: spread > 0, 1)).T
+
+
+def mean_levels(design: Design) -> np.ndarray:
+    """Each tested gene's mean where it was measured; in log2, if the values are logs."""
+    X, scale = design.X, design.scale
+    counts = dense((X != 0).sum(axis=0)).ravel() if scale.zero_is_missing else X.shape[0]
+    means = dense(X.sum(axis=0), float).ravel() / np.maximum(counts, 1)
+    if scale.base is None:
+        return means
+    if scale.is_plain_log:
+        return means * np.log2(scale.base)
+    return np.log2(np.maximum(scale.base**means - 1, 1e-4))
 
 
 def donor_means(design: Design, name: str) -> pd.DataFrame:

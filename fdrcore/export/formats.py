@@ -86,7 +86,7 @@ BATCH_FORMATS = {key: each for key, each in FORMATS.items() if each.render_batch
         suffix=".htm", render_batch=lambda batch: batch_report(batch).encode()
     ),
     "fdrbatch": FORMATS["fdrcore"]._replace(
-        label="Saved batch", suffix=".fdrbatch", render_batch=saved_batch
+        label="Saved analysis of all groups", suffix=".fdrbatch", render_batch=saved_batch
     ),
 }
 

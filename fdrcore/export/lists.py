@@ -1,7 +1,7 @@
 """Gene lists for other tools: plain text, GMT, and a ranked list for GSEA."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from fdrcore.analysis import Result
 
 def gene_list(result: Result) -> bytes:
     """One selected gene per line, strongest first."""
-    return _lines([[name] for name in result.names])
+    return name_list(result.names)
+
+
+def name_list(names: Iterable[str]) -> bytes:
+    return _lines([[name] for name in names])
 
 
 def gene_sets(results: Mapping[str, Result]) -> bytes:

@@ -122,7 +122,7 @@ def _selection(result: Result) -> list[str]:
     if check and check.after:
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method]:
-        sentences.append("The pooled test was used because too few splits selected any gene.")
+        sentences.append("The splits were averaged because too few splits selected any gene.")
     experiment = result.analysis.design.experiment
     rows, column = f"{experiment.row_noun}s", experiment.donor_column
     if fit.by_replicate and fit.gene_test:

@@ -116,7 +116,7 @@ def _page(heading: str, kicker: str, body: list[str]) -> str:
 def _verdict(result: Result) -> list[str]:
     return [
         _tag("p", result.summary, "lead"),
-        _tag("p", result.analysis.scope, "scope"),
+        _tag("p", f"{result.analysis.scope} {result.basis}", "scope"),
         f"<p>{escape(result.analysis.model)} Model: {_tag('code', result.analysis.formula)}</p>",
         *(_tag("p", f"Warning: {text}", "warning") for text in all_warnings(result)),
     ]

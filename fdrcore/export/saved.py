@@ -15,12 +15,14 @@ import numpy as np
 from fdrcore.analysis import Analysis, BatchResult, Result, Source
 from fdrcore.errors import InputError
 from fdrcore.experiment import Experiment, Settings
+from fdrcore.experiment.donors import scope_of_units
 from fdrcore.export.archive import MANIFEST, Reader, Writer
 from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
 from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
+from fdrcore.glm.rules.least_change import Changes
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
 from fdrcore.marginal.fitting import mirrors_hold_among_cells
@@ -82,11 +84,16 @@ def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> 
         analysis.design.X.size // len(analysis.design.experiment.y), 1
     )  # Those that are stored.
     design = analysis.design.sample(max(100, most_values // per_cell))
-    fit, look_alikes = replace(analysis.fit, look_alikes=None), analysis.fit.look_alikes
+    fit = replace(analysis.fit, look_alikes=None, changes=None)
     # The experiment and the scale lie flat in the design, where version 1 had their fields.
     scale = {_SCALE_KEYS.get(name, name): value for name, value in _fields(design.scale).items()}
     flat = _fields(design) | _fields(design.experiment) | scale
-    groups = {"fit": _fields(fit), "design": flat, "self_check": _fields(look_alikes)}
+    groups = {
+        "fit": _fields(fit),
+        "design": flat,
+        "self_check": _fields(analysis.fit.look_alikes),
+        "changes": _fields(analysis.fit.changes),
+    }
     parts = {
         part: {name: writer.encode(value, f"{folder}{part}/{name}") for name, value in held.items()}
         for part, held in groups.items()
@@ -158,11 +165,13 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     if "self_check" in manifest:
         arrays = _decode(LookAlikes, manifest["self_check"], reader)
         fit_values["look_alikes"] = LookAlikes(**arrays)
+    if "changes" in manifest:
+        fit_values["changes"] = Changes(**_decode(Changes, manifest["changes"], reader))
     if manifest["version"] == 1:
         fit_values["trusts_minority"] = True
     settings = Settings(**manifest["settings"])
     design = _design(manifest["design"], settings, reader)
-    fit = Fit(**fit_values, claim=QUESTIONS[settings.question].claim(design.experiment))
+    fit = Fit(**fit_values, claim=QUESTIONS[settings.question].claim(design.experiment, settings))
     _check_consistency(fit, design)
     source = None
     if stored := manifest["source"]:
@@ -186,7 +195,12 @@ def _design(stored: dict[str, Any], settings: Settings, reader: Reader) -> Desig
     if "least_detected" not in own:  # Versions 1 and 2 did not look at the groups' sizes.
         cells = min(settings.needs.least_detecting, -(-own["n_cells"] // 3))
         own["least_detected"] = max(settings.min_detected, cells / own["n_cells"])
-    return Design(**own, experiment=Experiment(**described, donors=donors), scale=Scale(**scale))
+    experiment = Experiment(**described, donors=donors)
+    # Version 2 took two donors to stand for donors in general.
+    has_all = len(own["cells"]) == own["n_cells"] and not experiment.withheld
+    if experiment.by_donor and has_all and not settings.needs.joint:
+        experiment = replace(experiment, scope=scope_of_units(experiment))
+    return Design(**own, experiment=experiment, scale=Scale(**scale))
 
 
 def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[str]:
@@ -274,6 +288,14 @@ def _check_consistency(fit: Fit, design: Design) -> None:
             and bool(np.isfinite(check.statistics).all()),
             "the self-check",
         )
+    if (changes := fit.changes) is not None:
+        count = 0 if fit.statistics is None else len(fit.statistics)
+        shapes = {"errors": (p,), "scores": (p,), "statistics": (count, 2, p)}
+        for name, wanted in (shapes | {"halves": (count, 2, 2, p)}).items():
+            array = getattr(changes, name)
+            is_sound = array is None or (array.shape == wanted and not np.isnan(array).any())
+            _require(is_sound and bool(fit.gene_test), "the fold changes")
+        _require((changes.halves is None) == (not count), "the fold changes")
     _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
     per_cell = (
         getattr(design.experiment, name)

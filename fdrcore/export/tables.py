@@ -21,7 +21,7 @@ def delimited(table: pd.DataFrame, separator: str = ",") -> bytes:
 
 def excel_table(result: Result) -> bytes:
     analysis = result.analysis
-    about = [("Result", result.summary), ("Scope", analysis.scope)]
+    about = [("Result", result.summary), ("Basis", result.basis), ("Scope", analysis.scope)]
     about += [("Warning", text) for text in all_warnings(result)]
     about += [("Note", text) for text in analysis.notes]
     about += run_facts(result).items()

@@ -2,4 +2,4 @@
 
 from fdrcore.glm.choices import FAMILY_CHOICES, MAX_SPLITS, MIRROR_FUNCTIONS, PRECISIONS, REGIMES
 from fdrcore.glm.families import FAMILIES
-from fdrcore.glm.methods import METHODS
+from fdrcore.glm.methods import METHODS, declaration

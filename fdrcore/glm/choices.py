@@ -19,12 +19,13 @@ FAMILY_CHOICES: Mapping[str, Any] = ChainMap(cast(dict, FAMILIES), {"auto": _AUT
 REGIMES = {
     "auto": Choice("Automatic", "Chosen from the numbers of cells and genes, and from the fit."),
     "moderate": Choice(
-        "Many more cells than genes (maximum likelihood)",
-        "An ordinary regression. It fails when the genes tell the groups apart perfectly.",
+        "Moderate (maximum likelihood)",
+        "An ordinary regression, for many more cells than genes. It fails when the genes tell the "
+        "groups apart perfectly.",
     ),
     "high": Choice(
-        "Any number of genes (debiased lasso)",
-        "A regression that shrinks small effects to zero, then corrects for the shrinking.",
+        "High-dimensional (debiased lasso)",
+        "For any number of genes. It shrinks small effects to zero, then corrects for that.",
     ),
 }
 

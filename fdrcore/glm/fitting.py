@@ -121,7 +121,7 @@ def fit(
         )
         plan = planning.plan(
             n,
-            problem.informative_rows,
+            planning.informative_rows(problem.y, problem.family),
             problem.p,
             problem.n_fixed,
             response.family,

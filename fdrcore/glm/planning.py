@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm import FAMILIES, FAMILY_CHOICES, MAX_SPLITS, METHODS, PRECISIONS, REGIMES
+from fdrcore.runtime.arrays import Array
 
 THE_LASSO = f"the debiased lasso{via('regime', 'high')}"
 
@@ -54,12 +55,23 @@ def check_combination(family: str, regime: str, method: str, *, by_replicate: bo
     if by_replicate and not spec.by_replicate:
         raise InputError(
             f"Method '{method}' treats every cell as independent, so it cannot respect "
-            f"replicates. Use {other_method('mds')}, which gives each half whole replicates."
+            f"replicates. Use {other_method('mds')}, which gives each half whole replicates, "
+            f"or take each cell as a replicate{via('replicate', False)}."
         )
 
 
 def other_method(name: str) -> str:
     return f"'{METHODS[name].label}'{via('method', name)}"
+
+
+def informative_rows(y: Array, family: Any) -> int:
+    """Rows, discounted where a rare class or mostly zero counts carry the information."""
+    if not (family.two_groups or family.counts):
+        return len(y)
+    rarer = int((y != 0).sum())
+    if family.two_groups:
+        rarer = min(rarer, len(y) - rarer)
+    return min(len(y), 2 * rarer)
 
 
 def plan(

@@ -51,16 +51,6 @@ class Problem:
     def all_rows(self) -> Array:
         return np.arange(self.n)
 
-    @property
-    def informative_rows(self) -> int:
-        """Rows, discounted where a rare class or mostly zero counts carry the information."""
-        if not (self.family.two_groups or self.family.counts):
-            return self.n
-        rarer = int(np.count_nonzero(self.y))
-        if self.family.two_groups:
-            rarer = min(rarer, self.n - rarer)
-        return min(self.n, 2 * rarer)
-
     @cached_property
     def has_ties(self) -> bool:
         """Whether some column repeats a value often, as sparse counts and categories do."""

@@ -9,12 +9,12 @@ import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.findings import via
-from fdrcore.glm import METHODS
+from fdrcore.glm import declaration
 from fdrcore.glm.methods.base import Method
-from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.rules.decide import Ask, Decision
 from fdrcore.glm.rules.evidence import Evidence
 from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
+from fdrcore.glm.rules.least_change import pairs_beyond, weaker, z_beyond
 from fdrcore.glm.rules.mirror import mirror_statistics
 from fdrcore.glm.rules.normal import p_values
 from fdrcore.glm.rules.q_values import ladder, q_values
@@ -30,10 +30,6 @@ def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
     if offset not in (0, 1):
         raise InputError(f"The offset must be 1 (recommended) or 0; got {offset!r}.")
     mirror_function(f)
-
-
-def _declaration(rule: str) -> Method:
-    return GENE_TESTS.get(rule) or METHODS[rule]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +108,23 @@ class Fit(Evidence):
             _ask=ask,
         )
 
+    def beyond(self, fold: float) -> "Fit":
+        """Internal: the same fit, as a test for a change of more than `fold`, up or down."""
+        changes, least = self.changes, float(np.log2(fold))
+        assert changes is not None and self.scores is not None
+        scores, pairs = self.scores, self.statistics
+        if changes.scores is not None:
+            scores, pairs = changes.scores, changes.statistics
+        if not least:
+            changes = replace(changes, scores=None, statistics=None)
+            return replace(self, scores=scores, statistics=pairs, changes=changes)
+        changes = replace(changes, scores=scores, statistics=pairs)
+        if changes.halves is not None and pairs is not None:
+            bounded = pairs_beyond(changes.halves, least) * self.tested
+            pairs = weaker(bounded, pairs) * (bounded[:, :1] != 0) if changes.in_both else bounded
+        scores = z_beyond(self.effects, changes, scores, least)
+        return replace(self, scores=scores, statistics=pairs, changes=changes)
+
     def ladder(self, ask: Ask) -> Array:
         """Internal: what the q-values are read from. The last one is kept, since q often moves."""
         key, last = (ask.f, ask.offset), self.__dict__.get("_ladder")
@@ -122,7 +135,7 @@ class Fit(Evidence):
     @property
     def declared(self) -> Method:
         """Internal: the declaration of the method, or of the test that takes its place."""
-        return _declaration(self._own_rule)
+        return declaration(self._own_rule)
 
     @cached_property
     def _alphabetical(self) -> Array:
@@ -221,14 +234,13 @@ class Selection:
     @property
     def applied(self) -> Method:
         """Internal: the declaration behind `rule`."""
-        return _declaration(self.rule)
+        return declaration(self.rule)
 
     @property
     def verdict(self) -> Verdict:
         """Internal: the source of `summary` and `advice`."""
-        return Verdict(
-            self._fit, self._decision, self.applied, self.q, self.offset, len(self.names)
-        )
+        effects = self._fit.effects[self.mask]
+        return Verdict(self._fit, self._decision, self.applied, self.q, self.offset, effects)
 
     @property
     def summary(self) -> str:

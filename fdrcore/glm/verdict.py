@@ -7,6 +7,7 @@ from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.base import Method
 from fdrcore.glm.rules.decide import Decision
 from fdrcore.glm.rules.evidence import Evidence
+from fdrcore.runtime.arrays import Array
 from fdrcore.text import counted
 
 _HARD_DATA = "where genes are strongly correlated or the groups barely overlap"
@@ -18,13 +19,17 @@ class Verdict(NamedTuple):
     method: Method  # The one whose rule applied.
     q: float
     offset: int
-    size: int  # Of the list.
+    effects: Array  # Of the selected features.
+
+    @property
+    def size(self) -> int:
+        return len(self.effects)
 
     def summary(self, doubt: str | None = None) -> str:
         """``doubt`` is a reason from outside the fit why the error rate may not hold."""
         count, tested, check = self.size, int(self.fit.tested.sum()), self.decision.self_check
         level = f"{100 * self.q:.3g}%"
-        noun, verbs, rest, _ = self.fit.claim
+        noun, verbs, rest, _, has_directions = self.fit.claim
         none = f"None of the {tested:,} {noun}s tested"
         if self.fit.withheld:
             return f"{none} is selected, because {self.fit.withheld}."
@@ -37,6 +42,8 @@ class Verdict(NamedTuple):
         if not count:
             return f"{none} stands out clearly enough to keep false discoveries within {level}."
         opening = f"{count:,} of {tested:,} {noun}s {verbs[count > 1]} {rest}"
+        if has_directions:
+            opening += f" ({(self.effects > 0).sum():,} up, {(self.effects < 0).sum():,} down)"
         if doubt := self.doubt() or doubt:
             return (
                 f"{opening}; the aim of at most {level} false is not guaranteed, because {doubt}."
@@ -44,21 +51,24 @@ class Verdict(NamedTuple):
         expected = self.q * count
         share = f"about {expected:.0f}" if expected >= 1 else "fewer than one"
         promise = f"{opening}; on average at most {level} of such a list ({share} here) is false"
-        if check is None:
-            if self.method.rule.votes:
-                return f"{promise}, by mirror statistics, which here rest on simulation."
-            return f"{promise}, by the {self.method.label.lower()}."
-        if count < check.proposed:
+        if check and count < check.proposed:
             return (
                 f"{promise}, now that a self-check on simulated responses has shortened it from "
                 f"{counted(check.proposed, noun)}."
             )
-        if self.method.rule.pools:
+        return f"{promise}."
+
+    def basis(self) -> str:
+        """The fine print: what the promise rests on."""
+        name, rule = self.method.label, self.method.rule
+        checked = " A self-check on simulated responses was part of the run."
+        checked *= self.decision.self_check is not None
+        if rule.pools or (self.fit.gene_test and rule.uses_f):
             return (
-                f"{promise}, by the pooled test and a self-check, which rest on simulation and not "
-                "on a theorem."
+                f"The list comes from: {name}. For this use, its error rate rests on simulation "
+                f"and not on a theorem.{checked}"
             )
-        return f"{promise}, and a self-check on simulated responses agrees."
+        return f"The list comes from: {name}.{checked}"
 
     def doubt(self) -> str | None:
         if self.offset == 0 and self.method.rule.uses_offset:
@@ -82,8 +92,7 @@ class Verdict(NamedTuple):
         if self.fit.precision in ("weighted", "inverse"):
             return f"precision '{self.fit.precision}' lets more through {_HARD_DATA}"
         if self.decision.self_check is None:
-            basis = " rests on simulation and not on a theorem," * (self.method.rule.pools)
-            return f"this list{basis} has had no self-check, and more can be false {_HARD_DATA}"
+            return f"this list has had no self-check, and more can be false {_HARD_DATA}"
         return None
 
     def advice(self) -> tuple[str, ...]:

@@ -30,6 +30,7 @@ class Report(Remarks):
     sheets: list[str] = field(default_factory=list)
     assay: str | None = None
     assays: list[str] = field(default_factory=list)
+    label_file: Path | None = None  # The table of labels that came among the data.
     obs_key: str | None = None
     obs_columns: list[str] = field(default_factory=list)
 
@@ -49,5 +50,7 @@ class Dataset:
 
     @property
     def name(self) -> str:
-        others = len(self.paths) - 1
-        return self.paths[0].name + (f" and {others} more" if others else "")
+        first, *others = self.paths
+        if others == [self.report.label_file]:
+            return f"{first.name} with {others[0].name}"
+        return first.name + f" and {len(others)} more" * bool(others)

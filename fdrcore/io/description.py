@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from fdrcore.findings import for_rows
 from fdrcore.io.dataset import Dataset
 from fdrcore.io.features import are_ids, display_names, feature_types
 from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
@@ -24,14 +25,14 @@ def describe(dataset: Dataset) -> dict[str, Any]:
     adata, report = dataset.adata, dataset.report
     matrices = [get_matrix(adata, name) for name in matrix_names(adata)]
     chosen = get_matrix(adata, default_matrix(adata))
-    types = feature_types(adata.var)
+    types, noun = feature_types(adata.var), name_of_rows(adata)
     shown = preview(dataset, chosen.name, cells=5, genes=6)
     return {
         "file": dataset.name,
         "format": report.format,
         "cells": adata.n_obs,
         "features": adata.n_vars,
-        "row_noun": name_of_rows(adata),
+        "row_noun": noun,
         "named_by_ids": are_ids(display_names(chosen.var)),
         "feature_types": {} if types is None else _sizes(types),
         "orientation": report.orientation,
@@ -52,8 +53,8 @@ def describe(dataset: Dataset) -> dict[str, Any]:
             "features": list(shown.columns),
             "values": [[_number(value) for value in row] for row in shown.to_numpy()],
         },
-        "notes": list(report.notes),
-        "warnings": list(report.warnings),
+        "notes": list(for_rows(report.notes, noun)),
+        "warnings": list(for_rows(report.warnings, noun)),
     }
 
 

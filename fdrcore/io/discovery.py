@@ -13,7 +13,7 @@ from fdrcore.io.context import Context
 from fdrcore.io.failures import about
 from fdrcore.io.formats import SUPPORTED, Format, identify
 from fdrcore.io.layouts import data_among, is_raw_droplets
-from fdrcore.io.metadata import names_labels
+from fdrcore.io.metadata import describes_columns, names_labels
 from fdrcore.io.tables.series_matrix import is_series_matrix
 from fdrcore.text import listed
 
@@ -79,7 +79,7 @@ class Finder:
         used = {each.origin for source in sources for each in source.companions.values()}
         sources = [source for source in sources if source.origin not in used]
 
-        tables = list(filter(_is_label_table, sources))
+        tables = list(filter(_is_label_table, sources)) or _sheet_by_content(sources)
         labels = tables[0] if len(tables) == 1 < len(sources) else None
         sources = [source for source in sources if source is not labels]
         kept = [source for source in sources if source.named or not _is_redundant(source, sources)]
@@ -220,6 +220,16 @@ def _is_label_table(source: Source) -> bool:
     if source.format is Format.TEXT and is_series_matrix(source.path):
         return True
     return source.format in _TABLES and names_labels(source.stem)
+
+
+def _sheet_by_content(sources: list[Source]) -> list[Source]:
+    if len(sources) != 2 or any(each.format not in _TABLES for each in sources):
+        return []
+    return [
+        sheet
+        for sheet, table in (sources, sources[::-1])
+        if describes_columns((sheet.path, sheet.format), (table.path, table.format))
+    ]
 
 
 def _is_redundant(source: Source, sources: list[Source]) -> bool:

@@ -26,6 +26,7 @@ LABEL_FILE = re.compile(
     r"|(sample|cell).?(sheet|info)|^(samples|cells|obs)$",
     re.IGNORECASE,
 )
+_LARGEST_SHEET, _FEW_COLUMNS = 5_000_000, 5
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,24 @@ def read_metadata(path: Path, context: Context, *, is_data_file: bool) -> Metada
     for warning in own.report.warnings:
         context.report.warn(f"Metadata table: {_own_remedy(warning)}")
     return Metadata(labels, keys)
+
+
+def describes_columns(sheet: tuple[Path, Format], table: tuple[Path, Format]) -> bool:
+    """Whether a small table is the sheet of another: a column of it names that one's columns."""
+    if sheet[0].stat().st_size > _LARGEST_SHEET:
+        return False
+    own = Context(ReadOptions())
+    try:
+        _, columns, _ = _columns(*sheet, own.options)
+        reader = sheet_rows if table[1] is Format.WORKBOOK else text_rows
+        with closing(reader(table[0], own)) as rows:
+            header = set(map(loose_spelling, find_table(rows, own, pad=True).header)) - {""}
+    except InputError:
+        return False
+    named = max(len(header & set(map(loose_spelling, column))) for column in columns)
+    # Without text beside the names it could be more expression, the other way round.
+    texts = sum(pd.to_numeric(pd.Series(it), errors="coerce").isna().all() for it in columns)
+    return named >= max(2, len(header) / 2) and (texts > 1 or len(columns) <= _FEW_COLUMNS)
 
 
 def _columns(

@@ -140,6 +140,7 @@ def load(
         raise
     matrices = [get_matrix(adata, name).values for name in matrix_names(adata)]
     scratch.keep_for([values for values in matrices if is_on_disk(values)])
+    paths = tuple(sorted(paths, key=lambda path: path == context.report.label_file))
     return Dataset(adata, context.report, paths, obs_path, context.options)
 
 
@@ -156,6 +157,7 @@ def _assemble(
     else:
         adata = _read_and_stack(sources, context)
     separator = context.options.split_names
+    report.label_file = label_source.origin if label_source else None
     if separator is not None:
         add_name_parts(adata, separator, report)
     if labels is not None:

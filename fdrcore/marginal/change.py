@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtr
 
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
@@ -23,33 +22,13 @@ class Change(NamedTuple):
     # In a half of a split, `z` has a row for each of several tested columns.
     df: float = 1e7  # Of the error.
 
-    def beyond(self, least: float, direction: Array) -> Array:
-        """The evidence that the change passes `least` in this direction."""
-        return (self.estimate - direction * least) / self.error if least else self.z
 
-
-def z_beyond(change: Change, least: float) -> Array:
-    """The z of McCarthy and Smyth's test that the size of a change exceeds `least`."""
-    if not least:
-        return change.z
-    size = np.abs(change.estimate)
-    tail = sum(stdtr(change.df, (bound - size) / change.error) for bound in (least, -least))
-    return np.sign(change.estimate) * np.minimum(
-        -ndtri(np.clip(tail / 2, 1e-300, 0.5)), abs(change.z)
-    )
-
-
-def mirror_pair(first: Change, second: Change, least: float) -> Array:
-    """T1 and T2. With a least change, the first half names the direction that the second tests.
-
-    A feature at the limit is then as likely to fail as to pass, and one within it more likely.
-    """
-    if first.z.ndim == 2:
-        products = ((first.z, first.z), (second.z, second.z), (first.z, second.z))
-        return pair_of_vectors(*(np.sum(one * other, axis=0) for one, other in products))
-    direction = np.sign(first.z)
-    proposed = direction * np.maximum(direction * first.beyond(least, direction), 0)
-    return np.array([proposed, second.beyond(least, direction)])
+def mirror_pair(first: Change, second: Change) -> Array:
+    """T1 and T2."""
+    if first.z.ndim == 1:
+        return np.array([first.z, second.z])
+    products = ((first.z, first.z), (second.z, second.z), (first.z, second.z))
+    return pair_of_vectors(*(np.sum(one * other, axis=0) for one, other in products))
 
 
 def pair_of_vectors(first: Array, second: Array, inner: Array) -> Array:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fdrcore.experiment import LEAST_TO_SPLIT
 from fdrcore.glm.methods.halves import deal
+from fdrcore.glm.rules.least_change import in_errors, weaker
 from fdrcore.marginal.bins import Bins
 from fdrcore.marginal.cells import Cells, Pools, cell_changes
 from fdrcore.marginal.change import Change, mirror_pair
@@ -15,7 +17,6 @@ from fdrcore.marginal.samples import SampleFit, Samples, half_changes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
 
-LEAST_A_SIDE = 4  # Units, so that each half has two.
 MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
 _SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 25
 
@@ -24,6 +25,7 @@ class Estimates(NamedTuple):
     change: Change
     margin: Array  # Of the 95% interval.
     statistics: Array | None  # None where the units cannot be split.
+    halves: Array | None  # Of a single effect: see `Changes`.
     lost_splits: int
     effects: Effects | None = None  # Where several are tested at once.
 
@@ -31,7 +33,6 @@ class Estimates(NamedTuple):
 class Splitting(NamedTuple):
     n_splits: int
     seed: int
-    least_change: float = 0.0
     n_jobs: int = 1
     progress: Progress | None = None
 
@@ -64,7 +65,7 @@ def _estimate_bins(bins: Bins, splitting: Splitting) -> Estimates | None:
         )
     )
     statistics = _signed(np.array(pairs), whole) if pairs else None
-    return Estimates(whole, 1.96 * whole.error, statistics, 0, effects)
+    return Estimates(whole, 1.96 * whole.error, statistics, None, 0, effects)
 
 
 def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
@@ -78,21 +79,20 @@ def estimate_samples(samples: Samples, splitting: Splitting) -> Estimates:
     strata = np.where(together, -1, sides * len(blocks) + blocks)[first]
     if model.factorial:  # Each half needs the donors of every group.
         strata = np.where(together[first], -1 - sides[first], strata)
-    enough = np.unique(sides, return_counts=True)[1].min() >= LEAST_A_SIDE
+    enough = np.unique(sides, return_counts=True)[1].min() >= LEAST_TO_SPLIT
     halves = _halves(strata, units, splitting) if enough else []
-    statistics, lost = _mirrors(_of_samples, (samples, whole), halves, splitting)
+    statistics, apart, lost = _mirrors(_of_samples, (samples, whole), halves, splitting)
     if model.factorial and statistics is not None:
         statistics = _signed(statistics, whole.change)
-    return Estimates(whole.change, whole.margin, statistics, lost, whole.effects)
+    return Estimates(whole.change, whole.margin, statistics, apart, lost, whole.effects)
 
 
-def in_both(fine: Estimates, own: Array, coarse: Estimates) -> tuple[Array, Array | None]:
+def in_both(fine: Estimates, coarse: Estimates) -> tuple[Array, Array | None]:
     """The z and the splits' statistics of a change that must show in two comparisons.
 
     Each is the weaker of the two, so a gene that either leaves unchanged passes no more often.
-    `own` is the z of the fine one.
     """
-    other = coarse.change.z
+    own, other = fine.change.z, coarse.change.z
     agree = (own * other > 0) | (fine.effects is not None)  # Several effects have no direction.
     z = np.copysign(np.minimum(np.abs(own), np.abs(other)), own) * agree
     if fine.statistics is None or coarse.statistics is None:
@@ -100,9 +100,8 @@ def in_both(fine: Estimates, own: Array, coarse: Estimates) -> tuple[Array, Arra
     count = min(len(fine.statistics), len(coarse.statistics))
     first, second = fine.statistics[:count], coarse.statistics[:count]
     second = np.where(own * other < 0, -second, second)
-    products = first.prod(axis=1, keepdims=True), second.prod(axis=1, keepdims=True)
-    weaker = np.where(products[0] <= products[1], first, second)
-    return z, weaker * (agree | (np.minimum(*products) < 0))
+    pairs = weaker(first, second)
+    return z, pairs * (agree | (pairs.prod(axis=1, keepdims=True) < 0))
 
 
 def _signed(statistics: Array, whole: Change) -> Array:
@@ -121,25 +120,26 @@ def _mirrors(
     shared: object,
     halves: list[Array],
     splitting: Splitting,
-) -> tuple[Array | None, int]:
+) -> tuple[Array | None, Array | None, int]:
     size = _POOLED_SPLITS_PER_TASK if isinstance(shared, Pools) else _SPLITS_PER_TASK
     tasks = [halves[at : at + size] for at in range(0, len(halves), size)]
-    pairs = [
-        mirror_pair(first, second, splitting.least_change)
-        for changes in run_tasks(
-            estimate,
-            shared,
-            tasks,
-            n_jobs=splitting.n_jobs,
-            progress=splitting.progress,
-            here=isinstance(shared, Pools),
-        )
-        for first, second in zip(changes[::2], changes[1::2], strict=True)
-        if first is not None and second is not None
-    ]
-    return (
-        (np.array(pairs), len(halves) - len(pairs)) if 2 * len(pairs) > len(halves) else (None, 0)
-    )
+    pairs, apart = [], []
+    for changes in run_tasks(
+        estimate,
+        shared,
+        tasks,
+        n_jobs=splitting.n_jobs,
+        progress=splitting.progress,
+        here=isinstance(shared, Pools),
+    ):
+        for first, second in zip(changes[::2], changes[1::2], strict=True):
+            if first is not None and second is not None:
+                pairs.append(mirror_pair(first, second))
+                if first.z.ndim == 1:
+                    apart.append([in_errors(half.estimate, half.error) for half in (first, second)])
+    if 2 * len(pairs) <= len(halves):
+        return None, None, 0
+    return np.array(pairs), np.array(apart) if apart else None, len(halves) - len(pairs)
 
 
 def _of_cells(cells: Cells, masks: list[Array]) -> list[Change | None]:

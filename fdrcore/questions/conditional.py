@@ -1,4 +1,4 @@
-"""Which genes add something of their own? One GLM of the response on all tested genes."""
+"""Which genes predict the response, given the others? One GLM of it on all tested genes."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,20 +8,19 @@ import numpy as np
 from fdrcore.experiment import Settings
 from fdrcore.experiment.model import as_term
 from fdrcore.findings import Finding, via
-from fdrcore.glm import FAMILIES, METHODS, cost
+from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import OWN_INFORMATION
-from fdrcore.prepare import Design
-from fdrcore.questions.base import Question
+from fdrcore.prepare import Design, Outline
+from fdrcore.questions.base import Forecast, Question
 from fdrcore.runtime.arrays import dense, standardised, varies
 
 ASK_MARGINAL = Finding(
-    f"To see which genes differ at all, ask the marginal question{via('question', 'marginal')}."
+    f"For the full list of changes, ask which genes differ{via('question', 'marginal')}."
 )
 _ASK_PROGRAMMES = Finding(
-    "To see which sets of genes carry the information, ask for "
-    f"programmes{via('question', 'programmes')}."
+    f"To see which sets of genes predict it, ask for programmes{via('question', 'programmes')}."
 )
 
 
@@ -46,6 +45,26 @@ def _cost(cells: int, genes: int, family: str, settings: Settings) -> cost.Cost:
     names = ("regime", "method", "n_splits", "penalty")
     options = {name: getattr(settings, name) for name in names}
     return cost.estimate(cells, genes, family=family, **options)
+
+
+def forecast(outline: Outline, settings: Settings) -> Forecast:
+    experiment, family = outline.experiment, FAMILIES[outline.family]
+    regime = planning.plan(
+        len(experiment.y),
+        planning.informative_rows(experiment.y, family),
+        outline.n_genes,
+        experiment.fixed_columns().shape[1],
+        outline.family,
+        settings.regime,
+        settings.method,
+        settings.precision,
+    ).regime
+    return Forecast(
+        f"One {family.model} regression predicts {experiment.described_response} from up to "
+        f"{outline.n_genes:,} genes together{experiment.described_adjustments}.",
+        "mds" if settings.method == "auto" else settings.method,
+        regime,
+    )
 
 
 def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | None = None) -> str:
@@ -93,15 +112,15 @@ def _plant(
 
 
 QUESTION = Question(
-    label="Which genes add something of their own?",
-    noun="genes on their own",
-    counted=("adds something of its own", "add something of their own"),
+    label="Which genes predict the response, given the others?",
+    noun="predictive genes",
     description="Genes that say something about the response which no other gene does. This is "
     "the paper's question, and the strictest: of two genes that move together, neither may pass.",
-    claim=lambda _: OWN_INFORMATION._replace(
+    claim=lambda *_: OWN_INFORMATION._replace(
         advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)
     ),
     answer=answer,
+    forecast=forecast,
     cost=_cost,
     model=describe_model,
     formula=_formula,

@@ -6,14 +6,19 @@ from typing import Any
 from fdrcore.experiment import Settings
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import Claim
-from fdrcore.prepare import Design
+from fdrcore.prepare import Design, Outline
 from fdrcore.questions import conditional
+from fdrcore.questions.base import Forecast
 
 
 def answer(design: Design, settings: Settings, **running: Any) -> Fit:
     sets = design.programmes.sign(), design.programme_names
     settings = replace(settings, regime="high", precision="auto")
     return conditional.answer(design, settings, _sets=sets, **running)
+
+
+def _forecast(outline: Outline, settings: Settings) -> Forecast:
+    return conditional.forecast(outline, replace(settings, regime="high", precision="auto"))
 
 
 def _model(design: Design, settings: Settings, fit: Fit) -> str:
@@ -33,19 +38,19 @@ def _model(design: Design, settings: Settings, fit: Fit) -> str:
 QUESTION = conditional.QUESTION._replace(
     label="Which programmes?",
     noun="programmes",
-    counted=("programme carries it", "programmes carry it"),
-    description="Sets of genes that move together, and that carry information about the response "
+    description="Sets of genes that move together, and that tell something about the response "
     "which no other genes do. A gene is on the list when its programme is.",
-    claim=lambda _: Claim(
+    claim=lambda *_: Claim(
         "programme",
-        ("carries", "carry"),
-        "information about the response beyond that in all other genes",
+        ("helps", "help"),
+        "to predict the response, given all the other genes",
         (
             "Programmes that move together hide each other.",
             conditional.ASK_MARGINAL,
         ),
     ),
     answer=answer,
+    forecast=_forecast,
     model=_model,
     effect="The change in the model's prediction per standard deviation of the programme's score, "
     "with the other genes held fixed. It is negated for a gene that runs against its programme.",

@@ -28,6 +28,7 @@ PRESETS: dict[str, Scenario] = {
         n=250, p=500, n_signals=10, strength=4, correlation=0.0, units="sd"
     ),
     # Not in the paper.
+    "linear_high_small": replace(_LINEAR, n=300, p=500, n_signals=40),
     "poisson": replace(_COUNTS, family="poisson", strength=4),
     "linear": replace(_COUNTS, family="gaussian", strength=4.5),
     "few_signals": replace(_SMALL, n=1000, p=150, n_signals=3, strength=12),

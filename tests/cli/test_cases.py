@@ -178,7 +178,7 @@ def test_the_advice_can_be_followed(case):
     paired.words[paired.words.index("--covariate")] = "--replicate"
     paired.run()
     few = case("bulk-3v3")
-    assert "20 in all. The marginal question (--question marginal)" in few.run(status=2)
+    assert "20 in all. Asking which genes differ (--question marginal)" in few.run(status=2)
     assert few.selected("--question", "marginal")
 
 

@@ -110,7 +110,8 @@ def test_auto_uses_the_pooled_test_only_where_mds_finds_nothing_among_cells():
     empty = quick(features, y, method="mds").select()
     assert not empty.names and empty.advice
     rescued = quick(features, y).select()
-    assert rescued.rule == "pooled" and rescued.mask[truth].all() and "theorem" in rescued.summary
+    assert rescued.rule == "pooled" and rescued.mask[truth].all()
+    assert "not on a theorem" in rescued.verdict.basis()
     assert quick(features, y, replicates=np.arange(600) % 6).select().rule == "mds"
 
 

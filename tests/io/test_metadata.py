@@ -109,6 +109,16 @@ def test_a_metadata_table_among_the_files_is_recognised(tmp_path):
         assert list(dataset.adata.obs["condition"]) == CONDITION
 
 
+@pytest.mark.parametrize("name", ["targets.txt", "SraRunTable.csv", "groups.xlsx"])
+def test_a_sheet_of_any_name_is_known_by_the_columns_that_it_names(tmp_path, name):
+    FRAME.T.to_csv(tmp_path / "z.csv")
+    (LABELS.to_excel if name.endswith("xlsx") else LABELS.to_csv)(tmp_path / name)
+    dataset = opened([tmp_path / name, tmp_path / "z.csv"])
+    assert_holds(dataset, FRAME)
+    assert list(dataset.adata.obs["condition"]) == CONDITION
+    assert dataset.name == f"z.csv with {name}"
+
+
 def test_files_are_stacked_by_gene_name_with_the_file_as_label(tmp_path):
     FRAME[:6].T.to_csv(tmp_path / "ctrl.csv")
     FRAME[6:][GENES[::-1]].assign(XIST=1).to_csv(tmp_path / "stim.tsv.gz", sep="\t")

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from fdrcore.glm.rules.least_change import in_errors, pairs_beyond
 from fdrcore.marginal.cells import Cells, cell_changes
-from fdrcore.marginal.change import Change, mirror_pair, typical_change
+from fdrcore.marginal.change import typical_change
 
 N = 3000
 ONES = np.ones((N, 1))
@@ -54,9 +55,7 @@ def test_changes_that_all_go_one_way_do_not_move_the_typical_one():
 
 
 def test_a_feature_at_the_least_change_has_a_symmetric_mirror():
-    first, second = (
-        Change(each, 0.2, each / 0.2)
-        for each in np.random.default_rng(0).normal(1, 0.2, (2, 20000))
-    )
-    signs = np.sign(mirror_pair(first, second, 1.0).prod(axis=0))
+    estimates = np.random.default_rng(0).normal(1, 0.2, (2, 20000))
+    halves = np.array([[in_errors(each, np.full(20000, 0.2)) for each in estimates]])
+    signs = np.sign(pairs_beyond(halves, 1.0).prod(axis=1))
     assert abs(signs.mean()) < 0.02 < np.mean(signs != 0)

@@ -14,6 +14,7 @@ from fdrcore.experiment.order import order_of
         ("minute", ["-15", "0", "7.5", "120"], True),
         ("dose", ["DMSO", "500 nM", "2 µM", "10uM"], True),
         ("dose", ["vehicle", "low", "medium", "high"], True),
+        ("line", ["N052611", "N61311", "N080611"], False),
         ("leiden", ["0", "2", "10"], False),
         ("kind", ["cluster 2", "cluster 10", "cluster 11"], False),
         ("genotype", ["WT", "Het", "KO"], False),

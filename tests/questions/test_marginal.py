@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fdrcore import InputError, Settings, analyze, run_batch
@@ -30,7 +31,8 @@ def test_it_finds_the_changed_genes_and_their_fold_changes():
     result = select(experiment())
     assert set(result.names) >= TRUE_GENES and len(result.names) <= 18
     assert (
-        result.selection.rule == "mds" and "differ with the response; on average" in result.summary
+        result.selection.rule == "mds"
+        and "differ in stim against ctrl (8 up, 6 down); on" in result.summary
     )
     up = result.table.set_index("feature").loc[UP]
     inside = (up["log2_fold_change_low"] < np.log2(1.45)) & (
@@ -73,7 +75,7 @@ def test_a_handful_of_genes_is_found_by_the_named_test():
     )
     result = select(table_of(counts))
     assert set(result.names) >= {"G0", "G1"} and result.selection.rule == "z_test"
-    assert result.summary.endswith("by the robust z test.")
+    assert result.basis == "The list comes from: Robust z test."
 
 
 @pytest.mark.parametrize(("each", "has_mirrors"), [(2, False), (3, False), (10, True)])
@@ -175,3 +177,16 @@ def test_a_table_that_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr("fdrcore.runtime.memory.available_memory", lambda: 10**5)
     with pytest.raises(InputError, match=r"60 genes .* needs.*subset="):
         select(experiment())
+
+
+@pytest.mark.parametrize("options", [{}, {"replicate": "donor"}, {"covariates": "cell_type"}])
+def test_a_least_fold_change_set_afterwards_is_that_of_a_new_run(options):
+    def run(fold):
+        settings = Settings("condition", question="marginal", min_fold_change=fold, **options)
+        return analyze(experiment(), settings)
+
+    plain, strict = run(1), run(1.3)
+    for moved, fresh in ((plain.beyond(1.3), strict), (strict.beyond(2).beyond(1), plain)):
+        assert moved.settings == fresh.settings
+        pd.testing.assert_frame_equal(moved.select().table, fresh.select().table)
+        assert moved.select().summary == fresh.select().summary

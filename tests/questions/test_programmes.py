@@ -31,9 +31,7 @@ def result():
 
 def test_a_programme_is_found_where_its_genes_hide_each_other():
     assert not analyze(modules(), QUICK).select().names
-    assert set(result().names) == FIRST and result().summary.startswith(
-        "1 of 33 programmes carries"
-    )
+    assert set(result().names) == FIRST and result().summary.startswith("1 of 33 programmes helps")
     best = result().programmes.iloc[0]
     assert (best["direction"], best["size"], set(best["genes"])) == ("up", 10, FIRST)
     assert best["programme"].endswith(" +7") and best["programme"] in explain_gene(result(), "G9")

@@ -21,3 +21,10 @@ METHODS: Registry["Method"] = Registry(
     bh_ma="ma_cai_li.METHOD",
     knockoff="knockoff.METHOD",
 )
+
+
+def declaration(rule: str) -> "Method":
+    """Of a method, or of a test of each gene that can take its place."""
+    from fdrcore.glm.methods.gene_tests import GENE_TESTS
+
+    return GENE_TESTS.get(rule) or METHODS[rule]

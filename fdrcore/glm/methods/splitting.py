@@ -183,8 +183,8 @@ MDS = Method(
 )
 AUTOMATIC = MDS._replace(
     label="Automatic",
-    description="Multiple data splitting, or the pooled test where few genes stand out. A "
-    "self-check shortens a list that the data cannot support.",
+    description="Multiple data splitting, or the average of the splits where few genes stand out. "
+    "A self-check shortens a list that the data cannot support.",
     run=checked_splitting,
     rule=decide.AUTOMATIC,
     seconds=lambda steps: _seconds(steps._replace(splits=2 * steps.splits)),
@@ -197,7 +197,7 @@ DS = MDS._replace(
     mds_splits=False,
 )
 POOLED = MDS._replace(
-    label="Pooled test",
+    label="Averaged splits",
     description="Averages the splits into one test per gene, so it can find a handful of genes. "
     "Supported by simulation, not by a theorem.",
     rule=decide.POOLED,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdrcore.glm.rules.least_change import Changes
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 
@@ -19,12 +20,13 @@ class Claim(NamedTuple):
     verbs: tuple[str, str]  # For one, and for several.
     rest: str
     advice: tuple[str, ...] = ()  # For an empty list: why that may be, then what else to ask.
+    has_directions: bool = True  # Whether it means something that a feature goes up or down.
 
 
 OWN_INFORMATION = Claim(
     "gene",
-    ("carries", "carry"),
-    "information about the response beyond that in the other genes",
+    ("helps", "help"),
+    "to predict the response, given all the other genes",
     (
         "Genes that move together hide each other, even when each one clearly follows the "
         "response. Use more cells, or test fewer genes.",
@@ -58,6 +60,7 @@ class Evidence:
     mirrors_decide: bool = True  # If not, `auto` takes that test, and the mirrors are evidence.
     hidden_factors: int = 0
     margins: Array | None = None  # Of the effects' 95% intervals.
+    changes: Changes | None = None  # Where the effects are log2 fold changes between two groups.
     # Of several effects: strata by effects by features, and the place of the one that leads.
     effect_table: Array | None = None
     leading: Array | None = None

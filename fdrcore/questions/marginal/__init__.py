@@ -7,6 +7,7 @@ from fdrcore.glm.rules.evidence import Claim
 from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.questions.base import Question
 from fdrcore.questions.marginal.answering import answer
+from fdrcore.questions.marginal.forecasting import forecast
 from fdrcore.questions.marginal.planting import plant
 from fdrcore.questions.marginal.wording import claim, describe_model
 
@@ -23,11 +24,11 @@ def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
 QUESTION = Question(
     label="Which genes differ?",
     noun="genes that differ",
-    counted=("gene differs", "genes differ"),
     description="Every detectably expressed gene, each on its own. This is differential "
     "expression: it gives marker genes and the longest lists.",
     claim=claim,
     answer=answer,
+    forecast=forecast,
     cost=_cost,
     model=describe_model,
     formula=lambda design, fit: design.experiment.formula(fit.hidden_factors),

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from fdrcore.errors import InputError
-from fdrcore.experiment import Settings
+from fdrcore.experiment import LEAST_TO_SPLIT, Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
 from fdrcore.glm.response import warn_of_wild_values
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.marginal.change import z_beyond
+from fdrcore.glm.rules.least_change import Changes
 from fdrcore.marginal.fitting import (
-    LEAST_A_SIDE,
     MIRRORS_A_GROUP,
+    Estimates,
     Splitting,
     in_both,
 )
@@ -52,19 +52,24 @@ def answer(
     warn_of_wild_values(design.named_response(), design.family, remarks)
     values = Values.of(design.cells, design.screen, design.scale, settings)
     to_log2 = _to_log2(design)
-    least = _least_change(design, settings, to_log2)
+    has_folds = to_log2 is not None and design.experiment.has_two_groups
+    if settings.min_fold_change > 1 and not has_folds:
+        raise InputError(
+            f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
+            "values. It does not apply to several groups or an interaction. Leave it at 1."
+        )
     count = method.splits_used(settings.n_splits) if method.splits else 0
-    splitting = Splitting(count, settings.seed, least, n_jobs, progress)
+    splitting = Splitting(count, settings.seed, n_jobs, progress)
     with single_threaded_blas:
         sums = design.sums or sums_of_held(design, values)
         samples, found = estimate(design, sums, values, splitting, remarks)
-        scores, statistics = z_beyond(found.change, least), found.statistics
+        scores, statistics = found.change.z, found.statistics
         hold = mirrors_hold(design, samples)
         if design.experiment.islands is not None:
             merged = replace(design, experiment=design.experiment.of_islands())
             their_sums = sums.islands or sums_of_held(merged, values)
             theirs, coarse = estimate(merged, their_sums, values, splitting, Remarks())
-            scores, statistics = in_both(found, scores, coarse)
+            scores, statistics = in_both(found, coarse)
             hold &= mirrors_hold(merged, theirs)
     _remark_on_rule(settings, samples, count > 0 and statistics is None, hold, remarks)
     status = _status(design, settings, sums, samples, remarks)
@@ -77,7 +82,7 @@ def answer(
         )
     tested, measured = status == TESTED, sums.varying & (samples is None or samples.fit.testable)
     shown = (to_log2 or 1) * measured
-    return Fit(
+    fit = Fit(
         feature_names=np.array(design.names, dtype=str),
         status=status,
         effects=shown * found.change.estimate,
@@ -100,6 +105,20 @@ def answer(
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
+    if to_log2 is None or not has_folds:
+        return fit
+    changes = _changes(found, statistics, to_log2, in_both=design.experiment.islands is not None)
+    return replace(fit, changes=changes).beyond(settings.min_fold_change)
+
+
+def _changes(
+    found: Estimates, statistics: Array | None, to_log2: float, *, in_both: bool
+) -> Changes:
+    halves = None
+    if statistics is not None and found.halves is not None:
+        halves = found.halves[: len(statistics)]
+        halves[:, :, 1] /= to_log2
+    return Changes(found.change.error * to_log2, float(min(found.change.df, 1e7)), halves, in_both)
 
 
 def _marker_scores(design: Design, effects: Array) -> Array | None:
@@ -115,7 +134,7 @@ def _remark_on_rule(
 ) -> None:
     if lacks_mirrors:
         remarks.note(
-            f"Mirrors need {LEAST_A_SIDE} units a side, and covariates that each half can tell "
+            f"Mirrors need {LEAST_TO_SPLIT} units a side, and covariates that each half can tell "
             "from the response. So a test of each gene takes over."
         )
     elif settings.method == "auto" and not hold:
@@ -138,15 +157,6 @@ def _to_log2(design: Design) -> float | None:
     if design.has_counts or design.scale.kind in ("binary", "fraction"):
         return 1 / np.log(2)
     return design.scale.base and float(np.log2(design.scale.base))
-
-
-def _least_change(design: Design, settings: Settings, to_log2: float | None) -> float:
-    if settings.min_fold_change > 1 and (to_log2 is None or not design.experiment.has_two_groups):
-        raise InputError(
-            f"A least fold change{via('min_fold_change')} needs two groups, and counts or log "
-            "values. It does not apply to several groups or an interaction. Leave it at 1."
-        )
-    return float(np.log2(settings.min_fold_change) / (to_log2 or 1))
 
 
 def _status(

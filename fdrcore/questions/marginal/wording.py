@@ -10,8 +10,8 @@ from fdrcore.prepare import Design
 from fdrcore.text import counted, listed
 
 
-def claim(experiment: Experiment) -> Claim:
-    verbs, rest = ("differs", "differ"), "with the response"
+def claim(experiment: Experiment, settings: Settings) -> Claim:
+    verbs, rest = ("differs", "differ"), f"with '{experiment.response}'"
     if experiment.interaction:
         verbs = "responds", "respond"
         rest = f"to '{experiment.response}' differently by '{experiment.interaction}'"
@@ -23,8 +23,13 @@ def claim(experiment: Experiment) -> Claim:
             f"between '{experiment.case_label}' and the other clusters, apart from "
             f"{listed(experiment.siblings, 4)}, from which it is not shown to be distinct"
         )
+    elif experiment.has_groups:
+        rest = f"in {experiment.contrast}"
+    if settings.min_fold_change > 1:
+        rest = f"more than {settings.min_fold_change:g}-fold {rest}"
+    is_plain = not experiment.interaction and (experiment.is_course or not experiment.groups)
     advice = Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}.")
-    return Claim("gene", verbs, rest, (advice,))
+    return Claim("gene", verbs, rest, (advice,), has_directions=is_plain)
 
 
 def describe_kind(design: Design, by_cell: bool) -> str:

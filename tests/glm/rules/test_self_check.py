@@ -27,7 +27,7 @@ def with_bias(bias):
 
 def test_a_list_stands_is_shortened_or_is_withheld_as_the_look_alikes_are_biased():
     sound, shortened, withheld = (with_bias(bias).select() for bias in (0.0, 4.0, 12.0))
-    assert sound.mask[:20].sum() >= 17 and "agrees" in sound.summary
+    assert sound.mask[:20].sum() >= 17 and "self-check" in sound.verdict.basis()
     assert sorted(shortened.names[:5]) == [f"x{j}" for j in range(5)]
     assert len(shortened.names) < 10 and f"from {len(sound.names)} genes" in shortened.summary
     assert not withheld.names and "cannot single genes out" in withheld.summary
