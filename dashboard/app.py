@@ -31,8 +31,10 @@ st.set_page_config(
     page_title="fdrcore", page_icon=Path(__file__).with_name("icon.svg"), layout="wide"
 )
 st.html(Path(__file__).with_name("style.css"))
+dataset = state.visitor().dataset
+titles = {"cells": f"{dataset.row_noun}s" if dataset else "cells"}
 pages = [
-    st.Page(page_file(name), title=name.title(), icon=f":material/{icon}:")
+    st.Page(page_file(name), title=titles.get(name, name).title(), icon=f":material/{icon}:")
     for name, icon in PAGES.items()
 ]
 page = st.navigation({"": pages[:-3], "More": pages[-3:]}, position="top")

@@ -1,21 +1,25 @@
-"""The settings that a visitor is editing, before they are run.
-
-`visitor.settings` holds fields of `Settings`, and the pickers' own forms of a few of them.
-"""
+"""From what a visitor has chosen to the settings of a run."""
 
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from dashboard import tasks
-from dashboard.state import Dataset, Visitor
+from dashboard.state import Dataset, Draft, TaskName, Visitor, reset
 from fdrcore import InputError
-from fdrcore.analysis import QUESTIONS
-from fdrcore.experiment import NEEDS, SPECIAL_OPTIONS, Settings, default_groups, is_numeric_response
+from fdrcore.experiment import (
+    NEEDS,
+    SPECIAL_OPTIONS,
+    Settings,
+    default_groups,
+    has_enough_donors,
+    is_numeric_response,
+)
+from fdrcore.prepare import Outline, outline
 
-DEFAULTS = {field.name: field.default for field in fields(Settings)}
-GENE_LISTS = ("include", "exclude", "control_genes")
-_SCREEN = {"top_genes", "min_detected"}  # Genes that differ are sought among all of them.
+_GENE_LISTS = ("include", "exclude", "control_genes")
+_SHARED = {each.name for each in fields(Settings)} & {each.name for each in fields(Draft)}
+_OF_THE_JOINT_MODEL = {"family", "top_genes", "min_detected"}
 
 
 def dataset(visitor: Visitor) -> Dataset:
@@ -24,87 +28,115 @@ def dataset(visitor: Visitor) -> Dataset:
     return visitor.dataset
 
 
-def questions(visitor: Visitor) -> dict[str, Settings]:
-    """The settings of each question to answer, the quickest first."""
-    complete(visitor)
-    wanted = visitor.settings.get("questions", QUESTIONS)
-    if not wanted:
-        raise InputError("Choose at least one question to answer.")
-    return {name: settings(visitor, name) for name in QUESTIONS if name in wanted}
+def question(draft: Draft) -> str:
+    """The library's name for it."""
+    return "marginal" if draft.question == "marginal" else draft.joint
 
 
-def settings(visitor: Visitor, question: str) -> Settings:
-    complete(visitor)
-    draft, needs = visitor.settings, NEEDS[question]
-    if not draft["case"] and has_groups(visitor):
-        raise InputError("Choose at least one group as the case.")
-    hidden = SPECIAL_OPTIONS - set(needs.options) | (set() if needs.joint else _SCREEN)
-    chosen = {name: value for name, value in draft.items() if name in DEFAULTS.keys() - hidden}
-    if chosen.get("method") not in needs.methods:
-        chosen.pop("method", None)
-    if chosen.get("clustered") is None and draft["response"] in dataset(visitor).made_columns:
-        chosen["clustered"] = True
-    if draft["task"] == tasks.MARKERS:
-        chosen["reference"] = None
-    if chosen.get("hidden_factors") is None:
-        chosen.pop("hidden_factors", None)
-    for name in set(GENE_LISTS) - hidden:
-        genes = re.split(r"[,;\t\r\n]", draft.get(f"{name}_text", ""))
+def complete(visitor: Visitor, draft: Draft) -> None:
+    """Guess what is still open, so that the pickers and a run without them agree."""
+    data = dataset(visitor)
+    tasks.choose_defaults(draft, tasks.columns(visitor), data)
+    assert draft.task is not None and draft.response is not None
+    if not tasks.TASKS[draft.task].has_joint:
+        draft.question = "marginal"
+    if draft.method not in NEEDS[question(draft)].methods:
+        draft.method = "auto"
+    if draft.case is None and picks_groups(visitor, draft):
+        case, reference = default_groups(data.adata.obs, draft.response)
+        draft.case, draft.reference = [case], [] if reference is None else [reference]
+
+
+def picks_groups(visitor: Visitor, draft: Draft) -> bool:
+    """Whether the task compares a case with a reference."""
+    obs, found = dataset(visitor).adata.obs, tasks.columns(visitor)
+    if draft.response not in obs or is_numeric_response(obs, str(draft.response)):
+        return False
+    if draft.task == "interaction":
+        return draft.response not in found.several
+    return draft.task in ("groups", "within")
+
+
+def settings(visitor: Visitor, draft: Draft) -> Settings:
+    """Unless the visitor has said otherwise, donors are the replicates where there are enough."""
+    asked = _as_chosen(visitor, draft)
+    if draft.replicate is not None or dataset(visitor).row_noun != "cell":
+        return asked
+    experiment = overview(visitor, draft, asked).experiment
+    if not has_enough_donors(experiment, asked):
+        return asked
+    column = experiment.donor_column
+    others = [name for name in asked.covariates if name != column]
+    return replace(asked, replicate=column, donor=None, covariates=others)
+
+
+def _as_chosen(visitor: Visitor, draft: Draft) -> Settings:
+    complete(visitor, draft)
+    data, needs = dataset(visitor), NEEDS[question(draft)]
+    absent = SPECIAL_OPTIONS - set(needs.options) | (set() if needs.joint else _OF_THE_JOINT_MODEL)
+    chosen: dict[str, Any] = {name: getattr(draft, name) for name in _SHARED - absent}
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    for name in set(_GENE_LISTS) - absent:
+        genes = re.split(r"[,;\t\r\n]", chosen[name])
         chosen[name] = [gene.strip() for gene in genes if gene.strip()]
-    if draft.get("units") is not None:
-        chosen["replicate"] = draft["units"]
-    elif draft.get("split_by_donor"):
-        chosen["replicate"], chosen["donor"] = draft.get("donor"), None
-    chosen.update(question=question, subset=subset(visitor))
+    if not picks_groups(visitor, draft):
+        chosen.update(case=None, reference=None)
+    elif not draft.case:
+        raise InputError("Choose at least one group as the case.")
+    found = tasks.columns(visitor)
+    as_groups = [draft.interaction, draft.response if draft.task != "measurement" else None]
+    times = [name for name in as_groups if name in found.courses and name in found.numbers]
+    chosen["categorical"] = [*draft.categorical, *times]
+    if draft.clustered is None and draft.response in data.made_columns:
+        chosen["clustered"] = True
+    if draft.replicate:
+        chosen["donor"] = None
+    chosen.update(question=question(draft), subset=subset(data, draft))
     return Settings(**chosen)
 
 
-def subset(visitor: Visitor) -> dict[str, list[str]]:
-    draft = visitor.settings
-    kept = {column: draft.get(f"subset.{column}") for column in draft.get("subset_columns", ())}
-    return {column: labels for column, labels in kept.items() if labels}
+def subset(data: Dataset, draft: Draft) -> dict[str, list[str]]:
+    kept = {name: it.labels for name, it in draft.restrictions.items() if name in draft.subset}
+    if data.kept:
+        kept[data.kept[0]] = [data.kept[1]]
+    return {name: labels for name, labels in kept.items() if labels}
 
 
-def batch_column(visitor: Visitor) -> str | None:
+def batch_column(draft: Draft) -> str | None:
     """The column whose groups each get an analysis of their own; for markers, the response."""
-    draft = visitor.settings
-    return {tasks.MARKERS: draft.get("response"), tasks.WITHIN: draft.get("batch")}.get(
-        draft.get("task", "")
+    return (
+        draft.response if draft.task == "markers" else draft.by if draft.task == "within" else None
     )
 
 
-def has_groups(visitor: Visitor) -> bool:
-    obs, response = dataset(visitor).adata.obs, visitor.settings.get("response")
-    return response in obs and not is_numeric_response(obs, str(response))
+def overview(visitor: Visitor, draft: Draft, asked: Settings) -> Outline:
+    """The experiment as a whole: for markers, with all the groups in it."""
+    if draft.task == "markers":
+        same = {name: getattr(asked, name) for name in ("subset", "layer", "donor", "replicate")}
+        asked = Settings(asked.response, question="marginal", covariates=asked.covariates, **same)
+    return _outline(visitor, asked)
 
 
-def ask(visitor: Visitor, task: str, response: str, **groups: Any) -> None:
+def plan(visitor: Visitor, draft: Draft, asked: Settings) -> Outline:
+    """What a run would do: for markers, to the largest group."""
+    if draft.task == "markers":
+        largest = overview(visitor, draft, asked).experiment.sizes["rows"].idxmax()
+        asked = replace(asked, case=largest)
+    return _outline(visitor, asked)
+
+
+def _outline(visitor: Visitor, asked: Settings) -> Outline:
+    data = dataset(visitor)
+    known: dict[Settings, Outline] = visitor.remember("outlines", data, dict)
+    if asked not in known:
+        if len(known) > 6:  # Each holds a few numbers for every cell.
+            del known[next(iter(known))]
+        known[asked] = outline(data.adata, asked)
+    return known[asked]
+
+
+def ask(visitor: Visitor, task: TaskName, response: str) -> Draft:
     """Turn to another task and response, and keep the choices that do not depend on them."""
-    for key in tasks.DEPENDENT:
-        visitor.settings.pop(key, None)
-    visitor.settings.update(task=task, response=response, **groups)
-
-
-def complete(visitor: Visitor) -> None:
-    """Guess what is still open, so that the pickers and a run without them agree."""
-    draft, obs = visitor.settings, dataset(visitor).adata.obs
-    tasks.choose_defaults(draft, tasks.columns(visitor), obs)
-    if draft.get("case") is None and has_groups(visitor):
-        draft["case"], draft["reference"] = default_groups(obs, draft["response"])
-    _adopt_suggestions(draft)
-
-
-def _adopt_suggestions(draft: dict[str, Any]) -> None:
-    """Put an example's settings into the forms that the pickers edit."""
-    named = ("case", "reference", "covariates", "feature_types")
-    moved = {name: draft.pop(name, None) for name in ("subset", "replicate", *GENE_LISTS)}
-    tidy = Settings(draft["response"], **moved, **{name: draft.get(name) for name in named})  # type: ignore[arg-type]
-    draft.update({name: list(getattr(tidy, name) or ()) for name in named})
-    for column, labels in tidy.subset:
-        draft.setdefault("subset_columns", []).append(column)
-        draft[f"subset.{column}"] = list(labels)
-    for name in GENE_LISTS:
-        if moved[name]:
-            draft[f"{name}_text"] = "\n".join(getattr(tidy, name))
-    if tidy.replicate:
-        draft.update(donor=tidy.replicate, split_by_donor=True)
+    reset(visitor.draft, *tasks.DEPENDENT, "question")
+    visitor.draft.task, visitor.draft.response = task, response
+    return visitor.draft

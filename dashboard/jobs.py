@@ -9,6 +9,7 @@ from typing import Any, Literal
 from dashboard.startup import import_library
 from fdrcore import InputError
 
+FIT = "fit"  # The name of the job that runs an analysis.
 Status = Literal["running", "done", "failed", "cancelled"]
 
 
@@ -19,8 +20,9 @@ class Cancelled(Exception):
 class Job:
     """Starts `work(job)` at once. Pages read `status`, `fraction`, `preview` and `result`."""
 
-    def __init__(self, label: str, work: Callable[["Job"], Any]) -> None:
+    def __init__(self, label: str, work: Callable[["Job"], Any], inputs: object = None) -> None:
         self.label = label
+        self.inputs = inputs  # What the result depends on.
         self.fraction = 0.0
         self.preview: Any = None
         self.result: Any = None

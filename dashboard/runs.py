@@ -1,120 +1,127 @@
 """Starts a visitor's runs, and keeps every one that gave an answer."""
 
-from dataclasses import dataclass, field, replace
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from dashboard import draft
-from dashboard.jobs import Job
-from dashboard.state import Dataset, Visitor
+from dashboard import draft, tasks
+from dashboard.jobs import FIT, Job
+from dashboard.state import Dataset, Draft, Inputs, Run, View, Visitor, reset
 from fdrcore import InputError
-from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, Source, analyze, run_batch
-from fdrcore.experiment import Settings, columns_in_use
-from fdrcore.export import load, title
-from fdrcore.glm import MIRROR_FUNCTIONS
+from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, analyze, run_batch
+from fdrcore.experiment import columns_in_use
+from fdrcore.export import load
+from fdrcore.findings import Finding, via
+from fdrcore.glm import METHODS, MIRROR_FUNCTIONS
 
-FIT = "fit"
 CUSTOM_F = "custom"
 Answer = Analysis | Batch
-# What a visitor chose about one data set's results, and would mislead about another's.
-_OF_ONE_DATA_SET = ("gene", "f", "formula", "valid_formula", "offset", "search")
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """All that a run depends on."""
-
-    data: object  # The data set's key.
-    source: Source
-    settings: tuple[Settings, ...]
-    batch_column: str | None
+def parts(answer: Answer) -> list[Analysis]:
+    return list(answer.analyses.values()) if isinstance(answer, Batch) else [answer]
 
 
-@dataclass(eq=False)
-class Run:
-    inputs: Inputs | None  # None for a reopened analysis, as is `dataset`.
-    dataset: Dataset | None
-    questions: tuple[str, ...]
-    focus: str  # The question to open on.
-    answers: dict[str, Answer] = field(default_factory=dict)  # Filled as they arrive.
-    refusals: dict[str, InputError] = field(default_factory=dict)
-    in_hand: str | None = None
-
-    @property
-    def made_columns(self) -> list[str]:
-        return [each.column for each in self.inputs.source.labels] if self.inputs else []
-
-    @property
-    def title(self) -> str:
-        return title(next(iter(self.answers.values())), question=False)
-
-
-def inputs(visitor: Visitor) -> Inputs:
-    dataset, asked = draft.dataset(visitor), tuple(draft.questions(visitor).values())
-    column = draft.batch_column(visitor)
-    used = {*columns_in_use(asked[0]), column}
+def inputs(visitor: Visitor, chosen: Draft) -> Inputs:
+    dataset, settings = draft.dataset(visitor), draft.settings(visitor, chosen)
+    column = draft.batch_column(chosen)
+    used = {*columns_in_use(settings), column}
     source = replace(
         dataset.source, labels=[each for each in dataset.source.labels if each.column in used]
     )
-    return Inputs(dataset.key, source, asked, column)
+    return Inputs(dataset.key, source, settings, column)
 
 
 def start(visitor: Visitor) -> None:
-    """Answer the questions in the background. The last run stays on show until the first is in."""
-    dataset, asked = draft.dataset(visitor), inputs(visitor)
-    names = tuple(settings.question for settings in asked.settings)
-    focus = visitor.settings.get("question")
-    run = Run(asked, dataset, names, focus if focus in names else names[0])
+    """Answer the draft in the background. A failure or Cancel leaves the last run on show."""
+    dataset, asked = draft.dataset(visitor), inputs(visitor, visitor.draft)
+    chosen = deepcopy(visitor.draft)
 
     def work(job: Job) -> None:
-        for settings in asked.settings:
-            run.in_hand, job.preview = settings.question, None
-            try:
-                answer = _answer(dataset, asked, settings, job)
-            except InputError as refusal:
-                run.refusals[settings.question] = refusal
-                continue
-            job.progress(1, 1)  # Raises after Cancel.
-            run.answers = {**run.answers, settings.question: answer}
-            if len(run.answers) == 1:
-                _keep(visitor, run)
-        if not run.answers:
-            raise run.refusals[run.focus]
+        answer = _answer(dataset, asked, job)
+        job.progress(1, 1)  # Raises after Cancel.
+        _keep(visitor, Run(answer, asked, dataset, chosen))
 
-    visitor.values["running"] = run
+    visitor.pending = asked
     visitor.start(FIT, "Starting", work)
 
 
-def _answer(dataset: Dataset, asked: Inputs, settings: Settings, job: Job) -> Answer:
-    label = QUESTIONS[settings.question].noun.capitalize()
+def _answer(dataset: Dataset, asked: Inputs, job: Job) -> Answer:
+    settings = asked.settings
+    label = f"Looking for {QUESTIONS[settings.question].noun}"
     job.begin(label, steady=asked.batch_column is not None)
     options: dict[str, Any] = {"progress": job.progress, "source": asked.source}
     if asked.batch_column is None:
-        return _named(
-            analyze(
-                dataset.adata,
-                settings,
-                preview=lambda so_far: setattr(job, "preview", so_far),
-                **options,
-            )
-        )
-    by = None if asked.batch_column == settings.response else asked.batch_column
+        options["preview"] = lambda so_far: setattr(job, "preview", so_far)
+        return _checked(analyze(dataset.adata, settings, **options))
     batch = run_batch(
         dataset.adata,
         settings,
-        by=by,
+        by=None if asked.batch_column == settings.response else asked.batch_column,
         _at=lambda group: setattr(job, "label", f"{label}: {group}"),
         **options,
     )
-    return replace(batch, analyses={group: _named(each) for group, each in batch.analyses.items()})
+    analyses, skipped = {}, dict(batch.skipped)
+    for group, analysis in batch.analyses.items():
+        try:
+            analyses[group] = _checked(analysis)
+        except InputError as refusal:
+            skipped[group] = refusal.finding
+            if len(skipped) == len(batch.skipped) + len(batch.analyses):
+                raise
+    return Batch(batch.by, analyses, skipped)
 
 
-def _named(analysis: Analysis) -> Analysis:
-    """Uploaded gene sets are on the visitor's own machine, somewhere: a script gives their name."""
-    path = analysis.settings.gene_sets
+def cannot_split(method: str) -> Finding:
+    return Finding(
+        f"{METHODS[method].label} cannot run here: it needs at least four replicates in each "
+        f"group, and covariates that each half of them can tell from the response. Choose the "
+        f"automatic method{via('method', 'auto')}."
+    )
+
+
+def _checked(analysis: Analysis) -> Analysis:
+    """The library lets a test stand in for mirrors that were asked for. The app does not."""
+    method, path = analysis.settings.method, analysis.settings.gene_sets
+    if method != "auto" and METHODS[method].splits and analysis.fit.statistics is None:
+        raise InputError(cannot_split(method).template)
+    # Uploaded gene sets are on the visitor's own machine, somewhere: a script gives their name.
     return replace(
         analysis, settings=replace(analysis.settings, gene_sets=path and Path(path).name)
     )
+
+
+def is_of_open_data(visitor: Visitor, run: Run) -> bool:
+    """Whether its data, labels and left-out samples are all still as they were."""
+    data = visitor.dataset
+    if data is None or run.inputs is None or run.dataset is None:
+        return False
+    is_same = run.inputs.data is data.key and run.dataset.left_out == data.left_out
+    return is_same and set(run.inputs.source.labels) <= set(data.source.labels)
+
+
+def other_question(visitor: Visitor, run: Run) -> Draft | None:
+    """The same comparison with the other question, if that can be asked."""
+    if not (is_of_open_data(visitor, run) and run.draft and run.draft.task):
+        return None
+    other = deepcopy(run.draft)
+    other.question = "joint" if other.question == "marginal" else "marginal"
+    reset(other, "method")
+    try:
+        draft.plan(visitor, other, draft.settings(visitor, other))
+    except InputError:
+        return None
+    return other if tasks.TASKS[run.draft.task].has_joint else None
+
+
+def ask(visitor: Visitor, chosen: Draft) -> None:
+    """Show the answer to this draft: that of an earlier run, if there is one."""
+    visitor.draft, asked = chosen, inputs(visitor, chosen)
+    if known := [run for run in visitor.runs if run.inputs == asked]:
+        reopen(visitor, known[-1])
+    else:
+        start(visitor)
 
 
 def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
@@ -130,15 +137,12 @@ def open_saved(visitor: Visitor, file: Path | IO[bytes]) -> None:
         answer = result.analysis
     if FIT in visitor.jobs:
         visitor.jobs.pop(FIT).cancel()
-    question = result.analysis.settings.question
-    _keep(visitor, Run(None, None, (question,), question, {question: answer}))
-    visitor.values.update(q=result.q, offset=result.offset, f=result.f)
+    view = View(result.q, result.f, offset=result.offset)
+    view.min_fold_change = result.analysis.settings.min_fold_change
     if result.f not in MIRROR_FUNCTIONS:
-        visitor.values.update(f=CUSTOM_F, formula=result.f, valid_formula=result.f)
-
-
-def history(visitor: Visitor) -> list[Run]:
-    return visitor.values.setdefault("runs", [])
+        view.f, view.formula, view.valid_formula = CUSTOM_F, result.f, result.f
+    _keep(visitor, Run(answer))
+    visitor.view = view
 
 
 def latest(visitor: Visitor) -> Run | None:
@@ -146,38 +150,41 @@ def latest(visitor: Visitor) -> Run | None:
     job = visitor.jobs.get(FIT)
     if job is not None and job.status == "done":
         visitor.jobs.pop(FIT, None)
-    return visitor.values.get("run")
+    return visitor.run
 
 
-def running(visitor: Visitor) -> tuple[Run, Job] | None:
+def running(visitor: Visitor) -> Job | None:
     job = visitor.jobs.get(FIT)
-    return (visitor.values["running"], job) if job is not None and job.running else None
+    return job if job is not None and job.running else None
 
 
 def reopen(visitor: Visitor, run: Run) -> None:
-    before = visitor.values.get("run")
+    before = visitor.run
     if before and not (before.inputs and run.inputs and before.inputs.data is run.inputs.data):
-        for key in _OF_ONE_DATA_SET:
-            visitor.values.pop(key, None)
-    markers = any(isinstance(each, Batch) and each.by is None for each in run.answers.values())
-    visitor.values.update(run=run, answer=run.focus, batch_view=None, up_only=markers)
+        visitor.view = View(visitor.view.q)  # The rest would mislead about another data set.
+        visitor.view.min_fold_change = parts(run.answer)[0].settings.min_fold_change
+    reset(visitor.view, "group", "listing", "search", "plot", "split")
+    visitor.run = run
 
 
 def forget(visitor: Visitor, run: Run) -> None:
-    history(visitor).remove(run)
-    reopen(visitor, history(visitor)[-1])
+    visitor.runs.remove(run)
+    reopen(visitor, visitor.runs[-1])
 
 
 def _keep(visitor: Visitor, run: Run) -> None:
-    history(visitor).append(run)
+    visitor.runs.append(run)
     reopen(visitor, run)
 
 
 def is_out_of_date(visitor: Visitor, run: Run) -> bool:
-    """An earlier or a reopened run stands by itself, whatever else is loaded."""
-    if run.inputs is None or run is not history(visitor)[-1]:
+    """An earlier or a reopened run stands by itself, as does one of another file."""
+    data = visitor.dataset
+    if not (data and run.inputs and run.dataset) or run is not visitor.runs[-1]:
+        return False
+    if data.source.paths != run.dataset.source.paths:
         return False
     try:
-        return run.inputs != inputs(visitor)
+        return run.inputs != inputs(visitor, visitor.draft)
     except InputError:
         return True

@@ -1,24 +1,25 @@
 """What a visitor came to do, and the columns that suit it."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-import pandas as pd
-
-from dashboard.state import Visitor
+from dashboard.state import Dataset, Draft, TaskName, Visitor
 from fdrcore import InputError
-from fdrcore.experiment import default_groups, donor_columns, is_numeric_response, response_columns
+from fdrcore.experiment import (
+    default_groups,
+    donor_columns,
+    group_sizes,
+    is_numeric_response,
+    is_repeated,
+    order_of,
+    response_columns,
+)
 
-GROUPS, MARKERS, WITHIN, MEASUREMENT = "groups", "markers", "within", "measurement"
-LABELS = {
-    GROUPS: "Compare two groups",
-    MARKERS: "Find markers of each group",
-    WITHIN: "Compare within each cell type",
-    MEASUREMENT: "Follow a measurement",
-}
-# The entries of the draft that go when the task changes.
-DEPENDENT = ("response", "case", "reference", "batch", "family", "clustered")
+# The fields of the draft that go when the task changes.
+DEPENDENT = ("response", "case", "reference", "by", "interaction", "family", "clustered")
 _CELL_TYPE = re.compile(r"type|cluster|leiden|louvain|annot|pop|label", re.IGNORECASE)
+_MOST_TIMES = 20
 
 
 class Columns(NamedTuple):
@@ -29,63 +30,149 @@ class Columns(NamedTuple):
     donors: list[str]
     conditions: list[str]  # The groups that are not donors.
     cell_types: list[str]  # The same, in another order.
+    several: list[str]  # The conditions of three groups or more.
+    courses: list[str]  # Times or doses: three or more, in text or in numbers.
+
+    def besides(self, response: str | None) -> list[str]:
+        """Those that could cut across the response."""
+        return [it for it in dict.fromkeys(self.cell_types + self.courses) if it != response]
+
+
+class Task(NamedTuple):
+    label: str
+    description: str
+    suited: Callable[[Columns], list[str]]  # As the response. Any other of its kind may be chosen.
+    has_joint: bool = True  # Whether the joint question can be asked.
+    crosses: bool = False  # Whether it needs a second column.
+
+
+TASKS: dict[TaskName, Task] = {
+    "groups": Task(
+        "Compare two groups",
+        "One group against another, such as treated against control.",
+        lambda found: found.conditions,
+    ),
+    "markers": Task(
+        "Markers of each group",
+        "Each cell type, cluster or group in turn, against all the rest.",
+        lambda found: found.cell_types,
+    ),
+    "within": Task(
+        "Compare within each type",
+        "Two groups, compared within each cell type or tissue on its own.",
+        lambda found: found.conditions,
+        crosses=True,
+    ),
+    "several": Task(
+        "Any difference among groups",
+        "One test for three or more groups: does the gene differ anywhere?",
+        lambda found: found.several,
+        has_joint=False,
+    ),
+    "course": Task(
+        "Time course",
+        "Any change over times or doses, whatever its shape. Changes are from the first.",
+        lambda found: found.courses,
+        has_joint=False,
+    ),
+    "interaction": Task(
+        "Interaction",
+        "Does a treatment, or time, act differently in one genotype or cell type than in another?",
+        lambda found: list(dict.fromkeys(found.courses + found.conditions + found.numbers)),
+        has_joint=False,
+        crosses=True,
+    ),
+    "measurement": Task(
+        "Follow a measurement",
+        "Genes that rise or fall with a number, such as age or a score. You can type a gene too.",
+        lambda found: found.numbers,
+    ),
+}
 
 
 def columns(visitor: Visitor) -> Columns:
-    assert visitor.dataset is not None
-    obs = visitor.dataset.adata.obs
-    return visitor.remember("columns", visitor.dataset, lambda: _columns(obs))
+    dataset = visitor.dataset
+    assert dataset is not None
+    return visitor.remember("columns", dataset, lambda: _columns(dataset))
 
 
-def _columns(obs: pd.DataFrame) -> Columns:
+def _columns(dataset: Dataset) -> Columns:
+    obs = dataset.adata.obs.rename(columns=str)
+    obs = obs.drop(columns=dataset.kept[0]) if dataset.kept else obs
     usable, donors = response_columns(obs), donor_columns(obs)
+    if dataset.row_noun == "sample":  # Pairs, or a group of two, are enough there.
+        usable += [name for name in obs if name not in usable and is_repeated(obs[name])]
     numbers = [name for name in usable if is_numeric_response(obs, name)]
     groups = [name for name in usable if name not in numbers]
+    counts = {name: obs[name].nunique() for name in usable}
     conditions = [name for name in groups if name not in donors]
     # One file or sample for each condition is the only sign of that condition.
     conditions += [
         name
         for name in groups
-        if name in donors and name in ("file", "sample", "orig.ident") and obs[name].nunique() == 2
+        if name in donors and name in ("file", "sample", "orig.ident") and counts[name] == 2
     ]
     cell_types = sorted(
-        conditions, key=lambda name: (not _CELL_TYPE.search(name), obs[name].nunique() <= 2)
+        conditions, key=lambda name: (not _CELL_TYPE.search(name), counts[name] <= 2)
     )
-    return Columns(groups, numbers, donors, conditions, cell_types)
+    several = [name for name in conditions if counts[name] > 2]
+    courses = [
+        name
+        for name in several + numbers
+        if counts[name] <= min(_MOST_TIMES, len(obs) / 2)
+        and order_of(obs[name], list(group_sizes(obs, name).index)).is_course
+    ]
+    return Columns(groups, numbers, donors, conditions, cell_types, several, courses)
 
 
-def choose_defaults(draft: dict[str, Any], found: Columns, obs: pd.DataFrame) -> None:
-    if "task" not in draft:
-        draft["task"] = _likeliest(draft, found, obs)
-    if not draft.get("response"):
-        suited = {MARKERS: found.cell_types, MEASUREMENT: found.numbers}.get(
-            draft["task"], found.conditions
-        )
-        if not suited:
+def available(found: Columns, chosen: TaskName | None) -> list[TaskName]:
+    def fits(task: Task) -> bool:
+        return any(found.besides(each) or not task.crosses for each in task.suited(found))
+
+    return [name for name, task in TASKS.items() if fits(task) or name in (chosen, "measurement")]
+
+
+def choose_defaults(draft: Draft, found: Columns, dataset: Dataset) -> None:
+    if draft.task is None:
+        draft.task = _likeliest(draft, found, dataset)
+    if draft.response is None:
+        if not (suited := TASKS[draft.task].suited(found)):
             raise InputError(
                 "Choose or type the gene or measurement to follow."
-                if draft["task"] == MEASUREMENT
+                if draft.task == "measurement"
                 else "This data set has no column of groups to compare, other than any donors. "
-                "Find clusters on the Cells page, or add a metadata table on the Data page."
+                + "Find clusters on the Cells page, or add" * (dataset.row_noun == "cell")
+                + "Add" * (dataset.row_noun != "cell")
+                + " a sheet of labels on the Data page."
             )
-        draft["response"] = suited[0]
-    if draft["task"] == WITHIN and draft.get("batch") in (None, draft["response"]):
-        others = [name for name in (*found.cell_types, *found.groups) if name != draft["response"]]
-        if not others:
-            raise InputError(
-                "This task needs a column of cell types too. Find clusters on the Cells page."
-            )
-        draft["batch"] = others[0]
+        draft.response = suited[0]
+    if TASKS[draft.task].crosses:
+        field = "by" if draft.task == "within" else "interaction"
+        if getattr(draft, field) in (None, draft.response):
+            if not (others := crossing(found, draft.response)):
+                raise InputError("This task needs a second column of groups. Choose another task.")
+            setattr(draft, field, others[0])
 
 
-def _likeliest(draft: dict[str, Any], found: Columns, obs: pd.DataFrame) -> str:
-    response = draft.get("response") or next(iter(found.conditions + found.numbers), None)
-    if draft.get("batch"):
-        draft["response"] = response
-        return MARKERS if draft["batch"] == response else WITHIN
-    if response is None:
-        return GROUPS
+def crossing(found: Columns, response: str | None) -> list[str]:
+    return [it for it in dict.fromkeys(found.besides(response) + found.groups) if it != response]
+
+
+def _likeliest(draft: Draft, found: Columns, dataset: Dataset) -> TaskName:
+    obs = dataset.adata.obs
+    response = draft.response or next(iter(found.conditions + found.numbers), None)
+    if draft.by or draft.interaction:
+        draft.response = response
+        return (
+            "interaction" if draft.interaction else "markers" if draft.by == response else "within"
+        )
+    if response is None or draft.case:
+        return "groups"
+    if dataset.row_noun == "sample" and response in found.courses + found.several:
+        draft.response = response
+        return "course" if response in found.courses else "several"
     if response not in obs or is_numeric_response(obs, response):
-        return MEASUREMENT
-    many = not draft.get("case") and default_groups(obs, response)[1] is None
-    return MARKERS if many else GROUPS
+        return "measurement"
+    if response in found.several and _CELL_TYPE.search(response):
+        return "markers"  # "Naive" is no control there.
+    return "markers" if default_groups(obs, response)[1] is None else "groups"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from inspect import signature
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import streamlit as st
 
@@ -15,6 +15,7 @@ from fdrcore import InputError
 from fdrcore.examples import Resource
 
 POLL_SECONDS, SLOW_POLL_SECONDS = 0.4, 1.0
+T = TypeVar("T")
 
 
 def page_file(name: str) -> str:
@@ -40,27 +41,28 @@ def friendly_errors() -> Iterator[None]:
 def kept(
     widget: Callable[..., Any],
     label: str,
+    store: object,
+    name: str,
     *,
-    key: str,
-    default: Any,
-    store: dict[str, Any] | None = None,
+    key: str | None = None,
+    default: Any = None,
     resets: tuple[str, ...] = (),
     **options: Any,
 ) -> Any:
-    """A widget whose value lives in `store[key]`, so it survives page switches and reloads.
+    """A widget whose value lives in a field of `store`, so it survives page switches and reloads.
 
-    The store is the visitor's `values` unless given. A value that is no longer among the
-    widget's options gives way to the default. A change drops the entries named in `resets`.
+    A field that is None, or no longer among the widget's options, takes the default. A change puts
+    the fields named in `resets` back to their own defaults.
     """
-    values = state.visitor().values if store is None else store
-    value = values.get(key, default)
+    key, value = key or name, getattr(store, name)
+    value = default if value is None else value
     if "options" in options:
         choices = options["options"] = list(options["options"])
-        if isinstance(default, list):
-            value = [item for item in value or () if item in choices]
+        if isinstance(value, list):
+            value = [item for item in value if item in choices]
         elif value not in choices:
             value = default
-    values[key] = value
+    setattr(store, name, value)
     # Writing an unchanged value would pull a slider back from under the user's hand.
     # But a select box shows its old wording until its value is written again.
     wording = [*map(options["format_func"], options["options"])] if "format_func" in options else []
@@ -74,9 +76,8 @@ def kept(
     options = _starting_at(value, widget, options) | options
 
     def keep() -> None:
-        values[key] = st.session_state[key]
-        for dependent in resets:
-            values.pop(dependent, None)
+        setattr(store, name, st.session_state[key])
+        state.reset(store, *resets)
 
     return widget(label, key=key, on_change=keep, **options)
 
@@ -121,24 +122,24 @@ _poll = st.fragment(progress_bar, run_every=POLL_SECONDS)
 
 
 def on_demand(
-    name: str, button: str, inputs: Any, work: Callable[[Job], Any], *, seconds: float | None
-) -> Any:
+    name: str, button: str, inputs: object, work: Callable[[Job], T], *, seconds: float | None
+) -> T | None:
     """A button that starts slow work. Returns the outcome, marked if `inputs` changed since."""
     visitor = state.visitor()
     running = name in visitor.jobs and visitor.jobs[name].running
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button(button, key=f"start_{name}", type="primary", disabled=running):
-            visitor.values[f"{name}.inputs"] = inputs
-            visitor.start(name, "Running", work)
+            visitor.start(name, "Running", work, inputs)
             st.rerun()
         if seconds is not None:
             st.caption(f"Takes about {duration(seconds)}.")
     if watch(name) is not None:
-        visitor.values[name] = (visitor.values[f"{name}.inputs"], visitor.jobs.pop(name).result)
-    made_from, outcome = visitor.values.get(name, (inputs, None))
-    if made_from != inputs:
+        visitor.finished[name] = visitor.jobs.pop(name)
+    if (last := visitor.finished.get(name)) is None:
+        return None
+    if last.inputs != inputs:
         st.warning("**Out of date.** This was run with other settings.", icon=":material/history:")
-    return outcome
+    return last.result
 
 
 def download_buttons(resources: Iterable[Resource]) -> list[Resource]:

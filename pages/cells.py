@@ -2,7 +2,7 @@ import streamlit as st
 
 from dashboard import mapping, state, widgets
 from dashboard.text import plain
-from dashboard.views import cell_map, labelling
+from dashboard.views.cells import cell_map, labelling, samples
 
 visitor = state.visitor()
 if visitor.dataset is None:
@@ -11,7 +11,7 @@ if visitor.dataset is None:
     widgets.link("data", "Open a data set or an example")
     st.stop()
 with st.container(horizontal=True, vertical_alignment="center"):
-    st.title("Cells", width="content")
+    st.title(f"{visitor.dataset.row_noun.capitalize()}s", width="content")
     st.caption(plain(visitor.dataset.name))
     widgets.link("analysis", "**Next: choose the comparison**")
 
@@ -24,8 +24,12 @@ with st.container():
 found, points, colour = known.found, known.points, ("label", "")
 if found is None:
     if not visitor.jobs[mapping.JOB].running and st.button("Try again"):
-        del visitor.values[mapping.JOB]
+        visitor.cell_map = None
         st.rerun()
+    st.stop()
+if visitor.dataset.row_noun == "sample":
+    with widgets.friendly_errors():
+        samples.show(known, found)
     st.stop()
 left, right = st.container(key="pair_map").columns([3, 2], gap="medium")
 with left, widgets.friendly_errors():
@@ -37,13 +41,13 @@ with right, widgets.friendly_errors():
     side = widgets.kept(
         st.segmented_control,
         "Show",
+        known,
+        "side",
         options=["Groups", "Clusters"],
-        key="map_side",
-        default="Groups",
         required=True,
         label_visibility="collapsed",
     )
     if side == "Groups":
-        cell_map.groups(found, colour)
+        cell_map.groups(known, found, colour)
     else:
         labelling.clusters(known, found)

@@ -9,9 +9,12 @@ shown = current.require()
 st.caption(f"Does the promised error rate, q = {current.rule().q:g}, hold on your own data?")
 with widgets.friendly_errors():
     st.markdown(plain(shown.result().summary))
-    with st.container(border=True):
-        checks.look_alikes(shown)
-for row in ((checks.shuffled, checks.planted), (checks.symmetry, checks.steadiness)):
-    for column, check in zip(st.columns(2, border=True), row, strict=True):
+    if not (shown.analysis.fit.gene_test or shown.analysis.fit.withheld):
+        with st.container(border=True):
+            checks.imitations(shown)
+splits = 0 if shown.analysis.fit.statistics is None else len(shown.analysis.fit.statistics)
+rows = [checks.shuffled, checks.planted], [checks.symmetry, checks.steadiness][:splits]
+for row in filter(None, rows):
+    for column, check in zip(st.columns(len(row), border=True), row, strict=True):
         with column, widgets.friendly_errors():
             check(shown)

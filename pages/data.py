@@ -4,8 +4,15 @@ from dashboard import state
 from dashboard.loading import corrections, opening, sources, summary
 
 visitor = state.visitor()
-st.title("Data")
-st.caption("Which genes matter for this response, and how many of them are false?")
+if opening.shown(visitor) is None:
+    st.title("fdrcore")
+    st.markdown(
+        "**Which genes matter for your response, and how many of them are false?** Open "
+        "single-cell data or a table of samples, and choose what to compare. You get a gene list "
+        "in which the share of false genes is held to a rate that you set."
+    )
+else:
+    st.title("Data")
 with st.container():
     sources.follow_reading()
 

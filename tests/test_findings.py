@@ -22,7 +22,7 @@ def test_one_warning_names_an_argument_a_flag_and_a_control(tmp_path, capsys):
     assert "replicate column (--replicate donor)." in capsys.readouterr().err
     (warning,) = fdrcore.load(tmp_path / "x.fdrcore").analysis.warnings
     assert warning.endswith("replicate column (replicate='donor').")
-    assert "“Treat donors as the replicates”" in said(warning)
+    assert "“Replicates”" in said(warning)
     assert (warning.kind, warning.severity) == ("donors", Severity.DOUBT)
     assert warning.facts["column"] == "donor"
 

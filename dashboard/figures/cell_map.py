@@ -11,7 +11,8 @@ from dashboard.figures.style import GREY, SERIES, compact, figure
 from dashboard.text import plot_text
 
 HEIGHT = 520
-_COLOURS = [*SERIES[:-1], *qualitative.Dark24[6:], *qualitative.Light24]
+_MORE = ("#9467bd", "#a6761d", "#bcbd22", "#e7298a", "#17becf", "#66a61e")  # On light and dark.
+_COLOURS = [*SERIES[:-1], *_MORE, *qualitative.Dark24[6:], *qualitative.Light24]
 _MAX_NAMED = 40
 _MOST_IN_SVG = 3000  # It needs no graphics card, but is slow to redraw.
 

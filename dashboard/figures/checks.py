@@ -9,7 +9,7 @@ from dashboard.figures.style import BLUE, ORANGE, SERIES, SYMBOLS, compact, figu
 HEIGHT = 260
 
 
-def look_alikes(table: pd.DataFrame) -> go.Figure:
+def imitations(table: pd.DataFrame) -> go.Figure:
     """The true and false genes on each imitation's list, under each rule that was tried."""
     stages = [list(table["stage"]), list(table["imitation"].astype(str))]
     bars = [

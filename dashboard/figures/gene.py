@@ -17,9 +17,11 @@ from dashboard.figures.style import (
 )
 from dashboard.text import plot_text
 
+FEW_POINTS = 30  # In the largest group.
+
 
 def by_group(cells: pd.DataFrame, groups: Sequence[str], title: str) -> go.Figure:
-    """Violins; a group whose cells all have one value is a line at that value."""
+    """Violins, or each point where they are few. A group with one value is a line at it."""
     traces = []
     for group, colour in zip(groups, cycle(SERIES)):
         values = cells.loc[cells["group"] == group, "value"]
@@ -28,6 +30,17 @@ def by_group(cells: pd.DataFrame, groups: Sequence[str], title: str) -> go.Figur
             "line": {"color": colour, "width": 1.5},
             "hoverinfo": "skip",
         }
+        if cells["group"].value_counts().max() <= FEW_POINTS:
+            points = {
+                "boxpoints": "all",
+                "pointpos": 0,
+                "jitter": 0.5,
+                "fillcolor": "rgba(0,0,0,0)",
+            }
+            look |= {"line": {"width": 0}, "hoverinfo": "text", "hoveron": "points"}
+            marker, names = {"color": colour, "size": 9}, labels(values.index)
+            traces.append(go.Box(y=compact(values), text=names, marker=marker, **points, **look))
+            continue
         if values.nunique() < 2:
             traces.append(go.Box(y=compact(values.head(1)), **look))
             continue
@@ -83,7 +96,7 @@ def on_embedding(cells: pd.DataFrame, embedding: str) -> go.Figure:
         marker={
             "color": compact(ordered["value"]),
             "colorscale": [[0, GREY], [0.5, "#7b5cc4"], [1, "#f07000"]],
-            "size": 5 if len(cells) < 1500 else 3,
+            "size": 11 if len(cells) < 100 else 5 if len(cells) < 1500 else 3,
             "colorbar": {"title": {"text": "Expression", "side": "right"}, "thickness": 10},
         },
         hoverinfo="skip",

@@ -5,7 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, GREY, ORANGE, compact, figure, gene_points, guide_line
+from dashboard.figures.style import (
+    GREEN,
+    GREY,
+    ORANGE,
+    SMALL,
+    compact,
+    figure,
+    gene_points,
+    guide_line,
+)
 
 BINS_PER_SIDE = 20
 
@@ -25,10 +34,17 @@ def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> go.F
     reflected = np.histogram(-stretched[values < 0], edges[BINS_PER_SIDE:])[0]
     hover = f"%{{y}} {noun}s<extra></extra>"
     traces = [
-        go.Bar(x=centres, y=counts, name=name, marker={"color": colour}, hovertemplate=hover)
+        go.Bar(
+            x=centres,
+            y=counts,
+            name=name,
+            marker={"color": colour},
+            hovertemplate=hover,
+            showlegend=False,
+        )
         for counts, name, colour in (
             (below_counts, f"Other {noun}s", GREY),
-            (beyond_counts, "Past the cutoff", BLUE),
+            (beyond_counts, "Past the cutoff", GREEN),
         )
     ]
     tail = go.Scatter(
@@ -45,11 +61,16 @@ def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> go.F
         [*traces, tail],
         "Mirror statistic (stretched near zero)",
         f"{noun.capitalize()}s",
-        xaxis={"tickvals": np.arcsinh(ticks / scale), "ticktext": [f"{t:g}" for t in ticks]},
+        xaxis={
+            "range": [min(stretched.min(initial=0), -1) - edges[1] + edges[0], reach],
+            "tickvals": np.arcsinh(ticks / scale),
+            "ticktext": [f"{t:g}" for t in ticks],
+        },
         shapes=lines,
         barmode="stack",
-        legend_traceorder="normal",
         bargap=0.08,
+        showlegend=True,
+        **SMALL,
     )
 
 

@@ -12,16 +12,34 @@ from dashboard.text import plot_text
 BLUE = "#1a7fc1"
 ORANGE = "#e08a00"
 GREY = "#98a1ab"
-SERIES = [BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#d55e00", GREY]
+GREEN = "#009e73"  # Selected, where blue would say "down".
+RED = "#d55e00"
+LINE = "#7d8590"
+SERIES = [BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", RED, GREY]
 SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down"]
-DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, "#d55e00"]]
+DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, RED]]
 HEIGHT = 330
+TIGHT = {"l": 4, "r": 4, "t": 4, "b": 4}
+# For a plot that shares a column with another.
+SMALL: dict[str, Any] = {
+    "margin": TIGHT | {"t": 20},
+    "legend": {
+        "orientation": "h",
+        "x": 1,
+        "xanchor": "right",
+        "y": 1,
+        "yanchor": "bottom",
+        "font": {"size": 11},
+        "itemwidth": 30,
+    },
+}
 
 
 def figure(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> go.Figure:
     """Axis titles are escaped here. `xaxis` and `yaxis` add to the axes."""
     for name, title in (("xaxis", x), ("yaxis", y)):
-        layout[name] = {"title": {"text": plot_text(title)}, **layout.get(name, {})}
+        heading = {"text": plot_text(title), "standoff": 6, "font": {"size": 12}}
+        layout[name] = {"title": heading, **layout.get(name, {})}
     defaults = {
         "height": HEIGHT,
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
@@ -51,25 +69,31 @@ def guide_line(*, x: float | None = None, y: float | None = None, name: str) -> 
         if y is None
         else {"y0": y, "y1": y, "x0": 0, "x1": 1, "xref": "paper"}
     )
-    line = {"color": "#7d8590", "width": 2, "dash": "dash"}
+    line = {"color": LINE, "width": 2, "dash": "dash"}
     return {"type": "line", "line": line, "name": name, "showlegend": True, **place}
 
 
 def gene_points(
-    x: ArrayLike, y: ArrayLike, names: Sequence[str], chosen: np.ndarray, name: str = "Selected"
+    x: ArrayLike,
+    y: ArrayLike,
+    names: Sequence[str],
+    chosen: np.ndarray,
+    name: str = "Selected",
+    size: int = 7,
 ) -> list[go.Scatter]:
     """Genes as points, the chosen ones on top. A point's text names the gene that was clicked."""
     x, y, text = compact(x), compact(y), np.array(labels(names), dtype=object)
-    kinds = ((~chosen, "Others", GREY, 5), (chosen, name, BLUE, 8 if chosen.sum() < 200 else 5))
+    kinds = ((~chosen, "Others", GREY, 5), (chosen, name, GREEN, size if chosen.sum() < 200 else 5))
     return [
         go.Scatter(
             x=x[part],
             y=y[part],
             text=text[part],
             name=label,
+            showlegend=label == name,
             mode="markers",
-            marker={"color": colour, "size": size, "opacity": 0.8},
+            marker={"color": colour, "size": width, "opacity": 0.8},
             hovertemplate="%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
         )
-        for part, label, colour, size in kinds
+        for part, label, colour, width in kinds
     ]

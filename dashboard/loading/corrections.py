@@ -7,8 +7,8 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.loading import opening
-from dashboard.loading.opening import Opened, Request
 from dashboard.messages import CONTROLS
+from dashboard.state import Opened, Request
 from dashboard.text import plain
 from fdrcore.findings import Finding
 from fdrcore.io import DECIMAL_MARKS, DELIMITERS, ReadOptions, Report
@@ -20,7 +20,7 @@ _ENCODINGS = ("utf-8", "cp1252", "utf-16", "mac-roman", "cp1250", "cp1251", "shi
 def for_failure() -> None:
     """Offered under an error that a correction can mend. Nothing is known of the file yet."""
     visitor = state.visitor()
-    job, request = visitor.jobs.get(opening.JOB), opening.request(visitor)
+    job, request = visitor.jobs.get(opening.JOB), visitor.reading.request
     if request and job and isinstance(job.error, Finding) and job.error.options:
         _show(request, None, f"Correct how {plain(request.paths[0].name)} is read")
 

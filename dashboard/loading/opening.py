@@ -2,60 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dashboard import launch, state
 from dashboard.jobs import Job
 from dashboard.loading import uploads
-from dashboard.state import Visitor
+from dashboard.state import Opened, Request, Visitor
 from fdrcore.examples import EXAMPLES, SYMBOLS, Example, Resource, downloaded
-from fdrcore.io import Dataset, ReadOptions
+from fdrcore.io import Dataset
 
 if TYPE_CHECKING:
     from fdrcore.analysis import Source
 
 JOB = "data.read"
-REQUEST = "data.request"
-UNCONFIRMED = "data.unconfirmed"
-REFUSAL = "data.refusal"  # Why the last path or upload was not even read.
-ROUND = "data.upload_round"
-_EXAMPLE = "data.example"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to read. The last one is kept even if it fails, so that it can be corrected."""
-
-    paths: tuple[Path, ...]
-    obs: Path | None = None
-    options: ReadOptions = field(default_factory=ReadOptions)
-
-    @property
-    def files(self) -> list[Path | None]:
-        return [*self.paths, self.obs, self.options.symbols and Path(self.options.symbols)]
-
-    @classmethod
-    def of(cls, dataset: Dataset) -> Request:
-        return cls(dataset.paths, dataset.obs_path, dataset.options)
-
-
-@dataclass(frozen=True)
-class Opened:
-    """A data set with its description, which is worked out once and not at every redraw."""
-
-    dataset: Dataset
-    found: dict[str, Any]
-
-
-def request(visitor: Visitor) -> Request | None:
-    return visitor.values.get(REQUEST)
 
 
 def current(visitor: Visitor) -> Opened | None:
-    description = visitor.dataset.description if visitor.dataset else None
-    return description if isinstance(description, Opened) else None
+    return visitor.dataset.opened if visitor.dataset else None
 
 
 def open_files(visitor: Visitor, wanted: Request, symbols: Resource | None = None) -> None:
@@ -69,7 +34,7 @@ def open_files(visitor: Visitor, wanted: Request, symbols: Resource | None = Non
             from dashboard import runs
 
             runs.open_saved(visitor, wanted.paths[0])
-            visitor.values[REQUEST] = None
+            visitor.reading.request = None
             return "results"
         if symbols:
             symbols.fetch(read_symbols, job.progress)
@@ -89,13 +54,13 @@ def open_files(visitor: Visitor, wanted: Request, symbols: Resource | None = Non
 def finish(visitor: Visitor) -> None:
     visitor.jobs.pop(JOB, None)
     # New keys empty the uploaders: the next file replaces this one, and memory is freed.
-    visitor.values[ROUND] = visitor.values.get(ROUND, 0) + 1
+    visitor.reading.uploads += 1
 
 
 def open_start_file(visitor: Visitor) -> None:
     start = launch.start_file()
-    if start is not None and not visitor.values.get("data.started"):
-        visitor.values["data.started"] = True
+    if start is not None and not visitor.reading.has_started:
+        visitor.reading.has_started = True
         if visitor.dataset is None:
             open_files(visitor, Request((start,)))
 
@@ -107,9 +72,9 @@ def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
         from dashboard import runs
 
         dataset = example.load(job.progress)
-        visitor.values[_EXAMPLE] = (dataset.paths, example)
+        visitor.reading.example, visitor.reading.example_paths = example, dataset.paths
         _adopt(visitor, dataset, example, job)
-        if run and visitor.values[UNCONFIRMED] is None:
+        if run and visitor.reading.unconfirmed is None:
             runs.start(visitor)
             return "results"
         return None
@@ -120,7 +85,7 @@ def open_example(visitor: Visitor, example: Example, *, run: bool) -> None:
 
 def shown(visitor: Visitor) -> Opened | None:
     """The data on the page: the current data, or a table that waits for its orientation."""
-    return visitor.values.get(UNCONFIRMED) or current(visitor)
+    return visitor.reading.unconfirmed or current(visitor)
 
 
 def amend(visitor: Visitor, **changes: Any) -> None:
@@ -137,7 +102,8 @@ def download_symbols(visitor: Visitor, resource: Resource) -> None:
 
 
 def _begin(visitor: Visitor, wanted: Request | None) -> None:
-    visitor.values.update({REQUEST: wanted, UNCONFIRMED: None, REFUSAL: None})
+    reading = visitor.reading
+    reading.request, reading.unconfirmed, reading.refusal = wanted, None, None
     opened = current(visitor)
     needed = [wanted, opened and Request.of(opened.dataset)]
     uploads.discard_others(visitor, [path for each in needed if each for path in each.files])
@@ -148,24 +114,25 @@ def _adopt(visitor: Visitor, dataset: Dataset, example: Example | None, job: Job
 
     opened = Opened(dataset, describe(dataset))
     job.progress(1, 1)  # Raises after Cancel, which must leave everything as it was.
-    visitor.values[REQUEST] = Request.of(dataset)
+    visitor.reading.request = Request.of(dataset)
     if not dataset.report.orientation_is_certain:
-        visitor.values[UNCONFIRMED] = opened
+        visitor.reading.unconfirmed = opened
         return
-    before, settings = current(visitor), visitor.settings
+    before, draft = current(visitor), visitor.draft
+    is_example = dataset.paths == visitor.reading.example_paths
     visitor.load(
         state.Dataset(
             dataset.adata,
-            example.title if example and dataset.paths == _example_paths(visitor) else dataset.name,
+            example.title if example and is_example else dataset.name,
             _source(visitor, dataset, example),
             suggested=example.settings_for(dataset) if example else {},
             known_genes=example.known_genes if example else (),
             known_label=example.known_genes_label if example else "",
-            description=opened,
+            opened=opened,
         )
     )
     if before is not None and _only_gained_labels(before, opened) and example is None:
-        visitor.settings = settings
+        visitor.draft = draft
 
 
 def _only_gained_labels(before: Opened, after: Opened) -> bool:
@@ -176,14 +143,9 @@ def _only_gained_labels(before: Opened, after: Opened) -> bool:
 
 
 def _example_behind(visitor: Visitor, dataset: Dataset) -> Example | None:
-    paths, example = visitor.values.get(_EXAMPLE, ((), None))
-    if paths == dataset.paths:
-        return example
+    if visitor.reading.example_paths == dataset.paths:
+        return visitor.reading.example
     return next((each for each in EXAMPLES.values() if each.is_copied_at(dataset.paths[0])), None)
-
-
-def _example_paths(visitor: Visitor) -> tuple[Path, ...]:
-    return visitor.values.get(_EXAMPLE, ((), None))[0]
 
 
 def _readable_folders(visitor: Visitor, wanted: Request) -> list[Path] | None:
@@ -196,7 +158,12 @@ def _readable_folders(visitor: Visitor, wanted: Request) -> list[Path] | None:
         start.parent if start and ".mtx" in start.suffixes and start in wanted.paths else start
     )
     public = [downloaded(each.url) for each in SYMBOLS]
-    return [visitor.scratch, *_example_paths(visitor), *public, *filter(None, (folder, started))]
+    return [
+        visitor.scratch,
+        *visitor.reading.example_paths,
+        *public,
+        *filter(None, (folder, started)),
+    ]
 
 
 def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Source:
@@ -206,11 +173,11 @@ def _source(visitor: Visitor, dataset: Dataset, example: Example | None) -> Sour
         """Uploads are on the visitor's own machine, somewhere."""
         return path.name if path.is_relative_to(visitor.scratch) else path
 
-    symbols = dataset.options.symbols
+    symbols, is_example = dataset.options.symbols, dataset.paths == visitor.reading.example_paths
     return Source(
         paths=[named(path) for path in dataset.paths],
         obs=dataset.obs_path and named(dataset.obs_path),
         options=replace(dataset.options, symbols=symbols and named(Path(symbols))).changed(),
-        example=example.name if example and dataset.paths == _example_paths(visitor) else None,
+        example=example.name if example and is_example else None,
         warnings=tuple(dataset.report.warnings),
     )

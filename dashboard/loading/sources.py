@@ -10,6 +10,7 @@ import streamlit as st
 from dashboard import launch, state, widgets
 from dashboard.loading import opening, uploads
 from dashboard.messages import CONTROLS, said
+from dashboard.state import Opened, Request
 from dashboard.text import plain
 from fdrcore import InputError
 from fdrcore.examples import EXAMPLES, SYMBOLS, Example
@@ -24,15 +25,16 @@ def follow_reading() -> None:
     last = visitor.jobs.get(opening.JOB)
     if last is not None:
         last.wait(max(0, _QUICK_SECONDS - last.elapsed))
-    if problem := visitor.values.get(opening.REFUSAL) or (last and last.error):
+    if problem := visitor.reading.refusal or (last and last.error):
         st.error(said(problem), icon=":material/error:")
     elif job := widgets.watch(opening.JOB):
         if job.result is not None:  # The job stays until that page is drawn: a redraw can cut in.
             widgets.go(job.result)
         opening.finish(visitor)
+        st.rerun()  # The title and the menu were drawn before the data was in.
 
 
-def own_data(opened: opening.Opened | None) -> None:
+def own_data(opened: Opened | None) -> None:
     visitor = state.visitor()
     st.subheader("Your data", anchor=False)
     _file_input(
@@ -40,13 +42,16 @@ def own_data(opened: opening.Opened | None) -> None:
         "Expression data",
         "An .h5ad, zarr, 10x, loom or .rds file, or a CSV, TSV, text or Excel table; compressed "
         "or not. Several files are stacked, with the file as the label. Larger files open by path.",
-        lambda paths: opening.open_files(visitor, opening.Request(paths)),
+        lambda paths: opening.open_files(visitor, Request(paths)),
         several=True,
     )
-    st.caption(".h5ad, 10x, Seurat, loom, zarr, CSV or Excel. Choose several files to stack them.")
+    st.caption(
+        ".h5ad, 10x, Seurat, loom, zarr, CSV or Excel, or a saved analysis. Drop a count table and "
+        "its sample sheet in together."
+    )
     if opened is None or not opened.dataset.report.orientation_is_certain:
         return
-    last = opening.Request.of(opened.dataset)
+    last = Request.of(opened.dataset)
     needs_labels = not opened.found["obs"] or last.obs is not None
     with st.expander("Labels from another table", icon=":material/label:", expanded=needs_labels):
         _file_input(
@@ -87,9 +92,11 @@ def own_data(opened: opening.Opened | None) -> None:
 
 def example_cards() -> None:
     st.subheader("Or try an example", anchor=False)
-    for at, example in enumerate(EXAMPLES.values()):
-        with st.container(border=True):
+    places = [place for _ in list(EXAMPLES)[::2] for place in st.columns(2, border=True)]
+    for at, (example, place) in enumerate(zip(EXAMPLES.values(), places, strict=False)):
+        with place:
             st.markdown(f"**{example.title}**  \n{example.description}")
+            st.space("stretch")
             with st.container(horizontal=True, vertical_alignment="center"):
                 _run_button(
                     example,
@@ -135,13 +142,13 @@ def _file_input(
 ) -> None:
     """An uploader, and a box for a path where the server allows one."""
     visitor = state.visitor()
-    key = f"upload_{name}_{visitor.values.get(opening.ROUND, 0)}"
+    key = f"upload_{name}_{visitor.reading.uploads}"
 
     def attempt(paths: Callable[[], tuple[Path, ...]]) -> None:
         try:
             use(paths())
         except InputError as error:
-            visitor.values[opening.REFUSAL] = error.finding
+            visitor.reading.refusal = error.finding
 
     def on_upload() -> None:
         if files := st.session_state[key]:

@@ -6,12 +6,13 @@ from typing import Any
 import streamlit as st
 
 from dashboard import state, widgets
+from dashboard.jobs import FIT
 from dashboard.loading import opening
-from dashboard.loading.opening import Opened
 from dashboard.messages import bullets, show_warnings
+from dashboard.state import Opened
 from dashboard.text import plain
 from fdrcore.io import ORIENTATIONS, VALUE_KINDS
-from fdrcore.text import counted
+from fdrcore.text import call_rows, counted
 
 # What the visitor says the values are, and the normalisation that follows from it.
 _STATED_VALUES = {
@@ -22,27 +23,31 @@ _STATED_VALUES = {
 
 
 def show(opened: Opened) -> None:
-    from dashboard import runs
-
     visitor, found = state.visitor(), opened.found
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader(plain(visitor.dataset.name if visitor.dataset else ""), anchor=False)
-        if runs.FIT in visitor.jobs:
+        if FIT in visitor.jobs:
             widgets.link("results", "**See the result**")
-        widgets.link("cells", "See the cells" if found["obs"] else "**Next: find clusters**")
+        if are_samples := found["row_noun"] == "sample":
+            widgets.link("cells", "Check the samples")
+        else:
+            widgets.link("cells", "See the cells" if found["obs"] else "**Next: find clusters**")
         if found["obs"]:
             widgets.link("analysis", "**Next: choose the comparison**")
-    features = found["matrices"][visitor.settings.get("layer") or found["matrix"]]["features"]
+    features = found["matrices"][visitor.draft.layer or found["matrix"]]["features"]
     noun = "feature" if len(found["feature_types"]) > 1 else "gene"
     layout = f", with {found['orientation'].replace('-', ' ')}" if found["orientation"] else ""
+    layout = call_rows(layout, found["row_noun"])
     st.markdown(
         f"**{counted(found['cells'], found['row_noun'])}** and **{counted(features, noun)}**, "
         f"from {plain(found['format'])}{layout}."
     )
     if not found["obs"]:
         st.info(
-            "There are no labels yet. Find clusters, or add a table of labels or another group's "
-            "file.",
+            "There are no labels yet. Add the sample sheet, under “Labels from another table”."
+            if are_samples
+            else "There are no labels yet. Find clusters, or add a table of labels or another "
+            "group's file.",
             icon=":material/label:",
         )
     show_warnings(found["warnings"])
@@ -82,34 +87,34 @@ def ask_orientation(opened: Opened) -> None:
 
 
 def _matrix_and_values(found: dict[str, Any]) -> str:
-    settings, matrices = state.visitor().settings, found["matrices"]
+    draft, matrices = state.visitor().draft, found["matrices"]
 
     # An option's text is not redrawn while it stays chosen, so findings go in labels and captions.
-    left, right = st.columns(2)
-    with left:
-        chosen = widgets.kept(
-            st.selectbox,
-            "Matrix in use",
-            options=[None, *matrices],
-            key="layer",
-            default=None,
-            store=settings,
-            resets=("normalize",),
-            format_func=lambda name: name or "Automatic",
-            placeholder=f"Automatic: {found['matrix']}",
-            help="A file can hold several versions of the data. Counts or log values serve best.",
-        )
-    matrix = chosen or found["matrix"]
-    with right:
+    kind, which = st.columns(2)
+    if len(matrices) > 1:
+        with which:
+            widgets.kept(
+                st.selectbox,
+                "Matrix in use",
+                draft,
+                "layer",
+                options=[None, *matrices],
+                resets=("normalize",),
+                format_func=lambda name: name or "Automatic",
+                placeholder=f"Automatic: {found['matrix']}",
+                help="The file holds several versions of the data. Counts or logs serve best.",
+            )
+    matrix = draft.layer or found["matrix"]
+    with kind:
         widgets.kept(
             st.selectbox,
             f"Kind of values (detected: **{VALUE_KINDS[matrices[matrix]['values']]}**)",
+            draft,
+            "normalize",
             options=["auto", *_STATED_VALUES],
-            key="normalize",
             default="auto",
-            store=settings,
             format_func=lambda choice: _STATED_VALUES.get(choice, "As detected"),
-            help="Counts are scaled to 10,000 a cell and logged. Log values are left alone.",
+            help="Counts are corrected for depth and logged. Log values are left alone.",
         )
     if len(matrices) > 1:
         st.caption(

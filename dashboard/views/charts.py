@@ -17,13 +17,15 @@ def config(name: str, *tools: str) -> dict[str, Any]:
     }
 
 
-def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
+def chart(figure: go.Figure, name: str, *, clickable: bool = False, fills: bool = False) -> None:
+    """If it `fills`, it takes the height that its container has left."""
+    look: dict[str, Any] = {"config": config(name), "key": name}
+    if fills:
+        look["height"], figure.layout.height = "stretch", None
     if not clickable:
-        st.plotly_chart(figure, config=config(name), key=name)
+        st.plotly_chart(figure, **look)
         return
-    event = st.plotly_chart(
-        figure, config=config(name), key=name, on_select="rerun", selection_mode="points"
-    )
+    event = st.plotly_chart(figure, on_select="rerun", selection_mode="points", **look)
     for point in event.selection.points:
         text = figure.data[point["curve_number"]].text
         if text is not None:
@@ -31,5 +33,5 @@ def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
 
 
 def open_gene(name: str) -> NoReturn:
-    state.visitor().values["gene"] = name
+    state.visitor().view.gene = name
     widgets.go("genes")

@@ -14,12 +14,9 @@ from fdrcore.explore import null_symmetry, planted_check, self_check, shuffle_ch
 MIN_RUNS = 5
 
 
-def look_alikes(shown: Shown) -> None:
+def imitations(shown: Shown) -> None:
     st.subheader("The self-check", anchor=False)
     result = shown.result()
-    if shown.analysis.fit.gene_test or shown.analysis.fit.withheld:
-        st.caption("It looks for genes that stand in for each other, which does not arise here.")
-        return
     if result.selection.self_check is None:
         st.caption(
             "This list has had no self-check. It comes with every new run of the Automatic "
@@ -35,7 +32,7 @@ def look_alikes(shown: Shown) -> None:
         )
         st.markdown(plain(found.summary))
     with right:
-        chart(figures.look_alikes(found.table), "look_alikes")
+        chart(figures.imitations(found.table), "imitations")
 
 
 def shuffled(shown: Shown) -> None:
@@ -45,7 +42,7 @@ def shuffled(shown: Shown) -> None:
         "No more than a share q of the shuffles should find any."
     )
     result = shown.result()
-    runs = _runs("Shuffles", "shuffle_runs", 20)
+    runs = _runs("Shuffles", "shuffle_runs")
     check = widgets.on_demand(
         "shuffle",
         "Run the shuffles",
@@ -67,11 +64,12 @@ def planted(shown: Shown) -> None:
     result = shown.result()
     genes = len(shown.analysis.design.names)
     with st.container(horizontal=True):
-        runs = _runs("Runs", "planted_runs", 10)
+        runs = _runs("Runs", "planted_runs")
         signals = widgets.kept(
             st.number_input,
             "Genes to plant",
-            key="planted_genes",
+            state.visitor().checks,
+            "planted_genes",
             default=min(30, max(1, genes // 5)),
             min_value=1,
             width=150,
@@ -79,8 +77,8 @@ def planted(shown: Shown) -> None:
         strength = widgets.kept(
             st.number_input,
             "Effect of each",
-            key="planted_strength",
-            default=0.4,
+            state.visitor().checks,
+            "planted_strength",
             min_value=0.05,
             step=0.1,
             width=150,
@@ -106,9 +104,6 @@ def planted(shown: Shown) -> None:
 
 def symmetry(shown: Shown) -> None:
     st.subheader("Is the noise symmetric?", anchor=False)
-    if shown.analysis.fit.statistics is None:
-        st.caption("This check is for the methods that use mirror statistics.")
-        return
     found = null_symmetry(shown.result())
     chart(figures.symmetry(found.table), "symmetry")
     st.caption(
@@ -119,10 +114,6 @@ def symmetry(shown: Shown) -> None:
 
 def steadiness(shown: Shown) -> None:
     st.subheader("Were there enough splits?", anchor=False)
-    statistics = shown.analysis.fit.statistics
-    if statistics is None or len(statistics) < 2:
-        st.caption("This check is for the methods that split the data many times.")
-        return
     table = state.visitor().remember(
         "stability", (shown, current.rule()), lambda: stability(shown.result())
     )
@@ -133,12 +124,12 @@ def steadiness(shown: Shown) -> None:
     )
 
 
-def _runs(label: str, key: str, default: int) -> int:
+def _runs(label: str, name: str) -> int:
     return widgets.kept(
         st.number_input,
         label,
-        key=key,
-        default=default,
+        state.visitor().checks,
+        name,
         min_value=MIN_RUNS,
         max_value=1000,
         width=150,

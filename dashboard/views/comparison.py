@@ -3,11 +3,11 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import widgets
+from dashboard import state, widgets
 from dashboard.figures import comparison as figures
 from dashboard.messages import said
 from dashboard.text import plain
-from dashboard.views import current, table
+from dashboard.views import current, live, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore.explore import Comparison, compare_methods
@@ -19,18 +19,20 @@ LABELS["wilcoxon"] = "Wilcoxon test (scanpy)"
 
 def run(shown: Shown) -> Comparison | None:
     analysis = shown.analysis
+    has_two_groups = analysis.design.experiment.has_two_groups
     others = [
         name
-        for name in (*analysis.settings.needs.methods, "wilcoxon")
+        for name in (*analysis.settings.needs.methods, *["wilcoxon"] * has_two_groups)
         if name not in ("auto", analysis.settings.method)
     ]
     methods = widgets.kept(
         st.multiselect,
         "Methods to set beside yours",
+        state.visitor().view,
+        "compared",
         options=others,
         format_func=LABELS.get,
-        key="compared",
-        default=[name for name in ("bh_debiased", "wilcoxon") if name in others],
+        default=[name for name in ("bh_debiased", "wilcoxon") if name in others] or others[-1:],
         help="The Guide says what each one does.",
     )
     return widgets.on_demand(
@@ -46,7 +48,7 @@ def run(shown: Shown) -> Comparison | None:
 def show(comparison: Comparison) -> None:
     for method, reason in comparison.skipped.items():
         st.warning(f"{plain(LABELS[method])} was left out. {said(reason)}")
-    current.q_slider()
+    live.q_slider()
     rule = current.rule()
     counts, genes = comparison.overlaps(*rule), comparison.table(*rule)
     own, *others = counts.index
@@ -63,9 +65,10 @@ def show(comparison: Comparison) -> None:
             other = widgets.kept(
                 st.selectbox,
                 "Against",
+                state.visitor().view,
+                "rival",
                 options=others,
                 format_func=names.get,
-                key="rival",
                 default=others[-1],
             )
             figure = figures.ranks(

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import runs, state, widgets
+from dashboard import state, widgets
 from dashboard.views import current, table
 from dashboard.views.current import Shown
 from fdrcore.analysis import Batch
@@ -11,20 +11,20 @@ from fdrcore.export import title
 
 
 def show(shown: Shown) -> None:
-    others = {}
-    for number, run in enumerate(runs.history(state.visitor()), 1):
-        for question, answer in run.answers.items():
-            for group in answer.analyses if isinstance(answer, Batch) else [None]:
-                if (other := Shown(run, question, group)) != shown:
-                    others[f"{number}. {title(other.analysis)}"] = other
+    visitor, others = state.visitor(), {}
+    for number, run in enumerate(visitor.runs, 1):
+        parts = run.answer.analyses if isinstance(run.answer, Batch) else {"": run.answer}
+        for group, analysis in parts.items():
+            if (run, group) != (shown.run, shown.group or ""):
+                others[f"{number}. {title(analysis)}"] = analysis
     if not others:
         return
-    st.subheader("With another run or question", anchor=False)
-    like = [name for name, other in others.items() if other.question == shown.question]
+    st.subheader("With another run", anchor=False)
     name = widgets.kept(
-        st.selectbox, "Against", options=others, key="other_run", default=(like or list(others))[-1]
+        st.selectbox, "Against", visitor.view, "other_run", options=others, default=[*others][-1]
     )
-    mine, theirs = shown.result(), others[name].analysis.select(*current.rule())
+    other = others[name].beyond(shown.fold) if current.has_folds(others[name]) else others[name]
+    mine, theirs = shown.result(), other.select(*current.rule())
     own, other_names = set(mine.names), set(theirs.names)
     st.markdown(
         f"Genes in both lists: **{len(own & other_names):,}**. Only in this one: "

@@ -18,13 +18,14 @@ from fdrcore.explore import correlated_genes, donor_means, explain_gene, gene_va
 def search(shown: Shown) -> str:
     """Tested genes come first, strongest first; any other name or id can be typed."""
     ranked = list(shown.result().table["feature"])
-    typed = state.visitor().values.get("gene") or ranked[0]
+    typed = state.visitor().view.gene or ranked[0]
     names = dict.fromkeys([*ranked, *shown.analysis.design.screen["feature"], typed])
     return widgets.kept(
         st.selectbox,
         "Gene",
+        state.visitor().view,
+        "gene",
         options=names,
-        key="gene",
         default=ranked[0],
         accept_new_options=True,
         help="Type to search. Genes that were not tested are here too.",
@@ -67,7 +68,7 @@ def _plots(shown: Shown, name: str) -> None:
             chart(figures.by_response(cells, response, design.scale.label), "by_response")
         st.caption(
             f"Wide where many {noun}s lie; the line is the mean."
-            if groups
+            if groups and cells["group"].value_counts().max() > figures.FEW_POINTS
             else f"One point per {noun}."
         )
     with middle:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard import widgets
+from dashboard import state, widgets
 from dashboard.figures.checks import rate_curves
 from dashboard.jobs import Job
 from dashboard.messages import said
@@ -87,16 +87,26 @@ class Study:
         return self.sweep, pd.concat(tables, ignore_index=True)
 
 
+def _describe(name: str) -> str:
+    preset = PRESETS[name]
+    kind = preset.structure.replace("toeplitz", "chain").replace("_", ", ")
+    model = FAMILIES[preset.family].model.capitalize()
+    return f"{model}, {preset.n:,} × {preset.p:,}; {preset.n_signals} true; {kind}"
+
+
 def design() -> Scenario:
+    choices = state.visitor().simulation
     name = widgets.kept(
         st.selectbox,
         "Design",
+        choices,
+        "preset",
         options=PRESETS,
-        format_func=lambda name: name.replace("_", " ").capitalize(),
+        format_func=_describe,
         key="simulate.preset",
-        default=next(iter(PRESETS)),
-        resets=tuple(f"simulate.{field}" for field in (*SLIDERS, "methods")),
-        help="The experiments of the paper, and a few more. Each sets the sliders below.",
+        resets=(*SLIDERS, "methods"),
+        help="The experiments of the paper, and a few more. Each sets the sliders below. "
+        "Mirrors gain most among correlated genes; in some other designs BH finds more.",
     )
     preset, changes = PRESETS[name], {}
     st.caption(f"{FAMILIES[preset.family].description} {STRUCTURES[preset.structure]}")
@@ -105,6 +115,8 @@ def design() -> Scenario:
         changes[field] = widgets.kept(
             st.slider,
             label,
+            choices,
+            field,
             key=f"simulate.{field}",
             default=start,
             min_value=min(least, start),
@@ -116,9 +128,13 @@ def design() -> Scenario:
 
 
 def study(scenario: Scenario) -> None:
+    visitor = state.visitor()
+    choices = visitor.simulation
     methods = widgets.kept(
         st.multiselect,
         "Methods",
+        choices,
+        "methods",
         options=METHODS,
         format_func=lambda name: METHODS[name].label,
         key="simulate.methods",
@@ -129,16 +145,18 @@ def study(scenario: Scenario) -> None:
         sweep = widgets.kept(
             st.selectbox,
             "Vary",
+            choices,
+            "sweep",
             options=SWEEPS,
             format_func=SWEEPS.get,
             key="simulate.sweep",
-            default="q",
         )
         runs = widgets.kept(
             st.number_input,
             "Runs",
+            choices,
+            "runs",
             key="simulate.runs",
-            default=20,
             min_value=2,
             max_value=1000,
             help="Data sets drawn for each point. More runs give shorter error bars.",
@@ -147,6 +165,8 @@ def study(scenario: Scenario) -> None:
     if not methods:
         raise InputError("Choose at least one method that suits this design.")
     planned = Study(scenario, tuple(methods), sweep, runs)
+    if not {"simulate"} & {*visitor.jobs, *visitor.finished}:  # The first visit shows an answer.
+        visitor.start("simulate", "Simulating", planned.run, planned)
     outcome = widgets.on_demand(
         "simulate", "Simulate", planned, planned.run, seconds=planned.seconds()
     )
@@ -165,6 +185,12 @@ def _can_run(method: str, scenario: Scenario) -> bool:
 
 def _curves(sweep: str, table: pd.DataFrame) -> None:
     table = table.assign(method=table["method"].map(lambda name: METHODS[name].label))
+    if sweep == "q":
+        found = (
+            f"{row.method}: **{row.power:.0%}** found, {row.fdr:.0%} false"
+            for row in table[table["q"] == 0.1].itertuples()
+        )
+        st.markdown(f"At q = 0.1. {'. '.join(found)}.")
     left, right = st.columns(2)
     with left:
         chart(rate_curves(table, sweep, "fdr", (SWEEPS[sweep], "False genes in the list")), "fdr")

@@ -153,20 +153,13 @@ def upload(page: Page, path: Path) -> None:
 
 
 def reopen(page: Page, path: Path) -> None:
-    """Open a saved analysis on the Results page."""
-    unfold(page, "Open a saved analysis")
+    """Open a saved analysis on the Results page, while that has no result."""
     page.locator("input[type=file]").set_input_files(path)
     wait_for_result(page)
 
 
 def wait_for_result(page: Page) -> None:
     expect(button(page, "download_csv")).to_be_visible()
-    settle(page)
-
-
-def wait_for_all_answers(page: Page) -> None:
-    wait_for_result(page)
-    expect(button(page, "cancel_fit")).to_have_count(0)
     settle(page)
 
 
@@ -183,6 +176,30 @@ def open_path(page: Page, path: Path) -> None:
     button(page, "open_path_data").click()
     expect(page.get_by_test_id("stPageLink").first).to_be_visible()
     settle(page)
+
+
+def drop_files(page: Page, *paths: Path) -> None:
+    """One click."""
+    with page.expect_file_chooser() as chooser:
+        page.get_by_test_id("stFileUploaderDropzone").first.locator("button").first.click()
+    chooser.value.set_files(paths)
+    expect(page.get_by_test_id("stPageLink").first).to_be_visible()
+    settle(page)
+
+
+def named_download(page: Page, key: str) -> tuple[str, str]:
+    """The file's name and its text."""
+    with page.expect_download() as event:
+        button(page, key).click()
+    return event.value.suggested_filename, event.value.path().read_text()
+
+
+def genes_on_screen(page: Page) -> tuple[list[str], int]:
+    """Those in sight in the gene table, and its number of rows."""
+    grid = page.locator(".st-key-gene_table table")
+    page.wait_for_timeout(500)  # The grid's copy for screen readers follows its picture.
+    names = grid.locator("tbody tr td:first-child").all_text_contents()
+    return [name for name in names if name], int(grid.get_attribute("aria-rowcount") or 0) - 1
 
 
 def download(page: Page, trigger: Locator) -> bytes:

@@ -8,12 +8,15 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+import fdrcore
+from benchmarks.marginal import simulated_counts
 from fdrcore.cli import main
 from tests.browser.harness import (
     button,
     choose,
     download,
     gene_list,
+    genes_on_screen,
     goto,
     pick,
     raise_q,
@@ -22,7 +25,6 @@ from tests.browser.harness import (
     type_in,
     unfold,
     upload,
-    wait_for_all_answers,
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
@@ -30,8 +32,9 @@ from tests.dashboard.helpers import experiment
 
 @pytest.fixture(scope="module")
 def cells(tmp_path_factory):
-    path = tmp_path_factory.mktemp("upload") / "my_cells.h5ad"
-    experiment().write_h5ad(path)
+    path, adata = tmp_path_factory.mktemp("upload") / "my_cells.h5ad", experiment()
+    del adata.obs["donor"]  # The app would take those as the replicates, and the command not.
+    adata.write_h5ad(path)
     return path
 
 
@@ -60,7 +63,7 @@ def command_line_genes(path, folder, *flags, question="marginal"):
 def run(page, path):
     upload(page, path)
     button(page, "run").click()
-    wait_for_all_answers(page)
+    wait_for_result(page)
 
 
 def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
@@ -75,7 +78,8 @@ def test_upload_run_move_q_change_f_and_download(page, cells, tmp_path):
     choose(page, "Mirror function f", "u + v")
     expected = command_line_genes(cells, tmp_path, "-q", "0.5", "--f", "sum")
     assert gene_list(page) == expected
-    expect(page.get_by_text(f"{len(expected)} genes differ", exact=True)).to_be_visible()
+    expect(page.get_by_text(f"{len(expected)} of 60 genes differ")).to_be_visible()
+    choose(page, "Show", "All tested")
     table = pd.read_csv(io.BytesIO(download(page, button(page, "download_csv"))))
     pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "genes.csv"))
     # These genes are so clear that the list stays. What q and f must change is the evidence.
@@ -98,7 +102,9 @@ def test_the_app_and_the_command_line_agree_on_real_data(shared_data, page, tmp_
     path = shared_data / "real" / "kang_harmony.h5ad"
     run(page, path)
     assert gene_list(page) == command_line_genes(path, tmp_path, "--case", "stim") != []
-    pick(page, "answer", "of their own")
+    button(page, "other_question").click()
+    expect(page.get_by_text("help to predict the response")).to_be_visible()
+    wait_for_result(page)
     assert gene_list(page) == command_line_genes(path, tmp_path, question="conditional") != []
 
 
@@ -117,7 +123,6 @@ def test_a_reload_keeps_the_work_and_a_second_visitor_sees_none_of_it(new_page, 
     wait_for_result(first)
     wait_for_result(second)
 
-    button(second, "cancel_fit").click()
     expect(second.get_by_text("markers of each group of bulk_labels")).to_be_visible()
     assert gene_list(first) == genes
     expect(first.get_by_test_id("stSliderThumbValue")).to_have_text("0.12")
@@ -129,12 +134,11 @@ def test_a_long_fit_is_provisional_survives_a_reload_and_can_be_cancelled(page, 
     run(page, cells)
     genes = gene_list(page)
     goto(page, "Analysis")
-    unfold(page, "Family, regime")
+    page.get_by_text("Which genes predict").click()
+    choose(page, "Regime", "High-dimensional")
+    unfold(page, "Fine-tuning")
     choose(page, "Lasso penalty", "Cross-validated")
-    choose(page, "Regression (regime)", "Any number of genes")
     type_in(page, "n_splits", 10_000)
-    unfold(page, "Questions")
-    pick(page, "questions", "Which genes differ")
     button(page, "run").click()
     expect(page.get_by_text("Provisional:")).to_be_visible()
     page.reload()
@@ -164,12 +168,17 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
     }
     for key, start in starts.items():
         assert download(page, button(page, f"download_{key}")).startswith(start), key
+    up, down = (download(page, button(page, f"download_{way}")).split() for way in ("up", "down"))
+    assert len(up) >= 15 and sorted(map(bytes.decode, up + down)) == sorted(genes)
     assert b"my_cells.h5ad" in download(page, button(page, "download_py"))
     (tmp_path / "a.fdrcore").write_bytes(download(page, button(page, "download_fdrcore")))
 
     with page.expect_download() as event:
         button(page, "download_txt").dispatch_event("click")
-    assert event.value.suggested_filename == "my_cells-stim_against_ctrl-genes_that_differ.txt"
+    assert (
+        event.value.suggested_filename
+        == "my_cells-stim_against_ctrl-genes_that_differ-q0.11-selected.txt"
+    )
 
     colleague = new_page(page.url)
     reopen(colleague, tmp_path / "a.fdrcore")
@@ -180,15 +189,83 @@ def test_every_download_arrives_and_a_saved_analysis_reopens(new_page, cells, tm
     ).to_be_visible()
 
 
-def test_q_is_right_on_a_slider_that_is_drawn_only_after_later_answers(page, cells):
+def test_q_is_right_on_a_slider_whose_script_loads_after_a_redraw(page, cells):
     held = []
     page.route(re.compile(r"/Slider\.[^/]*\.js"), lambda route: held.append(route))
     upload(page, cells)
     button(page, "run").click()
-    expect(page.get_by_text(re.compile("adds? something of (its|their) own$"))).to_be_visible()
-    expect(button(page, "cancel_fit")).to_have_count(0)
-    page.locator(".st-key-answer button").filter(has_text="programme").click()
-    expect(page.get_by_role("combobox", name="Look at")).to_be_visible()
+    page.locator(".st-key-plot button").filter(has_text="Heat map").click()
+    expect(page.get_by_text("Orange is above")).to_be_visible()
     (script,) = held
     script.continue_()
     expect(page.get_by_role("slider")).to_have_value("0.1")
+
+
+def test_a_family_a_regime_and_the_gaussian_mirror_are_what_runs(page, cells, tmp_path):
+    upload(page, cells)
+    pick(page, "task", "Follow a measurement")
+    page.get_by_text("Which genes predict").click()
+    picks = {
+        "Family": "Measurement (linear)",
+        "Regime": "Moderate (maximum likelihood)",
+        "Method": "Gaussian mirror",
+    }
+    for label, option in picks.items():
+        expect(page.get_by_role("combobox", name=label)).to_be_in_viewport()
+        choose(page, label, option)
+    button(page, "run").click()
+    wait_for_result(page)
+    for label, option in picks.items():
+        expect(page.locator(".st-key-verdict")).to_contain_text(f"{label}: {option}")
+    flags = [
+        "--response",
+        "score",
+        "--family",
+        "gaussian",
+        "--regime",
+        "moderate",
+        "--method",
+        "gm",
+    ]
+    assert gene_list(page) == command_line_genes(cells, tmp_path, *flags, question="conditional")
+    assert gene_list(page) != []
+
+
+CONTROLS = """() => [...document.querySelectorAll(
+    '[data-testid=stMain] :is(button, input, summary)')]
+    .filter(each => each.checkVisibility() && !/^(Help for|Open$)/.test(each.ariaLabel ?? '')
+        && !each.closest('.modebar, [data-testid=stElementToolbar]')).length"""
+DRAWN = """() => Object.fromEntries(['volcano', 'mirror', 'ranking'].map(key => [key,
+    JSON.stringify(document.querySelector(`.st-key-${key} .js-plotly-plot`).data)]))"""
+
+
+def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page, tmp_path):
+    settings = fdrcore.Settings("condition", question="marginal", n_splits=20)
+    analysis = fdrcore.analyze(simulated_counts(3000, 2000), settings)
+    fdrcore.write(analysis.select(), tmp_path / "two_groups.fdrcore")
+    goto(page, "Results")
+    reopen(page, tmp_path / "two_groups.fdrcore")
+    for key in (
+        "q",
+        "f",
+        "min_fold_change",
+        "verdict",
+        "gene_table",
+        "volcano",
+        "mirror",
+        "ranking",
+    ):
+        expect(page.locator(f".st-key-{key}")).to_be_in_viewport(ratio=1)
+    expect(page.locator(".st-key-mirror")).to_contain_text("Cutoff")
+    expect(page.locator(".st-key-ranking")).to_contain_text("Inclusion rate")
+    assert page.evaluate(CONTROLS) <= 23
+    for move, result in (
+        (lambda: raise_q(page, 4), analysis.select(0.14)),
+        (lambda: choose(page, "Mirror function f", "u + v"), analysis.select(0.14, "sum")),
+        (lambda: choose(page, "Least fold", "Over 1.1"), analysis.beyond(1.1).select(0.14, "sum")),
+    ):
+        before = page.evaluate(DRAWN)
+        move()
+        expect(page.locator(".st-key-verdict")).to_contain_text(result.summary)
+        assert genes_on_screen(page)[1] == len(result.names) and gene_list(page) == result.names
+        assert all(drawn != before[key] for key, drawn in page.evaluate(DRAWN).items())

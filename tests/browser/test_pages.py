@@ -16,7 +16,6 @@ from tests.browser.harness import (
     settle,
     type_in,
     upload,
-    wait_for_all_answers,
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
@@ -38,7 +37,7 @@ def click_middle(page, element):
 @pytest.fixture
 def example(page):
     button(page, "run_simulated").click()
-    wait_for_all_answers(page)
+    wait_for_result(page)
     return page
 
 
@@ -50,12 +49,11 @@ def test_the_first_example_gives_known_markers_in_one_click_and_in_sight(page):
     expect(page.get_by_test_id("stAlert")).to_have_count(0)
     box = plots(page).bounding_box()
     assert box["y"] + box["height"] <= 768
-    button(page, "cancel_fit").click()
 
 
 def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
     page, genes = example, gene_list(example)
-    grid, second_name = page.locator(".dvn-scroller"), {"x": 30, "y": 82}
+    grid, second_name = page.locator(".dvn-scroller"), {"x": 30, "y": 76}
     grid.hover(position=second_name)  # The grid ignores a click from a pointer it has not seen.
     settle(page)
     grid.click(position=second_name)
@@ -64,7 +62,7 @@ def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
 
     goto(page, "Results")
     pick(page, "plot", "Dot plot")
-    click_middle(page, page.locator(".scatterlayer .point").first)
+    click_middle(page, page.locator(".st-key-dot_plot .point").first)
     expect(page.get_by_text(f"{genes[0]} is selected")).to_be_visible()
 
     settle(page)
@@ -76,7 +74,6 @@ def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
 
 def test_check_and_compare(example):
     page = example
-    goto(page, "Genes")  # The choice of question must last from page to page.
     goto(page, "Check")
     expect(page.get_by_text("imitations,")).to_be_visible()
     expect(plots(page)).to_have_count(3)
@@ -93,8 +90,6 @@ def test_check_and_compare(example):
 
 def test_simulate_and_guide(page):
     goto(page, "Simulate")
-    type_in(page, "simulate.runs", 2)
-    button(page, "start_simulate").click()
     expect(plots(page)).to_have_count(2)
     expect(plots(page).first).to_contain_text("Promised")
 
@@ -114,9 +109,9 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     page.on("request", lambda request: requests.append(request.url))
 
     upload(page, tmp_path / "names.h5ad")
-    pick(page, "task", "within each cell type")
+    pick(page, "task", "within each type")
     button(page, "run").click()
-    wait_for_all_answers(page)
+    wait_for_result(page)
     expect(plots(page)).to_contain_text("<b>G")
     table = download(page, button(page, "download_csv"))
     assert b"*B*:smile:" in table
@@ -125,7 +120,10 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     expect(page.get_by_text(f"names · {image} against ctrl")).to_be_visible()
     pick(page, "plot", "Dot plot")
     expect(plots(page).first).to_contain_text(image)
-    click_middle(page, page.locator(".scatterlayer .point").first)
+    pick(page, "plot", "Heat map")
+    expect(plots(page).first).to_contain_text(image)
+    pick(page, "plot", "Dot plot")
+    click_middle(page, page.locator(".st-key-dot_plot .point").first)
     expect(page.get_by_text(re.compile(r"<b>G\d+</b> (is|was)"))).to_be_visible()
     goto(page, "Cells")
     expect(plots(page)).to_contain_text("*B*:smile:")

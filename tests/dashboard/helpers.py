@@ -46,8 +46,7 @@ def experiment(cells=400, genes=60, signals=15, seed=0):
 
 def load(app, adata=None, **settings):
     adata = experiment() if adata is None else adata
-    question = settings.get("question", "conditional")
-    suggested = {"n_splits": 10, "questions": [question], **settings}
+    suggested = {"n_splits": 10, "question": "conditional", "replicate": False, **settings}
     visitor = visitor_of(app)
     visitor.load(state.Dataset(adata, "cells.h5ad", Source("cells.h5ad"), suggested))
     return visitor
@@ -66,11 +65,30 @@ def words(elements):
 
 
 def asked(visitor):
-    """The settings of the only question."""
-    (settings,) = draft.questions(visitor).values()
-    return settings
+    return draft.settings(visitor, visitor.draft)
 
 
 def answer(app):
-    (found,) = runs.latest(visitor_of(app)).answers.values()
-    return found
+    return runs.latest(visitor_of(app)).answer
+
+
+def unfold(app, key):
+    """Open a fold of Results, for one redraw."""
+    app.session_state[key] = True
+    return app.run()
+
+
+def listed(app):
+    table = app.dataframe[0].value
+    return list(
+        table["feature"][table["selected"] != "no"] if "selected" in table else table["feature"]
+    )
+
+
+def every_view(app):
+    """Draw each plot of Results, and its folds."""
+    for name in app.segmented_control("plot").options:
+        app.segmented_control("plot").set_value(name).run()
+        assert (list(app.exception), list(app.error)) == ([], []), name
+    for key in ("made", "reproduce"):
+        assert (list(unfold(app, key).exception), list(app.error)) == ([], []), key

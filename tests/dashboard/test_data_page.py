@@ -30,7 +30,16 @@ def test_one_click_runs_an_example(page):
     page.button(key="run_simulated").click().run()
     visitor = visitor_of(show(show(page, "data"), "results"))
     assert len(visitor.dataset.known_genes) == 20
-    assert runs.latest(visitor).answers["conditional"].design.n_cells == 2000
+    assert runs.latest(visitor).answer.design.n_cells == 2000
+
+
+def test_the_first_screen_names_the_product_and_the_bulk_example_says_that_it_is_simulated(page):
+    assert page.title[0].value == "fdrcore" and "gene list" in words(page.markdown)
+    page.button(key="run_simulated_bulk").click().run()
+    visitor = visitor_of(show(show(page, "data"), "results"))
+    names, truth = set(visitor.run.answer.select().names), set(visitor.dataset.known_genes)
+    assert len(names & truth) >= max(150, 0.85 * len(names))
+    assert "simulated_bulk" in words(page.markdown) and "donor, paired" in words(page.caption)
 
 
 def test_what_was_understood_is_shown_and_the_matrix_can_be_changed(page, tmp_path):
@@ -47,7 +56,7 @@ def test_what_was_understood_is_shown_and_the_matrix_can_be_changed(page, tmp_pa
     page.selectbox(key="layer").set_value("X").run()
     page.selectbox(key="normalize").set_value("none").run()
     assert page.dataframe[1].value.iloc[0, 0] == counts().iloc[0, 0] - 2.5
-    assert {"layer": "X", "normalize": "none"}.items() <= visitor_of(page).settings.items()
+    assert (visitor_of(page).draft.layer, visitor_of(page).draft.normalize) == ("X", "none")
 
 
 def test_an_unclear_orientation_is_asked_before_anything_is_loaded(page, tmp_path):
@@ -122,7 +131,7 @@ def test_a_failed_download_and_then_the_users_own_copy(app, tmp_path, monkeypatc
     (copy := tmp_path / "GSE141834_scRNAseq_rawCounts.txt.gz").write_bytes(mock_file())
     visitor = visitor_of(open_path(app, copy))
     assert visitor.dataset.known_genes == PAPER.known_genes
-    assert visitor.settings["reference"] == "Dex.00"
+    assert visitor.draft.reference == ["Dex.00"]
     assert opening.current(visitor).found["cells"] == 360
 
 

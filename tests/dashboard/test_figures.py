@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 
-from dashboard.figures import mirror
+from dashboard.figures import mirror, volcano
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -31,3 +33,34 @@ def test_the_boundary_is_where_f_meets_the_cutoff(f):
     u, v = mirror.boundary(f, 3.0, reach=8.0)
     assert len(u) > 20
     np.testing.assert_allclose(f(u, v)[1:-1], 3.0, rtol=1e-6)
+
+
+def genes(seed, count=6000):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_t(4, count)
+    y = np.abs(x * rng.lognormal(0, 0.5, count))
+    order = np.argsort(-y)
+    names = [f"G{'X' * rng.integers(12)}{at}" for at in range(count)]
+    table = pd.DataFrame({"feature": names, "effect": x[order], "selected": y[order] > 2})
+    return table, x[order], y[order]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_volcanos_names_do_not_collide_and_every_gene_is_under_a_point_of_its_colour(seed):
+    table, x, y = genes(seed)
+    figure = volcano.genes(table, x, y, ("", ""))
+    *points, _, names = figure.data
+    span = np.ptp([figure.layout.xaxis.range, figure.layout.yaxis.range], axis=1)
+    for trace, way in zip(points, (0, -1, 1), strict=True):
+        own = np.column_stack([x, y])[np.sign(x) * table["selected"] == way]
+        gaps = KDTree(np.column_stack([trace.x, trace.y]) / span).query(own / span, p=np.inf)[0]
+        assert gaps.max() * 700 < trace.marker.size  # Pixels, in the largest plot.
+    centres = np.column_stack([names.x, names.y]) / span * volcano.ROOM
+    sizes = np.array([[volcano.LETTER_WIDTH * len(it), volcano.NAME_HEIGHT] for it in names.text])
+    apart = (np.abs(centres[:, None] - centres) >= (sizes[:, None] + sizes) / 2 - 0.01).any(axis=2)
+    assert len(centres) >= 5 and (apart | np.eye(len(centres), dtype=bool)).all()
+
+
+@pytest.mark.parametrize("values", [np.zeros(3), np.full(3, np.nan)])
+def test_a_volcano_of_nothing_draws(values):
+    assert len(volcano.genes(genes(0, 3)[0], values, values, ("", "")).data) >= 3

@@ -19,7 +19,7 @@ def test_a_gene_that_was_screened_out_is_explained_and_plotted(app):
 
 
 def test_an_unknown_gene_gets_one_message(app):
-    visitor_of(fitted(app)).values["gene"] = "G1x"
+    visitor_of(fitted(app)).view.gene = "G1x"
     show(app, "genes")
     assert words([*app.info, *app.error, *app.caption]).count("There is no gene") == 1
 
@@ -56,8 +56,25 @@ def test_a_method_that_cannot_be_compared_is_left_out_with_the_reason(app):
     assert list(app.dataframe[0].value) == ["feature", "Yours", METHODS["bh"].label]
 
 
+@pytest.fixture
+def visited(app):
+    """Simulate, as it is once the first simulation has been cancelled."""
+    visitor_of(app).start("simulate", "", lambda job: job.cancel())
+    return show(app, "simulate")
+
+
+def test_simulate_opens_on_a_design_in_which_mirrors_find_more_at_the_promised_rate(app):
+    visitor_of(app).simulation.runs = 4
+    show(show(app, "simulate"), "simulate")
+    table = visitor_of(app).finished["simulate"].result[1].query("q == 0.1").set_index("method")
+    assert table["power"]["auto"] > 2 * table["power"]["bh_debiased"]
+    assert table["fdr"]["auto"] <= 0.1 + 2 * table["fdr_se"]["auto"]
+    assert "At q = 0.1" in words(app.markdown)
+
+
+@pytest.mark.usefixtures("visited")
 def test_every_design_sets_the_sliders(app):
-    show(app, "simulate")
+    assert len(set(app.selectbox("simulate.preset").options)) == len(PRESETS)
     for name, preset in PRESETS.items():
         app.selectbox("simulate.preset").select(name).run()
         assert (list(app.exception), list(app.warning)) == ([], [])
@@ -65,6 +82,7 @@ def test_every_design_sets_the_sliders(app):
         assert app.slider("simulate.strength").value == preset.strength
 
 
+@pytest.mark.usefixtures("visited")
 def test_a_method_that_cannot_work_is_left_out_before_the_simulation(app):
     show(app, "simulate").slider("simulate.p").set_value(1000).run()
     app.multiselect("simulate.methods").set_value(["ds", "gm"]).run()
@@ -72,11 +90,12 @@ def test_a_method_that_cannot_work_is_left_out_before_the_simulation(app):
 
 
 @pytest.mark.parametrize("sweep", ["strength", "correlation"])
-def test_a_sweep_has_a_point_for_each_value_and_method(app, sweep):
-    show(app, "simulate").selectbox("simulate.sweep").select(sweep)
+def test_a_sweep_has_a_point_for_each_value_and_method(app, visited, sweep):
+    visited.selectbox("simulate.preset").select("logistic_small").run()
+    app.selectbox("simulate.sweep").select(sweep)
     app.multiselect("simulate.methods").set_value(["ds", "bh"])
     app.number_input("simulate.runs").set_value(2)
     app.button("start_simulate").click().run()
     assert len(show(app, "simulate").get("plotly_chart")) == 2
-    _, (_, table) = visitor_of(app).values["simulate"]
+    _, table = visitor_of(app).finished["simulate"].result
     assert table.groupby("method")[sweep].nunique().to_dict() == {"bh": 5, "ds": 5}

@@ -1,86 +1,98 @@
 import pytest
 
-from dashboard import draft, runs
-from tests.dashboard.helpers import answer, fitted, load, show, visitor_of, words
+from dashboard import runs
+from tests.dashboard.helpers import (
+    answer,
+    asked,
+    every_view,
+    fitted,
+    listed,
+    load,
+    show,
+    visitor_of,
+    words,
+)
 from tests.experiments import UP
 from tests.experiments import experiment as counts
 from tests.export.test_questions import CASES
 from tests.questions.test_marginal import bulk
 
-ALL = ["marginal", "programmes", "conditional"]
-
 
 @pytest.mark.parametrize("case", sorted(set(CASES) - {"sets"}))
 def test_every_page_and_plot_shows_each_question(app, case):
     make, settings, _ = CASES[case]
-    chosen = {name: getattr(settings, name) for name in ("response", "question", "replicate")}
-    fitted(app, make(), **chosen)
-    assert app.segmented_control("answer").options[0].startswith("**0**") == (case == "withheld")
-    for key in [control.key for control in app.segmented_control if "plot" in control.key]:
-        app.segmented_control(key).set_value(app.segmented_control(key).options[1]).run()
-        assert (list(app.exception), list(app.error)) == ([], [])
+    chosen = {name: getattr(settings, name) for name in ("response", "question")}
+    fitted(
+        app,
+        make(),
+        replicate=settings.replicate or False,
+        **chosen,
+    )
+    assert (listed(app) == []) == (case == "withheld")
+    every_view(app)
     for page in ("genes", "check", "compare", "analysis", "cells"):
         assert not show(app, page).error
 
 
 def test_each_question_takes_only_the_settings_that_apply_to_it(app):
-    options = {"regime": "high", "method": "knockoff", "top_genes": 40, "min_fold_change": 1.5}
-    marginal, programmes, conditional = draft.questions(
-        load(app, questions=ALL, **options)
-    ).values()
-    assert (marginal.top_genes, marginal.method, marginal.min_fold_change) == (0, "auto", 1.5)
-    assert (programmes.top_genes, programmes.regime, programmes.min_fold_change) == (40, "auto", 1)
-    assert (conditional.method, conditional.regime) == ("knockoff", "high")
-
-
-def test_one_run_answers_all_three_and_opens_on_the_quickest(app):
-    run = runs.latest(visitor_of(fitted(app, questions=ALL)))
-    counts = [len(each.select().selection.names) for each in run.answers.values()]
-    assert list(run.answers) == ALL and app.segmented_control("answer").value == "marginal"
-    assert [option.split("**")[1] for option in app.segmented_control("answer").options] == list(
-        map(str, counts)
+    options = {"regime": "high", "top_genes": 40, "hidden_factors": 2}
+    marginal, programmes, conditional = (
+        asked(load(app, question=name, **options))
+        for name in ("marginal", "programmes", "conditional")
     )
+    assert (marginal.top_genes, marginal.regime, marginal.hidden_factors) == (0, "auto", 2)
+    assert (programmes.top_genes, programmes.regime) == (40, "auto")
+    assert (conditional.regime, conditional.hidden_factors) == ("high", "auto")
 
 
-def test_a_question_that_cannot_be_asked_leaves_the_others_and_bulk_rows_are_samples(app):
-    load(app, bulk(3), questions=ALL)
-    assert "6 samples" in words(show(app, "analysis").markdown) and "Left out" in words(
-        app.markdown
+def test_one_button_asks_the_other_question_and_the_first_answer_is_kept(app):
+    visitor = visitor_of(fitted(app, counts(), question="marginal", subset={"cell_type": "B"}))
+    first, changes = visitor.run, app.dataframe[0].value.set_index("feature")["log2_fold_change"]
+    app.button("other_question").click().run()
+    settings = answer(show(app, "results")).settings
+    assert (settings.question, settings.subset) == ("conditional", first.answer.settings.subset)
+    theirs = app.selectbox("listing").select("all_tested").run().dataframe[0].value
+    assert list(theirs.set_index("feature")["log2_fold_change"][changes.index]) == pytest.approx(
+        list(changes), abs=1e-6
     )
+    app.button("other_question").click().run()
+    assert visitor.run is first and len(visitor.runs) == 2 and not app.warning
+
+
+def test_few_samples_have_one_question_and_no_mirrors_and_are_called_samples(app):
+    load(app, bulk(3), question="marginal")
+    assert "at least 20 samples" in words(show(app, "analysis").caption) and not app.radio
     assert "Only some samples" in [each.label for each in [*app.expander, *app.status]]
-    assert "cells" not in " ".join(answer(fitted(app, bulk(3), questions=ALL)).notes)
+    assert "cells" not in " ".join(answer(fitted(app, bulk(3), question="marginal")).notes)
+    assert "No mirror statistics" in words(app.markdown)
+    assert "comes from: Moderated t test" in words(app.caption)
+    assert not {"f", "other_question"} & {each.key for each in (*app.selectbox, *app.button)}
     assert "One point per sample" in words(show(app, "genes").caption)
-    show(app, "results")
-    assert "at least 6" in words(
-        app.segmented_control("answer").set_value("conditional").run().info
-    )
 
 
-def test_the_table_is_searched_and_cut_to_genes_that_go_up(app):
+def test_the_table_is_searched_and_cut_by_direction_and_its_counts_are_the_verdicts(app):
     fitted(app, counts(), question="marginal")
-    app.toggle("up_only").set_value(True).run()
-    table = app.dataframe[0].value
-    assert (table["log2_fold_change"] > 0).all() and set(UP) <= set(table["feature"])
-    app.toggle("up_only").set_value(False)
-    assert list(app.text_input("search").set_value("g59").run().dataframe[0].value["feature"]) == [
-        "G59"
-    ]
+    up, down = (listed(app.selectbox("listing").select(way).run()) for way in ("up", "down"))
+    assert set(UP) <= set(up) and sorted(up + down) == sorted(answer(app).select().names)
+    assert f"({len(up)} up, {len(down)} down)" in words(app.markdown)
+    assert app.selectbox("listing").options[1:3] == [f"Up ({len(up)})", f"Down ({len(down)})"]
+    assert "q holds for the whole list" in words(app.caption)
+    app.text_input("search").set_value("g59").run()
+    assert list(app.dataframe[0].value["feature"]) == ["G59"]
 
 
-def test_earlier_runs_reopen_and_compare_and_choices_stay_with_their_data(app):
+def test_earlier_runs_reopen_and_compare_and_another_file_starts_afresh(app):
     visitor = visitor_of(fitted(app, question="marginal"))
     app.selectbox("f").select("custom").run()
-    app.number_input("split").set_value(9).run()
-    fitted(app, counts(), question="marginal", subset={"cell_type": "B"}, replicate="donor")
-    assert (
-        app.selectbox("f").value == "product"
-        and visitor.values["split_of"][1] == visitor.values["split"]
-    )
+    load(app, counts(), question="marginal", subset={"cell_type": "B"}, replicate="donor")
+    assert "no result yet" in words(show(app, "results").info) and not app.warning
+    runs.start(visitor)
+    assert show(app, "results").selectbox("f").value == "product"
     picker = next(box for box in app.selectbox if box.label == "Run")
     assert picker.options == [
-        "2. cells · B · stim against ctrl · by donor",
-        "1. cells · stim against ctrl",
+        "2. cells · B · stim against ctrl · genes that differ · by donor",
+        "1. cells · stim against ctrl · genes that differ",
     ]
     assert "Genes in both lists" in words(show(app, "compare").markdown)
     next(box for box in show(app, "results").selectbox if box.label == "Run").set_value(0).run()
-    assert runs.latest(visitor) is runs.history(visitor)[0] and not app.warning
+    assert visitor.run is visitor.runs[0] and not app.warning

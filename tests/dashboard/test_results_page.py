@@ -1,21 +1,31 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.study import factorials
 from dashboard import runs
-from dashboard.views.table import RUNNERS_UP
+from dashboard.jobs import FIT
+from dashboard.views.results.listing import RUNNERS_UP
 from fdrcore.analysis import analyze
 from fdrcore.experiment import Settings
 from fdrcore.export import write
-from tests.dashboard.helpers import answer, asked, experiment, fitted, load, show, visitor_of, words
-from tests.experiments import distant_groups
-
-
-def listed(app):
-    table = app.dataframe[0].value
-    return list(table["feature"][table["selected"] != "no"])
+from fdrcore.glm import METHODS
+from tests.dashboard.helpers import (
+    answer,
+    asked,
+    every_view,
+    experiment,
+    fitted,
+    listed,
+    show,
+    unfold,
+    visitor_of,
+    words,
+)
+from tests.experiments import UP, distant_groups
+from tests.experiments import experiment as counts
 
 
 def test_q_f_and_offset_follow_the_library_without_a_refit(app):
@@ -27,7 +37,7 @@ def test_q_f_and_offset_follow_the_library_without_a_refit(app):
     assert listed(app) == analysis.select(0.4).names != analysis.select().names
     app.selectbox("f").select("custom").run()
     app.text_input("formula").set_value("u*v + u + v")
-    app.selectbox("offset").select(0).run()
+    unfold(app, "made").selectbox("offset").select(0).run()
     assert listed(app) == analysis.select(0.4, "u*v + u + v", 0).names
     assert "offset 0" in words(app.markdown)
     assert runs.latest(visitor) is run
@@ -43,7 +53,7 @@ def test_a_bad_formula_is_explained_and_the_list_stays(app):
 
 def test_an_empty_list_is_explained_and_shows_the_top_genes_as_unselected(app):
     fitted(app, experiment(signals=0), method="mds")
-    assert "none is selected" in words(app.info)
+    assert "try q = 0.2" in words(app.markdown)
     assert (len(app.dataframe[0].value), listed(app)) == (RUNNERS_UP, [])
 
 
@@ -54,13 +64,11 @@ def test_a_result_is_out_of_date_only_while_its_inputs_differ(app):
     assert listed(app) == before
     show(app, "analysis").number_input("seed").set_value(0).run()
     assert "Out of date" not in words(show(app, "results").warning)
-    load(app)
-    assert "data set has changed" in words(show(app, "results").warning)
 
 
 def test_a_refusal_is_shown_and_the_last_result_stays(app):
     before = listed(fitted(app))
-    visitor_of(app).settings["method"] = "lasso_ols"
+    visitor_of(app).draft.method = "lasso_ols"
     runs.start(visitor_of(app))
     assert "lasso_ols" in words(show(app, "results").error)
     assert listed(app) == before
@@ -69,8 +77,7 @@ def test_a_refusal_is_shown_and_the_last_result_stays(app):
 def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
     visitor = visitor_of(fitted(app))
     release = threading.Event()
-    visitor.values["running"] = runs.Run(None, None, ("conditional",), "conditional")
-    job = visitor.start(runs.FIT, "Fitting", lambda job: release.wait())
+    job = visitor.start(FIT, "Fitting", lambda job: release.wait())
     job.preview = answer(app)
     app.run()
     assert "Provisional" in words(app.info)
@@ -93,17 +100,16 @@ def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
 )
 def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
     fitted(app, **settings)
-    for key in [control.key for control in app.segmented_control if "plot" in control.key]:
-        app.segmented_control(key).set_value(app.segmented_control(key).options[1]).run()
-        assert (list(app.exception), list(app.error)) == ([], [])
     assert len(app.get("plotly_chart")) == 2 + (answer(app).fit.statistics is not None)
+    assert settings["method"] == "auto" or METHODS[settings["method"]].label in words(app.caption)
+    every_view(app)
     for page in ("genes", "check", "compare"):
         assert not show(app, page).error
 
 
 @pytest.mark.parametrize("column", ["cell_type", "condition"])
 def test_a_batch_is_summarised_and_each_group_can_be_opened(app, column):
-    fitted(app, batch=column)
+    fitted(app, by=column)
     groups = ["B", "T"] if column == "cell_type" else ["ctrl", "stim"]
     assert list(app.dataframe[0].value.iloc[:, 0]) == groups
     assert show(app, "genes").selectbox("group").options == groups
@@ -128,6 +134,7 @@ def test_a_saved_time_course_or_interaction_opens_on_every_page(app, tmp_path, d
     runs.open_saved(visitor_of(app), tmp_path / "saved.fdrcore")
     assert listed(show(app, "results")) == result.names
     assert "shape" in app.dataframe[0].value
+    every_view(app)
     assert len(show(app, "genes").get("plotly_chart")) >= 3
     assert not any(show(app, page).exception for page in ("check", "compare"))
 
@@ -139,3 +146,32 @@ def test_a_withheld_list_keeps_its_ranking_and_the_check_page_says_why(app):
     assert listed(app) == [] and len(app.dataframe[0].value) > RUNNERS_UP
     text = words(show(app, "check").markdown)
     assert verdict in text and "it is withheld" in text
+
+
+def test_the_least_fold_change_is_live_also_after_saving(app, tmp_path):
+    visitor = visitor_of(fitted(app, counts(), question="marginal"))
+    run, whole = visitor.run, listed(app)
+    expected = analyze(counts(), replace(asked(visitor), min_fold_change=1.5)).select()
+    app.selectbox("min_fold_change").select(1.5).run()
+    assert listed(app) == expected.names and 0 < len(expected.names) < len(whole)
+    assert "more than 1.5-fold" in words(app.markdown) and visitor.run is run
+    assert "min_fold_change=1.5" in words(unfold(app, "reproduce").code)
+    write(expected, tmp_path / "saved.fdrcore")
+    runs.open_saved(visitor, tmp_path / "saved.fdrcore")
+    assert listed(show(app, "results")) == expected.names
+    assert listed(app.selectbox("min_fold_change").select(1.0).run()) == whole
+
+
+@pytest.mark.parametrize("question", ["marginal", "conditional", "programmes"])
+def test_the_fine_print_is_one_click_away(app, question):
+    fitted(app, counts(), question=question)
+    text = words([*app.markdown, *app.caption]).lower()
+    assert not any(word in text for word in ("pooled", "look-alike", "carry", "on simulation"))
+    assert answer(app).select().basis in words(unfold(app, "made").markdown)
+
+
+def test_a_gene_of_a_batch_opens_in_its_own_group_and_the_overview_stays(app):
+    visitor = visitor_of(fitted(app, counts(), question="marginal", by="condition"))
+    visitor.view.gene = UP[0]
+    assert show(app, "genes").selectbox("group").value == "stim"
+    assert show(app, "results").selectbox("group").value is None

@@ -1,7 +1,5 @@
 """One visitor's work. It lives on the server under a browser cookie, so a reload keeps it."""
 
-from __future__ import annotations
-
 import secrets
 import tempfile
 import threading
@@ -10,46 +8,37 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import streamlit as st
 
 from dashboard import launch
-from dashboard.jobs import Job
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from fdrcore.analysis import Source
+from dashboard.jobs import FIT, Job
+from dashboard.state.choices import CheckChoices, Draft, SimulationChoices, View
+from dashboard.state.work import CellMap, Dataset, Inputs, Reading, Run
 
 COOKIE = "fdrcore_visitor"
 IDLE_SECONDS = 4 * 3600
+T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
-class Dataset:
-    adata: AnnData
-    name: str
-    source: Source
-    suggested: dict[str, Any] = field(default_factory=dict)
-    known_genes: tuple[str, ...] = ()
-    known_label: str = ""
-    description: Any = None
-    key: object = field(default_factory=object)  # Stays when labels are added.
-
-    @property
-    def made_columns(self) -> set[str]:
-        return {each.column for each in self.source.labels}
-
-
+@dataclass(eq=False)
 class Visitor:
-    def __init__(self) -> None:
-        self.dataset: Dataset | None = None
-        self.settings: dict[str, Any] = {}
-        self.values: dict[str, Any] = {}
-        self.jobs: dict[str, Job] = {}
-        self.last_seen = time.monotonic()
-        self._remembered: dict[str, tuple[Any, Any]] = {}
+    reading: Reading = field(default_factory=Reading)
+    dataset: Dataset | None = None
+    cell_map: CellMap | None = None
+    draft: Draft = field(default_factory=Draft)
+    pending: Inputs | None = None  # Of the last run that was started.
+    runs: list[Run] = field(default_factory=list)
+    run: Run | None = None  # The one on show.
+    view: View = field(default_factory=View)
+    checks: CheckChoices = field(default_factory=CheckChoices)
+    simulation: SimulationChoices = field(default_factory=SimulationChoices)
+    gene_sets: tuple[str, dict[str, list[str]]] | None = None  # For enrichment, with their name.
+    jobs: dict[str, Job] = field(default_factory=dict)
+    finished: dict[str, Job] = field(default_factory=dict)  # The last good one of each name.
+    last_seen: float = field(default_factory=time.monotonic)
+    _remembered: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
     @cached_property
     def _scratch(self) -> tempfile.TemporaryDirectory[str]:
@@ -60,16 +49,26 @@ class Visitor:
         return Path(self._scratch.name)
 
     def load(self, dataset: Dataset) -> None:
-        self.dataset = dataset
-        self.settings = dict(dataset.suggested)
+        """Start afresh, unless the same files were read again. Earlier runs stay in the list."""
+        if not (self.dataset and self.dataset.opened and dataset.opened) or (
+            self.dataset.opened.dataset.paths != dataset.opened.dataset.paths
+        ):
+            if FIT in self.jobs:
+                self.jobs.pop(FIT).cancel()
+            self.run, self.view, self.checks = None, View(), CheckChoices()
+            self.finished = {name: job for name, job in self.finished.items() if name == "simulate"}
+            self._remembered = {}
+        self.dataset, self.draft = dataset, Draft.of(dataset.suggested)
 
-    def start(self, name: str, label: str, work: Callable[[Job], Any]) -> Job:
+    def start(
+        self, name: str, label: str, work: Callable[[Job], Any], inputs: object = None
+    ) -> Job:
         if name in self.jobs:
             self.jobs[name].cancel()
-        self.jobs[name] = Job(label, work)
+        self.jobs[name] = Job(label, work, inputs)
         return self.jobs[name]
 
-    def remember(self, name: str, inputs: Any, compute: Callable[[], Any]) -> Any:
+    def remember(self, name: str, inputs: object, compute: Callable[[], T]) -> T:
         """The last value of `compute`, while `inputs` stay equal. Streamlit's caches are shared
         by all visitors and hash only a sample of an array, so they will not do."""
         last = self._remembered.get(name)

@@ -1,12 +1,9 @@
 """Labels made on the Cells page, by clustering or by lasso, and the way from them to a result."""
 
-from functools import partial
-
 import streamlit as st
 
-from dashboard import draft, mapping, runs, state, tasks, widgets
-from dashboard.mapping import CellMap
-from dashboard.text import plain
+from dashboard import draft, mapping, runs, state, widgets
+from dashboard.state import CellMap
 from fdrcore import InputError
 from fdrcore.explore import Recipe, Survey
 from fdrcore.text import counted
@@ -42,8 +39,8 @@ def lassoed(cell_map: CellMap) -> None:
                 widgets.kept(
                     st.text_input,
                     f"{which} set: {counted(size, 'cell')}",
-                    key=f"set_{which}",
-                    default="",
+                    cell_map,
+                    f"{which.lower()}_set",
                     placeholder=default,
                 ).strip()
                 for which, size, default in zip(("First", "Second"), sizes, defaults, strict=False)
@@ -60,16 +57,18 @@ def lassoed(cell_map: CellMap) -> None:
                 if names[0] == names[1]:
                     raise InputError("Give the two sets different names.")
                 column = mapping.name_sets(visitor, cell_map, names)
-                draft.ask(visitor, tasks.GROUPS, column, case=names[:1], reference=names[1:])
+                chosen = draft.ask(visitor, "groups", column)
+                chosen.case, chosen.reference = names[:1], names[1:]
                 runs.start(visitor)
-                cell_map.sets, visitor.values["colour"] = [], ("label", column)
+                cell_map.sets, cell_map.colour = [], ("label", column)
                 widgets.go("results")
             st.button("Clear", key="clear_sets", on_click=cell_map.sets.clear)
 
 
 def clusters(cell_map: CellMap, found: Survey) -> None:
-    visitor, made = state.visitor(), cell_map.clusters
-    if made is not None:
+    visitor, column = state.visitor(), cell_map.clusters
+    if column is not None:
+        made = draft.dataset(visitor).adata.obs[column].array
         left_out = int(made.isna().sum())
         with st.container(horizontal=True, vertical_alignment="center"):
             if st.button(
@@ -79,29 +78,16 @@ def clusters(cell_map: CellMap, found: Survey) -> None:
                 icon=":material/play_arrow:",
             ):
                 with widgets.friendly_errors():
-                    draft.ask(visitor, tasks.MARKERS, mapping.name_clusters(visitor, cell_map))
+                    draft.ask(visitor, "markers", column)
                     runs.start(visitor)
                     widgets.go("results")
             st.markdown(
                 f"**{counted(len(made.categories), 'cluster')}**; {counted(left_out, 'cell')} "
                 "failed the filter."
             )
-        st.caption("Name them here. Two with the same name become one.")
-        with st.container(horizontal=True):
-            for name, size in made.value_counts().items():
-                key = (
-                    f"name_{cell_map.recipe and hash(cell_map.recipe) & 0xFFFF}_{name.split()[-1]}"
-                )
-                st.text_input(
-                    f"{plain(name)} ({size:,})",
-                    cell_map.names.get(name, ""),
-                    key=key,
-                    placeholder=name,
-                    width=140,
-                    on_change=partial(_rename, cell_map, name, key),
-                )
+        st.caption("You can name and merge them once you see their markers.")
     recipe = cell_map.recipe or Recipe.default(found)
-    with st.form("recipe", border=made is not None):
+    with st.form("recipe", border=column is not None):
         with st.container(horizontal=True):
             chosen = {
                 name: st.number_input(
@@ -110,12 +96,7 @@ def clusters(cell_map: CellMap, found: Survey) -> None:
                 for name, (label, least, most, step, help) in _RECIPE.items()
             }
         if st.form_submit_button(
-            "Find clusters" if made is None else "Cluster again", key="cluster"
+            "Find clusters" if column is None else "Cluster again", key="cluster"
         ):
             mapping.draw(visitor, cell_map, Recipe(**chosen), cluster=True)
             st.rerun()
-
-
-def _rename(cell_map: CellMap, name: str, key: str) -> None:
-    cell_map.names[name] = st.session_state[key].strip()
-    mapping.name_clusters(state.visitor(), cell_map)

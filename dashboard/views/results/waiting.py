@@ -2,25 +2,20 @@
 
 import streamlit as st
 
-from dashboard import runs, widgets
+from dashboard import widgets
 from dashboard.figures.mirror import histogram
-from dashboard.jobs import Job
-from dashboard.runs import Run
+from dashboard.jobs import FIT, Job
 from dashboard.views import current, table
 from dashboard.views.charts import chart
+from dashboard.views.results.listing import RUNNERS_UP
 from fdrcore import InputError
 from fdrcore.text import counted
 
 
 @st.fragment(run_every=widgets.SLOW_POLL_SECONDS)
-def follow(run: Run, job: Job, *, answered: int, ranking: bool) -> None:
-    """Redraws the page with each new answer."""
-    if len(run.answers) != answered:
-        st.rerun()
-    widgets.progress_bar(runs.FIT, job)
+def follow(job: Job) -> None:
+    widgets.progress_bar(FIT, job)
     analysis = job.preview
-    if not ranking:
-        return
     if analysis is None:
         st.caption("You can look at other pages meanwhile: the run goes on.")
         return
@@ -40,6 +35,8 @@ def follow(run: Run, job: Job, *, answered: int, ranking: bool) -> None:
             histogram(statistics, result.selection.split_cutoffs[0], analysis.fit.claim.noun),
             "provisional",
         )
-    rows = table.readable(result, table.leading_rows(result)).drop(columns="selected")
+    rows = table.readable(result, result.table.head(len(result.names) + RUNNERS_UP)).drop(
+        columns="selected"
+    )
     config = table.column_config(list(rows.columns), result)
     right.dataframe(rows, column_config=config, hide_index=True, height=table.HEIGHT)

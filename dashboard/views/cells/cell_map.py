@@ -7,9 +7,9 @@ import streamlit as st
 from dashboard import draft, mapping, runs, state, tasks, widgets
 from dashboard.figures import cell_map as figures
 from dashboard.figures.gene import by_group
-from dashboard.mapping import CellMap
+from dashboard.state import CellMap
 from dashboard.views.charts import chart, config
-from fdrcore.analysis import Analysis, members_of
+from fdrcore.analysis import members_of
 from fdrcore.experiment import as_labels, column_of
 from fdrcore.explore import Survey, group_quality, inside
 
@@ -30,11 +30,12 @@ def show(cell_map: CellMap, found: Survey, points: np.ndarray) -> Colour:
     kind, name = colour = widgets.kept(
         st.selectbox,
         "Colour by a label, gene, programme or quality measure",
+        cell_map,
+        "colour",
         options=options,
         format_func=lambda option: (
             option[1] if option[0] in ("label", "gene") else f"{option[1]} ({option[0]})"
         ),
-        key="colour",
         default=options[0],
     )
     shown = np.isfinite(points[found.rows]).all(axis=1)
@@ -51,7 +52,7 @@ def show(cell_map: CellMap, found: Survey, points: np.ndarray) -> Colour:
     else:
         title = found.scale.label if kind == "gene" else "Score" if kind == "programme" else name
         figure = figures.by_value(points[rows], _values(found, colour)[shown], title, cell_map.name)
-    key = f"map_{visitor.values.get('lassoes', 0)}"
+    key = f"map_{cell_map.lassoes}"
     st.plotly_chart(
         figure,
         config=config("map", "lasso2d"),
@@ -73,11 +74,10 @@ def _lasso(cell_map: CellMap, points: np.ndarray, key: str) -> None:
         mask |= inside(points, np.column_stack([outline["x"], outline["y"]]))
     if mask.any():
         cell_map.sets = [*cell_map.sets[:1], mask]
-        values = state.visitor().values
-        values["lassoes"] = values.get("lassoes", 0) + 1  # A new key clears the outline.
+        cell_map.lassoes += 1  # A new key clears the outline.
 
 
-def groups(found: Survey, colour: Colour) -> None:
+def groups(cell_map: CellMap, found: Survey, colour: Colour) -> None:
     """A gene's values in each group, and the groups' sizes and depths."""
     visitor = state.visitor()
     columns = tasks.columns(visitor)
@@ -91,12 +91,10 @@ def groups(found: Survey, colour: Colour) -> None:
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = widgets.kept(
-            st.selectbox, "Groups", options=labels, key="map_groups", default=labels[0]
+            st.selectbox, "Groups", cell_map, "groups", options=labels, default=labels[0]
         )
         donors = [name for name in columns.donors if name != column][:1]
-        by_donor = bool(donors) and widgets.kept(
-            st.toggle, "By donor", key="map_donors", default=True
-        )
+        by_donor = bool(donors) and widgets.kept(st.toggle, "By donor", cell_map, "by_donor")
     if colour[0] != "label":
         cells = pd.DataFrame(
             {"value": _values(found, colour), "group": _labels(column)[found.rows]}
@@ -145,12 +143,9 @@ def _programmes() -> dict[str, pd.Series]:
     run = runs.latest(visitor)
     if run is None or run.dataset is None or run.dataset.key is not draft.dataset(visitor).key:
         return {}
-    answer = run.answers.get("programmes")
-    if answer is None:
+    design = runs.parts(run.answer)[0].design
+    if design.programmes is None:
         return {}
-    design = (
-        answer if isinstance(answer, Analysis) else next(iter(answer.analyses.values()))
-    ).design
     several = np.flatnonzero(np.diff(design.programmes.indptr) > 1).tolist()
     return {design.programme_names[row]: members_of(design, row) for row in several}
 

@@ -1,0 +1,269 @@
+"""The folded settings, which few runs need. Each is there only where it applies."""
+
+import math
+from collections.abc import Iterator
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from dashboard import draft, state, tasks, widgets
+from dashboard.loading import uploads
+from dashboard.messages import CONTROLS
+from dashboard.text import plain
+from dashboard.views.analysis.setting import (
+    choice,
+    gene_list,
+    groups,
+    optional,
+    other_columns,
+    row_noun,
+    setting,
+)
+from fdrcore.experiment import NEEDS, NORMALIZATIONS, Needs, Settings, is_clustered
+from fdrcore.glm import FAMILIES, MAX_SPLITS, METHODS, PRECISIONS
+from fdrcore.io import feature_types, matrix_names
+from fdrcore.text import call_rows
+
+_BASES = {2.0: "2", math.e: "e (natural)", 10.0: "10"}
+_PENALTIES: dict[str | float, str] = {
+    "auto": "Automatic",
+    "cv": "Cross-validated (slower)",
+    **{multiple: f"{multiple:g} × the automatic one" for multiple in (0.25, 0.5, 2.0, 4.0)},
+}
+Places = Iterator[Any]
+
+
+def folds() -> None:
+    visitor = state.visitor()
+    needs = NEEDS[draft.question(visitor.draft)]
+    subset = draft.subset(draft.dataset(visitor), visitor.draft)
+    kept = "; ".join(" or ".join(labels) for labels in subset.values())
+    with st.expander(
+        f"Only some {row_noun()}s" + (f": **{plain(kept)}**" if kept else ""),
+        bool(visitor.draft.subset),
+        icon=":material/filter_alt:",
+    ):
+        _subset()
+    with st.expander("Genes and values", icon=":material/genetics:"):
+        _genes(needs, cycle(st.columns(2)))
+        _values(cycle(st.columns(2)))
+    with st.expander("Fine-tuning", icon=":material/tune:"):
+        places = cycle(st.columns(2))
+        _labels(needs, places)
+        _method(needs, places)
+        if needs.grouped:
+            _programmes(places)
+
+
+def _subset() -> None:
+    visitor = state.visitor()
+    chosen, found = visitor.draft, tasks.columns(visitor)
+    for column in setting(
+        st.multiselect,
+        "subset",
+        options=dict.fromkeys([*found.groups, *found.courses, *chosen.subset]),
+        placeholder=f"All {row_noun()}s",
+        help=f"Analyse only some {row_noun()}s, such as one cell type or one genotype.",
+    ):
+        kept = chosen.restrictions.setdefault(column, state.Restriction())
+        label = f"Keep these of {plain(column)}"
+        groups(label, kept, "labels", column, key=f"subset.{column}", placeholder="All")
+
+
+def _genes(needs: Needs, places: Places) -> None:
+    if needs.joint:
+        with next(places):
+            setting(
+                st.number_input,
+                "top_genes",
+                default=needs.top_genes,
+                min_value=0,
+                step=100,
+                help="Chosen without looking at the response. 0 tests all genes.",
+            )
+        with next(places):
+            setting(
+                st.number_input,
+                "min_detected",
+                call_rows(CONTROLS["min_detected"], row_noun()),
+                default=needs.min_detected,
+                min_value=0.0,
+                max_value=1.0,
+                step=0.05,
+                help=f"0.10 keeps the genes detected in at least 10% of {row_noun()}s.",
+            )
+    for name in ("exclude_mitochondrial", "exclude_ribosomal"):
+        with next(places):
+            setting(st.checkbox, name)
+    lists = {
+        "include": "They are tested however rare or steady, and must still earn a place.",
+        "exclude": "They are left out of the model.",
+        "control_genes": "Spike-ins or other genes known not to change, such as ERCC-*. "
+        "They then set what no change means.",
+    }
+    for name in list(lists)[: 2 + ("control_genes" in needs.options)]:
+        with next(places):
+            gene_list(name, lists[name])
+
+
+def _values(places: Places) -> None:
+    visitor = state.visitor()
+    adata = draft.dataset(visitor).adata
+    if len(matrices := matrix_names(adata)) > 1:
+        with next(places):
+            optional("layer", matrices, "Automatic", "Which of the file's matrices to use.")
+    with next(places):
+        setting(
+            st.selectbox,
+            "normalize",
+            options=NORMALIZATIONS,
+            format_func={key: call_rows(it, row_noun()) for key, it in NORMALIZATIONS.items()}.get,
+            help="Counts are scaled and logged. Values that are already logged are left alone.",
+        )
+    with next(places):
+        setting(
+            st.selectbox,
+            "log_base",
+            options=dict.fromkeys([None, *_BASES, visitor.draft.log_base]),
+            format_func=lambda base: _BASES.get(base, f"{base:g}") if base else "Automatic",
+            placeholder="Automatic",
+            help="For values that are logged already. Fold changes depend on it.",
+        )
+    if (types := feature_types(adata.var)) is not None and types.nunique() > 1:
+        with next(places):
+            kinds = list(types.dropna().unique())
+            setting(
+                st.multiselect, "feature_types", options=kinds, placeholder="Gene expression only"
+            )
+    with next(places):
+        setting(st.checkbox, "drop_missing")
+
+
+def _labels(needs: Needs, places: Places) -> None:
+    """How the columns are read."""
+    visitor = state.visitor()
+    chosen, data = visitor.draft, draft.dataset(visitor)
+    obs = data.adata.obs
+    numbers = [name for name in chosen.covariates if name in obs and obs[name].dtype.kind in "iuf"]
+    if not numbers:
+        state.reset(chosen, "categorical", "numeric")
+    for role in ("categorical", "numeric") * bool(numbers):
+        with next(places):
+            setting(
+                st.multiselect,
+                role,
+                options=numbers,
+                placeholder="Automatic",
+                help="Numbers that only name batches or pairs are groups. An age is an amount.",
+            )
+    if not chosen.replicate and row_noun() == "cell" and (others := other_columns(numeric=False)):
+        with next(places):
+            optional("donor", others, "Automatic", "The column of donors, if its name hides that.")
+    if chosen.task != "measurement":
+        guess = chosen.response in data.made_columns or is_clustered(Settings(str(chosen.response)))
+        with next(places):
+            setting(
+                st.selectbox,
+                "clustered",
+                options=[True, False],
+                index=None,
+                format_func=lambda answer: "Yes" if answer else "No",
+                placeholder=f"Automatic: {'yes' if guess else 'no'}",
+                help="Clusters have markers by construction. If the labels came from clustering "
+                "these data, the groups must first prove to be distinct.",
+            )
+    if "hidden_factors" in needs.options:
+        with next(places):
+            setting(
+                st.number_input,
+                "hidden_factors",
+                value=None,
+                min_value=0,
+                placeholder="From the data",
+                help="Among samples or donors: how many patterns to allow for that many genes "
+                "share and no label explains, such as an unrecorded batch. 0 allows for none.",
+            )
+
+
+def _method(needs: Needs, places: Places) -> None:
+    chosen = state.visitor().draft
+    method = METHODS[chosen.method]
+    if method.rule.repeats:
+        with next(places):
+            setting(
+                st.number_input,
+                "n_splits",
+                min_value=1,
+                max_value=MAX_SPLITS,
+                step=10,
+                help="How often the data is halved at random. More splits give a steadier list.",
+            )
+    with next(places):
+        setting(st.number_input, "seed", min_value=0, help="The same seed gives the same genes.")
+    if not needs.joint:
+        return
+    if needs.grouped or (method.regime or chosen.regime) != "moderate":
+        with next(places):
+            setting(
+                st.selectbox,
+                "penalty",
+                options=_PENALTIES,
+                format_func=_PENALTIES.get,
+                help="How hard the lasso shrinks small effects. The automatic one is calibrated to "
+                "keep the error rate; after changing it, use the Check page.",
+            )
+        if "precision" in needs.options:
+            with next(places):
+                choice("precision", PRECISIONS, "A step of the debiased lasso.")
+    else:
+        state.reset(chosen, "penalty", "precision")
+    _counts(places)
+
+
+def _counts(places: Places) -> None:
+    chosen = state.visitor().draft
+    family = FAMILIES.get(chosen.family)
+    if family and family.counts:
+        with next(places):
+            help = "What the counts grow in proportion to, such as sequencing depth or time."
+            optional("exposure", other_columns(numeric=True), "None", help)
+    else:
+        chosen.exposure = None
+    if family and family.has_size:
+        with next(places):
+            setting(
+                st.number_input,
+                "size",
+                value=None,
+                min_value=0.01,
+                placeholder="Estimated from the data",
+                help="The smaller the size, the more the counts vary beyond chance.",
+            )
+    else:
+        chosen.size = None
+
+
+def _programmes(places: Places) -> None:
+    visitor = state.visitor()
+    chosen = visitor.draft
+    if chosen.gene_sets:
+        label = f"Remove {plain(Path(chosen.gene_sets).name)}"
+        next(places).button(label, on_click=state.reset, args=(chosen, "gene_sets"))
+        return
+    with next(places):
+        setting(
+            st.number_input,
+            "programme_correlation",
+            value=None,
+            min_value=0.05,
+            max_value=1.0,
+            step=0.05,
+            placeholder="From the data",
+            help="Lower gives fewer and larger programmes, which are easier to find. Choose once.",
+        )
+    if file := st.file_uploader(f"{CONTROLS['gene_sets']} (GMT)", key="upload_gene_sets"):
+        with widgets.friendly_errors():
+            chosen.gene_sets = str(uploads.save(visitor, [file], prefix="sets-")[0])
+            st.rerun()

@@ -1,0 +1,66 @@
+"""The question, and the family, regime and method that answer it."""
+
+import streamlit as st
+
+from dashboard import draft, state, tasks
+from dashboard.views.analysis.preflight import Expected
+from dashboard.views.analysis.setting import choice, row_noun, setting
+from fdrcore.analysis import QUESTIONS
+from fdrcore.experiment import NEEDS
+from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES, declaration
+
+_LABELS = {"marginal": QUESTIONS["marginal"].label, "joint": QUESTIONS["conditional"].label}
+_WHEN = (
+    "Each gene on its own: differential expression. For markers, and for the full list of changes.",
+    "All genes in one model, as in the paper. For a short list of candidates; needs many {}s.",
+)
+_UNITS = {"conditional": "Single genes", "programmes": "Programmes: genes that move together"}
+
+
+def show(expected: Expected | None) -> None:
+    visitor = state.visitor()
+    chosen = visitor.draft
+    assert chosen.task is not None
+    least, has_joint = NEEDS["conditional"].least_rows, tasks.TASKS[chosen.task].has_joint
+    if has_joint and chosen.question == "marginal" and draft.dataset(visitor).adata.n_obs < least:
+        st.caption(
+            f"The question is which genes differ. To ask which predict the response, given the "
+            f"others, takes at least {least} {row_noun()}s."
+        )
+    elif has_joint:
+        setting(
+            st.radio,
+            "question",
+            options=_LABELS,
+            format_func=_LABELS.get,
+            captions=[each.format(row_noun()) for each in _WHEN],
+            horizontal=True,
+            resets=("method",),
+            label_visibility="collapsed",
+            width="stretch",
+        )
+    needs = NEEDS[draft.question(chosen)]
+    places = iter([place for _ in range(1 + needs.joint) for place in st.columns(2)])
+    if needs.joint:
+        with next(places):
+            setting(
+                st.selectbox,
+                "joint",
+                "Select",
+                options=_UNITS,
+                format_func=_UNITS.get,
+                help="Genes that move together hide each other. As a programme they can be found.",
+            )
+        with next(places):
+            family = expected and FAMILY_CHOICES[expected.family].label
+            choice(
+                "family", FAMILY_CHOICES, "The kind of response that the model predicts.", family
+            )
+    if "regime" in needs.options:
+        with next(places):
+            regime = REGIMES[expected.regime].label if expected and expected.regime else None
+            choice("regime", REGIMES, "How the model is fitted.", regime)
+    with next(places):
+        methods = {name: METHODS[name] for name in needs.methods}
+        method = declaration(expected.method).label if expected else None
+        choice("method", methods, "How the list is chosen.", method)

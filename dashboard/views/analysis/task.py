@@ -1,0 +1,60 @@
+"""The task, and the columns and groups that it needs."""
+
+import streamlit as st
+
+from dashboard import draft, state, tasks
+from dashboard.messages import CONTROLS
+from dashboard.tasks import TASKS
+from dashboard.views.analysis.setting import groups, setting
+
+
+def choose() -> None:
+    visitor = state.visitor()
+    with st.container(gap="xsmall"):
+        task = setting(
+            st.segmented_control,
+            "task",
+            "What do you want to do?",
+            options=tasks.available(tasks.columns(visitor), visitor.draft.task),
+            format_func=lambda name: TASKS[name].label,
+            required=True,
+            resets=tasks.DEPENDENT,
+            label_visibility="collapsed",
+        )
+        st.caption(TASKS[task].description)
+
+
+def comparison() -> None:
+    visitor = state.visitor()
+    chosen, found = visitor.draft, tasks.columns(visitor)
+    assert chosen.task is not None
+    task = TASKS[chosen.task]
+    offered = task.suited(found) + found.groups * (chosen.task in ("groups", "markers", "within"))
+    first, second = st.columns(2)
+    with first:
+        response = setting(
+            st.selectbox,
+            "response",
+            options=dict.fromkeys(filter(None, [*offered, chosen.response])),
+            index=None if chosen.response is None else 0,
+            resets=tasks.DEPENDENT[1:],
+            accept_new_options=chosen.task == "measurement",
+            help="The column that holds what you compare: the groups, the times or the number.",
+        )
+    if task.crosses and (others := tasks.crossing(found, response)):
+        with second:
+            name = "by" if chosen.task == "within" else "interaction"
+            setting(st.selectbox, name, options=others, default=others[0])
+    if draft.picks_groups(visitor, chosen):
+        left, right = st.columns(2)
+        with left:
+            groups(CONTROLS["case"], chosen, "case", response, help="“Up” means higher in these.")
+        with right:
+            groups(
+                CONTROLS["reference"],
+                chosen,
+                "reference",
+                response,
+                placeholder="All the rest",
+                help="What to compare with. Leave it empty for all other groups.",
+            )

@@ -1,0 +1,121 @@
+"""The views of what the genes do. Only the one on show is drawn, which keeps q quick."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.figures import expression, volcano
+from dashboard.views.charts import chart
+from dashboard.views.current import Shown
+from dashboard.views.results import programmes
+from dashboard.views.results.listing import Listing
+from fdrcore.analysis import Result
+from fdrcore.explore import group_summary, heat_table, mean_levels
+
+_ROWS, _SHAPES = 24, 6
+
+
+def show(shown: Shown, listing: Listing) -> None:
+    design = shown.analysis.design
+    plots: dict[str, Callable[[Shown, Listing], None]] = {}
+    if design.programmes is not None:
+        plots["Programmes"] = lambda shown, _: programmes.show(shown.result())
+    plots |= {"Volcano": _volcano, "MA plot": _ma_plot, "Heat map": _heat_map}
+    if design.experiment.row_noun == "cell":
+        plots["Dot plot"] = _dot_plot
+    name = widgets.kept(
+        st.segmented_control,
+        "Plot",
+        state.visitor().view,
+        "plot",
+        options=plots,
+        default="Heat map" if design.experiment.factorial else next(iter(plots)),
+        required=True,
+        label_visibility="collapsed",
+        wrap=False,
+    )
+    plots[name](shown, listing)
+
+
+def _changes(result: Result) -> tuple[np.ndarray, str]:
+    """What goes along a volcano, and its title. It has the sign that the verdict counts."""
+    table, analysis = result.table, result.analysis
+    experiment = analysis.design.experiment
+    if analysis.settings.needs.joint:
+        return table["effect"].to_numpy(), "Effect, given the other genes"
+    name = "log2 fold change" if "log2_fold_change" in table else "Change"
+    if experiment.interaction:
+        name = f"Difference in {name.lower()}"
+    elif experiment.groups:
+        name = f"Largest {name.lower()} from {experiment.groups[0]}"
+    elif not experiment.has_groups:
+        name += f" per unit of {experiment.response}"
+    return table["effect"].to_numpy(), name
+
+
+def _least_change(result: Result) -> float:
+    return float(np.log2(result.analysis.settings.min_fold_change))
+
+
+def _volcano(shown: Shown, _: Listing) -> None:
+    result = shown.result()
+    table, (changes, title) = result.table, _changes(result)
+    evidence, score = result.selection.scores[result.units], result.selection.applied.rule.score
+    if result.analysis.fit.gene_test:
+        evidence, score = table["z"].abs().to_numpy(), "Strength of the evidence, |z|"
+    elif result.selection.applied.rule.votes:  # Inclusion rates tie at the top and at zero.
+        evidence, score = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
+    figure = volcano.genes(table, changes, evidence, (title, score), x_limit=_least_change(result))
+    chart(figure, "volcano", clickable=True, fills=True)
+
+
+def _ma_plot(shown: Shown, _: Listing) -> None:
+    result, design = shown.result(), shown.analysis.design
+    levels = state.visitor().remember("levels", design, lambda: mean_levels(design))
+    changes, title = _changes(result)
+    titles = "Mean value" if design.scale.base is None else "Mean expression (log2)", title
+    figure = volcano.genes(
+        result.table, levels[result.table.index], changes, titles, y_limit=_least_change(result)
+    )
+    chart(figure, "ma_plot", clickable=True, fills=True)
+
+
+def _leading(listing: Listing) -> pd.Series:
+    """The top genes on screen, with a share for each shape or direction: their kinds, by name."""
+    rows = listing.rows[listing.rows["status"] == "tested"]
+    rows = rows[rows["selected"]] if rows["selected"].any() else rows.head(_ROWS)
+    kinds = rows.set_index("feature")["shape" if "shape" in rows else "direction"]
+    order = list(kinds.value_counts().index[:_SHAPES])
+    kinds = kinds[kinds.isin(order)]
+    turns = kinds.groupby(kinds).cumcount().to_numpy()
+    kinds = kinds.iloc[np.sort(np.argsort(turns, kind="stable")[:_ROWS])]
+    order.sort(key=lambda kind: not kind.startswith("up"))
+    return kinds.sort_values(key=lambda each: each.map(order.index), kind="stable")
+
+
+def _which(listing: Listing, count: int) -> str:
+    return f"The top {count} genes" + ("" if listing.genes else ", **none of them selected**")
+
+
+def _heat_map(shown: Shown, listing: Listing) -> None:
+    kinds, design = _leading(listing), shown.analysis.design
+    if kinds.empty:
+        st.caption("There are no genes to show.")
+        return
+    values = heat_table(design, list(kinds.index))
+    chart(expression.heat_map(values, kinds, design.experiment.response), "heat_map", fills=True)
+    by = ", by shape" * ("shape" in listing.rows)
+    st.caption(f"{_which(listing, len(kinds))}{by}. Orange is above the gene's mean, blue below.")
+
+
+def _dot_plot(shown: Shown, listing: Listing) -> None:
+    names = list(_leading(listing).index)
+    if not names:
+        st.caption("There are no genes to show.")
+        return
+    summary = group_summary(shown.analysis.design, names)
+    chart(expression.dot_plot(summary, genes_down=True), "dot_plot", clickable=True, fills=True)
+    st.caption(f"{_which(listing, len(names))}. Size is the share of cells with the gene.")

@@ -1,0 +1,43 @@
+"""One programme of a result: its score in each cell, and its genes."""
+
+import streamlit as st
+
+from dashboard import state, widgets
+from dashboard.figures import gene as figures
+from dashboard.text import plain
+from dashboard.views.charts import chart
+from fdrcore.analysis import Result
+from fdrcore.explore import programme_values
+from fdrcore.text import counted, listed
+
+RUNNERS_UP = 3
+
+
+def show(result: Result) -> None:
+    visitor, experiment = state.visitor(), result.analysis.design.experiment
+    shown = result.programmes.head(len(result.selection.names) + RUNNERS_UP).set_index("programme")
+    labels = {
+        name: f"{name} ({counted(row['size'], 'gene')}; "
+        f"{row['direction'] if row['selected'] else 'not selected'})"
+        for name, row in shown.iterrows()
+    }
+    name = widgets.kept(
+        st.selectbox,
+        "Programme",
+        visitor.view,
+        "programme",
+        options=labels,
+        format_func=labels.get,
+        default=shown.index[0],
+        label_visibility="collapsed",
+    )
+    cells = visitor.remember(
+        "score", (result.analysis, name), lambda: programme_values(result.analysis, name)
+    )
+    title = f"Score of each {experiment.row_noun}"
+    if experiment.has_groups:
+        figure = figures.by_group(cells, experiment.levels, title)
+    else:
+        figure = figures.by_response(cells, experiment.response, title)
+    chart(figure, "programme_score", fills=True)
+    st.caption(plain(listed(shown.loc[name, "genes"], 16).replace("'", "")))
