@@ -55,7 +55,9 @@ TASKS: dict[TaskName, Task] = {
     "markers": Task(
         "Markers of each group",
         "Each cell type, cluster or group in turn, against all the rest.",
-        lambda found: found.cell_types,
+        lambda found: [
+            it for it in found.cell_types if it in found.several or _CELL_TYPE.search(it)
+        ],
     ),
     "within": Task(
         "Compare within each type",

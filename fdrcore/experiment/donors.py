@@ -73,13 +73,19 @@ def has_enough_donors(experiment: Experiment, settings: Settings) -> bool:
     codes = experiment.donor_codes
     if experiment.row_noun != "cell" or codes.max() < 1:
         return False
-    groups = experiment.sides * experiment.has_groups
-    cells = pd.crosstab(groups[codes >= 0], codes[codes >= 0]).to_numpy()
-    least = min(_CELLS_A_DONOR, np.median(cells[cells > 0]) / 4)
-    side = int((cells >= least).sum(axis=1).min())
-    if is_constant_within(experiment.y, codes):
-        return side >= (2 if experiment.has_groups else 4)
-    return side >= (LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE)
+
+    def a_side(groups: np.ndarray) -> int:
+        cells = pd.crosstab(groups[codes >= 0], codes[codes >= 0]).to_numpy()
+        least = min(_CELLS_A_DONOR, np.median(cells[cells > 0]) / 4)
+        return int((cells >= least).sum(axis=1).min())
+
+    y, strata = experiment.y, experiment.stratum
+    if is_constant_within(y, codes):
+        return a_side(y) >= 2 if experiment.has_groups else a_side(0 * y) >= 4
+    if strata is not None and is_constant_within(strata, codes):
+        return a_side(strata) >= 2
+    needed = LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE
+    return a_side(experiment.sides * experiment.has_groups) >= needed
 
 
 def choose_donors(

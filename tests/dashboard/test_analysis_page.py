@@ -276,6 +276,14 @@ def test_donors_are_the_replicates_where_there_are_enough(
         assert "is about donors in general" not in words(app.caption)
 
 
+@pytest.mark.parametrize("column", ["condition", "cell_type"])
+def test_an_interaction_with_a_trait_of_the_donors_has_them_as_replicates(app, column):
+    adata = experiment()
+    adata.obs["donor"] = adata.obs[column].astype(str) + (np.arange(400) // 2 % 2).astype(str)
+    visitor = load(app, adata, question="marginal", replicate=None, interaction="cell_type")
+    assert (asked(visitor).interaction, asked(visitor).replicate) == ("cell_type", "donor")
+
+
 @pytest.mark.parametrize(
     ("design", "task"), [(factorials.time_points, "course"), (factorials.two_by_two, "interaction")]
 )
