@@ -74,6 +74,7 @@ def _as_chosen(visitor: Visitor, draft: Draft) -> Settings:
     complete(visitor, draft)
     data, needs = dataset(visitor), NEEDS[question(draft)]
     absent = SPECIAL_OPTIONS - set(needs.options) | (set() if needs.joint else _OF_THE_JOINT_MODEL)
+    absent |= {"control_genes", "hidden_factors"} if draft.task == "survival" else set()
     chosen: dict[str, Any] = {name: getattr(draft, name) for name in _SHARED - absent}
     chosen = {name: value for name, value in chosen.items() if value is not None}
     for name in set(_GENE_LISTS) - absent:
@@ -84,7 +85,10 @@ def _as_chosen(visitor: Visitor, draft: Draft) -> Settings:
     elif not draft.case:
         raise InputError("Choose at least one group as the case.")
     found = tasks.columns(visitor)
-    as_groups = [draft.interaction, draft.response if draft.task != "measurement" else None]
+    as_groups = [
+        draft.interaction,
+        draft.response if draft.task not in ("measurement", "survival") else None,
+    ]
     times = [name for name in as_groups if name in found.courses and name in found.numbers]
     chosen["categorical"] = [*draft.categorical, *times]
     if draft.clustered is None and draft.response in data.made_columns:

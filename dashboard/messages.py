@@ -60,6 +60,7 @@ CONTROLS = {
     "penalty": "Lasso penalty",
     "n_splits": "Splits",
     "seed": "Seed",
+    "event": "Event (status) column",
     "exposure": "Exposure",
     "size": "Size",
 }

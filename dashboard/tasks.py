@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from dashboard.state import Dataset, Draft, TaskName, Visitor
@@ -17,9 +18,12 @@ from fdrcore.experiment import (
 )
 
 # The fields of the draft that go when the task changes.
-DEPENDENT = ("response", "case", "reference", "by", "interaction", "family", "clustered")
+DEPENDENT = ("response", "case", "reference", "by", "interaction", "event", "family", "clustered")
 _CELL_TYPE = re.compile(r"type|cluster|leiden|louvain|annot|pop|label", re.IGNORECASE)
 _MOST_TIMES = 20
+_SURVIVAL = r"surv|(?<![a-z])(os|pfs|dfs|rfs|dss|efs|pfi|fu)|death|relapse"
+_TIME = re.compile(rf"{_SURVIVAL}|time|days|months|years|follow", re.IGNORECASE)
+_STATUS = re.compile(rf"{_SURVIVAL}|status|event|dead|died|deceased|vital|ce?ns", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
@@ -32,6 +36,8 @@ class Columns(NamedTuple):
     cell_types: list[str]  # The same, in another order.
     several: list[str]  # The conditions of three groups or more.
     courses: list[str]  # Times or doses: three or more, in text or in numbers.
+    times: list[str]  # The numbers that could be times to an event, if there are `events`.
+    events: list[str]
 
     def besides(self, response: str | None) -> list[str]:
         """Those that could cut across the response."""
@@ -89,6 +95,11 @@ TASKS: dict[TaskName, Task] = {
         "Genes that rise or fall with a number, such as age or a score. You can type a gene too.",
         lambda found: found.numbers,
     ),
+    "survival": Task(
+        "Survival",
+        "Genes that go with the time to an event, such as death or relapse. Some may be censored.",
+        lambda found: found.times,
+    ),
 }
 
 
@@ -124,7 +135,10 @@ def _columns(dataset: Dataset) -> Columns:
         if counts[name] <= min(_MOST_TIMES, len(obs) / 2)
         and order_of(obs[name], list(group_sizes(obs, name).index)).is_course
     ]
-    return Columns(groups, numbers, donors, conditions, cell_types, several, courses)
+    events = [name for name in obs if _STATUS.search(name) and is_repeated(obs[name])]
+    events = [name for name in events if obs[name].nunique() == 2]
+    times = [name for name in numbers if events and _TIME.search(name) and name not in courses]
+    return Columns(groups, numbers, donors, conditions, cell_types, several, courses, times, events)
 
 
 def available(found: Columns, chosen: TaskName | None) -> list[TaskName]:
@@ -148,6 +162,9 @@ def choose_defaults(draft: Draft, found: Columns, dataset: Dataset) -> None:
                 + " a sheet of labels on the Data page."
             )
         draft.response = suited[0]
+    if draft.task == "survival" and draft.event is None and found.events:
+        # OS_MONTHS goes with OS_STATUS, and not with DFS_STATUS.
+        (draft.event,) = get_close_matches(draft.response, found.events, 1, 0)
     if TASKS[draft.task].crosses:
         field = "by" if draft.task == "within" else "interaction"
         if getattr(draft, field) in (None, draft.response):
@@ -168,6 +185,10 @@ def _likeliest(draft: Draft, found: Columns, dataset: Dataset) -> TaskName:
         return (
             "interaction" if draft.interaction else "markers" if draft.by == response else "within"
         )
+    if draft.event or (
+        not draft.response and found.times and response in found.times + found.events
+    ):
+        return "survival"
     if response is None or draft.case:
         return "groups"
     if dataset.row_noun == "sample" and response in found.courses + found.several:

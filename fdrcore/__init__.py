@@ -14,15 +14,18 @@ if TYPE_CHECKING:
     from fdrcore import simulate, tl
     from fdrcore.analysis import Analysis, Result, analyze, run_batch
     from fdrcore.experiment import Settings
+    from fdrcore.explore import score, signature
     from fdrcore.export import load, write
     from fdrcore.glm.fitting import fit
     from fdrcore.glm.results import Fit, Selection
+    from fdrcore.glm.selector import MirrorSelector
     from fdrcore.io import read
 
 __all__ = [
     "Analysis",
     "Fit",
     "InputError",
+    "MirrorSelector",
     "Result",
     "Selection",
     "Settings",
@@ -31,6 +34,8 @@ __all__ = [
     "load",
     "read",
     "run_batch",
+    "score",
+    "signature",
     "simulate",
     "tl",
     "write",
@@ -39,6 +44,8 @@ __all__ = [
 # Imported on first use, so that the command line and the app start quickly.
 _HOMES = {
     "analysis": ("Analysis", "Result", "analyze", "run_batch"),
+    "explore": ("score", "signature"),
+    "glm.selector": ("MirrorSelector",),
     "export": ("load", "write"),
     "glm.fitting": ("fit",),
     "glm.results": ("Fit", "Selection"),

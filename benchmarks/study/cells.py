@@ -24,6 +24,7 @@ from benchmarks.study.questions import (
     ThinnedDonors,
 )
 from benchmarks.study.samples import DealtSamples
+from benchmarks.study.survival import LymphomaGenes
 from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
@@ -365,6 +366,20 @@ def _real_factorials() -> Iterator[Cell]:
         yield Cell("factorial_samples", f"{title}, {without}", replace(design, n_signals=0), 30)
 
 
+def _survival() -> Iterator[Cell]:
+    cell, cox = partial(Cell, "survival"), partial(planted, family="cox")
+    yield cell("real 500 x 300, 12 of 0.4 per sd", cox(500, n_signals=12), 40)
+    yield cell("real 500 x 300, no signal", cox(500, n_signals=0), 40)
+    yield cell("real 1500 x 100, 25 of 0.2 per sd", cox(1500, 100, n_signals=25, strength=0.2), 20)
+    chain = Scenario(
+        family="cox", n=400, p=200, n_signals=15, strength=0.4, correlation=0.8, units="sd"
+    )
+    yield cell("400 x 200, neighbours correlated at 0.8", chain, 30)
+    for patients, signals in ((181, 100), (60, 100), (181, 0), (30, 0)):
+        title = f"gene by gene, {patients} lymphomas, {signals or 'no'} genes linked"
+        yield cell(title, LymphomaGenes(patients, signals), 60)
+
+
 def all_cells() -> list[Cell]:
     parts = (
         _signals,
@@ -389,5 +404,6 @@ def all_cells() -> list[Cell]:
         _rare_groups,
         _factorials,
         _real_factorials,
+        _survival,
     )
     return [cell for part in parts for cell in part()]

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-TaskName = Literal["groups", "markers", "within", "several", "course", "interaction", "measurement"]
+TaskName = Literal[
+    "groups", "markers", "within", "several", "course", "interaction", "measurement", "survival"
+]
 Question = Literal["marginal", "joint"]
 _GENE_LISTS = ("include", "exclude", "control_genes")
 _LISTS = ("case", "reference", "covariates", "categorical", "numeric", "feature_types")
@@ -25,6 +27,7 @@ class Draft:
     reference: list[str] = field(default_factory=list)
     by: str | None = None
     interaction: str | None = None
+    event: str | None = None
     question: Question = "marginal"
     joint: Literal["conditional", "programmes"] = "conditional"
     family: str = "auto"

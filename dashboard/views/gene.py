@@ -5,14 +5,15 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import gene as figures
+from dashboard.figures import survival
 from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore import InputError
-from fdrcore.analysis import Result
-from fdrcore.explore import correlated_genes, donor_means, explain_gene, gene_values
+from fdrcore.analysis import Analysis, Result
+from fdrcore.explore import correlated_genes, donor_means, explain_gene, gene_values, kaplan_meier
 
 
 def search(shown: Shown) -> str:
@@ -60,17 +61,13 @@ def _plots(shown: Shown, name: str) -> None:
     noun = design.experiment.row_noun
     left, middle, right = st.columns(3, gap="medium")
     with left:
-        st.subheader("By group" if groups else "Against the response", anchor=False)
-        if groups:
-            chart(figures.by_group(cells, groups, design.scale.label), "by_group")
+        if design.experiment.event:
+            st.subheader("Survival", anchor=False)
+            curves = kaplan_meier(analysis, cells["value"])
+            chart(survival.curves(curves, analysis.settings.response), "survival")
+            st.caption(survival.CAPTION)
         else:
-            response = analysis.settings.response
-            chart(figures.by_response(cells, response, design.scale.label), "by_response")
-        st.caption(
-            f"Wide where many {noun}s lie; the line is the mean."
-            if groups and cells["group"].value_counts().max() > figures.FEW_POINTS
-            else f"One point per {noun}."
-        )
+            _by_response(analysis, cells, groups)
     with middle:
         st.subheader(f"On the map of {noun}s", anchor=False)
         chart(figures.on_embedding(cells, design.embedding_name), "embedding")
@@ -83,6 +80,21 @@ def _plots(shown: Shown, name: str) -> None:
     if len(cells) < design.n_cells:
         st.caption(f"These plots show {len(cells):,} of the {design.n_cells:,} {noun}s, at random.")
     _donors(donor_means(design, name), groups, design.scale.label, noun)
+
+
+def _by_response(analysis: Analysis, cells: pd.DataFrame, groups: tuple[str, ...] | None) -> None:
+    design, noun = analysis.design, analysis.design.experiment.row_noun
+    st.subheader("By group" if groups else "Against the response", anchor=False)
+    if groups:
+        chart(figures.by_group(cells, groups, design.scale.label), "by_group")
+    else:
+        response = analysis.settings.response
+        chart(figures.by_response(cells, response, design.scale.label), "by_response")
+    st.caption(
+        f"Wide where many {noun}s lie; the line is the mean."
+        if groups and cells["group"].value_counts().max() > figures.FEW_POINTS
+        else f"One point per {noun}."
+    )
 
 
 def _donors(means: pd.DataFrame, groups: tuple[str, ...] | None, title: str, noun: str) -> None:

@@ -20,6 +20,7 @@ COLUMNS = {
     "direction": ("Direction", None),
     "shape": ("Shape", None),
     "effect": ("Effect", "%.2f"),
+    "hazard_ratio": ("Hazard ratio", "%.2f"),
     "log2_fold_change": ("log2 fold", "%.2f"),
     "q_value": ("q value", "%.2g"),
     "mean_difference": ("Difference", "%.2f"),
@@ -78,7 +79,10 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
         shown = {name: values for name, values in shown.items() if not name.startswith("pct_")}
     if "shape" in shown:
         del shown["direction"]
-    if (ends := table.filter(regex="^(effect|log2_fold_change)_(low|high)$")).size:
+    effect = "hazard_ratio" if "hazard_ratio" in table else "effect|log2_fold_change"
+    if "hazard_ratio" in table:
+        shown = {it: shown[it] for it in shown if it not in ("effect", "correlation")}
+    if (ends := table.filter(regex=f"^({effect})_(low|high)$")).size:
         shown["interval"] = np.array([f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy()])
         shown["interval"] = np.where(
             table["status"] == "tested", shown["interval"], table["status"]

@@ -12,7 +12,7 @@ from fdrcore.analysis.own_changes import design_for
 from fdrcore.analysis.programmes import best_units, programme_table, scores
 from fdrcore.analysis.shapes import factorial_help
 from fdrcore.analysis.source import Source
-from fdrcore.analysis.table import COLUMN_HELP, gene_table
+from fdrcore.analysis.table import COLUMN_HELP, SURVIVAL_HELP, gene_table
 from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import for_rows
@@ -157,6 +157,8 @@ class Result:
         """Internal: what each column means for this question."""
         meanings = COLUMN_HELP | {"effect": self.analysis.question.effect}
         meanings |= factorial_help(self.analysis.design)
+        if self.analysis.design.experiment.event:
+            meanings |= SURVIVAL_HELP
         return {
             name: call_rows(text, self.analysis.design.experiment.row_noun)
             for name, text in meanings.items()

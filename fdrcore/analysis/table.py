@@ -25,6 +25,10 @@ COLUMN_HELP = {
     "effect": "Its meaning depends on the question.",
     "effect_low": "The lower end of the effect's 95% interval.",
     "effect_high": "The upper end of the effect's 95% interval.",
+    "hazard_ratio": "How many times the risk of the event is multiplied when the gene rises by one "
+    "standard deviation. Above 1, more of the gene goes with shorter survival.",
+    "hazard_ratio_low": "The lower end of its 95% interval, which ignores the selecting.",
+    "hazard_ratio_high": "The upper end of its 95% interval, which ignores the selecting.",
     "inclusion_rate": "The gene's share of the selection, averaged over the splits.",
     "selection_frequency": "The share of the splits that selected the gene.",
     "mirror_statistic": "Large and positive when two separate estimates of the effect agree.",
@@ -53,6 +57,11 @@ COLUMN_HELP = {
     "pseudobulk_fdr": "The pseudobulk p-value, corrected for the number of tested genes.",
     "status": "'tested', or why the gene could not be tested.",
 }
+SURVIVAL_HELP = {
+    "effect": "The natural log of the hazard ratio.",
+    "direction": "Up where more of the gene goes with a higher risk, and so shorter survival.",
+    "correlation": "The correlation of this gene alone with an event sooner than expected.",
+}
 
 
 def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
@@ -79,6 +88,9 @@ def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
             if "pct_case" in columns:
                 seen = [unknown & (columns[f"pct_{side}"] == 0) for side in ("reference", "case")]
                 columns["direction"] = np.select(seen, ["up", "down"], columns["direction"])
+    if experiment.event:
+        for name in {"effect", "effect_low", "effect_high"} & set(columns):
+            columns[name.replace("effect", "hazard_ratio")] = np.exp(columns[name].clip(-50, 50))
     if "donors_up" in columns:
         effect = columns["effect"]
         columns["donors_agreeing"] = np.select(

@@ -15,6 +15,7 @@ from fdrcore.runtime.terminal import escape_unprintable_output, tidy_exit
 _COMMANDS = {
     "app": "open the dashboard in a browser",
     "select": "select the genes that matter for a response",
+    "score": "score a data set with the weights of a signature",
     "inspect": "show what is in a data file, and how it was understood",
     "simulate": "measure false discovery rate and power on simulated data",
 }

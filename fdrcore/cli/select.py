@@ -35,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write .csv, .tsv, .xlsx, .txt, .gmt, .rnk, .html, .svg, .pdf, .py, .h5ad or a saved "
         "analysis (.fdrcore); for a whole batch, .htm and .fdrbatch; can be repeated",
     )
+    add(
+        "--signature",
+        type=Path,
+        metavar="FILE",
+        help="cross-validate how well the list predicts, and write its weights to this .csv",
+    )
     add = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
     add("--by", metavar="COLUMN", help="run within each label of this column, such as a cell type")
     add("--each-group", action="store_true", help="let each group of the response be the case")
@@ -68,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
-    from fdrcore.export.formats import check_destination
+    from fdrcore.export.formats import check_destination, check_weights_destination
 
     inputs = [
         *args.files,
@@ -79,10 +85,15 @@ def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
         getattr(args, "gene_sets", None),
     ]
     existing = [Path(path) for path in inputs if path and Path(path).exists()]
+    if args.signature and is_batch:
+        raise InputError("--signature is for one list: leave out --by and --each-group.")
+    if args.signature:
+        check_weights_destination(args.signature)
     for path in args.out:
         check_destination(path, batch=is_batch)
+    for path in filter(None, [*args.out, args.signature]):
         if path.exists() and any(path.samefile(other) for other in existing):
-            raise InputError(f"--out {path} would overwrite an input file. Choose another name.")
+            raise InputError(f"Writing {path} would overwrite an input file. Choose another name.")
 
 
 def _run_single(
@@ -103,6 +114,12 @@ def _run_single(
     for path in paths:
         write(result, path, adata=dataset.adata)
     _show(args, _describe(result), paths)
+    if args.signature:
+        from fdrcore.explore import signature
+
+        with progress_bar("Cross-validating", hidden=args.quiet) as progress:
+            found = signature(result, dataset.adata, n_jobs=args.jobs, progress=progress)
+        _show(args, [found.summary], write(found, args.signature))
 
 
 def _run_batch(

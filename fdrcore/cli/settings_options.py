@@ -48,7 +48,7 @@ _SECTIONS = {
             "the column to explain: groups or numbers", metavar="COLUMN", required=True
         ),
         "question": _flag(
-            "marginal: which genes differ; programmes: which sets of genes carry the information; "
+            "marginal: which genes differ; programmes: which sets of genes predict it; "
             "conditional (default): which genes predict it, given the others",
             choices=QUESTIONS,
         ),
@@ -70,6 +70,7 @@ _SECTIONS = {
         "donor": _flag(
             "report per-donor evidence, but split cells (default: guessed)", metavar="COLUMN"
         ),
+        "event": _flag("makes the response a time: this says who had the event", metavar="COLUMN"),
         "exposure": _flag("what a count response grows with", metavar="COLUMN"),
     },
     "for one question only": {

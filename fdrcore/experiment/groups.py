@@ -37,6 +37,7 @@ class Response:
     groups: Order | None = None  # Three or more, all compared. The values are places among them.
     strata: Order | None = None  # The groups of the interaction's column.
     stratum: np.ndarray | None = None
+    events: np.ndarray | None = None  # If the values are times.
 
     @property
     def has_groups(self) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fdrcore.experiment.factorial import Factorial
 from fdrcore.experiment.labels import is_constant_within
+from fdrcore.glm.families.cox import excess_events, signed_times
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.runtime.arrays import Array, natural_spline
 
@@ -34,8 +35,11 @@ class Experiment:
     indistinct: tuple[tuple[str, ...], ...] = ()  # Sets of clusters not shown to be distinct.
     siblings: tuple[str, ...] = ()  # Those that the case is in a set with.
 
+    event: str | None = None  # The column that makes the response a censored time.
+
     # One entry for each row.
-    y: np.ndarray
+    y: np.ndarray  # For a time: how much sooner than expected the event came.
+    survival: np.ndarray | None = None  # Two columns: the time, and 1 for an event.
     covariates: pd.DataFrame | None
     exposure: np.ndarray | None
     donors: pd.Categorical | None
@@ -44,7 +48,7 @@ class Experiment:
 
     @property
     def contrast(self) -> str:
-        compared = self.response
+        compared = f"survival ({self.response})" if self.event else self.response
         if self.case_label is not None:
             compared = f"{self.case_label} against {self.reference_label}"
         if self.interaction:
@@ -53,6 +57,8 @@ class Experiment:
 
     @property
     def described_response(self) -> str:
+        if self.event:
+            return f"the time to the event ({self.response}, with {self.event})"
         if self.groups:
             return f"{self.response} ({len(self.groups)} groups)"
         return (
@@ -180,11 +186,27 @@ class Experiment:
             return False
         return bool((pd.Series(self.sides).groupby(self.donor_codes).nunique() > 1).sum() >= 2)
 
+    @property
+    def response_term(self) -> str:
+        name = as_term(self.response)
+        return f"Surv({name}, {as_term(self.event)})" if self.event else name
+
+    @property
+    def modelled_response(self) -> Array:
+        """`y` as its family takes it."""
+        return self.y if self.survival is None else signed_times(*self.survival.T)
+
+    def with_survival(self, times: Array, events: Array) -> "Experiment":
+        y = excess_events(signed_times(times, events), np.zeros(len(times)))
+        return replace(self, y=y, survival=np.column_stack([times, events]).astype(float))
+
     def formula(self, hidden_factors: int = 0) -> str:
         """Of each gene's model, as R writes it."""
         terms = [str(self.donor_column)] * self.is_paired
         terms += [] if self.covariates is None else list(self.covariates)
         terms += [f"SV{count + 1}" for count in range(hidden_factors)]
+        if self.event:
+            return f"{self.response_term} ~ {' + '.join([*map(as_term, terms), 'gene'])}"
         text = "~ " + " + ".join(map(as_term, dict.fromkeys([*terms, self.response])))
         return f"{text} * {as_term(self.interaction)}" if self.interaction else text
 
@@ -201,6 +223,7 @@ class Experiment:
         return replace(
             self,
             y=self.y[rows],
+            survival=None if self.survival is None else self.survival[rows],
             covariates=None if self.covariates is None else self.covariates.iloc[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
             donors=None if self.donors is None else self.donors[rows],

@@ -70,7 +70,8 @@ def _as_asked(
     is_one_among_others = response.case_label is not None and (
         response.against_rest or is_clustered(settings)
     )
-    return Experiment(
+    asked = Experiment(
+        event=settings.event,
         response=settings.response,
         case_label=response.case_label,
         reference_label=response.reference_label,
@@ -91,6 +92,7 @@ def _as_asked(
         donors=None,
         stratum=None if response.stratum is None else response.stratum[rows],
     )
+    return asked if response.events is None else asked.with_survival(asked.y, response.events[rows])
 
 
 def _within_donors(
@@ -145,7 +147,13 @@ def _with_structure(
     scaled = effects / np.abs(effects).max(axis=0)
     known = np.column_stack([fixed_columns(covariates, len(y), 1), scaled])
     others = obs.drop(
-        columns=[settings.response, settings.interaction, settings.exposure, *settings.numeric],
+        columns=[
+            settings.response,
+            settings.interaction,
+            settings.exposure,
+            settings.event,
+            *settings.numeric,
+        ],
         errors="ignore",
     )
     adjusted = set(() if covariates is None else covariates)

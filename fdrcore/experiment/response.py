@@ -13,7 +13,8 @@ from fdrcore.experiment.labels import (
 )
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.glm.response import wants_groups
+from fdrcore.glm.response import require_cox, wants_groups
+from fdrcore.glm.survival import read_events, require_times
 from fdrcore.text import counted
 
 
@@ -21,6 +22,7 @@ def columns_in_use(settings: Settings) -> list[str]:
     named = [settings.response, settings.replicate, settings.donor, settings.exposure]
     named += [
         settings.interaction,
+        settings.event,
         *settings.covariates,
         *(column for column, _ in settings.subset),
     ]
@@ -48,7 +50,7 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
     if settings.subset:
         remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
     needed = settings.response, settings.interaction, settings.replicate, settings.exposure
-    for name in (needed[0], *settings.covariates, *needed[1:]):
+    for name in (needed[0], settings.event, *settings.covariates, *needed[1:]):
         if isinstance(name, str):
             chosen = _drop_missing(
                 column_of(obs, name),
@@ -56,6 +58,8 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
                 remarks,
                 expected=name == settings.response and bool(settings.clustered),
             )
+    if settings.event is not None or settings.family == "cox":
+        return _censored_times(obs, chosen, settings, remarks)
     if _is_numeric(column, settings):
         why = f"The {settings.family} family needs numbers"
         if settings.response in settings.numeric:
@@ -67,6 +71,34 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
         labels[~chosen] = np.nan
         response = compared_groups(column, labels, settings, remarks)
     return with_strata(response, obs, settings) if settings.interaction else response
+
+
+def _censored_times(
+    obs: pd.DataFrame, chosen: np.ndarray, settings: Settings, remarks: Remarks
+) -> Response:
+    name, event = settings.response, settings.event
+    require_cox(
+        settings.family, event is not None, counted=bool(settings.exposure or settings.size)
+    )
+    if event == name or event in settings.covariates:
+        role = "the time" if event == name else "a covariate"
+        raise InputError(f"'{event}' says who had the event{via('event')}, so it cannot be {role}.")
+    if settings.case or settings.reference or settings.interaction or name in settings.categorical:
+        raise InputError(
+            f"With an event column{via('event')}, '{name}' is a time to that event, which has no "
+            "groups to compare and takes no interaction. Leave those out."
+        )
+    times = _as_floats(column := column_of(obs, name))
+    if (unreadable := chosen & ~np.isfinite(times)).any():
+        raise InputError(
+            f"A time to an event must be a number, but '{name}' is "
+            f"'{column.iloc[unreadable.argmax()]}' in '{obs.index[unreadable.argmax()]}'. Correct "
+            "it, or leave it empty to drop that row."
+        )
+    require_times(times[chosen], f"'{name}'", obs.index[chosen])
+    events = np.zeros(len(obs), bool)
+    events[chosen] = read_events(column_of(obs, str(event))[chosen], remarks)
+    return Response(np.where(chosen, times, np.nan), events=events)
 
 
 def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:

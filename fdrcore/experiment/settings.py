@@ -84,6 +84,7 @@ class Settings:
     control_genes: Any = ()
     hidden_factors: int | str = "auto"
     interaction: str | None = None
+    event: str | None = None
 
     @property
     def needs(self) -> Needs:
@@ -152,6 +153,8 @@ class Settings:
                 f"Name one column for the interaction{via('interaction')}, "
                 f"not {self.interaction!r}."
             )
+        if not isinstance(self.event, str | None):
+            raise InputError(f"Name the column of the events{via('event')}, not {self.event!r}.")
         if self.hidden_factors != "auto":
             tidy["hidden_factors"] = _whole_number("hidden_factors", self.hidden_factors, least=0)
         tidy["drop_missing"] = bool(self.drop_missing)

@@ -19,8 +19,10 @@ from fdrcore.explore.clustering import (
 from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods
 from fdrcore.explore.gene_sets import enrichment
 from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
+from fdrcore.explore.prediction import Signature, signature
 from fdrcore.explore.samples import Likeness, check_samples, sample_likeness, suspicions
 from fdrcore.explore.surveying import DEPTH, DETECTED, Survey, group_quality, inside, survey
+from fdrcore.explore.survival import kaplan_meier
 from fdrcore.explore.views import (
     donor_means,
     group_summary,
@@ -29,3 +31,4 @@ from fdrcore.explore.views import (
     mean_levels,
     selection_curve,
 )
+from fdrcore.explore.weights import read_weights, score, scores_of

@@ -228,7 +228,9 @@ def _shuffled(design: Design, rng: np.random.Generator) -> Design:
     experiment = design.experiment
     order = shuffled_order(experiment.y, experiment.units, rng, experiment.stratum)
     exposure = None if experiment.exposure is None else experiment.exposure[order]
-    return replace(design, experiment=replace(experiment, y=experiment.y[order], exposure=exposure))
+    times = None if experiment.survival is None else experiment.survival[order]
+    shuffled = replace(experiment, y=experiment.y[order], exposure=exposure, survival=times)
+    return replace(design, experiment=shuffled)
 
 
 def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequence) -> int:

@@ -187,10 +187,10 @@ def _own_evidence(row: pd.Series) -> str:
         return f", like its programme {row['programme']}, whose genes are not told apart"
     if "shape" in row:
         return f". Its shape is: {row['shape']}"
-    name = "log2_fold_change" if "log2_fold_change_low" in row else "effect"
+    name = next(it for it in ("hazard_ratio", "log2_fold_change", "effect") if f"{it}_low" in row)
     low, high = row[f"{name}_low"], row[f"{name}_high"]
     return (
-        f". Its {name.replace('_', ' ')} is {row[name]:.2g} (95% interval {low:.2g} to {high:.2g})"
+        f". Its {name.replace('_', ' ')} is {row[name]:.3g} (95% interval {low:.3g} to {high:.3g})"
     )
 
 

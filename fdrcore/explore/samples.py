@@ -1,5 +1,6 @@
 """The quality of a table of samples: how alike they are, and which look wild or swapped."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -64,4 +65,4 @@ def suspicions(analysis: Analysis) -> list[Finding]:
 
 def check_samples(adata: "AnnData", settings: Settings) -> list[Finding]:
     """What a run of this comparison would suspect."""
-    return suspicions(analyze(adata, quick_settings(settings)))
+    return suspicions(analyze(adata, replace(quick_settings(settings), event=None)))

@@ -32,6 +32,12 @@ def plot_groups(design: Design) -> pd.Categorical:
     """Each cell's group, reference first. A numeric response is cut into quartiles."""
     if "group" in design.cells:
         return design.cells["group"].array
+    if design.experiment.survival is not None:
+        times, events = design.experiment.survival.T
+        is_late = times > np.median(times[events > 0])
+        codes = np.where(events > 0, is_late, 2)
+        kinds = pd.Categorical.from_codes(codes, ["early event", "late event", "censored"])
+        return kinds.remove_unused_categories()
     edges = np.unique(np.quantile(design.experiment.y, [0.25, 0.5, 0.75]))
     _, codes = np.unique(np.searchsorted(edges, design.experiment.y), return_inverse=True)
     spans = pd.Series(design.experiment.y).groupby(codes).agg(["min", "max"]).to_numpy()
@@ -75,11 +81,9 @@ def heat_table(design: Design, names: Sequence[str]) -> pd.DataFrame:
 
     The units are the samples, or else the donors, where they are few; otherwise whole groups.
     """
-    values, groups, cells = design.dense(names).astype(float), plot_groups(design), design.cells
+    values, groups, cells = design.log_values(names), plot_groups(design), design.cells
     if design.scale.zero_is_missing:
-        values[values == 0] = np.nan
-    elif design.has_counts and design.experiment.row_noun == "sample":
-        values = np.log(np.expm1(values) + cells["unit"].median())  # One read, and not hundreds.
+        values[design.dense(names) == 0] = np.nan
     table = pd.DataFrame(values, columns=list(names))
     units = np.full(len(cells), "", object)
     if design.experiment.row_noun == "sample" and len(cells) <= _MOST_COLUMNS:

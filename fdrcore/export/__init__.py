@@ -6,5 +6,5 @@ from fdrcore.export.lists import name_list
 from fdrcore.export.methods import methods_paragraph
 from fdrcore.export.reproduce import python_script, shell_command
 from fdrcore.export.saved import load
-from fdrcore.export.tables import delimited
+from fdrcore.export.tables import delimited, score_table
 from fdrcore.export.titles import file_stem, title

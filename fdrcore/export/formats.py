@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fdrcore.analysis import BatchResult, Result
 from fdrcore.errors import InputError
+from fdrcore.explore import Signature
 from fdrcore.export import figures, lists, tables
 from fdrcore.export.annotate import write_annotated
 from fdrcore.export.files import check_writable, write_bytes
@@ -92,13 +93,20 @@ BATCH_FORMATS = {key: each for key, each in FORMATS.items() if each.render_batch
 
 
 def write(
-    result: Result | BatchResult, path: str | PathLike[str], *, adata: "AnnData | None" = None
+    result: Result | BatchResult | Signature,
+    path: str | PathLike[str],
+    *,
+    adata: "AnnData | None" = None,
 ) -> list[Path]:
     """Write a result in the format that the suffix of `path` names, and return the files written.
 
     A file is replaced only once its successor is complete. An `.h5ad` is a copy of `adata` with
     the result added. Where a format cannot hold a batch, each label gets its own file.
     """
+    if isinstance(result, Signature):
+        check_weights_destination(Path(path))
+        write_bytes(Path(path), tables.delimited(result.weights))
+        return [Path(path)]
     if not isinstance(result, Result | BatchResult):
         raise InputError("Only a selection can be written: call .select() on the analysis first.")
     path = Path(path)
@@ -125,6 +133,12 @@ def check_destination(path: Path, *, batch: bool) -> str:
         )
     check_writable(path)
     return key
+
+
+def check_weights_destination(path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"Cannot write weights or scores as '{path.name}'. End the name in .csv.")
+    check_writable(path)
 
 
 def _write_batch(batch: BatchResult, path: Path, kind: Format) -> list[Path]:

@@ -43,6 +43,7 @@ _COLUMNS = (
         "pct_case",
         "pct_reference",
         "mean_difference",
+        "hazard_ratio",
         "correlation",
     ),
     *("donors_agreeing", "pseudobulk_fdr"),

@@ -299,10 +299,13 @@ def _check_consistency(fit: Fit, design: Design) -> None:
     _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
     per_cell = (
         getattr(design.experiment, name)
-        for name in ("covariates", "exposure", "stratum", "islands")
+        for name in ("covariates", "exposure", "stratum", "islands", "survival")
     )
     for rows in (design.cells, *per_cell):
         _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
+    times = design.experiment.survival
+    _require((times is None) == (design.experiment.event is None), "the survival times")
+    _require(times is None or (times.shape[1:] == (2,) and np.isfinite(times).all()), "the times")
     _require(design.sample_means.shape == (len(design.samples), genes), "the donors' means")
     tested = design.screen["feature"][design.screen["status"] == TESTED]
     _require(tuple(tested) == design.names, "the gene screen")

@@ -19,6 +19,10 @@ def delimited(table: pd.DataFrame, separator: str = ",") -> bytes:
     return table.to_csv(index=False, sep=separator, lineterminator="\n").encode()
 
 
+def score_table(scores: pd.Series) -> bytes:
+    return delimited(scores.rename_axis("name").reset_index())
+
+
 def excel_table(result: Result) -> bytes:
     analysis = result.analysis
     about = [("Result", result.summary), ("Basis", result.basis), ("Scope", analysis.scope)]

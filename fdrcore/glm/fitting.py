@@ -42,6 +42,7 @@ def fit(
     replicates: Any = None,
     exposure: Any = None,
     size: float | None = None,
+    event: Any = None,
     penalty: float | Literal["auto", "cv"] = "auto",
     precision: str = "auto",
     feature_names: Any = None,
@@ -60,7 +61,8 @@ def fit(
         One response per row, matched by position. Of two values, the later in sort order is
         the case.
     family
-        ``"binomial"``, ``"gaussian"``, ``"poisson"``, ``"negative_binomial"`` or ``"auto"``.
+        ``"binomial"``, ``"gaussian"``, ``"poisson"``, ``"negative_binomial"``, ``"cox"`` or
+        ``"auto"``.
     regime
         ``"moderate"`` (maximum likelihood), ``"high"`` (debiased lasso) or ``"auto"``.
     method
@@ -75,6 +77,8 @@ def fit(
     exposure, size
         For counts: what the mean is proportional to, and the negative binomial's size
         (estimated if not given).
+    event
+        Makes ``y`` a censored time: 1 where the event was seen, and 0 where it was not.
     penalty, precision
         For the debiased lasso: ``"cv"`` or a multiple of the default penalty, and
         ``"nodewise"``, ``"weighted"`` (the paper's node-wise lasso) or ``"inverse"``.
@@ -97,7 +101,7 @@ def fit(
     X, names = as_matrix(X, feature_names)
     n = X.shape[0]
     remarks = Remarks("fit")
-    response = read_response(y, n, family, exposure, size, remarks)
+    response = read_response(y, n, family, exposure, size, remarks, event)
     planning.check_combination(response.family, regime, method, by_replicate=replicates is not None)
     cost.require_memory(n, len(names), regime, method)
 

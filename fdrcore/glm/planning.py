@@ -47,6 +47,10 @@ def check_combination(family: str, regime: str, method: str, *, by_replicate: bo
             f"Method '{method}' works for the {spec.family} family only, and this response is "
             f"{family}. Use {other_method(spec.for_other_families or spec.nearest)}."
         )
+    if FAMILIES[family].survival and not spec.for_survival:
+        raise InputError(
+            f"Method '{method}' does not work for survival times. Use {other_method('mds')}."
+        )
     if spec.regime and regime not in ("auto", spec.regime):
         raise InputError(
             f"Method '{method}' works in the {spec.regime} regime only. Make the regime "
@@ -66,9 +70,9 @@ def other_method(name: str) -> str:
 
 def informative_rows(y: Array, family: Any) -> int:
     """Rows, discounted where a rare class or mostly zero counts carry the information."""
-    if not (family.two_groups or family.counts):
+    if not (family.two_groups or family.counts or family.survival):
         return len(y)
-    rarer = int((y != 0).sum())
+    rarer = int((y > 0).sum())
     if family.two_groups:
         rarer = min(rarer, len(y) - rarer)
     return min(len(y), 2 * rarer)

@@ -65,6 +65,8 @@ class Problem:
     def null_predictor(self, rows: Array) -> Array:
         """The linear predictor of a model with an intercept alone."""
         offset = self.offset[rows]
+        if self.family.survival:
+            return self.family.with_baseline(offset, self.y[rows])
         return offset + self.family.link(float(self.y[rows].sum() / np.exp(offset).sum()))
 
     def with_size(self, size: float) -> "Problem":

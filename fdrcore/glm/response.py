@@ -8,7 +8,9 @@ import pandas as pd
 from fdrcore.errors import InputError
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import FAMILIES
+from fdrcore.glm.families.cox import signed_times
 from fdrcore.glm.inputs import as_column
+from fdrcore.glm.survival import read_events, require_times
 from fdrcore.runtime.arrays import Array
 
 MIN_ROWS = 20
@@ -27,7 +29,13 @@ class Response(NamedTuple):
 
 
 def read_response(
-    values: Any, n: int, family: str, exposure: Any, size: float | None, remarks: Remarks
+    values: Any,
+    n: int,
+    family: str,
+    exposure: Any,
+    size: float | None,
+    remarks: Remarks,
+    event: Any = None,
 ) -> Response:
     column = as_column(values, n, "The response")
     if n < MIN_ROWS:
@@ -38,6 +46,14 @@ def read_response(
             f"The response has only one class or value ('{levels[0]}'), so there is nothing to "
             "compare. Choose a response that differs between cells."
         )
+    if event is not None or (family in FAMILIES and FAMILIES[family].survival):
+        require_cox(family, event is not None, counted=exposure is not None or size is not None)
+        if not _is_numeric(levels):
+            raise InputError(f"With an event column{via('event')}, the response must be a time.")
+        times = column.to_numpy(float)
+        require_times(times, "The time", [f"row {at + 1}" for at in range(n)])
+        events = read_events(as_column(event, n, "The event column"), remarks)
+        return Response(signed_times(times, events), 1.0, np.zeros(n), "cox")
     if len(levels) > 2 and (wants_groups(family) or not _is_numeric(levels)):
         raise InputError(
             f"The response has {len(levels)} different values, but comparing groups needs two. "
@@ -71,13 +87,23 @@ def read_response(
     return Response(y, 1.0, offset, family)
 
 
+def require_cox(family: str, has_event: bool, *, counted: bool) -> None:
+    if not has_event:
+        raise InputError(f"The Cox family needs to be told who had the event{via('event')}.")
+    if family not in ("auto", "cox") or counted:
+        raise InputError(
+            f"With an event column{via('event')} the model is Cox's, which takes no other "
+            f"family{via('family', 'auto')}, exposure or size. Leave those out."
+        )
+
+
 def wants_groups(family: str) -> bool:
     return family in FAMILIES and FAMILIES[family].two_groups
 
 
 def warn_of_wild_values(values: Any, family: str, remarks: Remarks) -> None:
     """Name the few values, such as 999 for "unknown", that lie far beyond all the others."""
-    if wants_groups(family):
+    if wants_groups(family) or FAMILIES[family].survival:  # Only the order of times matters.
         return
     y = np.asarray(values, float).ravel()
     scaled = np.log1p(y) if FAMILIES[family].counts else y

@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
         """``doubt`` is a reason from outside the fit why the error rate may not hold."""
         count, tested, check = self.size, int(self.fit.tested.sum()), self.decision.self_check
         level = f"{100 * self.q:.3g}%"
-        noun, verbs, rest, _, has_directions = self.fit.claim
+        noun, verbs, rest, _, ways = self.fit.claim
         none = f"None of the {tested:,} {noun}s tested"
         if self.fit.withheld:
             return f"{none} is selected, because {self.fit.withheld}."
@@ -42,8 +42,9 @@ class Verdict(NamedTuple):
         if not count:
             return f"{none} stands out clearly enough to keep false discoveries within {level}."
         opening = f"{count:,} of {tested:,} {noun}s {verbs[count > 1]} {rest}"
-        if has_directions:
-            opening += f" ({(self.effects > 0).sum():,} up, {(self.effects < 0).sum():,} down)"
+        if ways:
+            up, down = (self.effects > 0).sum(), (self.effects < 0).sum()
+            opening += f" ({up:,} {ways[0]}, {down:,} {ways[1]})"
         if doubt := self.doubt() or doubt:
             return (
                 f"{opening}; the aim of at most {level} false is not guaranteed, because {doubt}."

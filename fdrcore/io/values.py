@@ -15,6 +15,7 @@ _LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of 
 _LEAST_INTENSITY = 100
 
 _PLATE, _MOST_SAMPLES, _BULK_WIDTH = 150, 2000, 200
+_ARRAY_WIDTH = 2000
 LOG_BASES = (np.e, 2.0, 10.0)
 
 
@@ -65,7 +66,10 @@ def row_noun(values: Any, n_rows: int) -> str:
         return "cell"
     if n_rows <= _PLATE:
         return "sample"
-    is_deep = np.median(block[:, common]) >= (4 if value_kind(block) == "log" else 20)
+    # Arrays have lower logs than sequencing, but thousands of probes that every row has.
+    is_array = common.sum() >= _ARRAY_WIDTH and common.mean() > 0.8 and block.min() >= 0
+    least = (2 if is_array else 4) if value_kind(block) == "log" else 20
+    is_deep = np.median(block[:, common]) >= least
     return "sample" if common.sum() >= _BULK_WIDTH and (is_deep or are_fractions(block)) else "cell"
 
 

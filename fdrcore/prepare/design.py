@@ -150,6 +150,16 @@ class Design:
             raise InputError(f"'{names[columns.argmin()]}' is not among the tested genes.")
         return dense(self.X[:, columns])
 
+    def log_values(self, names: Sequence[str]) -> np.ndarray:
+        """`dense`, on the scale on which changes add up, and with missing values filled in."""
+        values = self.dense(names).astype(float)
+        if self.scale.zero_is_missing:
+            return filled(values)
+        if self.has_counts and self.experiment.row_noun == "sample":
+            # The 1 of log(1 + counts per 10,000) is hundreds of reads of a deep library.
+            return np.log(unlog(values, self.scale.log_base) + self.cells["unit"].median())
+        return values
+
     def sample(self, max_cells: int = MAX_PLOTTED_CELLS) -> "Design":
         """The same design with at most `max_cells` cells, always the same ones."""
         if len(self.cells) <= max_cells:

@@ -115,11 +115,14 @@ def make_plan(
     exposure = read_exposure(obs.iloc[rows], settings)
     y = response.values[rows]
     if settings.needs.joint:
+        events = None if response.events is None else response.events[rows]
         family = read_response(
-            y, len(y), settings.family, exposure, settings.size, Remarks()
+            y, len(y), settings.family, exposure, settings.size, Remarks(), events
         ).family
         regime = "high" if settings.needs.grouped else regime
         planning.check_combination(family, regime, method, by_replicate=bool(settings.replicate))
+    elif settings.event:
+        family = "cox"
     else:
         family = "binomial" if response.has_groups else "gaussian"
     status, forced = screen.exclusions(table, matrix.var, lifted, settings, remarks)

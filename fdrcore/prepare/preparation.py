@@ -134,7 +134,7 @@ def _design(
         found = sum_held(X, grouping_of(experiment, cells), scale.base, not experiment.has_groups)
     values = Values.of(cells, table, scale, settings)
     sums = summed(experiment, cells, found, values, remarks)
-    if len(samples) >= 3 and not experiment.factorial:
+    if len(samples) >= 3 and not (experiment.factorial or experiment.event):
         genes = pd.concat([genes, donor_evidence(sums.donors, remarks)], axis=1)
     sets: tuple[Any, tuple[str, ...]] = None, ()
     if settings.needs.grouped:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.experiment import Settings
+from fdrcore.experiment import Experiment, Settings
 from fdrcore.experiment.model import as_term
 from fdrcore.findings import Finding, via
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import OWN_INFORMATION
+from fdrcore.glm.rules.evidence import OWN_INFORMATION, RISKS, Claim
 from fdrcore.prepare import Design, Outline
 from fdrcore.questions.base import Forecast, Question
 from fdrcore.runtime.arrays import dense, standardised, varies
@@ -26,9 +26,12 @@ _ASK_PROGRAMMES = Finding(
 
 def answer(design: Design, settings: Settings, **running: Any) -> Fit:
     options = _fit_options(design, settings) | running
-    return fit(
-        design.values_to_fit(), design.named_response(), feature_names=design.names, **options
-    )
+    y = design.named_response()
+    if design.experiment.survival is not None:
+        y, options["event"] = design.experiment.survival.T
+    found = fit(design.values_to_fit(), y, feature_names=design.names, **options)
+    notes = (each for each in found.notes if getattr(each, "kind", "") != "events")
+    return replace(found, notes=tuple(notes))  # The design has said how they were read.
 
 
 def _fit_options(design: Design, settings: Settings) -> dict[str, Any]:
@@ -51,7 +54,7 @@ def forecast(outline: Outline, settings: Settings) -> Forecast:
     experiment, family = outline.experiment, FAMILIES[outline.family]
     regime = planning.plan(
         len(experiment.y),
-        planning.informative_rows(experiment.y, family),
+        planning.informative_rows(experiment.modelled_response, family),
         outline.n_genes,
         experiment.fixed_columns().shape[1],
         outline.family,
@@ -65,6 +68,15 @@ def forecast(outline: Outline, settings: Settings) -> Forecast:
         "mds" if settings.method == "auto" else settings.method,
         regime,
     )
+
+
+def claim(experiment: Experiment, _: Settings) -> Claim:
+    found = OWN_INFORMATION._replace(
+        advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)
+    )
+    if experiment.event:
+        return found._replace(rest="to predict survival, given all the other genes", ways=RISKS)
+    return found
 
 
 def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | None = None) -> str:
@@ -92,7 +104,7 @@ def describe_model(design: Design, settings: Settings, fit: Fit, genes: int | No
 def _formula(design: Design, fit: Fit) -> str:
     covariates = design.covariates_to_fit()
     terms = [] if covariates is None else map(as_term, covariates)
-    return f"{as_term(design.experiment.response)} ~ {' + '.join([*terms, 'genes'])}"
+    return f"{design.experiment.response_term} ~ {' + '.join([*terms, 'genes'])}"
 
 
 def _plant(
@@ -106,9 +118,11 @@ def _plant(
     y = family.draw(
         eta + family.two_groups * family.link(np.clip(design.experiment.y.mean(), 0.01, 0.99)), rng
     )
-    return replace(design, experiment=replace(design.experiment, y=y, exposure=None)), np.isin(
-        np.arange(X.shape[1]), genes
-    )
+    experiment = replace(design.experiment, y=y, exposure=None)
+    if family.survival:
+        y = family.draw_like(eta, design.experiment.modelled_response, rng)
+        experiment = experiment.with_survival(np.abs(y), y > 0)
+    return replace(design, experiment=experiment), np.isin(np.arange(X.shape[1]), genes)
 
 
 QUESTION = Question(
@@ -116,9 +130,7 @@ QUESTION = Question(
     noun="predictive genes",
     description="Genes that say something about the response which no other gene does. This is "
     "the paper's question, and the strictest: of two genes that move together, neither may pass.",
-    claim=lambda *_: OWN_INFORMATION._replace(
-        advice=(*OWN_INFORMATION.advice, ASK_MARGINAL, _ASK_PROGRAMMES)
-    ),
+    claim=claim,
     answer=answer,
     forecast=forecast,
     cost=_cost,

@@ -5,7 +5,6 @@ from typing import Any
 
 from fdrcore.experiment import Settings
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import Claim
 from fdrcore.prepare import Design, Outline
 from fdrcore.questions import conditional
 from fdrcore.questions.base import Forecast
@@ -40,14 +39,9 @@ QUESTION = conditional.QUESTION._replace(
     noun="programmes",
     description="Sets of genes that move together, and that tell something about the response "
     "which no other genes do. A gene is on the list when its programme is.",
-    claim=lambda *_: Claim(
-        "programme",
-        ("helps", "help"),
-        "to predict the response, given all the other genes",
-        (
-            "Programmes that move together hide each other.",
-            conditional.ASK_MARGINAL,
-        ),
+    claim=lambda *asked: conditional.claim(*asked)._replace(
+        noun="programme",
+        advice=("Programmes that move together hide each other.", conditional.ASK_MARGINAL),
     ),
     answer=answer,
     forecast=_forecast,

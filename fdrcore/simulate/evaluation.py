@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.glm import METHODS, cost, planning
+from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
 from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
@@ -81,6 +81,9 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
         "seed": fit_seed,
     }
     options |= trial.fit_options or {}
+    y = sample.y
+    if FAMILIES[trial.source.family].survival:
+        y, options["event"] = np.abs(y), y > 0
     shared: Fit | None = None
     records: list[dict[str, Any]] = []
     for method in trial.methods:
@@ -89,7 +92,7 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
             if shared and shares and not METHODS[method].rule.checked:
                 fitted = replace(shared, method=method)
             else:
-                fitted = fit(sample.X, sample.y, method=method, **options)
+                fitted = fit(sample.X, y, method=method, **options)
         except InputError as refusal:
             records.append({"method": method, "refused": refusal.finding})
             continue

@@ -1,8 +1,10 @@
 """Each page in a real browser, where plots are drawn and clicked."""
 
 import re
+from io import BytesIO
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -15,10 +17,12 @@ from tests.browser.harness import (
     pick,
     settle,
     type_in,
+    unfold,
     upload,
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
+from tests.questions.test_survival import patients
 
 
 def plots(page):
@@ -128,3 +132,21 @@ def test_names_stay_text_in_pages_plots_and_a_batch(page, tmp_path):
     goto(page, "Cells")
     expect(plots(page)).to_contain_text("*B*:smile:")
     assert not [url for url in requests if "injected" in url]
+
+
+def test_a_cohort_gives_curves_a_signature_and_scores_for_another(page, tmp_path):
+    patients().write_h5ad(tmp_path / "cohort.h5ad")
+    patients(1)[:, 1:].write_h5ad(tmp_path / "second.h5ad")
+    upload(page, tmp_path / "cohort.h5ad")
+    button(page, "run").click()
+    wait_for_result(page)
+    expect(plots(page).first).to_contain_text("Still without the event")
+    genes = gene_list(page)
+    unfold(page, "How well the list predicts")
+    button(page, "start_signature").click()
+    expect(page.get_by_text("The cross-validated concordance is 0.")).to_be_visible()
+    weights = pd.read_csv(BytesIO(download(page, button(page, "download_weights"))))
+    assert list(weights["feature"][1:]) == genes
+    page.locator("input[type=file]").set_input_files(tmp_path / "second.h5ad")
+    expect(page.get_by_text(re.compile(r"lacks 1 of.*'G0'"))).to_be_visible()
+    assert len(pd.read_csv(BytesIO(download(page, button(page, "download_scores"))))) == 400

@@ -30,7 +30,7 @@ def test_every_choice_is_offered(app, key, choices):
     load(app)
     offered = show(app, "analysis").selectbox(key).options
     assert [option.split(":")[0] for option in offered] == [
-        choice.label for choice in choices.values()
+        choice.label for name, choice in choices.items() if name != "cox"
     ]
 
 
@@ -102,7 +102,7 @@ def test_the_pickers_reach_every_setting(app):
     elsewhere |= {"categorical", "numeric", "hidden_factors", "control_genes"}
     app.segmented_control("task").set_value("interaction").run()
     assert asked(visitor).interaction == "cell_type"
-    assert {*expected, *elsewhere, "interaction", "response", "replicate"} == {
+    assert {*expected, *elsewhere, "interaction", "event", "response", "replicate"} == {
         field.name for field in fields(Settings)
     }
 

@@ -16,6 +16,7 @@ from tests.experiments import UP
 from tests.experiments import experiment as counts
 from tests.export.test_questions import CASES
 from tests.questions.test_marginal import bulk
+from tests.questions.test_survival import patients
 
 
 @pytest.mark.parametrize("case", sorted(set(CASES) - {"sets"}))
@@ -96,3 +97,18 @@ def test_earlier_runs_reopen_and_compare_and_another_file_starts_afresh(app):
     assert "Genes in both lists" in words(show(app, "compare").markdown)
     next(box for box in show(app, "results").selectbox if box.label == "Run").set_value(0).run()
     assert visitor.run is visitor.runs[0] and not app.warning
+
+
+@pytest.mark.parametrize("question", ["marginal", "conditional", "programmes"])
+def test_survival_is_offered_and_every_page_shows_it(app, question):
+    visitor = load(app, patients(), question=question)
+    assert show(app, "analysis").segmented_control("task").value == "survival"
+    assert (asked(visitor).response, asked(visitor).event) == ("months", "status")
+    assert app.dataframe[0].value["Events"].item() == 280
+    runs.start(visitor)
+    assert "hazard_ratio" in show(app, "results").dataframe[0].value
+    assert app.selectbox("listing").options[1].startswith("Higher risk")
+    every_view(app)
+    assert "Survival" in [each.value for each in show(app, "genes").subheader]
+    for page in ("check", "compare", "cells"):
+        assert not show(app, page).error

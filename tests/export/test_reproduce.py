@@ -103,6 +103,7 @@ def test_every_setting_survives_the_command_and_the_script(result):
         control_genes=["ERCC-*", "-ACTB"],
         hidden_factors=0,
         interaction="-genotype",
+        event="dead",
     )
     assert all(getattr(settings, field.name) != field.default for field in fields(Settings))
     changed = replace(result, analysis=replace(result.analysis, settings=settings))

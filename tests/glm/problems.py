@@ -4,7 +4,7 @@ import numpy as np
 import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 
-from fdrcore.glm import FAMILIES
+from fdrcore.glm import FAMILIES as ALL_FAMILIES
 from fdrcore.glm.estimators.residuals import penalty_levels
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.inputs import fixed_columns, standardise
@@ -12,13 +12,15 @@ from fdrcore.glm.problem import Problem
 from fdrcore.simulate import Scenario
 
 SIZE = 2.0
+# Those that statsmodels has as a GLM. Cox's has test_survival.py.
+FAMILIES = {name: kind for name, kind in ALL_FAMILIES.items() if not kind.survival}
 
 
 def problem_of(X, y, family, covariates=None, offset=None, **more):
     fixed = fixed_columns(covariates, len(y))
     design = standardise(X, np.arange(X.shape[1]).astype(str), fixed).design
     offset = np.zeros(len(y)) if offset is None else offset
-    return Problem(design, fixed.shape[1], y, offset, FAMILIES[family](SIZE), **more)
+    return Problem(design, fixed.shape[1], y, offset, ALL_FAMILIES[family](SIZE), **more)
 
 
 def random_problem(family, n=300, p=20, *, covariates=0, seed=0, correlation=0.4, strength=0.4):

@@ -103,7 +103,8 @@ def _genes(needs: Needs, places: Places) -> None:
         "control_genes": "Spike-ins or other genes known not to change, such as ERCC-*. "
         "They then set what no change means.",
     }
-    for name in list(lists)[: 2 + ("control_genes" in needs.options)]:
+    has_controls = "control_genes" in needs.options and state.visitor().draft.task != "survival"
+    for name in list(lists)[: 2 + has_controls]:
         with next(places):
             gene_list(name, lists[name])
 
@@ -161,7 +162,7 @@ def _labels(needs: Needs, places: Places) -> None:
     if not chosen.replicate and row_noun() == "cell" and (others := other_columns(numeric=False)):
         with next(places):
             optional("donor", others, "Automatic", "The column of donors, if its name hides that.")
-    if chosen.task != "measurement":
+    if chosen.task not in ("measurement", "survival"):
         guess = chosen.response in data.made_columns or is_clustered(Settings(str(chosen.response)))
         with next(places):
             setting(
@@ -174,7 +175,7 @@ def _labels(needs: Needs, places: Places) -> None:
                 help="Clusters have markers by construction. If the labels came from clustering "
                 "these data, the groups must first prove to be distinct.",
             )
-    if "hidden_factors" in needs.options:
+    if "hidden_factors" in needs.options and chosen.task != "survival":
         with next(places):
             setting(
                 st.number_input,

@@ -104,6 +104,9 @@ def _sizes(experiment: Experiment) -> None:
     table = pd.DataFrame({"Group": sizes.index, f"{noun.capitalize()}s": sizes["rows"]})
     if experiment.donor_column and (experiment.by_donor or noun == "cell"):
         table["Replicates" if experiment.by_donor else "Donors"] = sizes["donors"]
+    if experiment.survival is not None:
+        events, units = experiment.survival[:, 1] > 0, experiment.units
+        table["Events"] = events.sum() if units is None else len(set(units[events]))
     st.dataframe(
         table, hide_index=True, height=int(28 * min(len(table), _ROWS_IN_SIGHT)) + 36, row_height=28
     )

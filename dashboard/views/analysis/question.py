@@ -53,14 +53,21 @@ def show(expected: Expected | None) -> None:
             )
         with next(places):
             family = expected and FAMILY_CHOICES[expected.family].label
-            choice(
-                "family", FAMILY_CHOICES, "The kind of response that the model predicts.", family
-            )
+            families = {
+                name: each
+                for name, each in FAMILY_CHOICES.items()
+                if name == "auto" or each.survival == (chosen.task == "survival")
+            }
+            choice("family", families, "The kind of response that the model predicts.", family)
     if "regime" in needs.options:
         with next(places):
             regime = REGIMES[expected.regime].label if expected and expected.regime else None
             choice("regime", REGIMES, "How the model is fitted.", regime)
     with next(places):
-        methods = {name: METHODS[name] for name in needs.methods}
+        methods = {
+            name: METHODS[name]
+            for name in needs.methods
+            if METHODS[name].for_survival or chosen.task != "survival"
+        }
         method = declaration(expected.method).label if expected else None
         choice("method", methods, "How the list is chosen.", method)

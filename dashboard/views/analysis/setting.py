@@ -70,7 +70,8 @@ def sizes_of(column: str) -> pd.Series:
 def other_columns(*, numeric: bool | None = None) -> list[str]:
     """Those that the comparison itself does not use."""
     visitor = state.visitor()
-    found, used = tasks.columns(visitor), (visitor.draft.response, visitor.draft.interaction)
+    found, chosen = tasks.columns(visitor), visitor.draft
+    used = chosen.response, chosen.interaction, chosen.event
     names = found.groups * (numeric is not True) + found.numbers * (numeric is not False)
     return [name for name in names if name not in used]
 

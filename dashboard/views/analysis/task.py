@@ -30,11 +30,13 @@ def comparison() -> None:
     assert chosen.task is not None
     task = TASKS[chosen.task]
     offered = task.suited(found) + found.groups * (chosen.task in ("groups", "markers", "within"))
+    offered += found.numbers * (chosen.task == "survival")
     first, second = st.columns(2)
     with first:
         response = setting(
             st.selectbox,
             "response",
+            "Time column" if chosen.task == "survival" else "",
             options=dict.fromkeys(filter(None, [*offered, chosen.response])),
             index=None if chosen.response is None else 0,
             resets=tasks.DEPENDENT[1:],
@@ -45,6 +47,11 @@ def comparison() -> None:
         with second:
             name = "by" if chosen.task == "within" else "interaction"
             setting(st.selectbox, name, options=others, default=others[0])
+    if chosen.task == "survival":
+        with second:
+            help = "Who had the event: 1 or dead, against 0 or alive. The others are censored."
+            events = dict.fromkeys(filter(None, [*found.events, chosen.event, *found.groups]))
+            setting(st.selectbox, "event", options=events, help=help)
     if draft.picks_groups(visitor, chosen):
         left, right = st.columns(2)
         with left:

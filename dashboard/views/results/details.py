@@ -3,23 +3,28 @@
 import numpy as np
 import streamlit as st
 
-from dashboard import state, widgets
+from dashboard import runs, state, widgets
 from dashboard.figures import selection
 from dashboard.messages import bullets
 from dashboard.text import plain
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from dashboard.views.results import downloads, enrichment, mirrors
+from dashboard.views.results import downloads, enrichment, mirrors, prediction
 from fdrcore.explore import selection_curve
 
 
 def show(shown: Shown) -> None:
     st.caption(plain(shown.analysis.scope))
-    for title, key, icon, draw in (
+    folds = [
         ("How this list was made", "made", "notes", _how_it_was_made),
         ("What the list is enriched for", "enriched", "category", enrichment.show),
         ("Reproduce this result", "reproduce", "code", downloads.reproduce),
-    ):
+    ]
+    design = shown.analysis.design
+    can_refit = runs.is_of_open_data(state.visitor(), shown.run) and design.has_all_cells
+    if can_refit and not design.experiment.factorial:
+        folds.insert(2, ("How well the list predicts", "predicts", "target", prediction.show))
+    for title, key, icon, draw in folds:
         fold = st.expander(title, key=key, on_change="rerun", icon=f":material/{icon}:")
         if fold.open:
             with fold, widgets.friendly_errors():

@@ -33,7 +33,7 @@ def listings(result: Result) -> dict[str, Listing]:
         parts = {"top_ranked": every.head(RUNNERS_UP + (check.proposed if check else 0))}
     else:
         parts = {"selected": chosen}
-        if result.analysis.fit.claim.has_directions:
+        if result.analysis.fit.claim.ways:
             parts |= {"up": chosen[chosen["effect"] > 0], "down": chosen[chosen["effect"] < 0]}
     return {tag: Listing(rows, tag) for tag, rows in (parts | {_ALL: every}).items()}
 
@@ -59,8 +59,9 @@ def show(result: Result, listing: Listing) -> None:
     view, offered = state.visitor().view, listings(result)
     labels = {
         "selected": "Selected genes",
-        "up": "Up",
-        "down": "Down",
+        **dict(
+            zip(("up", "down"), map(str.capitalize, result.analysis.fit.claim.ways), strict=False)
+        ),
         "top_ranked": "Top-ranked, not selected",
         _ALL: "All tested genes",
     }
@@ -99,7 +100,7 @@ def show(result: Result, listing: Listing) -> None:
     if listing.tag in ("up", "down") and 0 < len(listing.rows) < len(result.names):
         false = min(result.q * len(result.names) / 2, len(listing.rows))
         st.caption(
-            f"q holds for the whole list, up and down together. About half of its false genes "
+            f"q holds for the whole list, both ways together. About half of its false genes "
             f"would be among these {len(listing.rows):,}: up to {max(false, 1):,.0f}."
         )
     elif result.opposed.any():

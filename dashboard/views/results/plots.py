@@ -7,15 +7,15 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import state, widgets
-from dashboard.figures import expression, volcano
+from dashboard.figures import expression, survival, volcano
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from dashboard.views.results import programmes
 from dashboard.views.results.listing import Listing
 from fdrcore.analysis import Result
-from fdrcore.explore import group_summary, heat_table, mean_levels
+from fdrcore.explore import gene_values, group_summary, heat_table, kaplan_meier, mean_levels
 
-_ROWS, _SHAPES = 24, 6
+_ROWS, _SHAPES, _MOST_OFFERED = 24, 6, 200
 
 
 def show(shown: Shown, listing: Listing) -> None:
@@ -23,6 +23,8 @@ def show(shown: Shown, listing: Listing) -> None:
     plots: dict[str, Callable[[Shown, Listing], None]] = {}
     if design.programmes is not None:
         plots["Programmes"] = lambda shown, _: programmes.show(shown.result())
+    if design.experiment.event:
+        plots["Survival"] = _survival
     plots |= {"Volcano": _volcano, "MA plot": _ma_plot, "Heat map": _heat_map}
     if design.experiment.row_noun == "cell":
         plots["Dot plot"] = _dot_plot
@@ -44,6 +46,8 @@ def _changes(result: Result) -> tuple[np.ndarray, str]:
     """What goes along a volcano, and its title. It has the sign that the verdict counts."""
     table, analysis = result.table, result.analysis
     experiment = analysis.design.experiment
+    if experiment.event:
+        return table["effect"].to_numpy(), "log hazard ratio, per standard deviation"
     if analysis.settings.needs.joint:
         return table["effect"].to_numpy(), "Effect, given the other genes"
     name = "log2 fold change" if "log2_fold_change" in table else "Change"
@@ -98,6 +102,24 @@ def _leading(listing: Listing) -> pd.Series:
 
 def _which(listing: Listing, count: int) -> str:
     return f"The top {count} genes" + ("" if listing.genes else ", **none of them selected**")
+
+
+def _survival(shown: Shown, listing: Listing) -> None:
+    if not (names := list(listing.rows["feature"][:_MOST_OFFERED])):
+        st.caption("There are no genes to show.")
+        return
+    name = widgets.kept(
+        st.selectbox,
+        "Gene",
+        state.visitor().view,
+        "gene",
+        options=names,
+        default=names[0],
+        label_visibility="collapsed",
+    )
+    curves = kaplan_meier(shown.analysis, gene_values(shown.analysis, name)["value"])
+    chart(survival.curves(curves, shown.analysis.settings.response), "survival", fills=True)
+    st.caption(survival.CAPTION)
 
 
 def _heat_map(shown: Shown, listing: Listing) -> None:

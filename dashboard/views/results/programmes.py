@@ -4,10 +4,11 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import gene as figures
+from dashboard.figures import survival
 from dashboard.text import plain
 from dashboard.views.charts import chart
 from fdrcore.analysis import Result
-from fdrcore.explore import programme_values
+from fdrcore.explore import kaplan_meier, programme_values
 from fdrcore.text import counted, listed
 
 RUNNERS_UP = 3
@@ -35,7 +36,9 @@ def show(result: Result) -> None:
         "score", (result.analysis, name), lambda: programme_values(result.analysis, name)
     )
     title = f"Score of each {experiment.row_noun}"
-    if experiment.has_groups:
+    if experiment.event:
+        figure = survival.curves(kaplan_meier(result.analysis, cells["value"]), experiment.response)
+    elif experiment.has_groups:
         figure = figures.by_group(cells, experiment.levels, title)
     else:
         figure = figures.by_response(cells, experiment.response, title)

@@ -9,8 +9,9 @@ from fdrcore.glm.estimators.subset import Subset
 from fdrcore.runtime.arrays import Array
 
 PRECISE = 5e-4  # Allowed error in the optimality conditions, over the penalty.
+_MAX_TURNS, _BASELINE_TOLERANCE = 60, 10
 
-__all__ = ["PRECISE", "ROUGH", "Lasso", "Scaling", "null_model", "solve_lasso"]
+__all__ = ["PRECISE", "ROUGH", "Lasso", "Scaling", "linear_predictor", "null_model", "solve_lasso"]
 
 
 class Lasso(NamedTuple):
@@ -47,6 +48,28 @@ def solve_lasso(
     scaling: Scaling | None = None,
 ) -> Lasso:
     """Minimise mean loss + penalty * |coefficients|, leaving the fixed columns unpenalised."""
+    model = _solve(data, penalty, start, tolerance, scaling)
+    # The baseline hazard and the coefficients are fitted in turn.
+    for _ in range(_MAX_TURNS * data.family.survival):
+        eta = data.family.with_baseline(linear_predictor(data, model), data.y)
+        moved = np.sqrt(np.average((eta - model.eta) ** 2, weights=model.curvature))
+        model = _solve(data, model.penalty, model._replace(eta=eta), tolerance, scaling)
+        if moved < _BASELINE_TOLERANCE * tolerance:
+            break
+    return model
+
+
+def linear_predictor(data: Subset, model: Lasso) -> Array:
+    """`eta`, without a baseline hazard."""
+    if not data.family.survival:
+        return model.eta
+    active = np.flatnonzero(model.coefficients)
+    return data.basis @ model.fixed + model.coefficients[active] @ data.features[active]
+
+
+def _solve(
+    data: Subset, penalty: float, start: Lasso, tolerance: float, scaling: Scaling | None
+) -> Lasso:
     coefficients, fixed, eta = (each.astype(float) for each in start[:3])
     gradient, curvature, penalty = solve(
         data.family.compiled_derivatives,

@@ -18,6 +18,7 @@ from fdrcore.glm.estimators.linalg import (
     gram,
     multiply_rows,
 )
+from fdrcore.glm.estimators.ridge import solve_ridge
 from fdrcore.glm.families.base import Derivatives, evaluate_derivatives
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
@@ -28,6 +29,7 @@ from fdrcore.runtime.kernels import kernel
 _TOLERANCE, _TOLERANCE_WITH_TIES = 4e-3, 1e-4
 _MAX_ITERATIONS = 150
 _MAX_RESTARTS = 3
+_WIDEST_HAZARDS = 40.0  # In logs.
 _SATURATED = 1e-2  # Curvature, as a share of the mean, below which a row is fitted "perfectly".
 
 
@@ -52,6 +54,8 @@ def residual_scale(problem: Problem, inverse: InverseFactor, n_rows: int) -> Arr
 def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution:
     """Raise ``SeparationError`` if the likelihood has no maximum."""
     family, y = problem.family, problem.y[rows]
+    if family.survival:
+        return _solve_partial(problem, rows, inverse)
     eta = problem.null_predictor(rows)
     coefficients = np.zeros(problem.design.shape[1])
     coefficients[0] = eta[0] - problem.offset[rows[0]]
@@ -80,6 +84,16 @@ def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution
         # Very uneven curvature, as with large counts: the Hessian is the better preconditioner.
         preconditioner = factor_rows(problem.design, rows, curvature / curvature.mean())
     raise SeparationError
+
+
+def _solve_partial(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution:
+    """Cox's partial likelihood, which is no sum over rows."""
+    whitened, y = (problem.design[rows] @ inverse.factor.T).astype(float), problem.y[rows]
+    solution = solve_ridge(problem.family, whitened, y, 0.0)
+    linear = whitened @ solution
+    if np.ptp(linear) > _WIDEST_HAZARDS:  # Some features put the events in perfect order.
+        raise SeparationError
+    return Solution(solution @ inverse.factor, problem.family.with_baseline(linear, y))
 
 
 def _separated(

@@ -54,6 +54,6 @@ def cross_validated_lasso(data: Subset, rng: np.random.Generator) -> Lasso:
 
 def _loss(data: Subset, rows: Array, model: Lasso) -> float:
     active = np.flatnonzero(model.coefficients)
-    eta = data.null_eta[rows] + data.basis[rows] @ model.fixed
+    eta = data.null_eta[rows] * (not data.family.survival) + data.basis[rows] @ model.fixed
     eta += model.coefficients[active] @ data.features[np.ix_(active, rows)]
-    return float(data.family.loss(eta, data.y[rows]).sum())
+    return data.family.total_loss(eta, data.y[rows])

@@ -13,4 +13,5 @@ FAMILIES: Registry[type["Family"]] = Registry(
     gaussian="standard.Gaussian",
     poisson="standard.Poisson",
     negative_binomial="standard.NegativeBinomial",
+    cox="cox.Cox",
 )

@@ -28,6 +28,7 @@ class Family(ABC):
     counts: ClassVar[bool] = False
     quadratic: ClassVar[bool] = False
     has_size: ClassVar[bool] = False
+    survival: ClassVar[bool] = False
     # Calibrated by simulation: see docs/calibration.md.
     rows_per_column: ClassVar[float] = 2.5  # From which maximum likelihood beats the lasso.
     residual_floor: ClassVar[float] = 0.03  # Of the lasso, as a share of the null model's.
@@ -50,6 +51,17 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, eta: Array, rng: np.random.Generator) -> Array: ...
+
+    def draw_like(self, eta: Array, y: Array, rng: np.random.Generator) -> Array:
+        """A response that was observed as `y` was: for times, as often censored."""
+        return self.draw(eta, rng)
+
+    def total_loss(self, linear: Array, y: Array) -> float:
+        return float(self.loss(linear, y).sum())
+
+    def with_baseline(self, linear: Array, y: Array) -> Array:
+        """`eta`, from the part of it that the columns make."""
+        return linear
 
     @property
     def compiled_derivatives(self) -> Derivatives:

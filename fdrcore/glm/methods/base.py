@@ -78,6 +78,7 @@ class Method(NamedTuple):
     debiases: bool = False  # Whether its high regime is the debiased lasso.
     gene_by_gene: bool = False  # Whether its rule also serves the marginal question.
     for_sets: bool = False  # Whether it can test sets of features.
+    for_survival: bool = True
     own_estimator: bool = False  # Neither maximum likelihood nor a debiased lasso.
     doubt: str | None = None  # Why its error rate may not hold, as a clause of the verdict.
     copies: int = 3  # Of the data: the debiased lasso adds its residuals, and a copy to regress on.

@@ -167,5 +167,6 @@ METHOD = Method(
         f"{JASA}. doi:10.1080/01621459.2021.1923510.",
     ),
     regime="moderate",
+    for_survival=False,
     copies=2,
 )

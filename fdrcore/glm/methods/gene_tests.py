@@ -8,7 +8,10 @@ SMYTH = (
     "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
     "Biology."
 )
-MODERATED_T, Z_TEST = "moderated_t", "z_test"
+COX = (
+    "Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical Society B."
+)
+MODERATED_T, Z_TEST, COX_TEST = "moderated_t", "z_test", "cox_test"
 GENE_TESTS = {
     MODERATED_T: BH._replace(
         label="Moderated t test",
@@ -17,6 +20,13 @@ GENE_TESTS = {
         procedure=f"{BH_PROCEDURE} on moderated t tests (Smyth 2004), with an allowance for genes "
         "of outlying variance",
         references=(BH_PAPER, SMYTH),
+        doubt=None,
+    ),
+    COX_TEST: BH._replace(
+        label="Cox test of each gene",
+        description="Each gene has a Cox model of its own, and a likelihood-ratio test.",
+        procedure=f"{BH_PROCEDURE} on likelihood-ratio tests of one Cox model per gene (Cox 1972)",
+        references=(BH_PAPER, COX),
         doubt=None,
     ),
     Z_TEST: BH._replace(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.glm.estimators.lasso import ROUGH, null_model, solve_lasso
+from fdrcore.glm.estimators.lasso import ROUGH, linear_predictor, null_model, solve_lasso
 from fdrcore.glm.estimators.penalty import scaled_lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Problem
@@ -69,7 +69,7 @@ def _draw(
     eta, true = _model(data, allowed, most)
     truth = np.isin(np.arange(data.p), true)
     if not data.family.quadratic:
-        return data.family.draw(eta, rng), truth
+        return data.family.draw_like(eta, data.y, rng), truth
     freedom = max(data.n - data.basis.shape[1] - len(true), 1)
     y = rng.normal(eta, np.sqrt(np.sum((data.y - eta) ** 2) / freedom))
     return (y - y.mean()) / y.std(), truth
@@ -78,13 +78,13 @@ def _draw(
 def _model(data: Subset, allowed: Array, most: int) -> tuple[Array, Array]:
     """The linear predictor of a sparse, barely shrunken fit, and the features in it."""
     if not len(allowed):
-        return null_model(data).eta, allowed
+        return linear_predictor(data, null_model(data)), allowed
     part = replace(data, features=data.features[allowed])
     model = scaled_lasso(part, CHOOSING_MULTIPLE, data.family.residual_floor)
     sizes = np.abs(model.coefficients)
     chosen = np.argsort(-sizes)[: min(np.count_nonzero(sizes), most)]
     if not len(chosen):
-        return model.eta, allowed[chosen]
+        return linear_predictor(part, model), allowed[chosen]
     part = replace(data, features=part.features[chosen])
     model = solve_lasso(part, _REFIT_PENALTY / data.n, null_model(part), ROUGH)
-    return model.eta, allowed[chosen[model.coefficients != 0]]
+    return linear_predictor(part, model), allowed[chosen[model.coefficients != 0]]

@@ -18,6 +18,7 @@ from fdrcore.glm.methods.base import (
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
 from fdrcore.glm.rules import decide
+from fdrcore.runtime.arrays import Array
 
 
 def classical(problem: Problem, run: Run) -> Outcome:
@@ -25,6 +26,8 @@ def classical(problem: Problem, run: Run) -> Outcome:
     rows = problem.all_rows
     solution = solve_mle(problem, rows, factor_rows(problem.design, rows))
     residuals, curvature = problem.family.derivatives(solution.eta, problem.y)
+    if problem.family.survival:
+        return _classical_cox(problem, solution.coefficients, curvature)
     information = factor_rows(problem.design, rows, curvature)
     z = solution.coefficients / np.sqrt(information.precision)
     if problem.family.quadratic:
@@ -32,6 +35,19 @@ def classical(problem: Problem, run: Run) -> Outcome:
         t = z / max(np.sqrt(residuals @ residuals / freedom), 1e-12)
         z = np.sign(t) * np.minimum(-ndtri(stdtr(freedom, -np.abs(t))), np.abs(t))
     return Outcome(solution.coefficients[problem.n_fixed :], scores=z[problem.n_fixed :])
+
+
+def _classical_cox(problem: Problem, coefficients: Array, expected: Array) -> Outcome:
+    """The baseline hazard takes from the information each risk set's mean."""
+    order = np.argsort(-np.abs(problem.y), kind="stable")
+    design, times = problem.design[order, 1:].astype(float), -np.abs(problem.y[order])
+    risks = np.exp(design @ coefficients[1:])
+    ends = np.searchsorted(times, times[problem.y[order] > 0], side="right") - 1
+    means = np.cumsum(risks[:, None] * design, axis=0)[ends] / np.cumsum(risks)[ends, None]
+    information = (design.T * expected[order]) @ design - means.T @ means
+    variances = np.maximum(np.linalg.pinv(information, hermitian=True).diagonal(), 1e-300)
+    effects = coefficients[problem.n_fixed :]
+    return Outcome(effects, scores=effects / np.sqrt(variances[problem.n_fixed - 1 :]))
 
 
 def debiased(problem: Problem, run: Run) -> Outcome:

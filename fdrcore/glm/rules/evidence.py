@@ -11,6 +11,7 @@ from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 
 TESTED, REDUNDANT = "tested", "redundant"
+RISKS = "higher risk", "lower risk"
 
 
 class Claim(NamedTuple):
@@ -20,7 +21,10 @@ class Claim(NamedTuple):
     verbs: tuple[str, str]  # For one, and for several.
     rest: str
     advice: tuple[str, ...] = ()  # For an empty list: why that may be, then what else to ask.
-    has_directions: bool = True  # Whether it means something that a feature goes up or down.
+    ways: tuple[str, ...] = (
+        "up",
+        "down",
+    )  # Of a positive and a negative effect, if that has a meaning.
 
 
 OWN_INFORMATION = Claim(

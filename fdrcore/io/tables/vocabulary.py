@@ -28,6 +28,8 @@ TOTAL = _whole(r"(grand|row|column)?(totals?|sums?)")
 CELL_LABEL = _whole(
     r"y|response|outcome|target|labels?|class|groups?|condition|status|phenotype|genotype",
     r"treatment|treated|stim(ulated|ulation)?|case|disease|diagnosis|survival|event|viability",
+    r"(surv(ival)?|fu|followup|os|pfs|dfs|rfs|dss|efs|vital)(time|status|stat|event|days|months)?",
+    r"cens(or(ed|ing)?)?|cnsr|dead|died|death|deceased|relapse",
     r"(dose|dosage|conc|concentration)([mnuµμ]?[mg]\w{0,2})?",
     r"(pseudo)?time(point)?(h|hrs?|hours|min|d|days)?|days?|hours?|weeks?",
     r"age(years)?|sex|gender|bmi|weight|stage|grade|rin|pmi|score",

@@ -24,6 +24,7 @@ from fdrcore.marginal.samples import Samples
 from fdrcore.marginal.summing import Summed
 from fdrcore.marginal.values import Values
 from fdrcore.prepare import Design
+from fdrcore.questions.marginal import survival
 from fdrcore.questions.marginal.models import (
     MIRRORS_A_SIDE,
     MOST_SAMPLES,
@@ -48,6 +49,8 @@ def answer(
     progress: Progress | None = None,
     **_: Any,
 ) -> Fit:
+    if design.experiment.event:
+        return survival.answer(design, settings, progress)
     remarks, method = Remarks("fit"), METHODS[settings.method]
     warn_of_wild_values(design.named_response(), design.family, remarks)
     values = Values.of(design.cells, design.screen, design.scale, settings)

@@ -43,7 +43,7 @@ def plant(
 def _where(experiment: Experiment, count: int, rng: np.random.Generator) -> np.ndarray:
     """Rows by genes, from 0 to 1: how much of the change each has. Among conditions, one has it."""
     y, factorial = experiment.y[:, None], experiment.factorial
-    along = (y - y.min()) / np.ptp(y)
+    along = 1.0 * (y > np.median(y)) if experiment.event else (y - y.min()) / np.ptp(y)
     along = np.where(rng.random(count) < 0.5, along, 1 - along)
     if factorial is None:
         return along

@@ -4,7 +4,7 @@ from fdrcore.experiment import Experiment, Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.gene_tests import Z_TEST
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import Claim
+from fdrcore.glm.rules.evidence import RISKS, Claim
 from fdrcore.marginal.values import Values
 from fdrcore.prepare import Design
 from fdrcore.text import counted, listed
@@ -12,7 +12,10 @@ from fdrcore.text import counted, listed
 
 def claim(experiment: Experiment, settings: Settings) -> Claim:
     verbs, rest = ("differs", "differ"), f"with '{experiment.response}'"
-    if experiment.interaction:
+    ways = "up", "down"
+    if experiment.event:
+        verbs, rest, ways = ("is", "are"), "linked to survival", RISKS
+    elif experiment.interaction:
         verbs = "responds", "respond"
         rest = f"to '{experiment.response}' differently by '{experiment.interaction}'"
     elif experiment.groups:
@@ -29,10 +32,12 @@ def claim(experiment: Experiment, settings: Settings) -> Claim:
         rest = f"more than {settings.min_fold_change:g}-fold {rest}"
     is_plain = not experiment.interaction and (experiment.is_course or not experiment.groups)
     advice = Finding(f"Use more cells or donors, or adjust for a batch{via('covariates')}.")
-    return Claim("gene", verbs, rest, (advice,), has_directions=is_plain)
+    return Claim("gene", verbs, rest, (advice,), ways * is_plain)
 
 
 def describe_kind(design: Design, by_cell: bool) -> str:
+    if design.experiment.event:
+        return "a Cox model of its standardised values, with Breslow's handling of ties"
     if design.scale.kind == "binary":
         return "a binomial model" if by_cell else "a negative binomial model of the cells with it"
     if design.has_counts:
@@ -73,7 +78,7 @@ def describe_model(design: Design, settings: Settings, fit: Fit) -> str:
     if experiment.islands is not None:
         text += " A gene also had to differ with the clusters merged that showed no gap: "
         text += "; ".join(map(", ".join, experiment.indistinct)) + "."
-    if values.anchors is not None:
+    if values.anchors is not None and not experiment.event:
         text += f" Changes were centred on that of {describe_anchors(values)}."
     if any(getattr(each, "kind", "") == "wild" for each in (*fit.notes, *fit.warnings)):
         text += " Outlying samples or values were down-weighted."
