@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from benchmarks.study.counts import BulkCounts, ShallowGroup, UntreatedDonors
+from benchmarks.study.counts import BulkCounts, DealtDonors, ShallowGroup, UntreatedDonors
 from benchmarks.study.designs import Drivers, Programme, Riboflavin, TwoClusters, planted
 from benchmarks.study.experiments import DESIGNS, Simulated
 from benchmarks.study.factorials import (
@@ -157,11 +157,26 @@ def _few_donors() -> Iterator[Cell]:
         for shared, title in ((0.0, "as they are"), (0.3, "with a programme that varies by donor")):
             design = UntreatedDonors(each, shared)
             yield Cell("few_donors", f"{each} against {each}, {title}", design, 30)
+    yield Cell("few_donors", "the same, by programme", UntreatedDonors(4, 0.3, "programmes"), 40)
+
+
+def _dealt_donors() -> Iterator[Cell]:
+    plan = {
+        "4 against 4, stimulated B cells": ("kang_b_8donors", "donor", "stim"),
+        "8 pairs of B cells, half turned over": ("kang_b_8donors", "donor", None),
+        "5 pairs of glioblastoma, 2 turned over": ("glioblastoma_panobinostat", "patient_id", None),
+    }
+    for title, (file, donor, kept) in plan.items():
+        for question in ("conditional", "programmes"):
+            design = DealtDonors(file, donor, question, kept)
+            yield Cell("dealt_donors", f"{title}: {question}", design, 30 if kept else 20)
 
 
 def _donors() -> Iterator[Cell]:
     for name, paired in (("unpaired", False), ("paired", True)):
         design = Donors(paired=paired)
+        few = replace(design, n_signals=3, strength=1.2)
+        yield Cell("donors", f"{name}, halves of donors, 3 genes twice as strong", few, 30)
         yield Cell("donors", f"{name}, halves of donors", design, 30)
         yield Cell("donors", f"{name}, halves of cells", design, 8, options={"replicates": None})
         yield Cell(
@@ -378,6 +393,7 @@ def _survival() -> Iterator[Cell]:
     for patients, signals in ((181, 100), (60, 100), (181, 0), (30, 0)):
         title = f"gene by gene, {patients} lymphomas, {signals or 'no'} genes linked"
         yield cell(title, LymphomaGenes(patients, signals), 60)
+    yield cell("the same, with 3 covariates", LymphomaGenes(30, 0, covariates=3), 60)
 
 
 def all_cells() -> list[Cell]:
@@ -388,6 +404,7 @@ def all_cells() -> list[Cell]:
         _hard,
         _depth,
         _few_donors,
+        _dealt_donors,
         _donors,
         _paper,
         _appendix,

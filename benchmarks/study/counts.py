@@ -73,6 +73,7 @@ class UntreatedDonors:
 
     each: int
     programme_sd: float = 0.0
+    question: str = "conditional"
     family: str = "binomial"
 
     def records(self, seed: int) -> Records:
@@ -83,7 +84,12 @@ class UntreatedDonors:
         genes = rng.choice(np.argsort(-counts.sum(axis=0))[:200], 40, replace=False)
         levels = rng.lognormal(0, self.programme_sd, 2 * self.each)
         counts[:, genes] = rng.binomial(counts[:, genes], (levels / levels.max())[donors, None])
-        return _analysed(counts, donors % 2.0, genes[:0], seed, donors=donors, top_genes=200)
+        return _all_false(counts, donors % 2.0, seed, donors, question=self.question, top_genes=200)
+
+
+def _all_false(counts: Any, y: Array, seed: int, donors: Array, **options: Any) -> Records:
+    mask = analyse(sparse.csr_array(counts), y, seed, donors, **options).selection.mask
+    return [record("auto", mask, np.zeros(len(mask), bool))]
 
 
 def _analysed(
@@ -105,3 +111,21 @@ def _t_cells() -> tuple[Any, Array]:
     cells = adata[adata.obs["cell_type"] == "CD4 T cells"].copy()
     screen = prepare(cells, Settings("donor", case="1015", top_genes=150)).screen
     return sparse.csr_array(cells.X).astype(int), np.flatnonzero(screen["status"] == "tested")
+
+
+@dataclass(frozen=True)
+class DealtDonors:
+    """Real cells whose labels are dealt at random to donors, or turned over in half of them."""
+
+    file: str
+    donor: str
+    question: str
+    kept: str | None = None  # The only condition to keep. Otherwise each donor stays paired.
+
+    def records(self, seed: int) -> Records:
+        rng, adata = np.random.default_rng(seed), real_data(f"{self.file}.h5ad")
+        adata = adata if self.kept is None else adata[adata.obs["condition"] == self.kept]
+        donors = pd.factorize(adata.obs[self.donor])[0]
+        dealt = rng.permutation(donors.max() + 1)[donors] % 2
+        y = dealt if self.kept else dealt ^ pd.factorize(adata.obs["condition"])[0]
+        return _all_false(adata.X, y * 1.0, seed, donors, question=self.question, top_genes=300)

@@ -24,6 +24,7 @@ class LymphomaGenes:
     patients: int = 181
     n_signals: int = 100
     share: float = 0.6  # Of the score, in the gene's standard deviations.
+    covariates: int = 0  # They have no effect.
 
     def records(self, seed: int) -> list[dict[str, Any]]:
         rng, whole = np.random.default_rng(seed), real_data("chop.csv.gz")
@@ -32,7 +33,10 @@ class LymphomaGenes:
         X[:, truth] += self.share * np.outer(risk, X[:, truth].std(axis=0))
         y = FAMILIES["cox"]().draw(standardised(risk), rng)
         obs = pd.DataFrame({"time": np.abs(y), "event": y > 0}, np.arange(len(X)).astype(str))
-        settings = fdrcore.Settings("time", event="event", question="marginal", normalize="none")
+        obs = obs.assign(**{f"x{at}": rng.normal(size=len(X)) for at in range(self.covariates)})
+        settings = fdrcore.Settings(
+            "time", event="event", question="marginal", normalize="none", covariates=list(obs)[2:]
+        )
         names = fdrcore.analyze(AnnData(X, obs, whole.var), settings, n_jobs=1).select().names
         return [{"method": "auto", "q": 0.1, **accuracy(whole.var_names.isin(names), truth)}]
 
@@ -54,7 +58,7 @@ def main() -> None:
     print("chop:", result.summary, fdrcore.signature(result, real_data("chop.csv.gz")).summary)
     by_status = fdrcore.Settings("status", question="marginal", hidden_factors=0)
     for metric, settings in (("AUC", by_status), ("concordance", chop)):
-        runs = shuffled_signatures("chop.csv.gz", settings, 30)
+        runs = shuffled_signatures("chop.csv.gz", settings, 20)
         outside = (abs(runs["value"] - 0.5) > 2 * runs["error"]).sum()
         print(
             f"Shuffled {metric}: {runs['value'].mean():.3f} ± {runs['value'].sem():.3f}; "

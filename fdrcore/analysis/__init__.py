@@ -2,7 +2,7 @@
 
 from fdrcore.analysis.batch import Batch, BatchResult, run_batch
 from fdrcore.analysis.own_changes import design_for
-from fdrcore.analysis.programmes import members_of
+from fdrcore.analysis.programmes import describe_direction, members_of
 from fdrcore.analysis.result import Analysis, Result, analyze, fit_design
 from fdrcore.analysis.source import MadeLabels, Source
 from fdrcore.analysis.table import COLUMN_HELP

@@ -1,6 +1,7 @@
 """From selected programmes back to their genes and cells."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,24 @@ def programme_table(selection: Selection, design: Design) -> pd.DataFrame:
     table = selection.table.rename(columns={"feature": "programme"}).sort_values("rank")
     genes = [list(members_of(design, programme).index) for programme in table.index]
     table.insert(3, "size", list(map(len, genes)))
+    own = design.programmes.sign() @ np.nan_to_num(own_changes(design.genes).to_numpy())
+    ways = np.select([own > 0, own < 0], ["up", "down"], "none")[table.index]
+    table.insert(table.columns.get_loc("direction") + 1, "own_direction", ways)
     return table.assign(genes=genes)
+
+
+def own_changes(genes: pd.DataFrame) -> pd.Series:
+    """Positive where a gene, taken alone, rises with the response."""
+    own = genes.get("correlation", genes.get("log2_fold_change"))
+    return genes["mean_case"] - genes["mean_reference"] if own is None else own
+
+
+def describe_direction(programme: Any) -> str:
+    """Of a row of the table of programmes."""
+    given, own = programme.direction, programme.own_direction
+    if {given, own} == {"up", "down"}:
+        return f"{given} given the other genes, but {own} on its own"
+    return f"{given}, also on its own" if given == own else given
 
 
 def scores(design: Design, names: Sequence[str]) -> pd.DataFrame:

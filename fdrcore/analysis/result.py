@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.analysis.own_changes import design_for
-from fdrcore.analysis.programmes import best_units, programme_table, scores
+from fdrcore.analysis.programmes import best_units, own_changes, programme_table, scores
 from fdrcore.analysis.shapes import factorial_help
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, SURVIVAL_HELP, gene_table
@@ -170,9 +170,7 @@ class Result:
         table = self.table
         if self.analysis.fit.gene_test:
             return table["selected"] & False
-        own = table.get("correlation", table.get("log2_fold_change"))
-        own = table["mean_case"] - table["mean_reference"] if own is None else own
-        return (table["effect"] * own < 0) & table["selected"]
+        return (table["effect"] * own_changes(table) < 0) & table["selected"]
 
     @cached_property
     def units(self) -> np.ndarray:

@@ -141,10 +141,14 @@ def _run_batch(
 
 
 def _describe(result: "Result") -> list[str]:
+    from fdrcore.analysis import describe_direction
+
     lines = [f"{result.analysis.design.experiment.contrast}: {result.summary}"]
     if result.names and result.analysis.design.programmes is not None:
         for row in result.selected_programmes.itertuples():
-            lines.append(_filled(f"{row.programme} ({row.direction}): {', '.join(row.genes)}"))
+            lines.append(
+                _filled(f"{row.programme} ({describe_direction(row)}): {', '.join(row.genes)}")
+            )
     elif result.names:
         more = len(result.names) - _SHOWN_GENES
         lines.append(

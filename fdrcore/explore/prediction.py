@@ -76,14 +76,26 @@ def signature(
     table = pd.DataFrame(records, columns=["value", "rows", "genes"])
     if (values := table["value"].dropna()).size < 2:
         raise InputError("Too few of the held-out rows differ in their response. Use fewer folds.")
-    # The folds share most of their rows, so they vary less than new data sets would.
-    error = float(values.std() * np.sqrt(1 / len(values) + 1 / (count - 1)))
+    error = _standard_error(values, count, experiment)
     kind = FAMILIES[family]
     metric = "AUC" if kind.two_groups else "concordance" if kind.survival else "R²"
     summary = _summary(metric, float(values.mean()), error, table, held_out, len(result.names))
     return Signature(
         weights_of(result.names, used), metric, float(values.mean()), error, table, summary
     )
+
+
+def _standard_error(values: pd.Series, folds: int, experiment: Experiment) -> float:
+    """The folds share most of their rows, so they vary less than new data sets would."""
+    error = float(values.std() * np.sqrt(1 / len(values) + 1 / (folds - 1)))
+    y, units = experiment.modelled_response, experiment.units
+    if not (experiment.has_groups or experiment.event):
+        return error
+    # A few folds can agree by luck. This bounds the error of a share of pairs.
+    units = np.arange(len(y)) if units is None else units
+    kinds = [y > 0] if experiment.event else [y > 0, y <= 0]
+    fewest = min(len(np.unique(units[kind])) for kind in kinds)
+    return max(error, float(np.sqrt(values.mean() * (1 - values.mean()) / fewest)))
 
 
 def _require_possible(result: Result, adata: "AnnData", folds: int) -> None:

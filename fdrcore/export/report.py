@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fdrcore.analysis import BatchResult, Result
+from fdrcore.analysis import BatchResult, Result, describe_direction
 from fdrcore.analysis.shapes import effect_columns, effect_name
 from fdrcore.export.figures import batch_heatmap, single_panel
 from fdrcore.export.methods import methods_text, references
@@ -141,7 +141,8 @@ def _programmes(result: Result) -> list[str]:
         return []
     chosen = result.selected_programmes
     genes = {
-        f"{row.programme} ({row.direction})": ", ".join(row.genes) for row in chosen.itertuples()
+        f"{row.programme} ({describe_direction(row)})": ", ".join(row.genes)
+        for row in chosen.itertuples()
     }
     return [_tag("h2", "Selected programmes"), _definitions(genes)]
 

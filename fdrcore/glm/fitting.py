@@ -16,7 +16,7 @@ from fdrcore.glm.estimators.dispersion import estimate_size
 from fdrcore.glm.estimators.residuals import nodewise_residuals
 from fdrcore.glm.inputs import Features, as_column, as_matrix, fixed_columns, standardise
 from fdrcore.glm.methods.base import Outcome, Run
-from fdrcore.glm.methods.halves import check_replicates
+from fdrcore.glm.methods.halves import check_replicates, replicate_df
 from fdrcore.glm.problem import Problem, Tuning
 from fdrcore.glm.response import read_response, warn_of_wild_values
 from fdrcore.glm.results import Fit
@@ -174,6 +174,7 @@ def fit(
                     seed=int(seed),
                     lost_splits=outcome.lost_splits,
                     by_replicate=replicates is not None,
+                    replicate_df=replicate_df(problem),
                     notes=(*remarks.notes, *([Finding(note, "fit")] if note else ())),
                     warnings=(*remarks.warnings, *_lost_warning(outcome.lost_splits, splits)),
                     precision=used,

@@ -114,7 +114,7 @@ class Verdict(NamedTuple):
                 f"At this q, this method reports either no {self.fit.claim.noun} or about {needed} "
                 "or more."
             )
-            if not self.fit.by_replicate:
+            if not self.fit.by_replicate or self.fit.replicate_df:
                 advice.append(
                     Finding(
                         f"The automatic method{via('method', 'auto')} can report a shorter list."

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtr, stdtrit
 
 from fdrcore.experiment import ModelMatrix
+from fdrcore.glm.rules.moderation import fit_prior
 from fdrcore.marginal.likelihood import GeneFits
-from fdrcore.marginal.moderation import fit_prior
 from fdrcore.runtime.arrays import Array
 
 _LEAST_GENES, _MOST_GENES = 100, 5000

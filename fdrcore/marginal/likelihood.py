@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from fdrcore.experiment import ModelMatrix
+from fdrcore.glm.rules.moderation import Prior, fit_prior
 from fdrcore.marginal.change import typical_change
-from fdrcore.marginal.moderation import Prior, fit_prior
 from fdrcore.marginal.regression import Regression, regress
 from fdrcore.runtime.arrays import Array, indicators
 

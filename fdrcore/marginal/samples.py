@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from fdrcore.experiment import ModelMatrix
+from fdrcore.glm.rules.moderation import Prior, moderated_p, with_tail_margin
 from fdrcore.marginal.change import Change
 from fdrcore.marginal.effects import Effects, effects_of
 from fdrcore.marginal.hidden import Hidden, hidden_factors
@@ -19,7 +20,6 @@ from fdrcore.marginal.likelihood import (
     common_dispersion,
     size_factors,
 )
-from fdrcore.marginal.moderation import Prior, moderated_p, with_tail_margin
 from fdrcore.marginal.regression import regress
 from fdrcore.marginal.spread import with_group_variances
 from fdrcore.marginal.wild import possible_swaps, sample_variances, wild_values

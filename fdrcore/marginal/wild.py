@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdrcore.experiment import ModelMatrix
+from fdrcore.glm.rules.moderation import fit_prior
 from fdrcore.marginal.likelihood import Likelihood, most_abundant
-from fdrcore.marginal.moderation import fit_prior
 from fdrcore.marginal.regression import regress
 from fdrcore.runtime.arrays import Array
 

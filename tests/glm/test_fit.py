@@ -8,7 +8,7 @@ from scipy import sparse
 import fdrcore
 from fdrcore import InputError
 from fdrcore.glm import METHODS
-from fdrcore.simulate import Scenario
+from fdrcore.simulate import Donors, Scenario
 from tests.glm.problems import FAMILIES
 
 X, Y, TRUTH, _ = Scenario(n=600, p=40, n_signals=15, strength=14).draw(0)
@@ -112,7 +112,7 @@ def test_auto_uses_the_pooled_test_only_where_mds_finds_nothing_among_cells():
     rescued = quick(features, y).select()
     assert rescued.rule == "pooled" and rescued.mask[truth].all()
     assert "not on a theorem" in rescued.verdict.basis()
-    assert quick(features, y, replicates=np.arange(600) % 6).select().rule == "mds"
+    assert quick(features, y, replicates=np.arange(600) % 3).select().rule == "mds"
 
 
 def test_separation_moves_auto_to_the_lasso_and_stops_a_forced_mle():
@@ -285,3 +285,23 @@ def test_a_wild_response_is_named_and_a_long_tail_is_not(family):
     assert "999999 in row 7, 999999 in row 71" in quick(y=y, family=family).warnings[0]
     named = pd.Series(y, index=[f"S{row}" for row in range(600)])
     assert "in 'S6'" in quick(y=named, family=family).warnings[0]
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_with_enough_donors_a_short_list_is_reported_and_noise_gives_none(paired):
+    def selected(seed, donors, signals):
+        design = Donors(
+            n_donors=donors,
+            cells_per_donor=60,
+            p=60,
+            n_signals=signals,
+            strength=1.5,
+            paired=paired,
+        )
+        X, y, truth, replicates = design.draw(seed)
+        return fdrcore.fit(X, y, replicates=replicates, n_splits=12).select().mask, truth
+
+    mask, truth = selected(0, 12, 2)
+    assert mask[truth].all() and mask.sum() <= 4
+    assert not selected(0, 3 if paired else 6, 2)[0].any()
+    assert sum(selected(seed, 12, 0)[0].any() for seed in range(10)) <= 3

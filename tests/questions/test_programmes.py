@@ -4,7 +4,9 @@ from functools import cache
 import numpy as np
 import pytest
 
+import fdrcore
 from fdrcore import InputError, analyze
+from fdrcore.analysis import describe_direction
 from fdrcore.explore import compare_methods, explain_gene, planted_check
 from fdrcore.prepare import prepare
 from tests.experiments import QUICK, distant_groups, table_of
@@ -100,3 +102,27 @@ def test_an_empty_conditional_list_points_to_the_other_questions():
         assert "question='marginal'" in advice and "question='programmes'" in advice
     with pytest.raises(InputError, match="no programmes"):
         _ = empty.programmes
+
+
+def test_a_programme_that_only_corrects_for_another_says_that_it_goes_the_other_way_alone():
+    rng = np.random.default_rng(0)
+    first, apart = rng.normal(size=(2, 1500))
+    second = 0.7 * first + 0.7 * apart
+    values = rng.normal(size=(1500, 40))
+    values[:, :20] = np.repeat(np.c_[first, second], 10, axis=1) + 0.2 * values[:, :20]
+    labels = np.where(rng.logistic(size=1500) < 3 * first - 1.2 * second, "stim", "ctrl")
+    settings = replace(PROGRAMMES, programme_correlation=0.85)
+    found = analyze(table_of(values, condition=labels), settings).select().selected_programmes
+    said = {row.genes[0] in FIRST: describe_direction(row) for row in found.head(2).itertuples()}
+    assert said == {
+        True: "up, also on its own",
+        False: "down given the other genes, but up on its own",
+    }
+
+
+def test_eight_paired_donors_give_the_interferon_programme(shared_data):
+    adata = fdrcore.read(shared_data / "real" / "kang_b_8donors.h5ad")
+    settings = fdrcore.Settings("condition", question="programmes", replicate="donor", n_splits=24)
+    found = analyze(adata, settings).select()
+    assert {"ISG15", "IFIT3", "MX1"} <= set(found.selected_programmes["genes"].iloc[0])
+    assert found.is_promised

@@ -7,7 +7,7 @@ from dashboard.figures import gene as figures
 from dashboard.figures import survival
 from dashboard.text import plain
 from dashboard.views.charts import chart
-from fdrcore.analysis import Result
+from fdrcore.analysis import Result, describe_direction
 from fdrcore.explore import kaplan_meier, programme_values
 from fdrcore.text import counted, listed
 
@@ -19,7 +19,7 @@ def show(result: Result) -> None:
     shown = result.programmes.head(len(result.selection.names) + RUNNERS_UP).set_index("programme")
     labels = {
         name: f"{name} ({counted(row['size'], 'gene')}; "
-        f"{row['direction'] if row['selected'] else 'not selected'})"
+        f"{describe_direction(row) if row['selected'] else 'not selected'})"
         for name, row in shown.iterrows()
     }
     name = widgets.kept(

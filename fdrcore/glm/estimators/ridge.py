@@ -13,7 +13,8 @@ def solve_ridge(family: Family, columns: Array, y: Array, ridge: Array | float) 
     def objective(coefficients: Array) -> tuple[float, Array]:
         linear, pull = columns @ coefficients, ridge * coefficients
         slopes = family.derivatives(family.with_baseline(linear, y), y)[0]
-        return family.total_loss(linear, y) + pull @ coefficients / 2, slopes @ columns + pull
+        loss = family.total_loss(linear, y) + float(pull @ coefficients) / 2
+        return loss, slopes @ columns + pull
 
     options = {"gtol": 1e-5, "ftol": 1e-13, "maxiter": 300}
     start = np.zeros(columns.shape[1])

@@ -2,8 +2,7 @@
 
 Its response is one number a row: the time, positive if the event was seen then and negative if the
 row was censored. With the log of Breslow's cumulative hazard added to the linear predictor, the
-partial likelihood has the gradient of a Poisson likelihood of the events, so
-the Poisson solvers serve.
+partial likelihood has the gradient of a Poisson likelihood of the events, so its solvers serve.
 """
 
 import math

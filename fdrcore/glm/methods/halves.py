@@ -7,6 +7,7 @@ from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
 
 SPLIT_STREAM, METHOD_STREAM = 0, 1
+_LEAST_A_SIDE = 4
 
 
 def draw_halves(problem: Problem, index: int) -> tuple[Array, Array]:
@@ -29,6 +30,16 @@ def check_replicates(problem: Problem) -> None:
             "two donors, or two donors must each have cells of both groups. Add donors, or leave "
             "out the replicate column and read the result as being about these cells only."
         )
+
+
+def replicate_df(problem: Problem) -> int:
+    """What the replicates leave to judge a feature by; 0 unless each half has two a side."""
+    if problem.replicates is None:
+        return 0
+    varying, low, high = np.bincount(_replicate_strata(problem), minlength=3)
+    if varying + min(low, high) < _LEAST_A_SIDE:
+        return 0
+    return int(varying + low + high - np.count_nonzero([varying, low, high]))
 
 
 def deal(strata: Array, rng: np.random.Generator) -> Array:

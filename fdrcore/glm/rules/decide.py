@@ -51,7 +51,7 @@ class Rule(NamedTuple):
 
 def _splits(fit: Evidence, ask: Ask) -> Splits:
     assert fit.statistics is not None
-    return Splits(fit.statistics, fit.tested, ask.f, ask.offset, fit.by_replicate)
+    return Splits(fit.statistics, fit.tested, ask.f, ask.offset, fit.by_replicate, fit.replicate_df)
 
 
 def _one_split(fit: Evidence, ask: Ask) -> Decision:

@@ -59,6 +59,7 @@ class Evidence:
     # The rest is internal.
     precision: str | None = None  # Where the debiased lasso was used.
     look_alikes: LookAlikes | None = None  # For the self-check.
+    replicate_df: int = 0  # For the pooled test of replicates. Formats 1 and 2 had none.
     trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
     gene_test: str | None = None  # For one GLM per feature: the test behind `scores`.
     mirrors_decide: bool = True  # If not, `auto` takes that test, and the mirrors are evidence.

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fdrcore.glm.rules.moderation import fit_prior, moderated_p
 from fdrcore.runtime.arrays import Array
 
 POOLED_MARGIN = 1.1
@@ -41,3 +42,19 @@ def pooled_scores(statistics: Array, tested: Array) -> Array:
     noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2)
     after_averaging = noise - sums[:, tested].var(axis=0).mean()
     return sums.mean(axis=0) / np.sqrt(max(noise, POOLED_MARGIN**2 * after_averaging, 1e-24))
+
+
+def replicate_scores(statistics: Array, tested: Array, df: float) -> Array:
+    """The same for halves of whole replicates, which have `df` degrees of freedom.
+
+    Features differ in how much they vary between replicates, so each has its own noise, which is
+    moderated: this is a t test of the replicates' statistics, as a z score.
+    """
+    means = statistics[:, :, tested].sum(axis=1).mean(axis=0)
+    noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2, axis=0)
+    df = 1 / (1 / df + 1 / len(statistics))  # Few splits see only some of the replicates' spread.
+    prior = fit_prior(df * noise, df, np.zeros(len(noise)))
+    p = moderated_p(means[None], df * noise, np.full(len(noise), df), prior, counted=True)
+    z = np.zeros(len(tested))
+    z[tested] = np.sign(means) * -ndtri(np.clip(p, 1e-300, 1) / 2)
+    return z

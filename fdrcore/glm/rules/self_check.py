@@ -76,7 +76,7 @@ def checked_cut(splits: Splits, look_alikes: LookAlikes, q: float) -> tuple[Cut,
     if not check.proposed or check.before.fdr <= q + ROUNDING:
         return proposal, check
     # The pooled test shortens a list gene by gene, where MDS drops from 1 / q genes to none.
-    stricter: Callable[[Splits, float], Cut] = Splits.auto if splits.by_replicate else Splits.pooled
+    stricter: Callable[[Splits, float], Cut] = Splits.pooled if splits.can_pool else Splits.auto
     for level in q * _STRICTER:
         cut = stricter(splits, level)
         if not cut.mask.any():

@@ -13,7 +13,7 @@ from fdrcore.glm.rules.mirror import (
     mirror_statistics,
     sorted_cutoff,
 )
-from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores
+from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores, replicate_scores
 from fdrcore.runtime.arrays import Array
 
 
@@ -36,6 +36,7 @@ class Splits:
     f: MirrorFunction
     offset: int
     by_replicate: bool
+    replicate_df: int = 0  # 0 where they are too few for the pooled test.
 
     @cached_property
     def mirror(self) -> Array:
@@ -43,7 +44,13 @@ class Splits:
 
     @cached_property
     def z(self) -> Array:
+        if self.replicate_df:
+            return replicate_scores(self.statistics, self.tested, self.replicate_df)
         return pooled_scores(self.statistics, self.tested)
+
+    @property
+    def can_pool(self) -> bool:
+        return not self.by_replicate or self.replicate_df > 0
 
     def cutoffs(self, q: float) -> Array:
         if q not in self._cutoffs:
@@ -66,8 +73,7 @@ class Splits:
             cut = self.mds(q)
             if cut.cutoff < np.inf:
                 return cut
-        # The pooled test takes every row as independent.
-        return self.mds(q)._replace(cutoff=np.inf) if self.by_replicate else self.pooled(q)
+        return self.pooled(q) if self.can_pool else self.mds(q)._replace(cutoff=np.inf)
 
     @cached_property
     def _sorted(self) -> Array:

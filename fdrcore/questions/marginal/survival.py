@@ -20,6 +20,9 @@ from fdrcore.runtime.arrays import Array, row_blocks, standardised
 from fdrcore.runtime.progress import Progress
 
 _EVENTS_A_COLUMN = 3
+# With few events a likelihood ratio is too large, by about this over their number, for the gene
+# and for each covariate. Calibrated on real cohorts: see docs/calibration.md.
+_EXCESS, _EXCESS_A_COVARIATE = 1.0, 2.0
 
 
 def answer(design: Design, settings: Settings, progress: Progress | None) -> Fit:
@@ -57,6 +60,7 @@ def answer(design: Design, settings: Settings, progress: Progress | None) -> Fit
         parts.append(hazards[:3])
         pairs.append(_pairs(values, hazards, halves))
     effects, errors, z = np.hstack(parts)
+    z /= np.sqrt(1 + (_EXCESS + _EXCESS_A_COVARIATE * (fixed.shape[1] - 1)) / events)
     tested = np.hstack(varying)
     remarks.note(f"Each gene has {describe_kind(design, False)}: '{units.formula()}'.")
     if design.experiment.by_donor:
