@@ -57,13 +57,12 @@ def main() -> None:
     result = fdrcore.analyze(real_data("chop.csv.gz"), chop).select()
     print("chop:", result.summary, fdrcore.signature(result, real_data("chop.csv.gz")).summary)
     by_status = fdrcore.Settings("status", question="marginal", hidden_factors=0)
-    for metric, settings in (("AUC", by_status), ("concordance", chop)):
-        runs = shuffled_signatures("chop.csv.gz", settings, 20)
-        outside = (abs(runs["value"] - 0.5) > 2 * runs["error"]).sum()
-        print(
-            f"Shuffled {metric}: {runs['value'].mean():.3f} ± {runs['value'].sem():.3f}; "
-            f"{outside} of {len(runs)} beyond two errors; {runs['genes'].mean():.0f} genes a fold"
-        )
+    runs = shuffled_signatures("chop.csv.gz", by_status, 30)
+    outside = (abs(runs["value"] - 0.5) > 2 * runs["error"]).sum()
+    print(
+        f"Shuffled AUC: {runs['value'].mean():.3f} ± {runs['value'].sem():.3f}; "
+        f"{outside} of {len(runs)} beyond two errors; {runs['genes'].mean():.0f} genes a fold"
+    )
 
 
 if __name__ == "__main__":
