@@ -178,13 +178,13 @@ def _keep(visitor: Visitor, run: Run) -> None:
 
 
 def is_out_of_date(visitor: Visitor, run: Run) -> bool:
-    """An earlier or a reopened run stands by itself, as does one of another file."""
+    """Whether it is the newest run of the open file, and no run has answered today's settings."""
     data = visitor.dataset
     if not (data and run.inputs and run.dataset) or run is not visitor.runs[-1]:
         return False
     if data.source.paths != run.dataset.source.paths:
         return False
     try:
-        return run.inputs != inputs(visitor, visitor.draft)
+        return inputs(visitor, visitor.draft) not in [each.inputs for each in visitor.runs]
     except InputError:
         return True

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from fdrcore.analysis import Analysis, Batch, BatchResult
 
 
-def title(subject: Analysis | Batch | BatchResult, *, question: bool = True) -> str:
+def title(subject: Analysis | Batch | BatchResult) -> str:
     if isinstance(subject, Analysis):
         first, by, comparison = subject, None, subject.design.experiment.contrast
     else:
@@ -30,7 +30,7 @@ def title(subject: Analysis | Batch | BatchResult, *, question: bool = True) -> 
         data,
         *subset,
         comparison,
-        question and first.question.noun,
+        first.question.noun,
         settings.replicate and f"by {settings.replicate}",
     ]
     return " · ".join(word for word in words if word)

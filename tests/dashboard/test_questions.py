@@ -58,6 +58,7 @@ def test_one_button_asks_the_other_question_and_the_first_answer_is_kept(app):
     )
     app.button("other_question").click().run()
     assert visitor.run is first and len(visitor.runs) == 2 and not app.warning
+    assert not runs.is_out_of_date(visitor, visitor.runs[-1])
 
 
 def test_few_samples_have_one_question_and_no_mirrors_and_are_called_samples(app):

@@ -12,6 +12,7 @@ from fdrcore.cli import main
 from fdrcore.explore import prediction
 from fdrcore.explore.weights import apply_weights, fit_weights
 from tests.dashboard.helpers import experiment
+from tests.experiments import experiment as counts
 from tests.questions.test_survival import EACH, patients
 
 DIFFER = Settings("condition", question="marginal", n_splits=4)
@@ -110,3 +111,13 @@ def test_weights_are_written_and_score_other_data_naming_what_it_lacks(tmp_path,
 def test_other_data_than_that_analysed_is_refused():
     with pytest.raises(InputError, match="not the data set that was analysed"):
         fdrcore.signature(analyze(experiment(), DIFFER).select(), experiment()[::-1].copy())
+
+
+def test_a_file_that_stays_on_disk_gives_the_same_signature(tmp_path):
+    counts().write_h5ad(tmp_path / "a.h5ad")
+    held, on_disk = (
+        fdrcore.signature(analyze(adata, DIFFER).select(), adata, folds=2)
+        for adata in (fdrcore.read(tmp_path / "a.h5ad", backed=each) for each in (False, True))
+    )
+    pd.testing.assert_frame_equal(held.weights, on_disk.weights)
+    assert held.value == pytest.approx(on_disk.value) and held.value > 0.6

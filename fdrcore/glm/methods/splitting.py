@@ -183,8 +183,9 @@ MDS = Method(
 )
 AUTOMATIC = MDS._replace(
     label="Automatic",
-    description="Multiple data splitting, or the average of the splits where few genes stand out. "
-    "A self-check shortens a list that the data cannot support.",
+    description="Multiple data splitting where it holds; otherwise a test of each gene, or the "
+    "average of the splits. For predictive genes, a self-check shortens a list that the data "
+    "cannot support.",
     run=checked_splitting,
     rule=decide.AUTOMATIC,
     seconds=lambda steps: _seconds(steps._replace(splits=2 * steps.splits)),
