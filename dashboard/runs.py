@@ -9,7 +9,15 @@ from dashboard import draft, tasks
 from dashboard.jobs import FIT, Job
 from dashboard.state import Dataset, Draft, Inputs, Run, View, Visitor, reset
 from fdrcore import InputError
-from fdrcore.analysis import QUESTIONS, Analysis, Batch, BatchResult, analyze, run_batch
+from fdrcore.analysis import (
+    QUESTIONS,
+    Analysis,
+    Batch,
+    BatchResult,
+    analyze,
+    run_batch,
+    with_own_changes,
+)
 from fdrcore.experiment import columns_in_use
 from fdrcore.export import load
 from fdrcore.findings import Finding, via
@@ -54,7 +62,8 @@ def _answer(dataset: Dataset, asked: Inputs, job: Job) -> Answer:
     options: dict[str, Any] = {"progress": job.progress, "source": asked.source}
     if asked.batch_column is None:
         options["preview"] = lambda so_far: setattr(job, "preview", so_far)
-        return _checked(analyze(dataset.adata, settings, **options))
+        found = analyze(dataset.adata, settings, **options)
+        return _checked(with_own_changes(dataset.adata, found, progress=job.progress))
     batch = run_batch(
         dataset.adata,
         settings,
@@ -63,9 +72,11 @@ def _answer(dataset: Dataset, asked: Inputs, job: Job) -> Answer:
         **options,
     )
     analyses, skipped = {}, dict(batch.skipped)
+    shared: dict[str, Any] | None = None if batch.by else {}
     for group, analysis in batch.analyses.items():
+        job.progress(1, 1)  # Raises after Cancel.
         try:
-            analyses[group] = _checked(analysis)
+            analyses[group] = _checked(with_own_changes(dataset.adata, analysis, shared))
         except InputError as refusal:
             skipped[group] = refusal.finding
             if len(skipped) == len(batch.skipped) + len(batch.analyses):

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fdrcore.analysis.own_changes import design_for
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
 from fdrcore.analysis.source import Source
 from fdrcore.errors import InputError
@@ -28,6 +27,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.io.matrices import get_matrix, is_on_disk
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.plan import check_arguments, outline
+from fdrcore.prepare.preparation import prepare
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 
@@ -124,7 +124,7 @@ def run_batch(
     fit_steps = 8 if settings.needs.joint else 0  # Against one for preparing.
     total, labels = (1 + fit_steps) * len(variants), list(variants)
     shares = by is None and settings.reference is None  # Every group then has the same cells.
-    shared: Any = ({}, {}) if shares else (None, None)
+    shared: dict[str, Any] | None = {} if shares else None
     jobs: dict[str, tuple[Design, Settings]] = {}
     outcomes: dict[str, Analysis | Finding] = {}
 
@@ -135,7 +135,7 @@ def run_batch(
     def begin(label: str, **running: Any) -> Design | Analysis | Finding:
         """Sums are fitted at once, since a design's are too large to keep."""
         try:
-            design = design_for(adata, variants[label], shared, n_jobs=n_jobs, **running)
+            design = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
             return fit_design(design, variants[label], n_jobs=n_jobs) if design.sums else design
         except InputError as error:
             return error.finding

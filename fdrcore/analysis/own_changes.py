@@ -1,14 +1,18 @@
-"""A gene has one fold change, whichever question is asked: that of its own model."""
+"""Gives a joint answer the fold changes of the marginal one, for showing the two side by side.
+
+By itself it has the plain ratios of the groups' means, which ignore donors and covariates.
+"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from fdrcore.analysis.result import Analysis
 from fdrcore.errors import InputError
 from fdrcore.experiment import NEEDS, SPECIAL_OPTIONS, Settings
 from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.prepare import Design, prepare
+from fdrcore.prepare import prepare
 from fdrcore.questions import QUESTIONS
 
 if TYPE_CHECKING:
@@ -26,25 +30,19 @@ def quick_settings(settings: Settings) -> Settings:
     return Settings(**same, question="marginal", method="bh")
 
 
-def design_for(
-    adata: "AnnData",
-    settings: Settings,
-    shared: tuple[dict[str, Any], dict[str, Any]] | tuple[None, None] = (None, None),
-    **running: Any,
-) -> Design:
-    """`prepare`, with those fold changes. `shared` is its argument, for each of the two questions.
-
-    A gene that cannot be tested on its own keeps the ratio of the groups' means.
-    """
-    design = prepare(adata, settings, shared=shared[0], **running)
-    if not settings.needs.joint or _COLUMN not in design.genes:
-        return design
-    alone = quick_settings(settings)
+def with_own_changes(
+    adata: "AnnData", analysis: Analysis, shared: dict[str, Any] | None = None, **running: Any
+) -> Analysis:
+    """A gene that cannot be tested on its own keeps its ratio. `shared` is as in `prepare`."""
+    design = analysis.design
+    if not analysis.settings.needs.joint or _COLUMN not in design.genes:
+        return analysis
+    alone = quick_settings(analysis.settings)
     try:
-        own = prepare(adata, alone, shared=shared[1], **running)
+        own = prepare(adata, alone, shared=shared, **running)
         fit = QUESTIONS["marginal"].answer(own, alone, **running)
     except InputError:
-        return design
+        return analysis
     changes = pd.Series(fit.effects, own.names)[fit.status == TESTED]
     found = design.genes["feature"].map(changes).fillna(design.genes[_COLUMN])
-    return replace(design, genes=design.genes.assign(**{_COLUMN: found}))
+    return replace(analysis, design=replace(design, genes=design.genes.assign(**{_COLUMN: found})))

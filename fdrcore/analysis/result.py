@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.own_changes import design_for
 from fdrcore.analysis.programmes import best_units, own_changes, programme_table, scores
 from fdrcore.analysis.shapes import factorial_help
 from fdrcore.analysis.source import Source
@@ -19,6 +18,7 @@ from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
 from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
+from fdrcore.prepare.preparation import prepare
 from fdrcore.questions import QUESTIONS
 from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
@@ -202,7 +202,7 @@ def analyze(
     `progress(done, total)` is called as the work goes on, and restarts from 0 with each stage.
     `preview` receives provisional analyses as splits arrive. `adata` is not changed.
     """
-    design = design_for(adata, settings, n_jobs=n_jobs, progress=progress)
+    design = prepare(adata, settings, n_jobs=n_jobs, progress=progress)
     return fit_design(
         design, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
     )

@@ -99,11 +99,12 @@ def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
 def _run_single(
     args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
 ) -> None:
-    from fdrcore.analysis import design_for, fit_design
+    from fdrcore.analysis import fit_design
     from fdrcore.export import write
+    from fdrcore.prepare import prepare
 
     with progress_bar("Screening genes", hidden=args.quiet) as progress:
-        design = design_for(dataset.adata, settings, progress=progress)
+        design = prepare(dataset.adata, settings, progress=progress)
     print_remarks(() if args.quiet else design.notes, design.warnings)
     with progress_bar("Fitting", hidden=args.quiet) as progress:
         analysis = fit_design(design, settings, n_jobs=args.jobs, progress=progress, source=source)

@@ -129,6 +129,8 @@ def _selection(result: Result) -> list[str]:
         sentences.append(f"{rows.capitalize()} were merged by {column}, and those were the units.")
     elif fit.by_replicate:
         sentences.append(f"All {rows} of one {column} were kept in the same half of each split.")
+        if method.rule.pools:
+            sentences.append("The z-scores came from moderated t tests of the halves' spread.")
     else:
         sentences.append(f"{rows.capitalize()} were treated as independent observations.")
     return [*sentences, result.summary]

@@ -30,25 +30,10 @@ def test_the_analysis_is_the_library_fit_on_the_prepared_values():
     np.testing.assert_array_equal(direct.statistics, analysis.fit.statistics)
 
 
-def test_a_gene_has_one_fold_change_in_all_answers():
-    def changes(question, **options):
-        settings = replace(QUICK, question=question, **options)
-        tables = (
-            analyze(experiment(), settings).select().table,
-            fdrcore.run_batch(experiment(), settings, by="cell_type").select().results["B"].table,
-        )
-        return np.array([table.sort_index()["log2_fold_change"] for table in tables])
-
-    for options in ({}, {"replicate": "donor"}):
-        own = changes("marginal", **options)
-        np.testing.assert_allclose(changes("conditional", **options), own, atol=1e-6)
-        np.testing.assert_allclose(changes("programmes", **options), own, atol=1e-6)
-
-
-def test_without_a_model_the_fold_change_is_that_of_mean_normalised_counts():
+def test_the_fold_change_is_that_of_mean_normalised_counts():
     values = np.expm1(logged(experiment().X))
     expected = np.log2(values[1::2].mean(axis=0) / values[::2].mean(axis=0))
-    table = prepare(experiment(), QUICK).genes
+    table = quick_analysis().select().table.sort_index()
     np.testing.assert_allclose(table["log2_fold_change"], expected, atol=1e-4)
 
 

@@ -113,3 +113,14 @@ def test_survival_is_offered_and_every_page_shows_it(app, question):
     assert "Survival" in [each.value for each in show(app, "genes").subheader]
     for page in ("check", "compare", "cells"):
         assert not show(app, page).error
+
+
+@pytest.mark.parametrize("by", ["condition", "cell_type"])
+def test_in_a_batch_too_a_gene_has_one_fold_change(app, by):
+    marginal, joint = (
+        answer(fitted(app, counts(), question=name, by=by, replicate="donor")).select().table
+        for name in ("marginal", "programmes")
+    )
+    both = joint.merge(marginal, on=["batch", "feature"])
+    assert len(both) == len(joint)
+    assert list(both["log2_fold_change_x"]) == pytest.approx(list(both["log2_fold_change_y"]))

@@ -116,7 +116,12 @@ def test_an_empty_selection_of_a_numeric_response_is_written_in_every_format(met
 
 def test_the_methods_paragraph_states_what_was_done_and_cites_only_that():
     settings = replace(
-        QUICK, subset={"cell_type": "B"}, replicate="donor", top_genes=40, exclude="G59"
+        QUICK,
+        subset={"cell_type": "B"},
+        replicate="donor",
+        top_genes=40,
+        exclude="G59",
+        method="mds",
     )
     text = methods_paragraph(analyze(experiment(), settings).select(0.2, "sum"))
     for fact in ("cell_type = B", "10,000", "1 listed", "the 40 with", "rate of 0.2", "u + v"):

@@ -9,6 +9,7 @@ from fdrcore import InputError
 from fdrcore.analysis import analyze
 from fdrcore.experiment import Settings, donor_columns
 from fdrcore.explore import donor_means
+from fdrcore.export import methods_paragraph
 from fdrcore.prepare import outline, prepare
 from tests.experiments import QUICK, UP, experiment, logged, pseudobulk, quick_analysis, said
 
@@ -49,7 +50,8 @@ def test_a_response_confounded_with_donors_is_warned_about_until_they_are_replic
     assert analysis.design.warnings == ()
     assert analysis.fit.by_replicate
     assert analysis.scope.startswith("This result is about donors in general")
-    assert analysis.select(0.01).selection.rule == "mds"
+    assert analysis.fit.replicate_df == unpaired().obs["donor"].nunique() - 2
+    assert "moderated t tests" in methods_paragraph(analysis.select(0.01))
 
 
 def test_partial_confounding_is_warned_about():
