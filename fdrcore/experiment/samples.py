@@ -30,15 +30,20 @@ class Layout(NamedTuple):
 
 
 def model_of_rows(experiment: Experiment, *, curved: bool = False) -> ModelMatrix:
-    """Where each row is a sample. The covariate of the most groups gives the blocks."""
+    """Where each row is a sample."""
+    covariates, blocks = adjustments(experiment, curved=curved)
+    if experiment.factorial:
+        return ModelMatrix.of(experiment.factorial, covariates, blocks)
+    return ModelMatrix(experiment.y[:, None], covariates, blocks)
+
+
+def adjustments(experiment: Experiment, *, curved: bool) -> tuple[Array, Array]:
+    """Each row's covariates and block. The covariate of the most groups gives the blocks."""
     table, blocks = experiment.covariates, np.zeros(len(experiment.y), int)
     if table is not None and len(groups := table.select_dtypes("category").columns):
         widest = table[groups].nunique().idxmax()
         blocks, table = pd.factorize(table[widest])[0], table.drop(columns=widest)
-    covariates = replace(experiment, covariates=table).fixed_columns(curved=curved)[:, 1:]
-    if experiment.factorial:
-        return ModelMatrix.of(experiment.factorial, covariates, blocks)
-    return ModelMatrix(experiment.y[:, None], covariates, blocks)
+    return replace(experiment, covariates=table).fixed_columns(curved=curved)[:, 1:], blocks
 
 
 def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:

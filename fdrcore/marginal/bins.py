@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.special import expit, fdtrc, logit, ndtri
 
 from fdrcore.experiment import Experiment, ModelMatrix
+from fdrcore.experiment.factorial import Factorial
 from fdrcore.marginal.cells import Cells
 from fdrcore.marginal.change import (
     Change,
@@ -73,14 +74,15 @@ class Bins:
     """The fit to all cells. It then gives the statistics of any split."""
 
     def __init__(self, cells: Cells) -> None:
-        assert cells.model is not None and cells.bins is not None
-        self.cells, self.members = cells, _members(cells.bins)
+        rows = cells.model
+        assert rows is not None and rows.factorial is not None and cells.bins is not None
+        self.cells, self.members = cells, members_of(cells.bins)
         self.link = _LOGIT if cells.binary else _IDENTITY if cells.depth is None else _LOG
         self.exposure = (self.members @ cells.sizes)[:, None]
-        self.model = _of_bins(cells.model, self.members, cells.sizes)
+        self.model = merged_model(rows.factorial, _own_covariates(rows), rows.blocks, self.members, cells.sizes)
         assert self.model.factorial is not None
         self.conditions = self.model.factorial.conditions
-        self.by_condition = _members(self.conditions)
+        self.by_condition = members_of(self.conditions)
         self.full, self.null = _widest_as_blocks(self.model)
         columns = self.full.covariates.shape[1] + self.full.tested.shape[1]
         require_memory(
@@ -108,8 +110,11 @@ class Bins:
             noise = [typical_error(row[cells.anchors] ** -0.5) ** 2 for row in totals]
             self.weights /= 1 + (np.array(noise)[:, None] * totals)[self.conditions]
         self.lines = [LeastSquares(each, self.weights) for each in (self.full, self.null)]
-        self.explained = self._explained(working)
-        self.statistic = self._product(self.explained, self.explained)
+        full, null = (line.solve(working).fitted for line in self.lines)
+        self.explained = full - null
+        self.statistic = np.einsum("bg,bg,bg->g", self.weights, self.explained, self.explained)
+        errors = 1 / np.sqrt(self.weights.sum(axis=0) / self.by_condition.shape[0]) / self.reach
+        self.typical = None if cells.anchors is None else typical_weights(errors + cells.ignored)
         weights = self.exposure * link.slope(self.fitted) / dispersion
         effects = effects_of(self.model, link.of(self.fitted) - offset, weights)
         df = max(cells.n_cells.sum() - len(self.exposure) + self.model.df, 1)
@@ -123,31 +128,23 @@ class Bins:
 
     def pair(self, first: Array) -> Array:
         """T1 and T2 of a split. The halves differ from the whole by the same noise, either way."""
-        cells, exposure = self.cells, self.exposure
-        half = self.members.multiply(first).tocsr()
-        own = (half @ cells.sizes)[:, None]
+        cells, exposure = self.cells, self.exposure[:, 0]
+        own = self.members @ (first * cells.sizes)
         rest = np.maximum(exposure - own, 0)
         is_split = np.minimum(own, rest) > 1e-9 * exposure
-        excess = dense(half @ cells.values) - own * self.rates
-        noise = excess * (is_split / np.sqrt(own * rest + 1e-300))
-        alone = ~is_split[:, 0]  # A bin of one cell shows its noise by its residual.
-        noise[alone] = np.sign(own - rest)[alone] * (self.rates[alone] - self.fitted[alone])
+        per_unit = is_split / np.sqrt(own * rest + 1e-300)
+        excess = (first - (own / exposure)[cells.bins]) * per_unit[cells.bins]
+        noise = dense(self.members.multiply(excess).tocsr() @ cells.values)
+        alone = ~is_split  # A bin of one cell shows its noise by its residual.
+        noise[alone] = np.sign(own - rest)[alone, None] * (self.rates[alone] - self.fitted[alone])
         noise /= self.slope
-        if cells.anchors is not None:  # Each half has a typical gene of its own.
-            errors = 1 / np.sqrt(self.weights.sum(axis=0) / self.by_condition.shape[0]) / self.reach
-            shares = typical_weights(errors + cells.ignored)
+        if (shares := self.typical) is not None:  # Each half has a typical gene of its own.
             noise -= np.outer(noise @ (shares / self.reach) / shares.sum(), self.reach)
-        noise = self._explained(noise)
-        apart, cross = self._product(noise, noise), 2 * self._product(noise, self.explained)
+        noise *= self.weights
+        apart = self.lines[0].explained(noise) - self.lines[1].explained(noise)
+        cross = 2 * np.einsum("bg,bg->g", noise, self.explained)
         both = self.statistic + apart
         return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)
-
-    def _explained(self, working: Array) -> Array:
-        full, null = (line.solve(working).fitted for line in self.lines)
-        return full - null
-
-    def _product(self, one: Array, other: Array) -> Array:
-        return np.einsum("bg,bg,bg->g", self.weights, one, other)
 
     def _solve(self, model: ModelMatrix, offset: Array | float) -> Array:
         """The means, by iteratively reweighted least squares."""
@@ -213,18 +210,24 @@ class Bins:
         return np.log1p(np.maximum(found, -0.9)) if self.link is _LOG else found
 
 
-def _members(codes: Array) -> Any:
+def members_of(codes: Array) -> Any:
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
-def _of_bins(rows: ModelMatrix, members: Any, sizes: Array) -> ModelMatrix:
-    assert rows.factorial is not None
+def merged_model(
+    factorial: Factorial, covariates: Array, blocks: Array, members: Any, sizes: Array
+) -> ModelMatrix:
+    """The model matrix of sets of like rows, each with the means of its amounts."""
     first, shares = members.indices[members.indptr[:-1]], members.multiply(sizes).tocsr()
-    means = shares @ np.column_stack([rows.factorial.y, rows.covariates]) / shares.sum(1)[:, None]
-    factorial = rows.factorial.take(first)
-    factorial = factorial if factorial.n_levels else replace(factorial, y=means[:, 0])
-    covariates = means[:, 1 + factorial.main_effects.shape[1] :]
-    return ModelMatrix.of(factorial, covariates, rows.blocks[first])
+    means = shares @ np.column_stack([factorial.y, covariates]) / shares.sum(1)[:, None]
+    merged = factorial.take(first)
+    merged = merged if merged.n_levels else replace(merged, y=means[:, 0])
+    return ModelMatrix.of(merged, means[:, 1:], blocks[first])
+
+
+def _own_covariates(model: ModelMatrix) -> Array:
+    assert model.factorial is not None
+    return model.covariates[:, model.factorial.main_effects.shape[1] :]
 
 
 def _widest_as_blocks(model: ModelMatrix) -> tuple[ModelMatrix, ModelMatrix]:
@@ -232,8 +235,7 @@ def _widest_as_blocks(model: ModelMatrix) -> tuple[ModelMatrix, ModelMatrix]:
     factorial = model.factorial
     assert factorial is not None
     full, null, none = model, model.null, model.tested[:, :0]
-    own = model.covariates[:, factorial.main_effects.shape[1] :]
-    others = np.column_stack([own, model.members[1:].T])
+    others = np.column_stack([_own_covariates(model), model.members[1:].T])
     if factorial.n_levels and factorial.n_conditions > len(model.members):
         full = ModelMatrix(none, others, factorial.conditions)
     if factorial.n_strata > len(model.members):

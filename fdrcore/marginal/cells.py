@@ -68,15 +68,29 @@ class Cells:
     def squares_over_size(self) -> Array:
         return (1 / self.sizes) @ self.squares
 
+    def projections(self) -> Array:
+        return covariate_basis(self.fixed, self.sizes).T @ self.values
+
     @cached_property
     def variance(self) -> tuple[Array, Array]:
         """Per feature: the variance at size one, and the share of it that the covariates leave."""
-        basis = np.linalg.qr(self.fixed * np.sqrt(self.sizes)[:, None])[0]
-        explained = ((basis.T / np.sqrt(self.sizes)) @ self.values) ** 2
+        explained = self.projections() ** 2
         total = np.maximum(self.squares_over_size() - explained[0], 1e-300)
-        n, k = self.n_cells.sum(), basis.shape[1]
+        n, k = self.n_cells.sum(), len(explained)
         left = np.clip(1 - explained[1:].sum(axis=0) / total, 1e-6, 1) * (n - 1) / (n - k)
         return total / (n - 1), left
+
+    def sides(self, rows: Array) -> Array:
+        """Weights of these rows, above and below the response that the covariates predict."""
+        left = unexplained(self.y[rows], self.fixed[rows], self.sizes[rows])
+        sides = np.zeros((2, len(self.y)))
+        sides[:, rows] = np.maximum([left, -left], 0)
+        return sides
+
+    @cached_property
+    def moments(self) -> Array:
+        """With s the size and w a weight within the row: sums of w s, w s y, w^2 s and w^2 s^2."""
+        return np.column_stack([self.sizes, self.sizes * self.y, self.sizes, self.size_squares])
 
     @cached_property
     def detected(self) -> Array:
@@ -122,15 +136,53 @@ class Pools(Cells):
         return self.over_depth * self.typical_depth
 
 
+@dataclass(frozen=True, kw_only=True)
+class WeightedPools(Pools):
+    """Pools of cells that differ in an amount. Each was summed with its weight among all cells.
+
+    `y` is then the side of that weight, and `fixed` only says how many columns were adjusted for.
+    """
+
+    weighted_moments: Array
+    all_projections: Array
+
+    def projections(self) -> Array:
+        return self.all_projections
+
+    def sides(self, rows: Array) -> Array:
+        sides = np.zeros((2, len(self.y)))
+        sides[:, rows] = self.y[rows], 1 - self.y[rows]
+        return sides * sides.any(axis=1).all()
+
+    @cached_property
+    def moments(self) -> Array:
+        return self.weighted_moments
+
+
+def covariate_basis(fixed: Array, sizes: Array) -> Array:
+    """Columns that span `fixed`, and are orthonormal with the sizes as weights."""
+    roots = np.sqrt(sizes)[:, None]
+    return np.linalg.qr(fixed * roots)[0] / roots
+
+
+def unexplained(y: Array, fixed: Array, sizes: Array) -> Array:
+    """What the covariates leave of the response, if anything. As weights, it balances them all."""
+    roots, y = np.sqrt(sizes), y - y.mean()
+    left = y - fixed @ np.linalg.lstsq(fixed * roots[:, None], y * roots, rcond=1e-8)[0]
+    return left * (left @ left > 1e-6 * (y @ y))
+
+
 def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
     """The change within each set of rows; None where the covariates leave no response."""
-    sides = np.vstack([_sides(cells, rows) for rows in parts])
-    sizes, squared, n_cells = cells.sizes, sides**2, cells.n_cells
+    sides = np.vstack([cells.sides(rows) for rows in parts])
+    squared, n_cells = sides**2, cells.n_cells
     sums = [sides @ cells.values, cells.by_size(squared), squared @ cells.squares]
     sums = [np.ascontiguousarray(each) for each in sums]
-    exposure = np.maximum(sides @ sizes, 1e-300)
-    totals = np.column_stack([exposure, squared @ sizes, squared @ cells.size_squares])
-    steps = sides @ (sizes * cells.y) / exposure
+    if cells.binary or cells.depth is not None:  # Evening out the covariates can overshoot a zero.
+        np.maximum(sums[0], 0, out=sums[0])
+    exposure = np.maximum(sides @ cells.moments[:, 0], 1e-300)
+    totals = np.column_stack([exposure, squared @ cells.moments[:, 2:]])
+    steps = sides @ cells.moments[:, 1] / exposure
     changes: list[Change | None] = []
     for at, rows in zip(range(0, len(sides), 2), parts, strict=True):
         pair, step = slice(at, at + 2), steps[at] - steps[at + 1]
@@ -152,17 +204,6 @@ def cell_changes(cells: Cells, parts: list[Array]) -> list[Change | None]:
         df = max(n_cells[rows].sum() - cells.fixed.shape[1] - 1, 1.0)
         changes.append(Change(estimate / step, error / step, _as_normal(z, df), df))
     return changes
-
-
-def _sides(cells: Cells, rows: Array) -> Array:
-    """Weights above and below the response that the covariates predict. They balance them all."""
-    roots = np.sqrt(cells.sizes[rows])
-    y, fixed = cells.y[rows] - cells.y[rows].mean(), cells.fixed[rows]
-    left = y - fixed @ np.linalg.lstsq(fixed * roots[:, None], y * roots, rcond=1e-8)[0]
-    sides = np.zeros((2, len(cells.y)))
-    if left @ left > 1e-6 * (y @ y):
-        sides[:, rows] = np.maximum([left, -left], 0)
-    return sides
 
 
 @kernel

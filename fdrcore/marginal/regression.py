@@ -37,23 +37,35 @@ class LeastSquares:
         self.shares = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
         by_block = (members[:, None] * columns.T).reshape(-1, n)
         by_block = sparse.csr_array(by_block) if len(members) > 8 else by_block
-        self.sums = (by_block @ weights).reshape(len(members), k, weights.shape[1])
-        self.centres = self.sums * self.shares[:, None]
+        sums = (by_block @ weights).reshape(len(members), k, weights.shape[1])
+        self.centres = sums * self.shares[:, None]
         products = (columns.T[:, None] * columns.T).reshape(-1, n) @ weights
         self.upper = products.reshape(k, k, weights.shape[1])
         floors = 1e-9 * self.upper[np.arange(k), np.arange(k)]
         for at in range(k):
-            self.upper[at, at:] -= np.einsum("bg,bjg->jg", self.centres[:, at], self.sums[:, at:])
+            self.upper[at, at:] -= np.einsum("bg,bjg->jg", self.centres[:, at], sums[:, at:])
         self.pivots, self.inverses = _eliminate(self.upper, floors)
         self.model, self.weights, self.columns = model, weights, columns
+        self.members = sparse.csr_array(members) if len(members) > 8 else members
+
+    def explained(self, weighted: Array) -> Array:
+        """The sum of squares that the model explains, given the values times their weights."""
+        totals, right = self._reduced(weighted)
+        parts = (totals, self.shares), (right, self.inverses)
+        return np.add(*(np.einsum("bg,bg,bg->g", it, it, scale) for it, scale in parts))
+
+    def _reduced(self, weighted: Array) -> tuple[Array, Array]:
+        """The blocks' sums, and each column's beyond the blocks and the columns before it."""
+        totals, upper = self.members @ weighted, self.upper
+        right = self.columns.T @ weighted - np.einsum("bjg,bg->jg", self.centres, totals)
+        for at in range(len(upper)):
+            right[at + 1 :] -= upper[at, at + 1 :] * (self.inverses[at] * right[at])
+        return totals, right
 
     def solve(self, values: Array) -> Regression:
         model, upper, inverses = self.model, self.upper, self.inverses
-        weighted, first = self.weights * values, model.covariates.shape[1]
-        means = model.members @ weighted * self.shares
-        right = self.columns.T @ weighted - np.einsum("bjg,bg->jg", self.sums, means)
-        for at in range(len(upper)):
-            right[at + 1 :] -= upper[at, at + 1 :] * inverses[at] * right[at]
+        (totals, right), first = self._reduced(self.weights * values), model.covariates.shape[1]
+        means = totals * self.shares
         coefficients = np.zeros_like(right)
         for at in reversed(range(len(upper))):
             known = np.sum(upper[at, at + 1 :] * coefficients[at + 1 :], axis=0)

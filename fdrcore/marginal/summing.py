@@ -10,7 +10,7 @@ from fdrcore.experiment.feasibility import require_answerable
 from fdrcore.experiment.samples import lay_out
 from fdrcore.findings import Remarks
 from fdrcore.marginal.cells import Pools
-from fdrcore.marginal.pools import summed_pools
+from fdrcore.marginal.pools import pooling, summed_pools
 from fdrcore.marginal.pseudobulk import donor_samples, sample_table
 from fdrcore.marginal.samples import Samples
 from fdrcore.marginal.values import Values
@@ -32,16 +32,18 @@ def grouping_of(experiment: Experiment, cells: pd.DataFrame) -> Grouping:
     y, donors, counted = experiment.y, experiment.parts, "unit" in cells
     nowhere = np.full(len(y), -1)
     by_donor = donors if counted and (experiment.by_donor or not experiment.factorial) else nowhere
-    pools = cells["pool"].to_numpy(int) + by_donor.max() + 1 if "pool" in cells else nowhere
-    return Grouping(
-        side=experiment.sides,
+    labels = Grouping.by_side(experiment.sides)._replace(
         value_code=donors + 1,
-        count_codes=np.column_stack([by_donor, pools]),
-        depth=np.array(cells["depth"], float) if counted else np.ones(len(y)),
-        unit=np.array(cells["unit"], float) if counted else np.zeros(len(y)),
+        count_codes=np.column_stack([by_donor, nowhere]),
         response=y - y.mean(),
-        held=np.zeros(len(y), bool),
     )
+    if counted:
+        labels = labels._replace(**{it: np.array(cells[it], float) for it in ("depth", "unit")})
+    if "pool" not in cells:
+        return labels
+    pooled = pooling(experiment, cells["pool"].to_numpy(int), labels.depth if counted else None)
+    labels.count_codes[:, 1] = pooled.codes + by_donor.max() + 1
+    return labels._replace(weight=pooled.weights, basis=pooled.basis)
 
 
 def summed(
@@ -51,7 +53,7 @@ def summed(
     layout = lay_out(experiment, remarks) if has_donors else None
     if layout and layout.model.factorial:
         require_answerable(experiment, layout.model)
-    pools = cells["pool"].to_numpy() if "pool" in cells else None
+    pools = cells["pool"].to_numpy(int) if "pool" in cells else None
     return Summed(
         found.varying(),
         None if pools is None else summed_pools(experiment, pools, values, found),

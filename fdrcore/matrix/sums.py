@@ -15,7 +15,8 @@ from fdrcore.runtime.kernels import kernel
 DETECTED, SUM, SQUARES, UNLOGGED = range(4)  # v != 0, v, v^2, and v unlogged
 BY_RESPONSE = UNLOGGED  # For a numeric response, v times that.
 # The last axis of `GroupSums.counts`: with x a count and d the cell's depth (or else v and 1).
-COUNT, BY_DEPTH, COUNT_SQUARES, OVER_DEPTH = range(4)  # x, x d, x^2, x^2 / d
+# With w the cell's weight, they are w x, w^2 x d, w^2 x^2 and x^2 / d.
+COUNT, BY_DEPTH, COUNT_SQUARES, OVER_DEPTH = range(4)
 
 
 class Grouping(NamedTuple):
@@ -27,7 +28,16 @@ class Grouping(NamedTuple):
     depth: Array
     unit: Array  # One count's unlogged value; 0 where there are no counts.
     response: Array
+    weight: Array  # Under the second of its count codes. Under the first it is 1.
+    basis: Array  # Columns that each gene's counts are projected on. Often there are none.
     held: Array  # Whether to bring back its values too.
+
+    @classmethod
+    def by_side(cls, side: Array) -> "Grouping":
+        """Sums of the values alone, to which `_replace` adds what else is wanted."""
+        n = len(side)
+        codes, ones, zeros = (np.zeros(n, int), np.full((n, 2), -1)), np.ones(n), np.zeros(n)
+        return cls(side, *codes, ones, zeros, zeros, ones, np.empty((n, 0)), np.zeros(n, bool))
 
 
 class Request(NamedTuple):
@@ -42,6 +52,7 @@ class Request(NamedTuple):
 class GroupSums:
     values: Array  # side, code, gene, kind of sum
     counts: Array
+    projections: Array  # gene, column of the basis
     totals: Array
     faults: Array  # The columns with unusable values, if the totals were found.
     held: list[Any]
@@ -51,7 +62,8 @@ class GroupSums:
         if len(genes) == self.values.shape[2]:
             return self
         held = [block[:, genes] for block in self.held]
-        return replace(self, values=self.values.take(genes, axis=2), held=held, genes=genes)
+        values, projections = self.values.take(genes, axis=2), self.projections[genes]
+        return replace(self, values=values, projections=projections, held=held, genes=genes)
 
     def count_sums(self, sides: Array, codes: Array) -> Array:
         """For each kind of sum, a row for each of these pairs of a side and a code."""
@@ -117,6 +129,7 @@ def _sum(
     for part in parts:
         found.values += part.values
         found.counts += part.counts
+        found.projections = found.projections + part.projections
         found.faults = found.faults | part.faults
         found.held += part.held
         totals.append(part.totals)
@@ -129,6 +142,7 @@ def _of_portion(
     labels, width = Grouping(*per_cell), len(request.columns)
     values, counts = (np.zeros((shape[0], codes, width, 4)) for codes in shape[1:])
     faults, held, logs = np.zeros(width), [], cells.normalization != "none"
+    sums = values, counts, np.zeros((width, labels.basis.shape[1]))
     if request.finds_totals:
         cells = replace(cells, totals=np.zeros(len(cells.rows)))
     for part, entries in cells.entries(request.columns):
@@ -138,11 +152,11 @@ def _of_portion(
             own = own._replace(depth=cells.totals[part], unit=cells.factors(part))
         factors, to_natural = cells.factors(part), np.log(request.log_base or 1)
         order = np.lexsort((*own.count_codes.T, own.side))  # So that a code's sums stay in cache.
-        _add(*entries, order, factors, logs, to_natural, request.numeric, *own[:-1], values, counts)
+        _add(*entries, order, factors, logs, to_natural, request.numeric, *own[:-1], *sums)
         if own.held.any():
             wanted = entries.of_rows(own.held)
             held.append(normalised(wanted, factors[own.held], logs, width, np.float32))
-    return GroupSums(values, counts, cells.totals, faults > 0, held)
+    return GroupSums(*sums, cells.totals, faults > 0, held)
 
 
 @kernel
@@ -163,8 +177,11 @@ def _add(
     depth: Array,
     unit: Array,
     response: Array,
+    weight: Array,
+    basis: Array,
     value_sums: Array,
     count_sums: Array,
+    projections: Array,
 ) -> None:
     columns = np.empty(len(place), np.int32)
     values, unlogged = np.empty(len(place)), np.empty(len(place))
@@ -173,20 +190,26 @@ def _add(
         size = normalise_row(own, stored, place, factors[i], logs, columns, values, unlogged)
         for k in range(size if to_natural and not logs else 0):
             unlogged[k] = np.expm1(min(values[k] * to_natural, 50.0))
-        sums, weight = value_sums[side[i], value_code[i]], response[i]
+        sums, y = value_sums[side[i], value_code[i]], response[i]
         for k in range(size):
             gene, value = np.uint32(columns[k]), values[k]
             sums[gene, DETECTED] += 1
             sums[gene, SUM] += value
             sums[gene, SQUARES] += value * value
-            sums[gene, UNLOGGED] += value * weight if numeric else unlogged[k]
+            sums[gene, UNLOGGED] += value * y if numeric else unlogged[k]
         source, scale = (unlogged, 1 / unit[i]) if unit[i] else (values, 1.0)
         deep, shallow = depth[i], 1 / depth[i]
-        for code in count_codes[i]:
+        for slot in range(2):
+            code, w = count_codes[i, slot], weight[i] if slot else 1.0
             sums = count_sums[side[i], code]
             for k in range(size if code >= 0 else 0):
                 gene, count = np.uint32(columns[k]), source[k] * scale
-                sums[gene, COUNT] += count
-                sums[gene, BY_DEPTH] += count * deep
-                sums[gene, COUNT_SQUARES] += count * count
+                sums[gene, COUNT] += count * w
+                sums[gene, BY_DEPTH] += count * (w * w * deep)
+                sums[gene, COUNT_SQUARES] += count * count * (w * w)
                 sums[gene, OVER_DEPTH] += count * count * shallow
+        row = basis[i]
+        for k in range(size if len(row) else 0):
+            target, count = projections[np.uint32(columns[k])], source[k] * scale
+            for j in range(len(row)):
+                target[j] += count * row[j]

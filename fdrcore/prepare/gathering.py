@@ -55,11 +55,11 @@ def gather(
     kept, matrix = measured.kept if shares else None, expression.matrix
     from_sums = not joint and (experiment.by_donor or "pool" in cells)
     is_large = stored_entries(matrix) * len(y) / matrix.shape[0] > MOST_HELD_ENTRIES
-    held = (
-        plotted_cells(experiment)
-        if from_sums and is_large and experiment.row_noun == "cell"
-        else np.arange(len(y))
-    )
+    held = np.arange(len(y))
+    if from_sums and is_large and experiment.row_noun == "cell":
+        held = plotted_cells(experiment)
+        if not experiment.has_groups:  # So that a wild value of the response is seen.
+            held = np.union1d(held, [y.argmin(), y.argmax()])
     labels = (
         grouping_of(replace(experiment, donors=None), cells[[]])
         if joint
@@ -115,7 +115,7 @@ def _sum(
         f"Summing {len(columns):,} genes for each donor and batch",
         f"Use the cells of fewer donors{via('subset')}.",
     )
-    if kept is None or numeric or labels.side.max() > 1:
+    if kept is None or numeric or labels.side.max() > 1 or labels.basis.size:
         return sum_by_group(expression, labels, request)
     together = labels._replace(side=np.zeros_like(labels.side))
     whole = once(
@@ -134,7 +134,7 @@ def sum_islands(
     """The clusters of an island share its sums, though their screens may differ."""
     columns = np.flatnonzero(screened["variance"].notna())
     work = partial(sum_by_group, expression, labels, Request(columns, scale.base))
-    found = once(kept, f"island of {labels.side.argmax()}", list(labels[:5]), work)
+    found = once(kept, f"island of {labels.side.argmax()}", list(labels[:-1]), work)
     tested = np.flatnonzero(screened["status"] == screen.TESTED)
     return found.of_genes(np.searchsorted(columns, tested))
 

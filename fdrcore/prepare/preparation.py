@@ -22,7 +22,7 @@ from fdrcore.marginal.clusters import (
     values_of_all,
     warn_of_number,
 )
-from fdrcore.marginal.pools import deal_pools
+from fdrcore.marginal.pools import deal_pools, is_weighted
 from fdrcore.marginal.pseudobulk import donor_evidence, sample_means, sample_table
 from fdrcore.marginal.summing import grouping_of, summed
 from fdrcore.marginal.values import Values
@@ -45,7 +45,6 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 _EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
-_MOST_BINS = 400  # Each has four pools or more.
 
 
 def prepare(
@@ -102,7 +101,7 @@ def _design(
     *,
     shares: bool,
 ) -> Design | None:
-    """None if the totals were left to the summing, and show empty cells or unusable values."""
+    """None if the totals were left to the summing, and are needed first or show a fault."""
     scale, expression, joint = measured.scale, measured.expression, settings.needs.joint
     rows, noun = expression.rows, measured.row_noun
     asked = read_experiment(
@@ -120,6 +119,8 @@ def _design(
     columns = {"row": rows, "total": expression.totals} | embedding | depth_columns
     columns |= _groupings(experiment, labels, scale, settings)
     cells = pd.DataFrame(columns, index=plan.obs.index[rows].astype(str))
+    if "pool" in cells and is_weighted(experiment) and not measured.has_totals:
+        return None
 
     gathered = gather(measured, plan, settings, cells, experiment, remarks, shares=shares)
     if gathered is None:
@@ -192,16 +193,16 @@ def _groupings(
         found["group"] = pd.Categorical.from_codes(experiment.sides, experiment.conditions)
     if experiment.donors is not None:
         found["donor"] = experiment.donors
-    splits_pools = experiment.has_groups and not (settings.needs.joint or experiment.by_donor)
+    splits_pools = not (settings.needs.joint or experiment.by_donor or experiment.event)
     needs_rows = (
         scale.kind == "fraction"
         or scale.zero_is_missing
         or settings.hidden_factors not in ("auto", 0)
     )
-    if splits_pools and not needs_rows and (patterns := experiment.patterns) is not None:
-        groups = experiment.sides if experiment.factorial else as_labels(labels).codes.astype(int)
-        if (count := len(experiment.conditions)) * (patterns.max() + 1) <= _MOST_BINS:
-            found["pool"] = deal_pools(groups, patterns, count, settings.seed)
+    if splits_pools and not needs_rows:
+        groups = as_labels(labels).codes if experiment.has_two_groups else experiment.sides
+        if (pools := deal_pools(experiment, groups.astype(int), settings.seed)) is not None:
+            found["pool"] = pools
     return found
 
 

@@ -60,9 +60,7 @@ def steady_shares(
     n, sizes = len(sides), np.bincount(sides)
     # With a cell's whole sum as the unit, its counts are shares.
     codes = np.column_stack([np.zeros(n, int), np.full(n, -1)])
-    labels = Grouping(
-        sides, np.zeros(n, int), codes, np.ones(n), sums, np.zeros(n), np.zeros(n, bool)
-    )
+    labels = Grouping.by_side(sides)._replace(count_codes=codes, unit=sums)
     shares = (
         sum_by_group(expression, labels, Request(genes, base)).counts[:, 0] / sizes[:, None, None]
     )
