@@ -51,7 +51,7 @@ def write_atlas(path: Path, cells: int, genes: int) -> None:
             log_odds = detected @ np.resize([0.6, -0.6], TRUE_GENES)
             labels.append(rng.random(rows) < special.expit(log_odds))
         for name, size, columns in (
-            ("obs", cells, {"treated": np.concatenate(labels)}),
+            ("obs", cells, {"treated": np.concatenate(labels), "age": rng.normal(50, 10, cells)}),
             ("var", genes, {}),
         ):
             index = pd.Index([f"{name}{row}" for row in range(size)], dtype=object)
@@ -73,7 +73,7 @@ def read_once(path: Path) -> None:
             matrix[start : start + _ROWS_PER_CHUNK]
 
 
-def measure(path: Path, question: str, workers: int) -> dict[str, float]:
+def measure(path: Path, question: str, covariates: list[str], workers: int) -> dict[str, float]:
     import fdrcore
     from benchmarks.peers import seconds
     from fdrcore.analysis.warming import warm_up
@@ -88,7 +88,7 @@ def measure(path: Path, question: str, workers: int) -> dict[str, float]:
             client = stack.enter_context(Client(n_workers=workers, **options))
             client.run(warm_up)
         start = time.perf_counter()
-        settings = fdrcore.Settings("treated", question=question)
+        settings = fdrcore.Settings("treated", question=question, covariates=covariates)
         result = fdrcore.analyze(fdrcore.read(path, backed=True), settings).select()
         took = time.perf_counter() - start
         if workers:
@@ -111,11 +111,12 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=500_000, help="also run at a tenth of this")
     parser.add_argument("--genes", type=int, default=20_000)
     parser.add_argument("--question", default="marginal")
+    parser.add_argument("--covariates", nargs="*", default=[], choices=["age"])
     parser.add_argument("--workers", type=int, default=0, help="of a Dask cluster on this machine")
     parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
-        print(json.dumps(measure(args.measure, args.question, args.workers)))
+        print(json.dumps(measure(args.measure, args.question, args.covariates, args.workers)))
         return
     rows = []
     for cells in (args.cells // 10, args.cells):

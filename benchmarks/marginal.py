@@ -16,9 +16,9 @@ from scipy import sparse
 
 import fdrcore
 from benchmarks.peers import seconds
+from benchmarks.samples import THREADS, with_pydeseq2
 from benchmarks.speed import compare
 
-THREADS = 2
 
 
 def simulated_counts(cells: int, genes: int) -> AnnData:
@@ -62,48 +62,69 @@ def with_illico(adata: AnnData) -> None:
     asymptotic_wilcoxon(normalised(adata), True, "condition", reference="ctrl", n_threads=THREADS)
 
 
-def with_pydeseq2(adata: AnnData) -> None:
-    from pydeseq2.dds import DeseqDataSet
-    from pydeseq2.ds import DeseqStats
-
+def by_donor_with_pydeseq2(adata: AnnData) -> None:
     sums = scanpy.get.aggregate(adata, ["person", "condition"], "sum")
-    counts = pd.DataFrame(sums.layers["sum"].astype(int), sums.obs_names)
-    options = {"n_cpus": THREADS, "quiet": True}
-    data = DeseqDataSet(counts=counts, metadata=sums.obs, design="~person + condition", **options)
-    data.deseq2()
-    DeseqStats(data, contrast=["condition", "stim", "ctrl"], **options).summary()
+    with_pydeseq2(sums.layers["sum"], sums.obs, "~person + condition")
+
+
+def with_other_shapes(adata: AnnData) -> AnnData:
+    """Each new response follows the condition, so that it too has genes to find."""
+    rng, n = np.random.default_rng(1), adata.n_obs
+    is_stim = (adata.obs["condition"] == "stim").to_numpy()
+    adata.obs["dose"], adata.obs["age"] = is_stim + rng.normal(size=n), rng.normal(50, 10, n)
+    adata.obs["sex"] = pd.Categorical(rng.choice(["f", "m"], n))
+    for count in (5, 50):
+        codes = (2 * rng.integers(count, size=n) + is_stim) % (count + count % 2)
+        adata.obs[f"of_{count}"] = pd.Categorical(np.minimum(codes, count - 1).astype(str))
+    return adata
+
+
+def took(adata: AnnData, response: str, run: Any = fdrcore.analyze, **options: Any) -> float:
+    """From counts to the list."""
+    settings = fdrcore.Settings(response, question="marginal", **options)
+    return seconds(lambda: run(adata, settings, n_jobs=THREADS).select(), 3)
+
+
+def shapes(adata: AnnData, two: float) -> None:
+    markers = {"run": fdrcore.run_batch}
+    work: dict[str, tuple[str, dict[str, Any], int]] = {
+        "A numeric response": ("dose", {}, 3),
+        "A numeric covariate": ("condition", {"covariates": ["age"]}, 3),
+        "Any difference among 50 groups": ("of_50", {}, 3),
+        "An interaction": ("condition", {"interaction": "sex"}, 3),
+        "An interaction with a numeric response": ("dose", {"interaction": "sex"}, 3),
+        "Markers of 50 groups": ("of_50", markers, 5),
+    }
+    for title, (response, options, target) in work.items():
+        own = took(adata, response, **options)
+        print(f"{title}: {own:.2f} s, {own / two:.1f} times two groups (target {target} or less)")
+        if response == "of_50":
+            ratio = own / took(adata, "of_5", **options)
+            print(f"  over 5 groups: {ratio:.1f} (target 12 or less)", flush=True)
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    adata, settings = simulated_counts(20_000, 9000), partial(fdrcore.Settings, question="marginal")
-
-    def ours(**options: Any) -> list[str]:
-        return (
-            fdrcore.analyze(adata, settings("condition", **options), n_jobs=THREADS).select().names
-        )
-
-    two = seconds(ours, 4)
-    print(f"20,000 cells x 9,000 genes, from counts to list: {two:.2f} s")
+    adata = with_other_shapes(simulated_counts(20_000, 9000))
+    two = took(adata, "condition")
+    print(f"20,000 cells x 9,000 genes, two groups: {two:.2f} s")
+    shapes(adata, two)
+    print("Two groups")
     compare("scanpy, normalising and Wilcoxon", seconds(lambda: with_scanpy(adata), 2), two, 5)
     if find_spec("illico"):
         compare("illico, with scanpy's normalising", seconds(lambda: with_illico(adata), 3), two, 1)
-    many = seconds(lambda: fdrcore.run_batch(adata, settings("kind"), n_jobs=THREADS).select(), 2)
-    print(
-        f"Markers of 50 groups: {many:.1f} s, {many / two:.1f} times two groups (target 3 or less)"
-    )
-    donors = seconds(lambda: ours(replicate="person"), 3)
+    donors = took(adata, "condition", replicate="person")
     print(f"By donor, 8 pairs: {donors:.2f} s")
     if find_spec("pydeseq2"):
-        compare(
-            "PyDESeq2, with scanpy's summing", seconds(lambda: with_pydeseq2(adata)), donors, 10
-        )
+        theirs = seconds(lambda: by_donor_with_pydeseq2(adata))
+        compare("PyDESeq2, with scanpy's summing", theirs, donors, 10)
 
-    analysis = fdrcore.analyze(simulated_counts(5000, 20_000), settings("condition"))
+    settings = fdrcore.Settings("condition", question="marginal")
+    analysis = fdrcore.analyze(simulated_counts(5000, 20_000), settings)
     for f in ("product", "sqrt(u*v)"):
-        took = seconds(partial(analysis.select, 0.15, f), 10)
+        each = seconds(partial(analysis.select, 0.15, f), 10)
         print(
-            f"Selecting among {len(analysis.design.names):,} genes, f = {f}: {1e3 * took:.0f} ms "
+            f"Selecting among {len(analysis.design.names):,} genes, f = {f}: {1e3 * each:.0f} ms "
             "(target 50)"
         )
 

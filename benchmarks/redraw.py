@@ -3,10 +3,12 @@
 import argparse
 import os
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from playwright.sync_api import Browser, Page, expect
 
@@ -125,9 +127,34 @@ def run_to_result(browser: Browser, path: Path) -> None:
     print(f"scanpy, normalising and Wilcoxon test: {first:.1f} s, second run {second:.1f} s")
 
 
+def start_seconds(browser: Browser, cache: str) -> float:
+    """From the command to the first example's result. The example is clicked at once."""
+    started = time.perf_counter()
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache), harness.serve() as url:
+        page = harness.new_visitor(browser)
+        page.goto(url)
+        harness.button(page, "run_pbmc").click()
+        harness.button(page, "download_csv").wait_for()
+        took = time.perf_counter() - started
+        page.context.close()
+    return took
+
+
+def first_start(browser: Browser) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        cold = start_seconds(browser, cache)
+        warming = [sys.executable, "-m", "fdrcore.analysis.warming"]
+        subprocess.run(warming, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+        warm = min(start_seconds(browser, cache) for _ in range(2))
+    print(
+        f"First start to the example's result: {cold:.1f} s; a warm start {warm:.1f} s; "
+        f"ratio {cold / warm:.2f} (target 2 or less)"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["q", "run"], help="one part of the two")
+    parser.add_argument("--only", choices=["q", "start", "run"], help="one part alone")
     parser.add_argument("--genes", type=int, default=20_000)
     parser.add_argument("--splits", type=int, default=50)
     parser.add_argument("--moves", type=int, default=20, help="changes of q to time")
@@ -138,6 +165,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, harness.chromium() as browser:
         if args.only in (None, "q"):
             changing_q(browser, Path(folder), args.genes, args.splits, args.moves)
+        if args.only in (None, "start"):
+            first_start(browser)
         if args.only in (None, "run"):
             if kang.exists():
                 run_to_result(browser, kang)

@@ -7,6 +7,7 @@ from pathlib import Path
 from fdrcore import InputError
 
 MAX_UPLOAD_MB = 2000
+PLOTLY_FILE = "plotly.min.js"  # The one that comes with the plotly package.
 
 
 def is_loopback(host: str) -> bool:

@@ -9,6 +9,7 @@ import webbrowser
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib import import_module
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,6 +17,8 @@ import streamlit as st
 from starlette.datastructures import MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import HTTPConnection
+from starlette.responses import FileResponse
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dashboard import launch, startup, state
@@ -133,8 +136,13 @@ def serve(host: str, port: int, *, open_browser: bool) -> None:
     # Otherwise Streamlit adds and removes it at each redraw, and an import in a worker thread
     # can then skip an entry of the path and fail.
     sys.path.append(str(script.parent))
-    app = st.App(script, lifespan=lifespan, middleware=[Middleware(PageHeaders)])
+    app = st.App(script, lifespan=lifespan, routes=[_plotly_route()], middleware=[Middleware(PageHeaders)])
     app.run(config=config)
+
+
+def _plotly_route() -> Route:
+    path = str(files("plotly") / "package_data" / launch.PLOTLY_FILE)
+    return Route(f"/{launch.PLOTLY_FILE}", lambda _: FileResponse(path, media_type="text/javascript"))
 
 
 def _welcome(host: str, port: int, open_browser: bool) -> None:

@@ -1,12 +1,17 @@
 """Shows a figure, and follows a click on a gene to the Genes page."""
 
 import html
+from pathlib import Path
 from typing import Any, NoReturn
 
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import state, widgets
+from plotly.io.json import to_json_plotly
+
+from dashboard import launch, state, widgets
+
+_SCRIPT = Path(__file__).with_name("live_chart.js").read_text(encoding="utf-8")
 
 
 def config(name: str, *tools: str) -> dict[str, Any]:
@@ -17,11 +22,27 @@ def config(name: str, *tools: str) -> dict[str, Any]:
     }
 
 
-def chart(figure: go.Figure, name: str, *, clickable: bool = False, fills: bool = False) -> None:
-    """If it `fills`, it takes the height that its container has left."""
+def live_chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
+    """One that follows q. It takes the height that its container has left.
+
+    At each change Streamlit's own builds the plot anew, and draws it about five times over.
+    """
+    parts = figure.to_plotly_json()
+    parts["layout"].pop("template", None)
+    data = {
+        "figure": to_json_plotly(parts),
+        "config": config(name),
+        "clickable": clickable,
+        "library": launch.PLOTLY_FILE,
+    }
+    component = st.components.v2.component("live_chart", js=_SCRIPT, isolate_styles=False)
+    event = component(key=name, data=data, height="stretch", on_gene_change=lambda: None)
+    if isinstance(gene := event.get("gene"), str):
+        open_gene(html.unescape(gene))
+
+
+def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
     look: dict[str, Any] = {"config": config(name), "key": name}
-    if fills:
-        look["height"], figure.layout.height = "stretch", None
     if not clickable:
         st.plotly_chart(figure, **look)
         return

@@ -227,9 +227,14 @@ def _candidates(obs: pd.DataFrame) -> list[str]:
 
 def _tier(column: pd.Series) -> int | None:
     name = words(column.name)
-    if _ATTRIBUTE_WORDS.search(name) or not is_plain(column):
+    if _ATTRIBUTE_WORDS.search(name):
         return None
-    labels = column.dropna().unique()
+    # Nearly every column fails by its name and its first label, and is read no further.
+    present = column.notna().to_numpy()
+    first = words(column.iloc[present.argmax()]) if present.any() else ""
+    if not re.search("|".join(_DONOR_WORDS), f"{name} {first}") or not is_plain(column):
+        return None
+    labels = column[present].unique()
     if not 1 <= len(labels) <= len(column) / 2:
         return None
     if holds_numbers(column) and (np.asarray(labels, dtype=float) % 1 != 0).any():

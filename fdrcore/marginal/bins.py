@@ -19,7 +19,7 @@ from fdrcore.marginal.change import (
     Change,
     discounted,
     pair_of_vectors,
-    typical_change,
+    typical_changes,
     typical_error,
     typical_weights,
 )
@@ -107,8 +107,8 @@ class Bins:
                 offset = offset + self._typical(working)[:, None] * self.reach
         if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
             totals = self.by_condition @ self.weights
-            noise = [typical_error(row[cells.anchors] ** -0.5) ** 2 for row in totals]
-            self.weights /= 1 + (np.array(noise)[:, None] * totals)[self.conditions]
+            noise = typical_error(totals[:, cells.anchors] ** -0.5) ** 2
+            self.weights /= 1 + (noise[:, None] * totals)[self.conditions]
         self.lines = [LeastSquares(each, self.weights) for each in (self.full, self.null)]
         full, null = (line.solve(working).fitted for line in self.lines)
         self.explained = full - null
@@ -168,7 +168,8 @@ class Bins:
         """Of the cells about the full fit, by condition, scaled up for the parameters fitted."""
         cells, mean = self.cells, self.fitted
         squares = dense(self.members @ cells.squares)
-        squares = squares - 2 * mean * dense(cells.by_size(self.members))
+        factors, by_size = cells.by_size
+        squares = squares - 2 * mean * dense((self.members * factors) @ by_size)
         squares += mean**2 * (self.members @ cells.size_squares)[:, None]
         n = self.by_condition @ (self.members @ cells.n_cells)
         shared = (len(self.exposure) - self.model.df - len(n)) / n.sum()
@@ -206,7 +207,7 @@ class Bins:
         left = columns @ (self.weights * working) / totals / self.reach
         errors = 1 / np.sqrt(totals) / self.reach
         errors = errors if self.link is _IDENTITY else discounted(errors)
-        found = np.array(list(map(typical_change, left, errors + self.cells.ignored))) @ columns
+        found = typical_changes(left, errors + self.cells.ignored) @ columns
         return np.log1p(np.maximum(found, -0.9)) if self.link is _LOG else found
 
 

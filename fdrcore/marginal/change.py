@@ -9,7 +9,7 @@ from fdrcore.runtime.kernels import kernel
 
 # No gene counts for more, in the typical gene, than one measured to this precision.
 _ALIKE = 0.1
-_WELL_COUNTED = 5.0
+WELL_COUNTED = 5.0
 _UNCHANGED = 3.0  # In standard errors.
 
 
@@ -42,47 +42,60 @@ def pair_of_vectors(first: Array, second: Array, inner: Array) -> Array:
     return np.where(pair.sum(axis=0) < 0, -pair, pair)
 
 
-@kernel
 def discounted(errors: Array) -> Array:
     """For `typical_change`: a few counts are mostly below their mean, which would pull it down."""
-    return errors * (1 + _WELL_COUNTED * errors * errors)
+    return errors * (1 + WELL_COUNTED * errors * errors)
 
 
 def typical_weights(errors: Array) -> Array:
     return 1 / (errors**2 + _ALIKE**2)
 
 
-def typical_error(errors: Array) -> float:
-    """Of `typical_change`, which is a little less efficient than a weighted mean."""
+def typical_error(errors: Array) -> Array:
+    """Of each row's `typical_change`, which is a little less efficient than a weighted mean."""
     weights = typical_weights(errors)
-    return float(1.2 * np.linalg.norm(weights * errors) / weights.sum())
+    return 1.2 * np.linalg.norm(weights * errors, axis=-1) / weights.sum(axis=-1)
+
+
+def typical_change(estimates: Array, errors: Array) -> float:
+    """The change of the typical feature, which stands for none: totals are skewed by the others."""
+    return float(typical_changes(estimates[None], errors[None])[0])
+
+
+def typical_changes(estimates: Array, errors: Array) -> Array:
+    """That of each row."""
+    centres = np.empty(len(estimates))
+    _find_centres(*(np.require(each, float, "CW") for each in (estimates, errors)), centres)
+    return centres
 
 
 @kernel
-def typical_change(estimates: Array, errors: Array) -> float:
-    """The change of the typical feature, which stands for none: totals are skewed by the others."""
-    p = len(estimates)
+def _find_centres(all_estimates: Array, all_errors: Array, centres: Array) -> None:
+    p = all_estimates.shape[1]
     weights, reach = np.empty(p), np.empty(p)
-    low, centre, half = np.inf, -np.inf, 0.0
-    for j in range(p):
-        weights[j] = 1 / (errors[j] ** 2 + _ALIKE**2)
-        reach[j] = 1 / (_UNCHANGED**2 * (errors[j] ** 2 + (_ALIKE / 4) ** 2))
-        half += weights[j] / 2
-    for j in range(p):
-        low, centre = min(low, estimates[j]), max(centre, estimates[j])
-    for _ in range(100):  # The weighted median, by bisection.
-        middle, below = (low + centre) / 2, 0.0
+    for row in range(len(centres)):
+        estimates, errors = all_estimates[row], all_errors[row]
+        low, centre, half = np.inf, -np.inf, 0.0
         for j in range(p):
-            below += weights[j] * (estimates[j] <= middle)
-        low, centre = (low, middle) if below >= half else (middle, centre)
-        if centre - low < 1e-5:
-            break
-    # Changes that all go one way pull a median, so it is refined among the features near it.
-    for _ in range(5):
-        total = moment = 0.0
+            weights[j] = 1 / (errors[j] * errors[j] + _ALIKE**2)
+            reach[j] = 1 / (_UNCHANGED**2 * (errors[j] * errors[j] + (_ALIKE / 4) ** 2))
+            half += weights[j] / 2
         for j in range(p):
-            near = max(1 - (estimates[j] - centre) ** 2 * reach[j], 0.0)
-            weight = near * near * weights[j] + 1e-300
-            total, moment = total + weight, moment + weight * estimates[j]
-        centre = moment / total
-    return centre
+            low, centre = min(low, estimates[j]), max(centre, estimates[j])
+        for _ in range(100):  # The weighted median, by bisection.
+            middle, below = (low + centre) / 2, 0.0
+            for j in range(p):
+                below += weights[j] * (estimates[j] <= middle)
+            low, centre = (low, middle) if below >= half else (middle, centre)
+            if centre - low < 1e-5:
+                break
+        # Changes that all go one way pull a median, so it is refined among the features near it.
+        for _ in range(5):
+            total = moment = 0.0
+            for j in range(p):
+                away = estimates[j] - centre
+                near = max(1 - away * away * reach[j], 0.0)
+                weight = near * near * weights[j] + 1e-300
+                total, moment = total + weight, moment + weight * estimates[j]
+            centre = moment / total
+        centres[row] = centre

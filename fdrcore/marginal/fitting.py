@@ -10,7 +10,8 @@ from fdrcore.experiment import LEAST_TO_SPLIT
 from fdrcore.glm.methods.halves import deal
 from fdrcore.glm.rules.least_change import in_errors, weaker
 from fdrcore.marginal.bins import Bins
-from fdrcore.marginal.cells import Cells, Pools, cell_changes
+from fdrcore.marginal.cells import Cells, Pools
+from fdrcore.marginal.rates import cell_changes
 from fdrcore.marginal.change import Change, mirror_pair
 from fdrcore.marginal.effects import Effects
 from fdrcore.marginal.samples import SampleFit, Samples, half_changes
@@ -18,7 +19,7 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
 
 MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
-_SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 25
+_SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 10
 
 
 class Estimates(NamedTuple):
@@ -28,6 +29,10 @@ class Estimates(NamedTuple):
     halves: Array | None  # Of a single effect: see `Changes`.
     lost_splits: int
     effects: Effects | None = None  # Where several are tested at once.
+
+
+# Of some splits, those that could be fitted: T1 and T2, and the halves as `Changes` has them.
+_Halves = list[tuple[Array, Array | None]]
 
 
 class Splitting(NamedTuple):
@@ -46,9 +51,10 @@ def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates | None:
     """None if the covariates determine the response."""
     if cells.model is not None:
         return _estimate_bins(Bins(cells), splitting)
-    (whole,) = cell_changes(cells, [np.arange(len(cells.y))])
-    if whole is None:
+    found, is_known = cell_changes(cells, np.ones((1, len(cells.y)), bool))
+    if not is_known[0]:
         return None
+    whole = Change(found.estimate[0], found.error[0], found.z[0], found.df)
     halves = _halves(cells.strata, np.arange(len(cells.y)), splitting)
     return Estimates(whole, 1.96 * whole.error, *_mirrors(_of_cells, cells, halves, splitting))
 
@@ -116,41 +122,32 @@ def _halves(strata: Array, units: Array, splitting: Splitting) -> list[Array]:
 
 
 def _mirrors(
-    estimate: Callable[..., list[Change | None]],
+    estimate: Callable[..., _Halves],
     shared: object,
     halves: list[Array],
     splitting: Splitting,
 ) -> tuple[Array | None, Array | None, int]:
     size = _POOLED_SPLITS_PER_TASK if isinstance(shared, Pools) else _SPLITS_PER_TASK
     tasks = [halves[at : at + size] for at in range(0, len(halves), size)]
-    pairs, apart = [], []
-    for changes in run_tasks(
-        estimate,
-        shared,
-        tasks,
-        n_jobs=splitting.n_jobs,
-        progress=splitting.progress,
-        here=isinstance(shared, Pools),
-    ):
-        for first, second in zip(changes[::2], changes[1::2], strict=True):
-            if first is not None and second is not None:
-                pairs.append(mirror_pair(first, second))
-                if first.z.ndim == 1:
-                    apart.append([in_errors(half.estimate, half.error) for half in (first, second)])
-    if 2 * len(pairs) <= len(halves):
+    done = run_tasks(estimate, shared, tasks, n_jobs=splitting.n_jobs, progress=splitting.progress, here=isinstance(shared, Pools))
+    found = [split for task in done for split in task]
+    if 2 * len(found) <= len(halves):
         return None, None, 0
-    return np.array(pairs), np.array(apart) if apart else None, len(halves) - len(pairs)
+    pairs, apart = zip(*found, strict=True)
+    return np.array(pairs), None if apart[0] is None else np.array(apart), len(halves) - len(found)
 
 
-def _of_cells(cells: Cells, masks: list[Array]) -> list[Change | None]:
-    return cell_changes(cells, [np.flatnonzero(half) for mask in masks for half in (mask, ~mask)])
+def _of_cells(cells: Cells, masks: list[Array]) -> _Halves:
+    found, is_known = cell_changes(cells, np.array([it for mask in masks for it in (mask, ~mask)]))
+    estimate, error, z = (each.reshape(len(masks), 2, -1) for each in found[:3])
+    apart = in_errors(estimate, error)
+    return [(z[at], apart[at]) for at in np.flatnonzero(is_known.reshape(-1, 2).all(axis=1))]
 
 
-def _of_samples(shared: tuple[Samples, SampleFit], masks: list[Array]) -> list[Change | None]:
-    changes: list[Change | None] = []
+def _of_samples(shared: tuple[Samples, SampleFit], masks: list[Array]) -> _Halves:
+    found: _Halves = []
     for mask in masks:
-        changes += half_changes(*shared, (np.flatnonzero(mask), np.flatnonzero(~mask))) or [
-            None,
-            None,
-        ]
-    return changes
+        if both := half_changes(*shared, (np.flatnonzero(mask), np.flatnonzero(~mask))):
+            apart = np.array([in_errors(half.estimate, half.error) for half in both])
+            found.append((mirror_pair(*both), apart if both[0].z.ndim == 1 else None))
+    return found

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.glm.rules.moderation import Prior, fit_prior
-from fdrcore.marginal.change import typical_change
+from fdrcore.marginal.change import typical_change, typical_changes
 from fdrcore.marginal.regression import Regression, regress
 from fdrcore.runtime.arrays import Array, indicators
 
@@ -161,7 +161,7 @@ class NegativeBinomial:
         """With the response set against the typical one of the anchors."""
         line = self.of_genes(np.flatnonzero(anchors)).solve(model)[0]
         effects, informations = _of_tested(line)
-        typical = list(map(typical_change, effects, 1 / np.sqrt(informations + 1e-100)))
+        typical = typical_changes(effects, 1 / np.sqrt(informations + 1e-100))
         shift = (model.tested - model.tested.mean(axis=0)) @ typical
         return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
 
@@ -249,8 +249,7 @@ def size_factors(counts: Array, depth: Array, anchors: Array | None) -> Array:
         expected = own * counts[:, genes].sum(axis=0) / own.sum(axis=0) + 0.5
         ratios, errors = np.log((counts[:, genes] + 0.5) / expected), np.sqrt(1 / expected + 0.02)
         ratios -= np.median(ratios, axis=0)  # One wild sample must not set a gene's level.
-        levels = [typical_change(*each) for each in zip(ratios, errors, strict=True)]
-        depth = depth * np.exp(levels)[:, None]
+        depth = depth * np.exp(typical_changes(ratios, errors))[:, None]
     return depth / depth.mean(axis=0)
 
 

@@ -76,7 +76,7 @@ def pooling(experiment: Experiment, dealt: Array, depth: Array | None) -> Poolin
         codes = dealt if _has_patterns(experiment) else _bins_by_side(experiment) * slots + dealt
         return Pooling(codes, np.ones(n), np.empty((n, 0)))
     fixed, sizes = experiment.fixed_columns(curved=True), _sizes(depth, n)
-    left = unexplained(experiment.y, fixed, sizes)
+    left = unexplained(experiment.y, fixed, sizes, np.ones((1, n), bool))[0]
     # A group nearly always has one sign, so its other pools are seldom needed.
     codes = ((left > 0) != (experiment.sides > 0)) * slots + dealt
     return Pooling(codes, np.abs(left), np.ascontiguousarray(covariate_basis(fixed, sizes)))

@@ -57,6 +57,7 @@ class GroupSums:
     faults: Array  # The columns with unusable values, if the totals were found.
     held: list[Any]
     genes: Array | None = None  # Those of `counts` that are still wanted. It is large to copy.
+    everyone: Array | None = None  # If given, the counts of side 0 are these less those of side 1.
 
     def of_genes(self, genes: Array) -> "GroupSums":
         if len(genes) == self.values.shape[2]:
@@ -67,10 +68,12 @@ class GroupSums:
 
     def count_sums(self, sides: Array, codes: Array) -> Array:
         """For each kind of sum, a row for each of these pairs of a side and a code."""
-        genes = np.arange(self.counts.shape[2]) if self.genes is None else self.genes
-        sums = np.empty((4, len(sides), len(genes)))
+        sums = np.empty((4, len(sides), self.values.shape[2]))
         for row, (side, code) in enumerate(zip(sides, codes, strict=True)):
-            sums[:, row] = self.counts[side, code].take(genes, axis=0).T
+            own = self.counts[side, code]
+            if self.everyone is not None and side == 0:
+                own = self.everyone[code] - self.counts[1, code]
+            sums[:, row] = (own if self.genes is None else own.take(self.genes, axis=0)).T
         return sums
 
     @cached_property
@@ -101,10 +104,9 @@ def sum_case(
     case = np.flatnonzero(labels.side)
     own = Grouping(*(each[case] for each in labels._replace(held=np.zeros_like(labels.held))))
     found = _sum(expression.of_cells(case), own, request, _shape(labels))
-    for sums, everyone in ((found.values, whole.values), (found.counts, whole.counts)):
-        np.subtract(everyone[0], sums[1], out=sums[0])
+    np.subtract(whole.values[0], found.values[1], out=found.values[0])
     found.values[found.values[..., DETECTED] == 0] = 0  # Not a rounding error.
-    return replace(whole, values=found.values, counts=found.counts)
+    return replace(whole, values=found.values, counts=found.counts, everyone=whole.counts[0])
 
 
 def sums_bytes(labels: Grouping, n_genes: int) -> int:

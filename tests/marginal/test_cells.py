@@ -3,15 +3,17 @@ import pytest
 from scipy import sparse
 
 from fdrcore.glm.rules.least_change import in_errors, pairs_beyond
-from fdrcore.marginal.cells import Cells, cell_changes
-from fdrcore.marginal.change import typical_change
+from fdrcore.marginal.cells import Cells
+from fdrcore.marginal.rates import cell_changes
+from fdrcore.marginal.change import Change, typical_change
 
 N = 3000
 ONES = np.ones((N, 1))
 
 
 def whole(cells):
-    return cell_changes(cells, [np.arange(N)])[0]
+    found = cell_changes(cells, np.ones((1, N), bool))[0]
+    return Change(*(each[0] for each in found[:3]))
 
 
 def draw(log_rates, seed=0):

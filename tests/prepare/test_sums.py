@@ -12,10 +12,11 @@ from fdrcore import InputError, analyze, run_batch
 from fdrcore.analysis import fit_design
 from fdrcore.explore import explain_gene, shuffle_check
 from fdrcore.export import FORMATS
-from fdrcore.marginal.cells import Cells, cell_changes
+from fdrcore.marginal.cells import Cells
+from fdrcore.marginal.rates import cell_changes
 from fdrcore.matrix import blocks, portions
-from fdrcore.prepare import gathering, prepare
-from tests.experiments import QUICK, experiment, logged, said
+from fdrcore.prepare import gathering, preparation, prepare
+from tests.experiments import QUICK, experiment, logged, said, table_of
 
 MARGINAL = replace(QUICK, question="marginal", n_splits=10)
 
@@ -70,8 +71,8 @@ def test_half_of_the_pools_gives_what_their_cells_give(covariates, normalize):
     pools = design.sums.pools
     of_cell = np.unique(design.experiment.y * 1e6 + design.cells["pool"], return_inverse=True)[1]
     chosen = np.random.default_rng(0).random(len(pools.y)) < 0.5
-    (expected,) = cell_changes(cells, [np.flatnonzero(chosen[of_cell])])
-    (found,) = cell_changes(pools, [np.flatnonzero(chosen)])
+    expected = cell_changes(cells, chosen[None, of_cell])[0]
+    found = cell_changes(pools, chosen[None])[0]
     np.testing.assert_allclose(found[:3], expected[:3], atol=1e-4)
     assert found.df == expected.df
 
@@ -146,3 +147,61 @@ def test_that_pass_still_finds_empty_cells_and_missing_values(tmp_path, value):
     else:
         with pytest.raises(InputError, match="missing"):
             prepare(on_disk(adata, tmp_path / "a.h5ad"), MARGINAL)
+
+
+def with_amounts(n=3000, seed=0):
+    """Age follows the condition, and drives G20 to G39. The dose drives no gene by itself."""
+    adata, rng = experiment(n, seed=seed), np.random.default_rng(seed)
+    stim = (adata.obs["condition"] == "stim").to_numpy()
+    adata.obs["age"], adata.obs["dose"] = (stim + rng.normal(size=n) for _ in range(2))
+    counts = adata.X.toarray()
+    counts[:, 20:40] = rng.poisson(np.exp(0.5 * adata.obs[["age"]].to_numpy()), (n, 20))
+    adata.X = sparse.csr_matrix(counts)
+    adata.obs["kind"] = adata.obs["condition"].astype(str) + adata.obs["cell_type"].astype(str)
+    return adata
+
+
+SHAPES = [
+    {"covariates": ("age",)},
+    {"covariates": ("age",), "normalize": "log"},
+    {"response": "dose", "case": None},
+    {"response": "dose", "case": None, "covariates": ("age", "donor")},
+    {"response": "dose", "case": None, "interaction": "cell_type"},
+    {"response": "kind", "case": None, "covariates": ("age",)},
+    {"interaction": "cell_type", "covariates": ("age", "donor")},
+]
+
+
+@pytest.mark.parametrize("options", SHAPES)
+def test_amounts_give_the_same_tests_from_sums_as_cell_by_cell(monkeypatch, options):
+    adata, settings = with_amounts(), replace(MARGINAL, **options)
+    found = analyze(adata, settings)
+    assert "pool" in found.design.cells
+    monkeypatch.setattr(preparation, "deal_pools", lambda *_: None)
+    expected = analyze(adata, settings).fit
+    for name in ("scores", "effects", "margins"):
+        np.testing.assert_allclose(getattr(found.fit, name), getattr(expected, name), atol=1e-4)
+    halves = (np.abs(each.statistics).mean(axis=(0, 1)) for each in (found.fit, expected))
+    assert np.abs(np.subtract(*halves)).mean() < 0.3
+
+
+def test_a_covariate_that_drives_a_gene_adds_no_noise_to_its_halves():
+    adata = with_amounts(6000)
+    values = np.random.default_rng(0).normal(size=(6000, 200))
+    values[:, :100] += 20 * adata.obs[["age"]].to_numpy()
+    data = table_of(values, age=adata.obs["age"].to_numpy())
+    pairs = analyze(data, replace(MARGINAL, covariates=("age",), n_splits=50)).fit.statistics
+    apart = (pairs[:, 0] - pairs[:, 1]) / np.sqrt(2)
+    assert apart[:, :100].std() == pytest.approx(apart[:, 100:].std(), rel=0.15)
+    assert apart.std() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("options", SHAPES)
+def test_amounts_on_disk_hold_only_a_sample_of_the_cells(tmp_path, monkeypatch, options):
+    adata, settings = with_amounts(), replace(MARGINAL, **options)
+    expected = analyze(adata, settings).select()
+    monkeypatch.setattr(gathering, "MOST_HELD_ENTRIES", 0)
+    monkeypatch.setattr(gathering, "plotted_cells", lambda it: np.arange(0, len(it.y), 7))
+    result = analyze(on_disk(adata, tmp_path / "a.h5ad"), settings).select()
+    assert_same(result, expected)
+    assert result.analysis.design.X.shape[0] < 450

@@ -14,7 +14,7 @@ from fdrcore.prepare import prepare
 from fdrcore.runtime.parallel import cluster, run_tasks, worker_count
 from fdrcore.simulate import PRESETS, Scenario, evaluate
 from tests.experiments import QUICK, experiment
-from tests.prepare.test_sums import on_disk
+from tests.prepare.test_sums import MARGINAL, SHAPES, on_disk, with_amounts
 
 X, Y, *_ = Scenario(n=600, p=200, strength=14).draw(0)
 
@@ -165,6 +165,21 @@ def test_workers_read_the_file_themselves(
     remote = fit_design(design, settings)
     np.testing.assert_allclose(remote.fit.statistics, local.fit.statistics, atol=1e-9)
     assert remote.select().names == local.select().names != []
+
+
+@pytest.mark.parametrize("options", [*SHAPES[2:], {"response": "kind", "case": None}])
+def test_workers_sum_every_shape(scheduler, tmp_path, monkeypatch, options):
+    monkeypatch.setattr(portions, "MOST_ENTRIES", 50_000)
+    adata, settings = on_disk(with_amounts(), tmp_path / "a.h5ad"), replace(MARGINAL, **options)
+    local = fdrcore.analyze(adata, settings)
+    take, read_here = type(adata.X).__getitem__, []
+    monkeypatch.setattr(
+        type(adata.X), "__getitem__", lambda *key: read_here.append(take(*key)) or read_here[-1]
+    )
+    with cluster(scheduler):
+        remote = fdrcore.analyze(adata, settings)
+    assert sum(block.shape[0] for block in read_here) < adata.n_obs
+    np.testing.assert_allclose(remote.fit.statistics, local.fit.statistics, atol=1e-9)
 
 
 def test_a_file_that_the_workers_cannot_see_is_read_here(scheduler, tmp_path):

@@ -5,7 +5,7 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import mirror, selection
-from dashboard.views.charts import chart
+from dashboard.views.charts import chart, live_chart
 from dashboard.views.current import Shown
 from fdrcore.analysis import Result, mirror_function
 from fdrcore.experiment import LEAST_TO_SPLIT
@@ -82,7 +82,7 @@ def _histogram(shown: Shown) -> None:
         st.caption(aside)
     fit = result.analysis.fit
     figure = mirror.histogram(_statistics(shown)[split, fit.mirrored], cutoff, fit.mirrored_noun)
-    chart(figure, "mirror", fills=True)
+    live_chart(figure, "mirror")
 
 
 def _ranking(result: Result) -> None:
@@ -106,7 +106,7 @@ def _ranking(result: Result) -> None:
     figure = selection.ranking(
         fit.feature_names[order], scores[order], chosen.mask[order], cutoff, title
     )
-    chart(figure, "ranking", clickable=result.analysis.design.programmes is None, fills=True)
+    live_chart(figure, "ranking", clickable=result.analysis.design.programmes is None)
 
 
 def halves(shown: Shown) -> None:

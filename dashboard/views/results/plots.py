@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import expression, survival, volcano
-from dashboard.views.charts import chart
+from dashboard.views.charts import live_chart
 from dashboard.views.current import Shown
 from dashboard.views.results import programmes
 from dashboard.views.results.listing import Listing
@@ -73,7 +73,7 @@ def _volcano(shown: Shown, _: Listing) -> None:
     elif result.selection.applied.rule.votes:  # Inclusion rates tie at the top and at zero.
         evidence, score = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
     figure = volcano.genes(table, changes, evidence, (title, score), x_limit=_least_change(result))
-    chart(figure, "volcano", clickable=True, fills=True)
+    live_chart(figure, "volcano", clickable=True)
 
 
 def _ma_plot(shown: Shown, _: Listing) -> None:
@@ -84,7 +84,7 @@ def _ma_plot(shown: Shown, _: Listing) -> None:
     figure = volcano.genes(
         result.table, levels[result.table.index], changes, titles, y_limit=_least_change(result)
     )
-    chart(figure, "ma_plot", clickable=True, fills=True)
+    live_chart(figure, "ma_plot", clickable=True)
 
 
 def _leading(listing: Listing) -> pd.Series:
@@ -118,7 +118,7 @@ def _survival(shown: Shown, listing: Listing) -> None:
         label_visibility="collapsed",
     )
     curves = kaplan_meier(shown.analysis, gene_values(shown.analysis, name)["value"])
-    chart(survival.curves(curves, shown.analysis.settings.response), "survival", fills=True)
+    live_chart(survival.curves(curves, shown.analysis.settings.response), "survival")
     st.caption(survival.CAPTION)
 
 
@@ -128,7 +128,7 @@ def _heat_map(shown: Shown, listing: Listing) -> None:
         st.caption("There are no genes to show.")
         return
     values = heat_table(design, list(kinds.index))
-    chart(expression.heat_map(values, kinds, design.experiment.response), "heat_map", fills=True)
+    live_chart(expression.heat_map(values, kinds, design.experiment.response), "heat_map")
     by = ", by shape" * ("shape" in listing.rows)
     st.caption(f"{_which(listing, len(kinds))}{by}. Orange is above the gene's mean, blue below.")
 
@@ -139,5 +139,5 @@ def _dot_plot(shown: Shown, listing: Listing) -> None:
         st.caption("There are no genes to show.")
         return
     summary = group_summary(shown.analysis.design, names)
-    chart(expression.dot_plot(summary, genes_down=True), "dot_plot", clickable=True, fills=True)
+    live_chart(expression.dot_plot(summary, genes_down=True), "dot_plot", clickable=True)
     st.caption(f"{_which(listing, len(names))}. Size is the share of cells with the gene.")

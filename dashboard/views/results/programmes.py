@@ -6,7 +6,7 @@ from dashboard import state, widgets
 from dashboard.figures import gene as figures
 from dashboard.figures import survival
 from dashboard.text import plain
-from dashboard.views.charts import chart
+from dashboard.views.charts import live_chart
 from fdrcore.analysis import Result, describe_direction
 from fdrcore.explore import kaplan_meier, programme_values
 from fdrcore.text import counted, listed
@@ -42,5 +42,5 @@ def show(result: Result) -> None:
         figure = figures.by_group(cells, experiment.levels, title)
     else:
         figure = figures.by_response(cells, experiment.response, title)
-    chart(figure, "programme_score", fills=True)
+    live_chart(figure, "programme_score")
     st.caption(plain(listed(shown.loc[name, "genes"], 16).replace("'", "")))

@@ -24,10 +24,12 @@ class Changes:
 
 
 def in_errors(estimate: Array, error: Array) -> Array:
-    """One half of one split, as `Changes.halves` has it."""
-    return (
-        (np.array([estimate, np.ones_like(error)]) / error).clip(-_LARGEST, _LARGEST).astype("f4")
-    )
+    """As `Changes.halves` has them, from arrays whose last axis is that of the features."""
+    found = np.empty((*error.shape[:-1], 2, error.shape[-1]), np.float32)
+    with np.errstate(over="ignore"):
+        np.divide(estimate, error, out=found[..., 0, :])
+        np.divide(1, error, out=found[..., 1, :])
+    return found.clip(-_LARGEST, _LARGEST, out=found)
 
 
 def z_beyond(estimate: Array, changes: Changes, z: Array, least: float) -> Array:
