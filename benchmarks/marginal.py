@@ -20,7 +20,6 @@ from benchmarks.samples import THREADS, with_pydeseq2
 from benchmarks.speed import compare
 
 
-
 def simulated_counts(cells: int, genes: int) -> AnnData:
     """About 14% filled. A tenth of the genes differ by condition."""
     rng = np.random.default_rng(0)

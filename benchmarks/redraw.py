@@ -39,12 +39,13 @@ WebSocket.prototype.send = function (message) {
     send.call(this, message);
 };
 new MutationObserver(changes => {
-    const inside = part => changes.some(({target: {parentElement: node}}) =>
-        node?.closest(part) && !node.closest('canvas'));
+    const inside = part => changes.some(({type, target: {parentElement: node}}) =>
+        node?.closest(part) && !node.closest('canvas')
+        && (type != 'attributes' || node.closest('.js-plotly-plot')));
     if (inside('.js-plotly-plot')) window.plotted = performance.now();
     if (inside('[data-testid=stMain]'))
         requestAnimationFrame(() => setTimeout(() => { window.drawn = performance.now(); }));
-}).observe(document, {subtree: true, childList: true, characterData: true});
+}).observe(document, {subtree: true, childList: true, characterData: true, attributes: true});
 """
 
 

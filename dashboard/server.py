@@ -136,13 +136,17 @@ def serve(host: str, port: int, *, open_browser: bool) -> None:
     # Otherwise Streamlit adds and removes it at each redraw, and an import in a worker thread
     # can then skip an entry of the path and fail.
     sys.path.append(str(script.parent))
-    app = st.App(script, lifespan=lifespan, routes=[_plotly_route()], middleware=[Middleware(PageHeaders)])
+    app = st.App(
+        script, lifespan=lifespan, routes=[_plotly_route()], middleware=[Middleware(PageHeaders)]
+    )
     app.run(config=config)
 
 
 def _plotly_route() -> Route:
     path = str(files("plotly") / "package_data" / launch.PLOTLY_FILE)
-    return Route(f"/{launch.PLOTLY_FILE}", lambda _: FileResponse(path, media_type="text/javascript"))
+    return Route(
+        f"/{launch.PLOTLY_FILE}", lambda _: FileResponse(path, media_type="text/javascript")
+    )
 
 
 def _welcome(host: str, port: int, open_browser: bool) -> None:

@@ -10,16 +10,18 @@ from dashboard.figures.style import (
     GREY,
     ORANGE,
     SMALL,
+    Spec,
     compact,
     figure,
     gene_points,
     guide_line,
+    spec,
 )
 
 BINS_PER_SIDE = 20
 
 
-def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> go.Figure:
+def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> Spec:
     """Binned here, so that the browser gets a few dozen numbers however many genes there are."""
     values = statistics[np.isfinite(statistics) & (statistics != 0)]
     # A few strong genes would otherwise squeeze all the others into one bar.
@@ -34,30 +36,32 @@ def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> go.F
     reflected = np.histogram(-stretched[values < 0], edges[BINS_PER_SIDE:])[0]
     hover = f"%{{y}} {noun}s<extra></extra>"
     traces = [
-        go.Bar(
-            x=centres,
-            y=counts,
-            name=name,
-            marker={"color": colour},
-            hovertemplate=hover,
-            showlegend=False,
-        )
+        {
+            "type": "bar",
+            "x": centres,
+            "y": counts,
+            "name": name,
+            "marker": {"color": colour},
+            "hovertemplate": hover,
+            "showlegend": False,
+        }
         for counts, name, colour in (
             (below_counts, f"Other {noun}s", GREY),
             (beyond_counts, "Past the cutoff", GREEN),
         )
     ]
-    tail = go.Scatter(
-        x=compact(edges[BINS_PER_SIDE:]),
-        y=np.append(reflected, reflected[-1]),
-        name="Left side, reflected",
-        mode="lines",
-        line={"color": ORANGE, "width": 2.5, "shape": "hv"},
-        hovertemplate=hover,
-    )
+    tail = {
+        "type": "scatter",
+        "x": compact(edges[BINS_PER_SIDE:]),
+        "y": np.append(reflected, reflected[-1]),
+        "name": "Left side, reflected",
+        "mode": "lines",
+        "line": {"color": ORANGE, "width": 2.5, "shape": "hv"},
+        "hovertemplate": hover,
+    }
     ticks = _ticks(scale, reach)
     lines = [guide_line(x=np.arcsinh(cutoff / scale), name="Cutoff")] if cutoff < np.inf else []
-    return figure(
+    return spec(
         [*traces, tail],
         "Mirror statistic (stretched near zero)",
         f"{noun.capitalize()}s",

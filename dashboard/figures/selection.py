@@ -7,10 +7,12 @@ import plotly.graph_objects as go
 from dashboard.figures.style import (
     BLUE,
     SMALL,
+    Spec,
     compact,
     figure,
     gene_points,
     guide_line,
+    spec,
 )
 
 _MAX_RANKED = 200
@@ -18,7 +20,7 @@ _MAX_RANKED = 200
 
 def ranking(
     names: np.ndarray, scores: np.ndarray, selected: np.ndarray, cutoff: float, title: str
-) -> go.Figure:
+) -> Spec:
     """The strongest genes in order, to well past the cutoff."""
     shown = min(len(names), max(60, 2 * int(selected.sum())))
     ranks = np.arange(0, shown, -(-shown // _MAX_RANKED))
@@ -27,7 +29,7 @@ def ranking(
     )
     lines = [guide_line(y=cutoff, name="Cutoff")] if np.isfinite(cutoff) else []
     x_title = "Rank" if shown == len(names) else f"Rank (the first {shown:,} of {len(names):,})"
-    return figure(
+    return spec(
         points,
         x_title,
         title,

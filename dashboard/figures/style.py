@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 
 from dashboard.text import plot_text
 
+# A figure or a trace as plain values, for those that follow q: plotly's classes take longer to
+# check one than the browser takes to draw it.
+Spec = dict[str, Any]
+
 BLUE = "#1a7fc1"
 ORANGE = "#e08a00"
 GREY = "#98a1ab"
@@ -36,6 +40,10 @@ SMALL: dict[str, Any] = {
 
 
 def figure(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> go.Figure:
+    return go.Figure(spec(traces, x, y, **layout))
+
+
+def spec(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> Spec:
     """Axis titles are escaped here. `xaxis` and `yaxis` add to the axes."""
     for name, title in (("xaxis", x), ("yaxis", y)):
         heading = {"text": plot_text(title), "standoff": 6, "font": {"size": 12}}
@@ -46,11 +54,13 @@ def figure(traces: Sequence[Any], x: str = "", y: str = "", **layout: Any) -> go
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "hovermode": "closest",
     }
-    return go.Figure(list(traces), defaults | layout)
+    return {"data": list(traces), "layout": defaults | layout}
 
 
 def labels(values: Iterable[object]) -> list[str]:
-    return [plot_text(value) for value in values]
+    texts = list(map(str, values))
+    whole = "".join(texts)  # Mostly none needs escaping, and one look shows that.
+    return texts if plot_text(whole) == whole else list(map(plot_text, texts))
 
 
 def category_axis(values: Iterable[object]) -> dict[str, Any]:
@@ -80,20 +90,21 @@ def gene_points(
     chosen: np.ndarray,
     name: str = "Selected",
     size: int = 7,
-) -> list[go.Scatter]:
+) -> list[Spec]:
     """Genes as points, the chosen ones on top. A point's text names the gene that was clicked."""
     x, y, text = compact(x), compact(y), np.array(labels(names), dtype=object)
     kinds = ((~chosen, "Others", GREY, 5), (chosen, name, GREEN, size if chosen.sum() < 200 else 5))
     return [
-        go.Scatter(
-            x=x[part],
-            y=y[part],
-            text=text[part],
-            name=label,
-            showlegend=label == name,
-            mode="markers",
-            marker={"color": colour, "size": width, "opacity": 0.8},
-            hovertemplate="%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
-        )
+        {
+            "type": "scatter",
+            "x": x[part],
+            "y": y[part],
+            "text": text[part],
+            "name": label,
+            "showlegend": label == name,
+            "mode": "markers",
+            "marker": {"color": colour, "size": width, "opacity": 0.8},
+            "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
+        }
         for part, label, colour, width in kinds
     ]

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, GREY, LINE, RED, SMALL, compact, figure, labels
+from dashboard.figures.style import BLUE, GREY, LINE, RED, SMALL, Spec, compact, labels, spec
 
 # The least room that the points get, in pixels. Names that fit there fit any larger plot.
 ROOM = np.array([340.0, 320.0])
@@ -26,17 +25,17 @@ def genes(
     *,
     x_limit: float = 0.0,
     y_limit: float = 0.0,
-) -> go.Figure:
+) -> Spec:
     """In the table's order. The limits are a least change, drawn on both sides of zero."""
     points = np.column_stack([x, y])
     known = np.isfinite(points).all(axis=1)
-    points, table = points[known], table[known]
+    points = points[known]
     low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, 2))
     margin = np.where(high > low, high - low, 1.0) * [0.07, 0.05]
     low, high = low - margin, high + margin
     shares = (points - low) / (high - low)
-    ways = (np.sign(table["effect"]) * table["selected"]).to_numpy()
-    names = table["feature"].to_numpy()
+    ways = (np.sign(table["effect"]) * table["selected"]).to_numpy()[known]
+    names = table["feature"].to_numpy()[known]
 
     # Points are solid, so one that shares its spot with another of its colour is hidden anyway.
     spots = (shares * _SPOTS).astype(int) @ [3, 3 * _SPOTS] + ways
@@ -45,15 +44,16 @@ def genes(
     drawn[leading] = True
     size = 5 if len(points) > 1000 else 7
     traces = [
-        go.Scatter(
-            x=compact(points[part, 0]),
-            y=compact(points[part, 1]),
-            text=labels(names[part]),
-            name=name,
-            mode="markers",
-            marker={"color": colour, "size": size},
-            hovertemplate="%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
-        )
+        {
+            "type": "scatter",
+            "x": compact(points[part, 0]),
+            "y": compact(points[part, 1]),
+            "text": labels(names[part]),
+            "name": name,
+            "mode": "markers",
+            "marker": {"color": colour, "size": size},
+            "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
+        }
         for way, name, colour in ((0, "Not selected", GREY), (-1, "Down", BLUE), (1, "Up", RED))
         for part in [drawn & (ways == way)]
     ]
@@ -71,7 +71,7 @@ def genes(
         ),
     ]
     line = {"color": LINE, "width": 1, "dash": "dot"}
-    return figure(
+    return spec(
         [*traces, *_names(placed, low, (high - low) / ROOM)],
         *titles,
         xaxis={"range": [low[0], high[0]], "zeroline": True},
@@ -95,22 +95,29 @@ def place_names(points: np.ndarray, names: list[str], others: np.ndarray) -> pd.
         edges = point + gaps * ways
         centres = edges + half * ways / np.abs(ways).max(axis=1, keepdims=True)
         free = ((centres >= half) & (centres <= ROOM - half)).all(axis=1)
-        free &= ~(np.abs(centres[:, None] - points) < half + 2).all(axis=2).any(axis=1)
-        lines = point + _ALONG[:, None] * (edges - point)
-        for _, centre, its_half, its_point, its_edge in rows:
-            free &= (np.abs(centres - centre) >= half + its_half).any(axis=1)
-            free &= (np.abs(lines - centre) >= its_half).any(axis=2).all(axis=0)
-            its_line = its_point + _ALONG * (its_edge - its_point)
-            free &= (np.abs(centres[:, None] - its_line) >= half).any(axis=2).all(axis=1)
-        near = others[(np.abs(others - point) < 2 * half + _GAPS[-1] + 2).all(axis=1)]
-        covered = (np.abs(centres[:, None] - near) < half + 1).all(axis=2).sum(axis=1)
+        free &= ~_within(centres[:, None] - points, half + 2).any(axis=1)
+        if rows:  # Names by candidates, and then by points along a line.
+            centre, its_half, its_point, its_edge = (
+                np.array(each)[:, None] for each in list(zip(*rows, strict=True))[1:]
+            )
+            lines = point + _ALONG[:, None, None] * (edges - point)
+            its_lines = its_point + _ALONG[:, None, None] * (its_edge - its_point)
+            free &= ~_within(centres - centre, half + its_half).any(axis=0)
+            free &= ~_within(lines - centre, its_half).any(axis=(0, 1))
+            free &= ~_within(centres - its_lines, half).any(axis=(0, 1))
+        near = others[_within(others - point, 2 * half + _GAPS[-1] + 2)]
+        covered = _within(centres[:, None] - near, half + 1).sum(axis=1)
         if (free := free & (covered <= _MOST_COVERED)).any():
             best = np.argmin(np.where(free, 25 * covered + gaps[:, 0], np.inf))
             rows.append((name, centres[best], half, point, edges[best]))
     return pd.DataFrame(rows, columns=["name", "centre", "half", "point", "edge"])
 
 
-def _names(placed: pd.DataFrame, origin: np.ndarray, pixel: np.ndarray) -> list[go.Scatter]:
+def _within(offsets: np.ndarray, half: np.ndarray) -> np.ndarray:
+    return (np.abs(offsets[..., 0]) < half[..., 0]) & (np.abs(offsets[..., 1]) < half[..., 1])
+
+
+def _names(placed: pd.DataFrame, origin: np.ndarray, pixel: np.ndarray) -> list[Spec]:
     if placed.empty:
         return []
     centres, points, edges = (
@@ -119,14 +126,16 @@ def _names(placed: pd.DataFrame, origin: np.ndarray, pixel: np.ndarray) -> list[
     lines = np.stack([points, edges, np.full_like(points, np.nan)], axis=1).reshape(-1, 2)
     quiet: dict[str, Any] = {"hoverinfo": "skip", "showlegend": False}
     return [
-        go.Scatter(
+        dict(
+            type="scatter",
             x=compact(lines[:, 0]),
             y=compact(lines[:, 1]),
             mode="lines",
             line={"color": LINE, "width": 0.8},
             **quiet,
         ),
-        go.Scatter(
+        dict(
+            type="scatter",
             x=compact(centres[:, 0]),
             y=compact(centres[:, 1]),
             text=labels(placed["name"]),

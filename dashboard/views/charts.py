@@ -1,15 +1,17 @@
 """Shows a figure, and follows a click on a gene to the Genes page."""
 
+import base64
 import html
+import json
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
-from plotly.io.json import to_json_plotly
-
 from dashboard import launch, state, widgets
+from dashboard.figures.style import Spec
 
 _SCRIPT = Path(__file__).with_name("live_chart.js").read_text(encoding="utf-8")
 
@@ -22,15 +24,17 @@ def config(name: str, *tools: str) -> dict[str, Any]:
     }
 
 
-def live_chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:
+def live_chart(figure: go.Figure | Spec, name: str, *, clickable: bool = False) -> None:
     """One that follows q. It takes the height that its container has left.
 
     At each change Streamlit's own builds the plot anew, and draws it about five times over.
     """
-    parts = figure.to_plotly_json()
-    parts["layout"].pop("template", None)
+    if isinstance(figure, go.Figure):
+        text = figure.update_layout(template=None).to_json()
+    else:
+        text = json.dumps(figure, default=_for_json)
     data = {
-        "figure": to_json_plotly(parts),
+        "figure": text,
         "config": config(name),
         "clickable": clickable,
         "library": launch.PLOTLY_FILE,
@@ -39,6 +43,12 @@ def live_chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None
     event = component(key=name, data=data, height="stretch", on_gene_change=lambda: None)
     if isinstance(gene := event.get("gene"), str):
         open_gene(html.unescape(gene))
+
+
+def _for_json(values: np.ndarray | np.generic) -> Any:
+    if values.dtype != np.float32 or not values.ndim:
+        return values.tolist()
+    return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
 def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> None:

@@ -131,11 +131,10 @@ class Fit(Evidence):
         return replace(self, scores=scores, statistics=pairs, changes=changes)
 
     def ladder(self, ask: Ask) -> Array:
-        """Internal: what the q-values are read from. The last one is kept, since q often moves."""
-        key, last = (ask.f, ask.offset), self.__dict__.get("_ladder")
-        if last is None or last[0] != key:
-            last = self.__dict__["_ladder"] = key, ladder(self, self.declared.rule, ask)
-        return last[1]
+        """Internal: what the q-values are read from."""
+        return self.kept(
+            "ladder", (ask.f, ask.offset), lambda: ladder(self, self.declared.rule, ask)
+        )
 
     @property
     def declared(self) -> Method:
@@ -145,6 +144,13 @@ class Fit(Evidence):
     @cached_property
     def _alphabetical(self) -> Array:
         return np.argsort(np.argsort(self.feature_names, kind="stable"))
+
+    @cached_property
+    def _texts(self) -> dict[str, pd.Series]:
+        """The table's columns that no q changes. Text is slow to bring into pandas."""
+        ways = np.array(["down", "none", "up"])[np.sign(self.effects).astype(int) + 1]
+        texts = {"feature": self.feature_names, "direction": ways, "status": self.status}
+        return {name: pd.Series(values) for name, values in texts.items()}
 
     @property
     def _own_rule(self) -> str:
@@ -217,13 +223,13 @@ class Selection:
             columns["q_value"] = q_values(steps, self.mask, self.q)
         return pd.DataFrame(
             {
-                "feature": fit.feature_names,
+                "feature": fit._texts["feature"],
                 "selected": self.mask,
                 "rank": np.argsort(self.order) + 1,
-                "direction": np.array(["down", "none", "up"])[np.sign(fit.effects).astype(int) + 1],
+                "direction": fit._texts["direction"],
                 "effect": fit.effects,
                 **columns,
-                "status": fit.status
+                "status": fit._texts["status"]
                 if overtaken is None
                 else np.where(overtaken, OVERTAKEN, fit.status),
             }

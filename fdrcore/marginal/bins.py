@@ -79,7 +79,9 @@ class Bins:
         self.cells, self.members = cells, members_of(cells.bins)
         self.link = _LOGIT if cells.binary else _IDENTITY if cells.depth is None else _LOG
         self.exposure = (self.members @ cells.sizes)[:, None]
-        self.model = merged_model(rows.factorial, _own_covariates(rows), rows.blocks, self.members, cells.sizes)
+        self.model = merged_model(
+            rows.factorial, _own_covariates(rows), rows.blocks, self.members, cells.sizes
+        )
         assert self.model.factorial is not None
         self.conditions = self.model.factorial.conditions
         self.by_condition = members_of(self.conditions)

@@ -11,9 +11,9 @@ from fdrcore.glm.methods.halves import deal
 from fdrcore.glm.rules.least_change import in_errors, weaker
 from fdrcore.marginal.bins import Bins
 from fdrcore.marginal.cells import Cells, Pools
-from fdrcore.marginal.rates import cell_changes
 from fdrcore.marginal.change import Change, mirror_pair
 from fdrcore.marginal.effects import Effects
+from fdrcore.marginal.rates import cell_changes
 from fdrcore.marginal.samples import SampleFit, Samples, half_changes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
@@ -129,7 +129,14 @@ def _mirrors(
 ) -> tuple[Array | None, Array | None, int]:
     size = _POOLED_SPLITS_PER_TASK if isinstance(shared, Pools) else _SPLITS_PER_TASK
     tasks = [halves[at : at + size] for at in range(0, len(halves), size)]
-    done = run_tasks(estimate, shared, tasks, n_jobs=splitting.n_jobs, progress=splitting.progress, here=isinstance(shared, Pools))
+    done = run_tasks(
+        estimate,
+        shared,
+        tasks,
+        n_jobs=splitting.n_jobs,
+        progress=splitting.progress,
+        here=isinstance(shared, Pools),
+    )
     found = [split for task in done for split in task]
     if 2 * len(found) <= len(halves):
         return None, None, 0

@@ -92,7 +92,10 @@ def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: Gr
     per_side, sizes = int(pooled.codes.max()) + 1, _sizes(depth, len(dealt))
     keys = experiment.sides * per_side + pooled.codes
     used, example, pools = np.unique(keys, return_index=True, return_inverse=True)
-    sums, members = found.count_sums(used // per_side, used % per_side - per_side), members_of(pools)
+    sums, members = (
+        found.count_sums(used // per_side, used % per_side - per_side),
+        members_of(pools),
+    )
     common: dict[str, Any] = {
         "depth": None if depth is None else members @ depth,
         "anchors": values.anchors,

@@ -183,7 +183,9 @@ def _difference(cells: Cells, means: Array, own: Array, common: Array) -> tuple[
     estimate, error = means[:, 0] - means[:, 1], _error(own, common)
     if cells.anchors is not None:  # A zero does not shift.
         share = np.maximum(cells.detected, 1e-3)
-        estimate -= np.outer(typical_changes(estimate / share, error / share + cells.ignored), share)
+        estimate -= np.outer(
+            typical_changes(estimate / share, error / share + cells.ignored), share
+        )
     return estimate, error, estimate / error
 
 

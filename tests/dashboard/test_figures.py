@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import pytest
 from scipy.spatial import KDTree
 
@@ -10,7 +11,7 @@ from dashboard.figures import mirror, volcano
 def test_the_histogram_counts_what_the_cutoff_rule_counts(seed):
     statistics = np.random.default_rng(seed).standard_cauchy(2000) * 10.0 ** (3 * seed - 6)
     cutoff = np.sort(statistics)[-40]
-    others, past, reflected = mirror.histogram(statistics, cutoff).data
+    others, past, reflected = go.Figure(mirror.histogram(statistics, cutoff)).data
     assert (others.y.sum(), past.y.sum()) == (1960, 40)
     assert reflected.y[:-1].sum() == (statistics < 0).sum()
     np.testing.assert_array_equal(reflected.y[:-1], others.y[: mirror.BINS_PER_SIDE][::-1])
@@ -18,12 +19,12 @@ def test_the_histogram_counts_what_the_cutoff_rule_counts(seed):
 
 def test_the_histogram_stays_small_however_many_genes():
     statistics = np.random.default_rng(0).normal(size=50_000)
-    assert len(mirror.histogram(statistics, 2.0).data[0].y) == 2 * mirror.BINS_PER_SIDE
+    assert len(go.Figure(mirror.histogram(statistics, 2.0)).data[0].y) == 2 * mirror.BINS_PER_SIDE
 
 
 @pytest.mark.parametrize("statistics", [np.zeros(5), np.full(5, np.nan), np.array([-1.0])])
 def test_a_split_that_selects_nothing_has_no_cutoff_line(statistics):
-    figure = mirror.histogram(statistics, np.inf)
+    figure = go.Figure(mirror.histogram(statistics, np.inf))
     assert figure.layout.shapes == ()
     assert figure.data[1].y.sum() == 0
 
@@ -48,7 +49,7 @@ def genes(seed, count=6000):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_volcanos_names_do_not_collide_and_every_gene_is_under_a_point_of_its_colour(seed):
     table, x, y = genes(seed)
-    figure = volcano.genes(table, x, y, ("", ""))
+    figure = go.Figure(volcano.genes(table, x, y, ("", "")))
     *points, _, names = figure.data
     span = np.ptp([figure.layout.xaxis.range, figure.layout.yaxis.range], axis=1)
     for trace, way in zip(points, (0, -1, 1), strict=True):
@@ -63,4 +64,4 @@ def test_the_volcanos_names_do_not_collide_and_every_gene_is_under_a_point_of_it
 
 @pytest.mark.parametrize("values", [np.zeros(3), np.full(3, np.nan)])
 def test_a_volcano_of_nothing_draws(values):
-    assert len(volcano.genes(genes(0, 3)[0], values, values, ("", "")).data) >= 3
+    assert len(volcano.genes(genes(0, 3)[0], values, values, ("", ""))["data"]) >= 3

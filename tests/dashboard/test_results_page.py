@@ -102,7 +102,7 @@ def test_a_running_fit_shows_a_ranking_and_calls_nothing_selected(app):
 )
 def test_every_plot_and_page_draws_for_every_kind_of_result(app, settings):
     fitted(app, **settings)
-    assert len(app.get("plotly_chart")) == 2 + (answer(app).fit.statistics is not None)
+    assert len(app.get("bidi_component")) == 2 + (answer(app).fit.statistics is not None)
     assert settings["method"] == "auto" or METHODS[settings["method"]].label in words(app.caption)
     every_view(app)
     for page in ("genes", "check", "compare"):

@@ -26,6 +26,10 @@ class Listing(NamedTuple):
 
 
 def listings(result: Result) -> dict[str, Listing]:
+    return state.visitor().remember("listings", result, lambda: _listings(result))
+
+
+def _listings(result: Result) -> dict[str, Listing]:
     every = result.table
     chosen = every[every["selected"]]
     if chosen.empty:
@@ -101,12 +105,14 @@ def show(result: Result, listing: Listing) -> None:
     if listing.tag in ("selected", "single", "up", "down"):
         rows = rows.drop(columns="selected")
     table.clickable(rows, table.column_config(list(rows.columns), result), "gene_table", "stretch")
-    is_by_gene = result.analysis.design.programmes is None
-    if is_by_gene and listing.tag in ("up", "down") and 0 < len(listing.rows) < len(result.names):
-        false = min(result.q * len(result.names) / 2, len(listing.rows))
-        st.caption(
-            f"q holds for the whole list, both ways together. About half of its false genes "
-            f"would be among these {len(listing.rows):,}: up to {max(false, 1):,.0f}."
-        )
+    if listing.tag in ("up", "down") and 0 < len(listing.rows) < len(result.names):
+        caption = "q holds for the whole list, both ways together."
+        if result.analysis.design.programmes is None:  # Otherwise it counts sets, not genes.
+            false = min(result.q * len(result.names) / 2, len(listing.rows))
+            caption += (
+                f" About half of its false genes would be among these {len(listing.rows):,}: "
+                f"up to {max(false, 1):,.0f}."
+            )
+        st.caption(caption)
     elif result.opposed.any():
         st.caption(f"{table.OPPOSED} Alone, this gene changes the other way.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,8 @@ class Rule(NamedTuple):
 def _splits(fit: Evidence, ask: Ask) -> Splits:
     assert fit.statistics is not None
     units = fit.by_replicate, fit.replicate_df
-    return Splits(fit.statistics, fit.tested, ask.f, ask.offset, *units, fit.scores)
+    work = partial(Splits, fit.statistics, fit.tested, ask.f, ask.offset, *units, fit.scores)
+    return fit.kept("splits", (ask.f, ask.offset), work)
 
 
 def _one_split(fit: Evidence, ask: Ask) -> Decision:
@@ -141,10 +143,9 @@ def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
     """MDS where most splits select. Features that share a chance imbalance agree in both halves
     without a negative statistic to show for it, so the test must find something too.
     """
-    splits, test = replace(_splits(fit, ask), by_replicate=True), _from_z(fit, ask)
-    cut = splits.auto(ask.q, trust_minority=not ask.offset)
-    mirrors = _from_cut(splits, cut, ask.q)
-    if cut.cutoff < np.inf and ((fit.mirrors_decide and test.cutoff < np.inf) or not ask.offset):
+    mirrors, test = _inclusion(fit, ask), _from_z(fit, ask)
+    hold = fit.mirrors_decide and test.cutoff < np.inf and _splits(fit, ask).most_select(ask.q)
+    if mirrors.cutoff < np.inf and (hold or not ask.offset):
         return mirrors._replace(stand_in="mds")
     return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=fit.gene_test)
 

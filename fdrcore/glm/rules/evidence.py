@@ -1,8 +1,9 @@
 """What a method leaves behind: all that a rule needs to select features."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from fdrcore.glm.rules.least_change import Changes
 from fdrcore.glm.rules.nesting import Nesting
 from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
+
+Value = TypeVar("Value")
 
 TESTED, REDUNDANT = "tested", "redundant"
 OVERTAKEN = "overlaps a finer or a larger finding"
@@ -79,6 +82,17 @@ class Evidence:
     @cached_property
     def tested(self) -> Array:
         return np.asarray(self.status) == TESTED
+
+    def kept(self, name: str, key: object, work: Callable[[], Value]) -> Value:
+        """Internal: the last value of `work`, while `key` stays equal. It spares a move of q."""
+        last = self._kept.get(name)
+        if last is None or last[0] != key:
+            last = self._kept[name] = key, work()
+        return last[1]
+
+    @cached_property
+    def _kept(self) -> dict[str, tuple[object, Any]]:
+        return {}
 
     @property
     def mirrored(self) -> slice:

@@ -81,10 +81,12 @@ class Splits:
         assert self.scores is not None
         return Cut(np.abs(self.scores), bh_cutoff(self.scores[self.tested], q), ALL_ROWS)
 
+    def most_select(self, q: float) -> bool:
+        return bool(2 * np.count_nonzero(self.cutoffs(q) < np.inf) >= len(self.statistics))
+
     def auto(self, q: float, *, trust_minority: bool = False) -> Cut:
         """MDS, unless its inclusion rates would come from a few lucky splits."""
-        selecting = np.count_nonzero(self.cutoffs(q) < np.inf)
-        if trust_minority or 2 * selecting >= len(self.statistics):
+        if trust_minority or self.most_select(q):
             cut = self.mds(q)
             if cut.cutoff < np.inf:
                 return cut
