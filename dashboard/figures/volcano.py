@@ -10,7 +10,7 @@ from dashboard.figures.style import BLUE, GREY, LINE, RED, SMALL, Spec, compact,
 # The least room that the points get, in pixels. Names that fit there fit any larger plot.
 ROOM = np.array([340.0, 320.0])
 NAME_HEIGHT, LETTER_WIDTH = 14.0, 7.2
-_SPOTS = 190  # Across and up. A spot is far smaller than a point, even in a large plot.
+_SPOTS = 150  # Across and up. A spot is smaller than a point, even in a large plot.
 _NAMED, _MOST_COVERED = 8, 2  # Genes in each direction; and points under a name.
 _ANGLES = np.radians([90, 0, 180, 45, 135, -45, -135, -90, 22, 158, -22, -158])
 _GAPS = (4, 12, 22, 34, 48)
