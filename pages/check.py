@@ -9,6 +9,7 @@ shown = current.require()
 st.caption(f"Does the promised error rate, q = {current.rule().q:g}, hold on your own data?")
 with widgets.friendly_errors():
     st.markdown(plain(shown.result().summary))
+    checks.scope(shown)
     if not (shown.analysis.fit.gene_test or shown.analysis.fit.withheld):
         with st.container(border=True):
             checks.imitations(shown)

@@ -8,10 +8,27 @@ from dashboard.text import plain
 from dashboard.views import current
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.explore import null_symmetry, planted_check, self_check, shuffle_check, stability
+from fdrcore.explore import (
+    kept_cells,
+    null_symmetry,
+    planted_check,
+    self_check,
+    shuffle_check,
+    stability,
+)
 
 # Fewer runs cannot tell their own uncertainty.
 MIN_RUNS = 5
+
+
+def scope(shown: Shown) -> None:
+    design = shown.analysis.design
+    if sample := kept_cells(design):
+        st.info(
+            f"**Shuffling and planting use only {sample}**, which is all that this analysis keeps. "
+            f"Your list, and any other check here, come from all {design.n_cells:,}.",
+            icon=":material/info:",
+        )
 
 
 def imitations(shown: Shown) -> None:
@@ -100,6 +117,8 @@ def planted(shown: Shown) -> None:
         error = "Give or take one standard error, the uncertainty from having few runs."
         left.metric("False discovery rate", f"{check.fdr:.0%} ± {check.fdr_se:.0%}", help=error)
         right.metric("Power", f"{check.power:.0%} ± {check.power_se:.0%}", help=error)
+        if check.sample:
+            st.caption(f"Both are for {check.sample}.")
 
 
 def symmetry(shown: Shown) -> None:
@@ -138,5 +157,5 @@ def _runs(label: str, name: str) -> int:
 
 def _seconds(shown: Shown) -> float:
     design = shown.analysis.design
-    size = (design.n_cells, len(design.names))
+    size = (len(design.cells), len(design.names))
     return shown.analysis.question.cost(*size, design.family, shown.analysis.settings).seconds

@@ -10,7 +10,7 @@ from dashboard.text import plain
 from dashboard.views import current, live, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
-from fdrcore.explore import Comparison, compare_methods
+from fdrcore.explore import Comparison, compare_methods, sample_compared
 from fdrcore.glm import METHODS
 
 LABELS = {name: choice.label for name, choice in METHODS.items()}
@@ -35,6 +35,11 @@ def run(shown: Shown) -> Comparison | None:
         default=[name for name in ("bh_debiased", "wilcoxon") if name in others] or others[-1:],
         help="The Guide says what each one does.",
     )
+    if sample := sample_compared(analysis, methods):
+        st.caption(f"This analysis keeps {sample}, so each method will run on those, yours too.")
+    elif not analysis.design.has_all_cells:
+        rows = f"{analysis.design.n_cells:,} {analysis.design.experiment.row_noun}s"
+        st.caption(f"These methods share your run's estimates, so they compare on all {rows}.")
     return widgets.on_demand(
         "compare",
         "Compare",
@@ -48,16 +53,24 @@ def run(shown: Shown) -> Comparison | None:
 def show(comparison: Comparison) -> None:
     for method, reason in comparison.skipped.items():
         st.warning(f"{plain(LABELS[method])} was left out. {said(reason)}")
+    if comparison.sample:
+        st.warning(
+            f"**Every list below comes from only {comparison.sample}.** Your method was run again "
+            "on those, so that like is set beside like. None of these is your result, which is on "
+            "the Results page.",
+            icon=":material/warning:",
+        )
     live.q_slider()
     rule = current.rule()
     counts, genes = comparison.overlaps(*rule), comparison.table(*rule)
     own, *others = counts.index
-    names = {**LABELS, own: "Yours"}
+    names = {**LABELS, own: "Your method, run again" if comparison.sample else "Yours"}
+    where = f", in {comparison.sample}" * bool(comparison.sample)
     left, right = st.columns(2, gap="large")
     with left:
         st.subheader("Genes in common", anchor=False)
         chart(figures.overlaps(counts.rename(index=names, columns=names)), "overlaps")
-        st.caption("The diagonal is the length of each list.")
+        st.caption(f"The diagonal is the length of each list{where}.")
     if others:
         with right:
             st.subheader("Ranks", anchor=False)
@@ -71,21 +84,24 @@ def show(comparison: Comparison) -> None:
                 format_func=names.get,
                 default=others[-1],
             )
+            rank = "Rank by your method, run again" if comparison.sample else "Your rank"
             figure = figures.ranks(
                 list(genes["feature"]),
                 genes[f"{own}_rank"],
                 genes[f"{other}_rank"],
                 genes[f"{own}_selected"].to_numpy(),
-                ("Your rank (1 is strongest)", f"Rank by {names[other]}"),
+                (f"{rank} (1 is strongest)", f"Rank by {names[other]}"),
             )
+            if comparison.sample:  # That is not the visitor's list.
+                figure.update_traces(name="Selected by your method", selector={"showlegend": True})
             with place:
                 chart(figure, "ranks", clickable=True)
-    _lists(genes, {method: names[method] for method in counts.index})
+    _lists(genes, {method: names[method] for method in counts.index}, where)
 
 
-def _lists(genes: pd.DataFrame, names: dict[str, str]) -> None:
+def _lists(genes: pd.DataFrame, names: dict[str, str], where: str) -> None:
     st.subheader("Genes that any method selects", anchor=False)
-    st.caption("Each method's rank for the gene, with a tick where it selects it.")
+    st.caption(f"Each method's rank for the gene{where}, with a tick where it selects it.")
     genes = genes[genes[[f"{method}_selected" for method in names]].any(axis=1)]
     rows = genes[["feature"]].copy()
     for method, name in names.items():

@@ -16,10 +16,11 @@ from fdrcore.explore.clustering import (
     plain_map,
     umap,
 )
-from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods
+from fdrcore.explore.compare import MARGINAL_NOTE, Comparison, compare_methods, sample_compared
 from fdrcore.explore.gene_sets import enrichment
 from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
 from fdrcore.explore.prediction import Signature, signature
+from fdrcore.explore.refitting import kept_cells
 from fdrcore.explore.samples import Likeness, check_samples, sample_likeness, suspicions
 from fdrcore.explore.surveying import DEPTH, DETECTED, Survey, group_quality, inside, survey
 from fdrcore.explore.survival import kaplan_meier

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fdrcore.analysis.result import Result, fit_design
+from fdrcore.analysis.result import Analysis, Result, fit_design
 from fdrcore.errors import InputError
 from fdrcore.experiment.labels import is_clustered, is_constant_within
 from fdrcore.experiment.settings import Settings
+from fdrcore.explore.refitting import kept_cells, refitting
 from fdrcore.findings import via
 from fdrcore.prepare.design import Design
 from fdrcore.questions import QUESTIONS
@@ -35,6 +36,7 @@ class ShuffleCheck:
     low: float  # its 95% interval
     high: float
     summary: str
+    sample: str = ""  # Such as "5,000 of the 90,000 cells", if not all were used.
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class PlantedCheck:
     power_se: float
     selected: float
     summary: str
+    sample: str = ""  # As in `ShuffleCheck`.
 
 
 @dataclass(frozen=True)
@@ -99,12 +102,13 @@ def shuffle_check(
     progress: Progress | None = None,
 ) -> ShuffleCheck:
     """Refit with shuffled labels, where every selected gene is false."""
-    design, settings = _same_estimator(result, runs)
-    shared = design, settings, (result.q, result.f, result.offset)
-    seeds = np.random.SeedSequence(seed).spawn(runs)
-    counts = np.array(
-        list(run_tasks(_shuffled_run, shared, seeds, n_jobs=n_jobs, progress=progress))
-    )
+    analysis = _same_estimator(result, runs)
+    seeds, sample = np.random.SeedSequence(seed).spawn(runs), kept_cells(analysis.design)
+    with refitting(analysis) as design:
+        shared = design, analysis.settings, (result.q, result.f, result.offset)
+        counts = np.array(
+            list(run_tasks(_shuffled_run, shared, seeds, n_jobs=n_jobs, progress=progress))
+        )
     failures = int((counts > 0).sum())
     low, high = stats.binomtest(failures, runs).proportion_ci()
     summary = (
@@ -114,7 +118,8 @@ def shuffle_check(
     )
     if design.experiment.donor_column and not design.experiment.by_donor:
         summary += " Shuffling cells cannot reveal false genes that come from donor differences."
-    return ShuffleCheck(counts, failures / runs, float(low), float(high), summary)
+    summary = _scoped(summary, sample)
+    return ShuffleCheck(counts, failures / runs, float(low), float(high), summary, sample)
 
 
 def planted_check(
@@ -128,11 +133,14 @@ def planted_check(
     progress: Progress | None = None,
 ) -> PlantedCheck:
     """Make known genes of this matrix matter, and no others, and see how many are found."""
-    design, settings = _same_estimator(result, runs)
-    n_signals = min(n_signals, max(1, len(design.names) // 3))
-    shared = design, settings, (result.q, result.f, result.offset), n_signals, strength
-    seeds = np.random.SeedSequence(seed).spawn(runs)
-    found = pd.DataFrame(run_tasks(_planted_run, shared, seeds, n_jobs=n_jobs, progress=progress))
+    analysis, rule = _same_estimator(result, runs), (result.q, result.f, result.offset)
+    seeds, sample = np.random.SeedSequence(seed).spawn(runs), kept_cells(analysis.design)
+    with refitting(analysis) as design:
+        n_signals = min(n_signals, max(1, len(design.names) // 3))
+        shared = design, analysis.settings, rule, n_signals, strength
+        found = pd.DataFrame(
+            run_tasks(_planted_run, shared, seeds, n_jobs=n_jobs, progress=progress)
+        )
     row = {**found.mean(), **found.sem().add_suffix("_se")}
     summary = (
         f"With {counted(n_signals, 'known gene')} planted in this matrix, {row['fdr']:.0%} of the "
@@ -146,12 +154,14 @@ def planted_check(
     else:
         summary += (
             "Too few were found for this test to say anything about the error rate: a method that "
-            "selects nothing makes no errors. Plant fewer and stronger genes, or use more cells."
+            "selects nothing makes no errors. Plant fewer and stronger genes"
+            + ("." if sample else ", or use more cells.")
         )
     figures = {
         name: float(row[name]) for name in ("fdr", "fdr_se", "power", "power_se", "selected")
     }
-    return PlantedCheck(runs=runs, summary=summary, **figures)
+    summary = _scoped(summary, sample, "Your own run has more power than this, as a rule.")
+    return PlantedCheck(runs=runs, summary=summary, sample=sample, **figures)
 
 
 def null_symmetry(result: Result) -> Symmetry:
@@ -203,11 +213,10 @@ def stability(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["splits", "selected", "jaccard"])
 
 
-def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
+def _same_estimator(result: Result, runs: int) -> Analysis:
     if runs < 2:
         raise InputError("A check needs at least 2 runs, to tell its uncertainty.")
     analysis = result.analysis
-    analysis.design.require_all_cells()
     settings = analysis.settings
     # Without the real signal "auto" could fall back to the MLE, which did not make this list.
     if analysis.fit.regime == "high" and analysis.fit.statistics is not None:
@@ -217,7 +226,15 @@ def _same_estimator(result: Result, runs: int) -> tuple[Design, Settings]:
         experiment = replace(experiment, withheld=None, islands=None)
     elif experiment.withheld:
         raise InputError(f"There is no list to check, because {experiment.withheld}.")
-    return replace(analysis.design, experiment=experiment), settings
+    design = replace(analysis.design, experiment=experiment)
+    return replace(analysis, design=design, settings=settings)
+
+
+def _scoped(summary: str, sample: str, *caveats: str) -> str:
+    if not sample:
+        return summary
+    limit = "A fault too slight to show in this part of the data can still matter in the whole."
+    return " ".join([f"This check used only {sample}.", summary, limit, *caveats])
 
 
 def _verdict(too_high: bool, q: float) -> str:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
 from fdrcore.errors import InputError
 from fdrcore.explore.clustering import scanpy_alone
+from fdrcore.explore.refitting import kept_cells, refitting
+from fdrcore.glm import METHODS
 from fdrcore.prepare.design import Design
 from fdrcore.runtime.progress import Progress
 
@@ -25,6 +28,7 @@ class Comparison:
     analyses: dict[str, Analysis]
     wilcoxon: pd.DataFrame | None  # score and adjusted_p, in the order of `names`
     skipped: dict[str, str]
+    sample: str = ""  # Such as "5,000 of the 90,000 cells", if every list is from those only.
 
     def table(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> pd.DataFrame:
         """Each gene's rank and selection under each method, in the first method's order."""
@@ -72,42 +76,87 @@ def compare_methods(
     n_jobs: int = -1,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Fit other methods to an analysis's design. One that cannot work is skipped, with why."""
-    design, settings = analysis.design, analysis.settings
-    design.require_all_cells()
+    """Fit other methods to an analysis's design. One that cannot work is skipped, with why.
+
+    If the analysis keeps only a sample of its cells and a method needs the cells, then all run on
+    that sample, the analysis's own too. `Comparison.sample` says so.
+    """
+    settings = analysis.settings
+    skipped = {method: why for method in methods if (why := _unfit(analysis, method))}
+    others = [it for it in dict.fromkeys(methods) if it != settings.method and it not in skipped]
+    sample = sample_compared(analysis, others)
+    steps = [settings.method] * bool(sample) + others
     analyses, wilcoxon = {settings.method: analysis}, None
-    skipped: dict[str, str] = {}
-    others = [method for method in dict.fromkeys(methods) if method != settings.method]
-    for position, method in enumerate(others):
+    for position, method in enumerate(steps):
 
         def report(done: int, total: int, position: int = position) -> None:
             if progress:
-                progress(100 * position + 100 * done // max(total, 1), 100 * len(others))
+                progress(100 * position + 100 * done // max(total, 1), 100 * len(steps))
 
         report(0, 1)
+        if method == settings.method:
+            with refitting(analysis) as design:
+                analysis = fit_design(design, settings, n_jobs=n_jobs, progress=report)
+            analyses[method] = analysis
+            continue
         try:
             if method == WILCOXON:
-                wilcoxon = wilcoxon_test(design)
-            elif method not in settings.needs.methods:
-                raise InputError(f"It does not answer the {settings.question} question.")
+                wilcoxon = wilcoxon_test(analysis.design)
+            elif _shares_estimates(analysis, method):
+                analyses[method] = _by_rule_of(analysis, method)
             else:
                 other = replace(settings, method=method)
-                analyses[method] = fit_design(design, other, n_jobs=n_jobs, progress=report)
+                analyses[method] = fit_design(
+                    analysis.design, other, n_jobs=n_jobs, progress=report
+                )
         except InputError as error:
             skipped[method] = error.finding
         report(1, 1)
-    return Comparison(design.names, analyses, wilcoxon, skipped)
+    return Comparison(analysis.design.names, analyses, wilcoxon, skipped, sample)
+
+
+def sample_compared(analysis: Analysis, others: Sequence[str]) -> str:
+    """What `Comparison.sample` will be, for these methods beside the analysis's own."""
+    is_exact = all(_shares_estimates(analysis, method) for method in others)
+    return "" if is_exact else kept_cells(analysis.design)
+
+
+def _unfit(analysis: Analysis, method: str) -> str | None:
+    """Known beforehand, so that it does not cost the other methods their cells."""
+    experiment, settings = analysis.design.experiment, analysis.settings
+    if method == WILCOXON:
+        if experiment.has_two_groups:
+            return None
+        found = "question has more" if experiment.factorial else "response is a number"
+        return f"The Wilcoxon test compares two groups, and this {found}."
+    if method in settings.needs.methods:
+        return None
+    return f"It does not answer the {settings.question} question."
+
+
+def _shares_estimates(analysis: Analysis, method: str) -> bool:
+    """With a model for each gene, methods differ only in their rule, and in needing the splits."""
+    if method == WILCOXON or not analysis.fit.gene_test:
+        return False
+    own, other = METHODS[analysis.settings.method], METHODS[method]
+    return not other.splits or (own.splits and own.rule.repeats == other.rule.repeats)
+
+
+def _by_rule_of(analysis: Analysis, method: str) -> Analysis:
+    note = f"The estimates are those of the run with method '{analysis.settings.method}'."
+    fit = replace(analysis.fit, method=method, notes=(note,))
+    if not METHODS[method].splits:
+        changes = fit.changes and replace(fit.changes, halves=None, statistics=None)
+        fit = replace(fit, statistics=None, changes=changes, lost_splits=0)
+    return replace(analysis, settings=replace(analysis.settings, method=method), fit=fit)
 
 
 def wilcoxon_test(design: Design) -> pd.DataFrame:
-    if design.experiment.factorial:
-        raise InputError("The Wilcoxon test compares two groups, and this question has more.")
-    if not design.experiment.has_groups:
-        raise InputError("The Wilcoxon test compares two groups, and this response is a number.")
     from anndata import AnnData
 
     groups = pd.Categorical.from_codes(design.experiment.y.astype(int), ["reference", "case"])
-    cells = AnnData(design.complete().copy())
+    X = design.complete()  # Some versions of scanpy take sparse matrices, but not sparse arrays.
+    cells = AnnData(sparse.csr_matrix(X, copy=True) if sparse.issparse(X) else X.copy())
     cells.obs["group"] = groups
     # scanpy also takes logs of means, for a fold change that is not used here.
     with scanpy_alone() as scanpy:

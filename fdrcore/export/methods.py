@@ -105,6 +105,7 @@ def _data(result: Result) -> list[str]:
         design.has_counts or design.scale.kind == "fraction"
     ):  # The model says it.
         del sentences[1]
+    sentences += [it for it in design.warnings if getattr(it, "kind", "") == "sample"]
     if design.totals_from == TYPICAL_GENE:
         sentences.append("Each sample's total was estimated by the median of ratios over genes.")
     elif design.totals_from == UNCHANGED_GENES:

@@ -16,6 +16,7 @@ from fdrcore.glm.results import Fit
 from fdrcore.io.values import unlog
 from fdrcore.joint.gene_sets import names_of
 from fdrcore.joint.thinning import evened
+from fdrcore.marginal.fitting import MIRRORS_A_GROUP
 from fdrcore.matrix.blocks import read_blocks
 from fdrcore.runtime.arrays import dense
 from fdrcore.values.composition import ALL_GENES
@@ -24,7 +25,8 @@ from fdrcore.values.missing import filled
 from fdrcore.values.scale import Scale
 from fdrcore.values.screen import variable_genes
 
-MAX_PLOTTED_CELLS = 5000
+MAX_PLOTTED_CELLS, _MOST_KEPT_CELLS = 5000, 20_000
+_CELLS_A_UNIT = 20  # Of a donor on one side, or of the pools that share their covariates.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,8 +89,8 @@ class Design:
     def require_all_cells(self) -> None:
         if not self.has_all_cells:
             raise InputError(
-                f"This analysis keeps {len(self.cells):,} of its {self.n_cells:,} cells, for "
-                "plots. To fit again, open the data file and run the analysis from there; if that "
+                f"This analysis keeps {len(self.cells):,} of its {self.n_cells:,} cells, and "
+                "this needs them all. Open the data file and run the analysis from there; if that "
                 f"keeps as few, on fewer cells{via('subset')}."
             )
 
@@ -201,12 +203,23 @@ class Design:
         return copy
 
 
-def plotted_cells(experiment: Experiment, most: int = MAX_PLOTTED_CELLS) -> np.ndarray:
-    if (n := len(experiment.y)) <= most:
+def plotted_cells(experiment: Experiment, most: int | None = None) -> np.ndarray:
+    """The cells to keep for plots and checks: at random, but with enough of each group and unit.
+
+    Without `most`, the sample grows where the groups or the donors are many.
+    """
+    if (n := len(experiment.y)) <= (most or MAX_PLOTTED_CELLS):
         return np.arange(n)
-    priority, count = np.random.default_rng(0).random(n), len(experiment.conditions)
-    for group in range(count * experiment.has_groups):  # A rare group must stay visible.
-        members = np.flatnonzero(experiment.sides == group)
-        order = np.random.default_rng(group).permutation(len(members))
-        priority[members[order[: max(most // max(25, 2 * count), 1)]]] = -1
-    return np.sort(np.argpartition(priority, most)[:most])
+    groups, order = experiment.sides, np.random.default_rng(0).permutation(n)
+    if not experiment.has_groups:  # A number may be the same in all but a few cells.
+        groups = 3 * groups + np.sign(experiment.y - np.median(experiment.y)).astype(int) + 1
+    units = experiment.parts if experiment.by_donor else experiment.patterns
+    strata = groups if units is None else (groups.max() + 1) * (units + 1) + groups
+    in_group, in_stratum = (
+        pd.Series(order).groupby(codes[order]).cumcount().to_numpy() for codes in (groups, strata)
+    )
+    a_group = (most or MAX_PLOTTED_CELLS) // max(25, 2 * int(np.sum(in_group == 0)))
+    # Where there is no room for every quota, all fill at the same pace.
+    filled_to = np.minimum(in_group / max(a_group, MIRRORS_A_GROUP), in_stratum / _CELLS_A_UNIT)
+    most = most or int(np.clip(np.sum(filled_to < 1), MAX_PLOTTED_CELLS, _MOST_KEPT_CELLS))
+    return np.sort(order[np.argsort(np.minimum(filled_to, 1), kind="stable")[:most]])

@@ -56,6 +56,22 @@ def test_a_method_that_cannot_be_compared_is_left_out_with_the_reason(app):
     assert list(app.dataframe[0].value) == ["feature", "Yours", METHODS["bh"].label]
 
 
+def test_check_and_compare_say_when_they_use_a_sample_of_the_cells(app, monkeypatch):
+    monkeypatch.setattr("fdrcore.prepare.gathering.MOST_HELD_ENTRIES", 0)
+    monkeypatch.setattr("fdrcore.prepare.design.MAX_PLOTTED_CELLS", 200)
+    fitted(app, question="marginal")
+    assert "use only 200 of the 400 cells" in words(show(app, "check").info)
+    app.number_input("shuffle_runs").set_value(5)
+    app.button("start_shuffle").click().run()
+    assert "This check used only 200 of the 400 cells" in words(show(app, "check").markdown)
+    show(app, "compare").button("start_compare").click().run()
+    assert "comes from only 200 of the 400 cells" in words(show(app, "compare").warning)
+    assert "Yours" not in app.dataframe[0].value
+    app.multiselect("compared").set_value(["bh"]).run().button("start_compare").click().run()
+    assert "compare on all 400 cells" in words(show(app, "compare").caption)
+    assert "Yours" in app.dataframe[0].value and not app.warning
+
+
 @pytest.fixture
 def visited(app):
     """Simulate, as it is once the first simulation has been cancelled."""

@@ -82,9 +82,6 @@ def test_checks_that_do_not_apply_say_so():
     for check in (null_symmetry, stability):
         with pytest.raises(InputError, match="MDS"):
             check(result)
-    sampled = replace(result.analysis, design=result.analysis.design.sample(100)).select()
-    with pytest.raises(InputError, match="keeps 100 of its 600 cells"):
-        shuffle_check(sampled)
 
 
 def test_methods_are_compared_with_each_other_and_with_wilcoxon():

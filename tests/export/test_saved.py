@@ -102,8 +102,7 @@ def test_a_large_analysis_keeps_the_whole_table_and_a_sample_of_cells(result, mo
     back = reopened(result)
     pd.testing.assert_frame_equal(back.table, result.table)
     assert len(gene_values(back.analysis, "G0")) == 150
-    with pytest.raises(InputError, match="open the data file"):
-        shuffle_check(back)
+    assert shuffle_check(back, runs=2).sample == "150 of the 600 cells"
 
 
 def test_the_versions_that_made_the_fit_are_the_ones_reported(result):

@@ -118,8 +118,7 @@ def test_a_large_file_keeps_only_a_sample_of_its_cells(tmp_path, monkeypatch, st
     assert b"600 cells" in FORMATS["html"].render(result)
     (tmp_path / "a.fdrcore").write_bytes(FORMATS["fdrcore"].render(result))
     assert fdrcore.load(tmp_path / "a.fdrcore").names == expected.names
-    with pytest.raises(InputError, match=r"keeps 86 of its 600 cells.*subset="):
-        shuffle_check(result)
+    assert shuffle_check(result, runs=2).sample == "86 of the 600 cells"
 
 
 def test_counts_on_disk_are_read_once(tmp_path, monkeypatch):
