@@ -56,15 +56,14 @@ class Verdict(NamedTuple):
         expected = self.q * count
         share = f"about {expected:.0f}" if expected >= 1 else "fewer than one"
         promise = f"{opening}; on average at most {level} of such a list ({share} here) is false"
-        if nested:
-            whole = ". A programme counts once: at least one of its genes matters, not all of them"
-            return f"{promise}{whole * (self._singles < count)}."
-        if check and count < check.proposed:
-            return (
-                f"{promise}, now that a self-check on simulated responses has shortened it from "
-                f"{counted(check.proposed, noun)}."
+        if check and count < check.proposed and not nested:
+            promise += (
+                ", now that a self-check on simulated responses has shortened it from "
+                f"{counted(check.proposed, noun)}"
             )
-        return f"{promise}."
+        has_sets = self._singles < count if nested else noun == "programme"
+        whole = " A programme counts once: at least one of its genes matters, not all of them."
+        return f"{promise}.{whole * has_sets}"
 
     @property
     def _singles(self) -> int:
