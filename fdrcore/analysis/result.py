@@ -41,6 +41,10 @@ class Analysis:
     source: Source | None = None
     versions: Mapping[str, str] = field(default_factory=software_versions)  # that made the fit
 
+    def __post_init__(self) -> None:
+        # Here, so that a fit's sets can never be read as the programmes that it began with.
+        object.__setattr__(self, "design", self.design.with_units_of(self.fit))
+
     def __repr__(self) -> str:
         return repr(self.design).replace("Design", "Analysis", 1)
 
@@ -232,7 +236,7 @@ def fit_design(
             notes=notes,
             warnings=warnings,
         )
-        return Analysis(settings, design.with_sums(None).with_units_of(fitted), fitted, source)
+        return Analysis(settings, design.with_sums(None), fitted, source)
 
     show = (lambda so_far: preview(wrap(so_far))) if preview else None
     with calling_rows(lambda: design.experiment.row_noun):

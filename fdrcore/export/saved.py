@@ -40,6 +40,7 @@ MAX_SAVED_VALUES = 25_000_000
 
 # A claim's words belong to the question, and the donors are a column of the cells.
 _NOT_STORED = ("claim", "experiment", "scale", "donors")
+_FROM_NESTING = ("programmes", "programme_names", "first_cut")  # Where the fit has nested sets.
 _SCALE_KEYS = {"kind": "scale"}
 _PARTS_OF_FIT: dict[str, tuple[str, type]] = {
     "self_check": ("look_alikes", LookAlikes),
@@ -94,6 +95,8 @@ def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> 
     # The experiment and the scale lie flat in the design, where version 1 had their fields.
     scale = {_SCALE_KEYS.get(name, name): value for name, value in _fields(design.scale).items()}
     flat = _fields(design) | _fields(design.experiment) | scale
+    if analysis.fit.nesting:
+        flat = {name: value for name, value in flat.items() if name not in _FROM_NESTING}
     groups = {"fit": _fields(fit), "design": flat}
     groups |= {key: _fields(getattr(analysis.fit, it[0])) for key, it in _PARTS_OF_FIT.items()}
     parts = {
@@ -172,6 +175,8 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     settings = Settings(**manifest["settings"])
     design = _design(manifest["design"], settings, reader)
     fit = Fit(**fit_values, claim=QUESTIONS[settings.question].claim(design.experiment, settings))
+    _check_nesting(fit, design)
+    design = design.with_units_of(fit)
     _check_consistency(fit, design)
     source = None
     if stored := manifest["source"]:
@@ -259,6 +264,19 @@ def _is_instance(value: Any, annotation: Any) -> bool:
     return isinstance(value, kind) if isinstance(kind, type) else isinstance(value, np.ndarray)
 
 
+def _check_nesting(fit: Fit, design: Design) -> None:
+    if (nesting := fit.nesting) is None:
+        _require(design.first_cut is None, "the nested sets")
+        return
+    p, genes = len(fit.feature_names), len(design.genes)
+    _require(
+        (nesting.members.format, nesting.members.shape) == ("csr", (p, genes))
+        and nesting.kinds.shape == (p,)
+        and bool(np.all(nesting.kinds[:genes] == SINGLE) and nesting.kinds.max() <= REST),
+        "the nested sets",
+    )
+
+
 def _check_consistency(fit: Fit, design: Design) -> None:
     n, genes, sets = len(design.cells), len(design.genes), design.programmes
     names = design.names if sets is None else design.programme_names
@@ -289,16 +307,6 @@ def _check_consistency(fit: Fit, design: Design) -> None:
             and (check.scores is None or check.scores.shape == (draws, p))
             and (check.by_programme is None or check.by_programme.shape == (draws,)),
             "the self-check",
-        )
-    _require(fit.nesting is not None or design.first_cut is None, "the nested sets")
-    if (nesting := fit.nesting) is not None:
-        _require(
-            (nesting.members.format, nesting.members.shape) == ("csr", (p, genes))
-            and nesting.kinds.shape == (p,)
-            and bool(np.all(nesting.kinds[:genes] == SINGLE) and nesting.kinds.max() <= REST)
-            and design.first_cut is not None
-            and np.array_equal(np.sort(design.first_cut), np.flatnonzero(nesting.first_cut)),
-            "the nested sets",
         )
     if (changes := fit.changes) is not None:
         count = 0 if fit.statistics is None else len(fit.statistics)

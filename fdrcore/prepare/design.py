@@ -179,7 +179,7 @@ class Design:
 
     def with_units_of(self, fit: Fit) -> "Design":
         """With the nested sets that the fit tested, if it did, in the place of the programmes."""
-        if fit.nesting is None:
+        if fit.nesting is None or fit.nesting.members is self.programmes:
             return self
         members, rows = fit.nesting.members, np.flatnonzero(fit.nesting.first_cut)
         return replace(

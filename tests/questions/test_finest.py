@@ -1,6 +1,7 @@
 import io
 from dataclasses import replace
 from functools import cache
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import sparse
 import fdrcore
 from fdrcore import analyze
 from fdrcore.explore import explain_gene
+from fdrcore.export import saved
 from fdrcore.export.methods import methods_paragraph
 from fdrcore.export.saved import saved_analysis
 from fdrcore.glm.rules.nesting import BRANCH, SINGLE, Nesting, finest
@@ -66,13 +68,34 @@ def test_at_any_q_the_sets_are_disjoint_and_the_single_genes_are_the_papers(f):
 def test_a_fixed_cut_and_the_other_methods_test_just_the_first_cut():
     first_cut = analysis().design.as_prepared().programme_names
     for change in ({"method": "mds"}, {"programme_correlation": 0.25}):
-        assert analyze(data(), replace(FINEST, **change)).design.programme_names == first_cut
+        found = analyze(data(), replace(FINEST, **change))
+        assert found.design.programme_names == first_cut
+    assert "A programme counts once" in found.select(0.5).summary
 
 
 def test_a_saved_answer_reopens_with_its_sets_at_every_q():
     reopened = fdrcore.load(io.BytesIO(saved_analysis(analysis().select()))).analysis
     for q in (0.01, 0.1, 0.3):
         assert reported(reopened.select(q)) == reported(analysis().select(q))
+
+
+def test_the_sets_are_saved_once_and_a_file_that_repeats_them_still_opens(monkeypatch):
+    result = analysis().select()
+    file = saved_analysis(result)
+    assert not [it for it in ZipFile(io.BytesIO(file)).namelist() if "design/programmes" in it]
+    monkeypatch.setattr(saved, "_FROM_NESTING", ())
+    for each in (file, saved_analysis(result)):
+        reopened = fdrcore.load(io.BytesIO(each))
+        assert reopened.programmes.equals(result.programmes)
+        assert np.array_equal(reopened.analysis.design.first_cut, analysis().design.first_cut)
+
+
+def test_each_part_of_a_batch_has_the_answer_of_its_own_run():
+    adata = data().copy()
+    adata.obs["part"] = np.where(np.arange(600) % 2, "x", "y")
+    part = fdrcore.run_batch(adata, FINEST, by="part").select().results["x"]
+    alone = analyze(adata, replace(FINEST, subset={"part": "x"})).select()
+    assert part.names == alone.names and reported(part) == reported(alone)
 
 
 class Scores:
