@@ -60,7 +60,9 @@ def simulated_samples(n: int) -> AnnData:
 def ours(adata: AnnData) -> fdrcore.Result:
     """By default, hidden factors are not looked for among more than 300 samples."""
     asked = "auto" if adata.n_obs < 50 else 2
-    settings = fdrcore.Settings("condition", question="marginal", covariates=["batch"], hidden_factors=asked)
+    settings = fdrcore.Settings(
+        "condition", question="marginal", covariates=["batch"], hidden_factors=asked
+    )
     return fdrcore.analyze(adata, settings, n_jobs=THREADS).select()
 
 

@@ -84,8 +84,11 @@ def has_enough_donors(experiment: Experiment, settings: Settings) -> bool:
         return a_side(y) >= 2 if experiment.has_groups else a_side(0 * y) >= 4
     if strata is not None and is_constant_within(strata, codes):
         return a_side(strata) >= 2
-    needed = LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE
-    return a_side(experiment.sides * experiment.has_groups) >= needed
+    return a_side(experiment.sides * experiment.has_groups) >= _donors_needed(settings)
+
+
+def _donors_needed(settings: Settings) -> int:
+    return LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE
 
 
 def choose_donors(
@@ -162,8 +165,9 @@ def choose_donors(
     if row_noun != "cell":
         return name, donors, _SCOPE_OF_SAMPLES
     scope += f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
-    if replace(asked, donors=donors, by_donor=True).units_a_side < _DONORS_TO_COMPARE:
-        return name, donors, f"{scope}A wider claim takes {_DONORS_TO_COMPARE} donors a side."
+    needed = _donors_needed(settings)
+    if replace(asked, donors=donors, by_donor=True).units_a_side < needed:
+        return name, donors, f"{scope}A wider claim takes {needed} donors a side."
     scope += f"For a claim about donors, give '{name}' as the replicate column."
     return name, donors, scope
 

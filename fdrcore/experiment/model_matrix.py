@@ -64,6 +64,11 @@ class ModelMatrix:
         without, rank = (int(np.linalg.matrix_rank(each, 1e-6)) for each in (known, whole))
         return len(whole) - rank if rank == without + len(scale) else -1
 
+    @cached_property
+    def free(self) -> Array:
+        """Each sample's share of the residuals' degrees of freedom."""
+        return np.sum(self.bases(np.ones(len(self.blocks)))[1] ** 2, axis=1)
+
     def bases(self, roots: Array) -> tuple[Array, Array]:
         """Orthonormal columns for what is tested and for the residuals, with rows times `roots`."""
         known = orth(self._known * roots[:, None], 1e-9)

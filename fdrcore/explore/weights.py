@@ -115,6 +115,8 @@ def read_weights(file: str | PathLike[str]) -> pd.DataFrame:
 
 def scores_of(weights: pd.DataFrame, adata: "AnnData", layer: str | None = None) -> Scores:
     found, names = survey(adata, layer), list(weights["feature"][1:])
+    if not names:
+        raise InputError("This signature has no genes, so it gives no score. Select at a higher q.")
     scores, seen, rows = np.empty(adata.n_obs), np.zeros(len(names), bool), np.arange(adata.n_obs)
     for block in row_blocks(adata.n_obs, len(names)):
         values = values_of(found, names, rows[block])

@@ -71,7 +71,7 @@ def batch_report(batch: BatchResult) -> str:
     first, rows = next(iter(batch.results.values())), batch.summary.drop(columns="note")
     body = [
         _tag("p", "The false discovery rate holds within each list, not across them.", "scope"),
-        *_table(rows.astype(object).fillna(""), {name: name for name in rows}),
+        *_table(rows.astype(object).where(rows.notna(), ""), {name: name for name in rows}),
         *(
             _tag("p", f"Not shown to be distinct from each other: {', '.join(labels)}.", "scope")
             for labels in batch.indistinct

@@ -68,7 +68,8 @@ def correct_depth(
         kept = shares if differs else kept
     if not differs and depth.steady is None and not depth.stale:
         return Correction(molecules, covariates)
-    figures = f"the median {depth.name} is {_medians(depth.values, experiment)}"
+    name = depth.name + " in unchanged genes" * (depth.steady is not None)
+    figures = f"the median {name} is {_medians(counted, experiment)}"
     if depth.unit is None:
         adjusts = DETECTED in depth.name and not proxies and _overlaps(depth.values, y)
         remarks.warn(_uncorrected(figures, adjusts), "depth", because=_DOUBT)

@@ -143,7 +143,7 @@ class Bins:
         if (shares := self.typical) is not None:  # Each half has a typical gene of its own.
             noise -= np.outer(noise @ (shares / self.reach) / shares.sum(), self.reach)
         noise *= self.weights
-        apart = self.lines[0].explained(noise) - self.lines[1].explained(noise)
+        apart = self.lines[0].explained(noise)[0] - self.lines[1].explained(noise)[0]
         cross = 2 * np.einsum("bg,bg->g", noise, self.explained)
         both = self.statistic + apart
         return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)

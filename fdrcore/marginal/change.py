@@ -65,7 +65,8 @@ def typical_change(estimates: Array, errors: Array) -> float:
 def typical_changes(estimates: Array, errors: Array) -> Array:
     """That of each row."""
     centres = np.empty(len(estimates))
-    _find_centres(*(np.require(each, float, "CW") for each in (estimates, errors)), centres)
+    estimates, errors = (np.require(each, float, ["C", "W"]) for each in (estimates, errors))
+    _find_centres(estimates, errors, centres)
     return centres
 
 

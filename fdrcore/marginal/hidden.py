@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtr, stdtrit
 
 from fdrcore.experiment import ModelMatrix
-from fdrcore.glm.rules.moderation import fit_prior
+from fdrcore.glm.rules.moderation import fit_prior, trend_basis
 from fdrcore.marginal.likelihood import GeneFits
 from fdrcore.runtime.arrays import Array
 
@@ -35,7 +35,7 @@ class Hidden(NamedTuple):
 
 
 class _Genes(NamedTuple):
-    abundance: Array
+    trend: Array
     shift: Array  # Each one's score for a change that all share.
     anchors: Array  # Those that may show how far a factor follows the response.
 
@@ -53,7 +53,7 @@ def hidden_factors(
     roots = np.sqrt(np.median(np.broadcast_to(fits.weights, fits.residuals.shape)[:, usable], 1))
     tested, rest = model.bases(roots)
     residuals, shift = rest.T @ fits.residuals[:, usable], fits.reach * np.sqrt(fits.information)
-    genes = _Genes(fits.abundance[usable], shift[usable], anchors[usable])
+    genes = _Genes(trend_basis(fits.abundance[usable]), shift[usable], anchors[usable])
     # An error in a sample's size moves all its genes alike, and the centring sees to that.
     alike = genes.shift / _moderated(residuals, genes)[0]
     residuals -= np.outer(residuals @ alike / (genes.shift @ alike), genes.shift)
@@ -85,7 +85,7 @@ def _count(residuals: Array) -> int:
 
 def _moderated(residuals: Array, genes: _Genes) -> tuple[Array, float]:
     squares, df = np.sum(residuals**2, axis=0), len(residuals)
-    prior = fit_prior(squares, df, genes.abundance)
+    prior = fit_prior(squares, df, genes.trend)
     return prior.shrink(squares, df), df + prior.df
 
 

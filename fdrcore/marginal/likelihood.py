@@ -1,5 +1,6 @@
 """One GLM per gene of a few samples: negative binomial for counts, and otherwise linear."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from fdrcore.runtime.arrays import Array, indicators
 
 _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
 _ITERATIONS, _SETTLED = 12, 0.005
-_SCALING_GENES = 1000
+_SCALING_GENES, _BLOCK_ENTRIES = 1000, 250_000
 USUAL_DISPERSION = 0.05
 _BEYOND_NOISE = 3.0  # In standard errors of a mean.
 _SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
@@ -147,7 +148,7 @@ class NegativeBinomial:
 
     def of_genes(self, genes: Array) -> "NegativeBinomial":
         sizes = _columns(self.size_factors, genes)
-        return replace(self, counts=self.counts[:, genes], size_factors=sizes)
+        return replace(self, counts=self.counts.take(genes, axis=1), size_factors=sizes)
 
     def moved(self, by: Array) -> "NegativeBinomial":
         return replace(self, counts=self.counts * np.exp(by))
@@ -167,14 +168,24 @@ class NegativeBinomial:
 
     def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         """Iteratively reweighted least squares. Gives the last regression and the means."""
+        lines, means = zip(*(it._solve(model, rows_a_sample) for it in self._blocks()), strict=True)
+        return Regression(*map(_joined, zip(*lines, strict=True))), _joined(means)
+
+    def _blocks(self) -> Iterator["NegativeBinomial"]:
+        """Of genes. Among many samples, every step would otherwise go through main memory."""
+        n, p = self.counts.shape
+        step = max(_BLOCK_ENTRIES // n, 1)
+        return (self.of_genes(np.arange(at, min(at + step, p))) for at in range(0, p or 1, step))
+
+    def _solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         sizes = self.size_factors
         counts = self.counts + _PRIOR_COUNT / rows_a_sample * sizes
         rates = np.log(0.75 * counts / sizes + 0.25 * counts.mean(axis=0))
         found, moving = None, np.arange(counts.shape[1])
         for _ in range(_ITERATIONS):
-            now = rates[:, moving]
+            now = rates.take(moving, axis=1)
             mean = _columns(sizes, moving) * np.exp(now)
-            line = regress(model, now + counts[:, moving] / mean - 1, self._weights(mean))
+            line = regress(model, now + counts.take(moving, axis=1) / mean - 1, self._weights(mean))
             step = line.fitted - now
             rates[:, moving] = now + np.clip(step, -2, 2)
             found = found or line
@@ -192,7 +203,11 @@ class NegativeBinomial:
         return self.precision * np.maximum(2 * halves, 0)
 
     def fit(self, model: ModelMatrix) -> GeneFits:
-        (line, mean), null_mean = self.solve(model), self.solve(model.null)[1]
+        parts = (block._fit(model)[:-1] for block in self._blocks())
+        return GeneFits(*map(_joined, zip(*parts, strict=True)))
+
+    def _fit(self, model: ModelMatrix) -> GeneFits:
+        (line, mean), null_mean = self._solve(model), self._solve(model.null)[1]
         own, null = self.deviances(mean), self.deviances(null_mean)
         gain, weights = np.maximum(null.sum(axis=0) - own.sum(axis=0), 0), self._weights(null_mean)
         measures = null_mean / self.size_factors, weights / self.precision
@@ -200,8 +215,7 @@ class NegativeBinomial:
         lost = (sizes - 1) @ silent
         if model.factorial:  # So can a cell type or a genotype lack it.
             members = indicators(model.factorial.stratum).T
-            free = np.sum(model.bases(np.ones(len(mean)))[1] ** 2, axis=1)
-            lost = np.maximum(lost, members @ free @ _silent_blocks(members, *measures))
+            lost = np.maximum(lost, members @ model.free @ _silent_blocks(members, *measures))
         heard = ~silent.any(axis=0) | (sizes @ ~silent > 2)  # One donor proves nothing.
         # The likelihood ratio gives the scores their length, which is more accurate than Wald's.
         stretch = heard * np.sqrt(gain / np.maximum(np.sum(line.scores**2, axis=0), 1e-300))
@@ -221,8 +235,12 @@ class NegativeBinomial:
 Likelihood = Linear | NegativeBinomial
 
 
+def _joined(blocks: Sequence[Array]) -> Array:
+    return np.concatenate(blocks, axis=-1)
+
+
 def _columns(values: Array, genes: Array) -> Array:
-    return values if values.shape[1] == 1 else values[:, genes]
+    return values if values.shape[1] == 1 else values.take(genes, axis=1)
 
 
 def _of_tested(line: Regression) -> tuple[Array, Array]:

@@ -21,8 +21,8 @@ _LOPSIDED = 4.0  # Below this ratio of rates, counting clumps adds nothing.
 def cell_changes(cells: Cells, parts: Array) -> tuple[Change, Array]:
     """The change within each mask of rows; and in which the covariates leave some response."""
     sides = cells.sides(parts)
-    if not (is_known := sides.any(axis=(1, 2))).all():
-        sides[~is_known] = 1  # Anything that keeps the arithmetic finite.
+    is_known = sides.sum(axis=(1, 2)) > 0
+    sides[~is_known] = 1  # Anything that keeps the arithmetic finite.
     squared, (factors, by_size) = sides**2, cells.by_size
     rates, own, squares = (
         _sums(sides, cells.values),
@@ -57,7 +57,7 @@ def _sums(weights: Array, values: Array) -> Array:
         return np.ascontiguousarray(flat).reshape(*weights.shape[:2], -1)
     sums = np.empty((*weights.shape[:2], values.shape[1]))
     for side in range(2):  # Pools come side by side, so this halves the work.
-        used = weights[:, side].any(axis=0)
+        used = weights[:, side].sum(axis=0) > 0
         rows = slice(used.argmax(), len(used) - used[::-1].argmax())
         np.matmul(weights[:, side, rows], values[rows], out=sums[:, side])
     return sums

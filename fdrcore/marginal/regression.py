@@ -48,11 +48,17 @@ class LeastSquares:
         self.model, self.weights, self.columns = model, weights, columns
         self.members = sparse.csr_array(members) if len(members) > 8 else members
 
-    def explained(self, weighted: Array) -> Array:
-        """The sum of squares that the model explains, given the values times their weights."""
+    def explained(self, weighted: Array) -> tuple[Array, Array]:
+        """From the values times their weights: the sum of squares explained, and the scores."""
         totals, right = self._reduced(weighted)
-        parts = (totals, self.shares), (right, self.inverses)
-        return np.add(*(np.einsum("bg,bg,bg->g", it, it, scale) for it, scale in parts))
+        right *= np.sqrt(self.inverses)
+        squares = np.einsum("bg,bg,bg->g", totals, totals, self.shares)
+        squares += np.einsum("jg,jg->g", right, right)
+        return squares, right[self.model.covariates.shape[1] :]
+
+    @property
+    def rank(self) -> Array:
+        return (self.pivots > 0).sum(axis=0) + (self.shares > 0).sum(axis=0)
 
     def _reduced(self, weighted: Array) -> tuple[Array, Array]:
         """The blocks' sums, and each column's beyond the blocks and the columns before it."""
@@ -72,12 +78,14 @@ class LeastSquares:
             coefficients[at] = (right[at] - known) * inverses[at]
         intercepts = means - np.einsum("bjg,jg->bg", self.centres, coefficients)
         pivots = self.pivots + np.zeros_like(right)
+        fitted = self.columns @ coefficients
+        fitted += intercepts if len(intercepts) == 1 else intercepts[model.blocks]
         return Regression(
             coefficients,
             pivots,
             right[first:] * np.sqrt(inverses[first:]),
-            self.columns @ coefficients + intercepts[model.blocks],
-            (pivots > 0).sum(axis=0) + (self.shares > 0).sum(axis=0),
+            fitted,
+            self.rank + np.zeros(len(totals[0]), int),
         )
 
 

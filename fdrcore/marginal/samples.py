@@ -20,7 +20,7 @@ from fdrcore.marginal.likelihood import (
     common_dispersion,
     size_factors,
 )
-from fdrcore.marginal.regression import regress
+from fdrcore.marginal.regression import LeastSquares
 from fdrcore.marginal.spread import with_group_variances
 from fdrcore.marginal.wild import possible_swaps, sample_variances, wild_values
 from fdrcore.runtime.arrays import Array
@@ -48,9 +48,10 @@ class SampleFit(NamedTuple):
     change: Change  # Of several tested columns: the leading effect, and the z of them all.
     margin: Array  # Of the 95% interval.
     testable: Array
-    # For the halves: values on which a linear model stands in for the GLM, and their weights.
-    working: Array
+    # For the halves a linear model stands in for the GLM. These are of its centred values.
+    weighted: Array
     weights: Array
+    squares: Array
     prior: Prior
     hidden: Hidden
     variances: Array  # Of each sample, over the usual one.
@@ -92,12 +93,15 @@ def fit_samples(samples: Samples) -> SampleFit:
     change = _tested(fits, effect, prior, hidden.inflation, 1 + samples.borrowed, counted)
     margin, testable = stdtrit(change.df, 0.975) * change.error, fits.informations.any(axis=0)
     testable &= (fits.df > 0) | (prior.df > 1)
+    totals = fits.weights.sum(axis=0) + 1e-300
+    left = fits.working - np.sum(fits.weights * fits.working, axis=0) / totals
     return SampleFit(
         change,
         margin,
         testable,
-        fits.working,
+        fits.weights * left,
         fits.weights,
+        np.sum(fits.weights * left**2, axis=0),
         prior,
         hidden,
         variances,
@@ -163,17 +167,15 @@ def half_changes(
     parts = [model.take(rows) for rows in halves]
     if min(part.df for part in parts) < 0:
         return None
-    lines, squares, df = [], np.zeros(samples.values.shape[1]), 0
+    squares, df, found = whole.squares, 0, []
     for part, rows in zip(parts, halves, strict=True):
-        values, weights = whole.working[rows], whole.weights[rows]
-        lines.append(regress(part, values, weights))
-        left = values - lines[-1].fitted
-        squares += np.einsum("ig,ig->g", weights * left, left)
-        df += part.df if samples.precision is None else (weights > 0).sum(axis=0) - lines[-1].rank
-    variance = whole.prior.shrink(squares, np.maximum(df, 0)) + 1e-200
-    errors = [np.sqrt(variance / (line.information[-1] + 1e-100)) for line in lines]
-    scores = [line.scores / np.sqrt(variance) for line in lines]
+        line = LeastSquares(part, whole.weights[rows])
+        explained, scores = line.explained(whole.weighted[rows])
+        squares = squares - explained
+        df += part.df if samples.precision is None else (line.weights > 0).sum(axis=0) - line.rank
+        found.append((scores, 1 / np.sqrt(line.pivots[-1] + 1e-100)))
+    noise = np.sqrt(whole.prior.shrink(np.maximum(squares, 0), np.maximum(df, 0)) + 1e-200)
     return [
-        Change(line.coefficients[-1], error, z if model.factorial else z[-1])
-        for line, error, z in zip(lines, errors, scores, strict=True)
+        Change(scores[-1] * unit, noise * unit, (scores if model.factorial else scores[-1]) / noise)
+        for scores, unit in found
     ]

@@ -101,6 +101,8 @@ def test_weights_are_written_and_score_other_data_naming_what_it_lacks(tmp_path,
     assert roc_auc_score(other.obs["condition"], expected) > 0.85
     with pytest.raises(InputError, match="none of the signature's genes"):
         fdrcore.score(weights, other[:, 40:].copy())
+    with pytest.raises(InputError, match="has no genes"):
+        fdrcore.score(pd.read_csv(weights).head(1), other)
     with pytest.raises(InputError, match="not a signature's weights"):
         fdrcore.score(scores, other)
     weights.write_text(weights.read_text().replace("weights 1", "weights 2"))

@@ -57,6 +57,11 @@ def test_each_question_gives_hazard_ratios_and_every_file(question, tmp_path, mo
     assert runpy.run_path("out.py")["result"].names == result.names
 
 
+def test_a_method_without_splits_gives_the_test_of_each_gene():
+    alone, auto = (analyze(patients(), replace(EACH, method=each)) for each in ("bh", "auto"))
+    assert alone.select().names == auto.select().names != []
+
+
 def test_the_checks_keep_each_time_with_its_status():
     for settings in (EACH, replace(SURVIVAL, n_splits=4)):
         result = analyze(patients(), settings).select()

@@ -33,8 +33,15 @@ class Prior(NamedTuple):
         return -betaln(df / 2, self.df / 2) - spread / 2
 
 
+def trend_basis(abundance: Array) -> Array:
+    return np.column_stack([np.ones(len(abundance)), natural_spline(abundance, 3)])
+
+
 def fit_prior(squares: Array, df: Array | float, abundance: Array) -> Prior:
-    """Match the moments of the log variances, around their trend in abundance."""
+    """Match the moments of the log variances, around their trend in abundance.
+
+    Whoever fits many priors to the same features can give its `trend_basis` instead.
+    """
     df = np.broadcast_to(df, squares.shape)
     variances, known = squares / np.maximum(df, 1), df > 0
     if known.sum() < _LEAST_FEATURES:  # Too few to borrow from.
@@ -42,7 +49,7 @@ def fit_prior(squares: Array, df: Array | float, abundance: Array) -> Prior:
     halves, where = np.unique(df[known] / 2, return_inverse=True)
     floor = 1e-5 * (np.median(variances[known]) or 1.0)
     logs = np.log(np.maximum(variances[known], floor)) + (np.log(halves) - digamma(halves))[where]
-    basis = np.column_stack([np.ones(len(df)), natural_spline(abundance, 3)])
+    basis = abundance if abundance.ndim == 2 else trend_basis(abundance)
     slopes, _, rank, _ = np.linalg.lstsq(basis[known], logs, rcond=1e-10)
     trend = basis @ slopes
     excess = np.sum((logs - trend[known]) ** 2) / max(len(logs) - rank, 1)

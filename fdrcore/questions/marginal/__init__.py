@@ -4,6 +4,7 @@ from fdrcore.experiment import Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.rules.evidence import Claim
+from fdrcore.marginal.pools import LEAST_WEIGHTED
 from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.questions.base import Question
 from fdrcore.questions.marginal.answering import answer
@@ -14,7 +15,8 @@ from fdrcore.questions.marginal.wording import claim, describe_model
 
 def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:
     entries = cells * min(genes, 2000)  # A cell has counts in about that many genes.
-    if settings.replicate or (family == "binomial" and not settings.covariates):  # From sums.
+    has_amounts = family != "binomial" or bool(settings.covariates)
+    if not settings.event and (settings.replicate or cells >= LEAST_WEIGHTED or not has_amounts):
         return Cost(
             0.5 + 3e-8 * entries, int(8 * min(entries, MOST_HELD_ENTRIES) + 15_000 * genes + 6e7)
         )

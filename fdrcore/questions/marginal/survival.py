@@ -47,7 +47,7 @@ def answer(design: Design, settings: Settings, progress: Progress | None) -> Fit
         )
     count = method.splits_used(settings.n_splits) if method.splits else 0
     streams = np.random.default_rng(settings.seed).spawn(count)
-    halves = np.array([deal(1 * (y > 0), rng) for rng in streams]).reshape(count, len(y))
+    halves = np.array([deal(1 * (y > 0), rng) for rng in streams], bool).reshape(count, len(y))
     parts, pairs, varying = [], [], []
     for genes in row_blocks(len(design.names), len(design.cells)):
         if progress:
