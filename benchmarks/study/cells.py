@@ -16,6 +16,7 @@ from benchmarks.study.factorials import (
     SimulatedFactorial,
 )
 from benchmarks.study.questions import (
+    Amounts,
     ByProgramme,
     CutBesideAType,
     CutPopulation,
@@ -260,6 +261,15 @@ def _marginal() -> Iterator[Cell]:
     }
     for title, design in designs.items():
         yield Cell("marginal", title, design, 40)
+    for title, amounts in {
+        "two groups": Amounts(),
+        "two groups, no change": Amounts(n_signals=0),
+        "a 10% group": Amounts(share=0.1),
+        "a number": Amounts(numeric=True),
+        "a number, no change": Amounts(numeric=True, n_signals=0),
+        "glioblastoma, 20 of 300 genes": Amounts("glioblastoma", 20),
+    }.items():
+        yield Cell("amounts", title, amounts, 40)
 
 
 def _screens() -> Iterator[Cell]:

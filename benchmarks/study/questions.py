@@ -60,6 +60,33 @@ class ThinnedCells:
 
 
 @dataclass(frozen=True)
+class Amounts:
+    """Enough real cells for weighted pools. A number follows the response, and drives 300 genes."""
+
+    population: str = "mixture"
+    n_signals: int = 100
+    numeric: bool = False
+    share: float = 0.5
+
+    def records(self, seed: int) -> Records:
+        rng, counts, n = np.random.default_rng(seed), population(self.population)[0], 3000
+        counts = counts[rng.permutation(counts.shape[0])[:n]].toarray()
+        age = rng.random(n)
+        y = (age + rng.random(n)) / 2
+        y = y if self.numeric else 1.0 * (y > np.quantile(y, 1 - self.share))
+        common = np.flatnonzero((counts > 0).mean(axis=0) > 0.05)
+        true = rng.choice(common, self.n_signals, False)
+        thin_genes(counts, rng.choice(common, min(300, len(common) // 2), False), age, 0.3, rng)
+        thin_genes(counts, true, y, 0.3 if self.numeric else 0.6, rng)
+        obs = pd.DataFrame({"y": y, "age": age}, list(map(str, range(n))))
+        settings = fdrcore.Settings("y", question="marginal", covariates=["age"], seed=seed)
+        cells = AnnData(sparse.csr_matrix(counts, dtype=np.float32), obs)
+        result = fdrcore.analyze(cells, settings, n_jobs=1).select()
+        tested = np.array(result.analysis.design.names, int)
+        return [record("fdrcore", result.selection.mask, np.isin(tested, true))]
+
+
+@dataclass(frozen=True)
 class Screened:
     """The conditional question with 500 genes and with more. Power counts untested true genes."""
 

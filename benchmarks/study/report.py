@@ -125,6 +125,7 @@ _TABLES: dict[str, Callable[[pd.DataFrame], str]] = {
         ("marginal", "experiments", "bulk", "marginal_donors", "clusters", "screens"), _beside_peers
     ),
     **dict.fromkeys(
-        ("rare_groups", "factorials", "factorial_cells", "factorial_samples"), _beside_peers
+        ("amounts", "rare_groups", "factorials", "factorial_cells", "factorial_samples"),
+        _beside_peers,
     ),
 }

@@ -54,7 +54,8 @@ async function draw(frame) {
     modeBarButtons: [...data.config.modeBarButtons, [fullscreen]],
   };
   const plot = frame.firstChild;
-  const layout = { ...figure.layout, ...frame.size, template: template(frame) };
+  // A zoom outlasts a move of q.
+  const layout = { ...figure.layout, ...frame.size, template: template(frame), uirevision: 1 };
   await Plotly.react(plot, figure.data, layout, frame.config);
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [point] }) => {

@@ -15,6 +15,7 @@ from tests.browser.harness import (
     gene_list,
     goto,
     pick,
+    raise_q,
     settle,
     type_in,
     unfold,
@@ -53,6 +54,21 @@ def test_the_first_example_gives_known_markers_in_one_click_and_in_sight(page):
     expect(page.get_by_test_id("stAlert")).to_have_count(0)
     box = plots(page).bounding_box()
     assert box["y"] + box["height"] <= 768
+
+
+def test_a_plot_that_follows_q_is_kept_and_follows_the_theme_and_a_click(example):
+    page, plot = example, example.locator(".st-key-volcano .js-plotly-plot")
+    expect(plot.locator(".point").first).to_be_visible()
+    before = plot.element_handle()
+    raise_q(page, 20)
+    expect(page.locator(".st-key-verdict")).to_contain_text("30%")
+    settle(page)
+    assert before.evaluate("plot => plot.isConnected")
+    assert plot.evaluate("plot => plot.data[1].text.length + plot.data[2].text.length") > 20
+    page.emulate_media(color_scheme="dark")
+    expect(plot.locator(".main-svg").first).to_have_css("background-color", "rgb(23, 22, 20)")
+    click_middle(page, plot.locator(".point").last)
+    expect(page.locator("h1")).to_have_text("Genes")
 
 
 def test_a_gene_opens_from_the_table_a_plot_or_a_search(example):
