@@ -72,7 +72,7 @@ class Amounts:
         rng, counts, n = np.random.default_rng(seed), population(self.population)[0], 3000
         counts = counts[rng.permutation(counts.shape[0])[:n]].toarray()
         age = rng.random(n)
-        y = (age + rng.random(n)) / 2
+        y: Array = (age + rng.random(n)) / 2
         y = y if self.numeric else 1.0 * (y > np.quantile(y, 1 - self.share))
         common = np.flatnonzero((counts > 0).mean(axis=0) > 0.05)
         true = rng.choice(common, self.n_signals, False)
