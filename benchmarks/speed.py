@@ -16,7 +16,7 @@ from fdrcore.glm.estimators.residuals import Nodewise, penalty_levels
 from fdrcore.glm.families.standard import Gaussian
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array, standardised
-from fdrcore.simulate import PRESETS
+from fdrcore.simulate import PRESETS, Scenario
 
 HALVES = 100
 
@@ -95,6 +95,13 @@ def high() -> None:
         print(f"  selecting with f = {f}: {1e3 * took:.1f} ms, {share}")
 
 
+def wide() -> None:
+    X, y, *_ = Scenario(n=2000, p=6000, structure="block", strength=20).draw(0)
+    ours = seconds(lambda: fdrcore.fit(X, y, n_jobs=1), 2)
+    grams = f"{ours / gram_seconds(X):.3g} times one Gram matrix (target 35)"
+    print(f"The default fit, with its self-check, 2000 x 6000: {ours:.3g} s; {grams}", flush=True)
+
+
 def in_new_process(title: str, code: str, **environment: str) -> None:
     command = [sys.executable, "-c", code]
     output = subprocess.check_output(command, env=os.environ | environment, text=True)
@@ -108,7 +115,7 @@ def start() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (moderate, high, start)}
+    parts = {part.__name__: part for part in (moderate, high, wide, start)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {', '.join(unknown)}. Choose from: {', '.join(parts)}.")
     with threadpool_limits(1):
