@@ -58,16 +58,16 @@ def weigh_and_project(
 
 
 @kernel
-def cross_products(rows: Array, start: int, stop: int, products: Array) -> None:
-    """Fill in the symmetric rows @ rows.T for the rows from `start` to `stop`.
+def cross_products(rows: Array, width: int, start: int, stop: int, products: Array) -> None:
+    """Fill in the symmetric rows @ rows.T of `width` entries, for rows `start` to `stop`.
 
     BLAS repacks its operands and cannot extend a result, which at these sizes costs the most.
     """
     for i in range(start, stop):
         for j in range(stop):
             products[i, j] = 0
-    for first in range(0, rows.shape[1], _CHUNK):
-        last = first + _CHUNK
+    for first in range(0, width, _CHUNK):
+        last = min(first + _CHUNK, width)
         for i in range(start, stop, 3):
             a, b, c = rows[i][first:last], rows[i + 1][first:last], rows[i + 2][first:last]
             for j in range(0, min(i + 3, stop), 3):

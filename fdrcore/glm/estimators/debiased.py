@@ -63,15 +63,17 @@ def residual_share(data: Subset, model: Lasso) -> float:
     The residuals are too small by this factor. Without it the correction falls short, and a null
     feature that stands in for a true one keeps the same sign in both halves.
     """
+    if model.share is not None:
+        return model.share
     active, weights = np.flatnonzero(model.coefficients), model.curvature
     if data.family.quadratic or not len(active):
         spent = len(active) / data.n
     else:
         columns = data.weighted(weights, active)
         exact = partial(data.hessian, weights, active, exact=True)
-        factor = inverse_factor(columns @ columns.T, exact).factor
-        columns *= np.sqrt(weights).astype(np.float32)
-        spent = float(np.vdot(factor @ (columns @ columns.T), factor) / weights.sum())
+        whitened = inverse_factor(columns @ columns.T, exact).whiten(columns)
+        leverages = np.einsum("ji,ji->i", whitened, whitened)
+        spent = float(leverages @ weights / weights.sum())
     return max(1 - spent, 0.05)
 
 

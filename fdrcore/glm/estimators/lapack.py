@@ -6,12 +6,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba.extending import get_cython_function_address
 from scipy.linalg import cython_lapack
 
 from fdrcore.runtime.arrays import Array
 
-_LEAF = 128
+_LEAF = 64
+_PLUS, _MINUS = (ctypes.byref(ctypes.c_float(sign)) for sign in (1, -1))
 
 
 def invert_cholesky(matrix: Array) -> bool:
@@ -19,29 +21,44 @@ def invert_cholesky(matrix: Array) -> bool:
 
     False if the matrix is not positive definite. Fortran sees the transpose, hence "U".
     """
-    status, size = _integer_type()(0), _integer(len(matrix))
-    _routine("lapack", "spotrf", 5)(b"U", size, matrix.ctypes.data, size, ctypes.byref(status))
-    if status.value == 0:
-        _invert_triangle(matrix.ctypes.data, len(matrix), len(matrix))
-    return status.value == 0
+    return _invert_block(matrix.ctypes.data, len(matrix), _integer(len(matrix)))
 
 
-def _invert_triangle(address: int, size: int, stride: int) -> None:
-    """By halves: twice as fast as OpenBLAS's own strtri on the whole."""
-    lead = _integer(stride)
+def multiply_triangle(triangle: Array, rows: Array) -> Array:
+    """A lower triangle times `rows`, in place if they are C-ordered float32, as it must be."""
+    rows = np.ascontiguousarray(rows, np.float32)
+    size, width = map(_integer, rows.shape)
+    _multiply(b"R", b"N", width, size, _PLUS, triangle.ctypes.data, size, rows.ctypes.data, width)
+    return rows
+
+
+def _invert_block(address: int, size: int, lead: Any) -> bool:
+    """By halves, so that nearly all is products: OpenBLAS's spotrf and strtri are far slower."""
     if size <= _LEAF:
-        _routine("lapack", "strtri", 6)(b"U", b"N", _integer(size), address, lead, _integer(0))
-        return
-    half = size // 2
-    corner = address + 4 * half * stride
-    second = corner + 4 * half
-    _invert_triangle(address, half, stride)
-    _invert_triangle(second, size - half, stride)
-    shape = _integer(half), _integer(size - half)
-    for side, sign, triangle in ((b"L", -1.0, address), (b"R", 1.0, second)):
-        scale = ctypes.byref(ctypes.c_float(sign))
-        multiply = _routine("blas", "strmm", 11)
-        multiply(side, b"U", b"N", b"N", *shape, scale, triangle, lead, corner, lead)
+        status = _integer(0)
+        _routine("lapack", "spotrf", 5)(b"U", _integer(size), address, lead, status)
+        if status._obj.value:
+            return False
+        _routine("lapack", "strtri", 6)(b"U", b"N", _integer(size), address, lead, status)
+        return True
+    half = (size + 16) // 32 * 16  # Whole SIMD vectors.
+    corner = address + 4 * half * lead._obj.value
+    second, upper, lower = corner + 4 * half, _integer(half), _integer(size - half)
+    if not _invert_block(address, half, lead):
+        return False
+    _multiply(b"L", b"T", upper, lower, _PLUS, address, lead, corner, lead)
+    _routine("blas", "ssyrk", 10)(
+        b"U", b"T", lower, upper, _MINUS, corner, lead, _PLUS, second, lead
+    )
+    if not _invert_block(second, size - half, lead):
+        return False
+    _multiply(b"L", b"N", upper, lower, _MINUS, address, lead, corner, lead)
+    _multiply(b"R", b"N", upper, lower, _PLUS, second, lead, corner, lead)
+    return True
+
+
+def _multiply(side: bytes, transposed: bytes, *arguments: Any) -> None:
+    _routine("blas", "strmm", 11)(side, b"U", transposed, b"N", *arguments)
 
 
 def _integer(value: int) -> Any:

@@ -21,6 +21,7 @@ class Lasso(NamedTuple):
     gradient: Array  # Of the loss at each row.
     curvature: Array
     penalty: float
+    share: float | None = None  # Its `residual_share`, if that is kept for several uses.
 
 
 class Scaling(NamedTuple):

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.estimators.lapack import invert_cholesky
+from fdrcore.glm.estimators.lapack import invert_cholesky, multiply_triangle
 from fdrcore.runtime.arrays import Array, row_blocks
 from fdrcore.runtime.kernels import kernel
 
 _MAX_FLOAT32_INFLATION = 1e3  # Variance inflation past which single precision is too coarse.
 _RANK_TOLERANCE = 1e-9
+_LINE = 16  # Values in a cache line.
 
 
 class InverseFactor(NamedTuple):
@@ -20,6 +21,10 @@ class InverseFactor(NamedTuple):
     precision: Array  # The inverse's diagonal; infinite where other columns determine this one.
     rank: int
     triangular: bool
+
+    def whiten(self, rows: Array) -> Array:
+        """``factor @ rows``, which may overwrite them."""
+        return multiply_triangle(self.factor, rows) if self.triangular else self.factor @ rows
 
 
 def gram(design: Array, rows: Array, weights: Array | None = None, *, exact: bool = False) -> Array:
@@ -76,6 +81,15 @@ def _clear_upper_and_sum_squares(factor: Array) -> Array:
 
 
 @kernel
+def aligned(n_rows: int, width: int) -> Array:
+    """Empty float32 rows, widened so that each starts a cache line and no SIMD load spans two."""
+    width += -width % _LINE
+    space = np.empty(n_rows * width + _LINE, np.float32)
+    start = -np.int64(space.ctypes.data) // 4 % _LINE
+    return space[start : start + n_rows * width].reshape((n_rows, width))
+
+
+@kernel
 def dot(left: Array, right: Array) -> float:
     """Of float32 vectors."""
     total = np.float32(0.0)
@@ -105,16 +119,20 @@ def add_rows(target: Array, weights: Array, matrix: Array, rows: Array) -> None:
 
 @kernel
 def multiply_rows(matrix: Array, rows: Array, vector: Array, products: Array) -> None:
-    """products = matrix[rows] @ vector, in float32."""
-    whole = len(rows) - len(rows) % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = matrix[rows[k]], matrix[rows[k + 1]], matrix[rows[k + 2]], matrix[rows[k + 3]]
+    """products = matrix[rows] @ vector, in float32.
+
+    The four rows of a pass lie far apart: memory delivers long streams twice as fast as short ones.
+    """
+    quarter = len(rows) // 4
+    for j in range(quarter):
+        k, m, n = j + quarter, j + 2 * quarter, j + 3 * quarter
+        a, b, c, d = matrix[rows[j]], matrix[rows[k]], matrix[rows[m]], matrix[rows[n]]
         sa = sb = sc = sd = np.float32(0.0)
         for i in range(len(vector)):
             sa += a[i] * vector[i]
             sb += b[i] * vector[i]
             sc += c[i] * vector[i]
             sd += d[i] * vector[i]
-        products[k], products[k + 1], products[k + 2], products[k + 3] = sa, sb, sc, sd
-    for k in range(whole, len(rows)):
+        products[j], products[k], products[m], products[n] = sa, sb, sc, sd
+    for k in range(4 * quarter, len(rows)):
         products[k] = dot(matrix[rows[k]], vector)

@@ -10,7 +10,7 @@ from fdrcore.glm.estimators.curvature import (
     weighted_basis,
 )
 from fdrcore.glm.estimators.descent import descend
-from fdrcore.glm.estimators.linalg import add_rows, dot, multiply_rows
+from fdrcore.glm.estimators.linalg import add_rows, aligned, dot, multiply_rows
 from fdrcore.glm.families.base import Derivatives, evaluate_derivatives
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel, zero
@@ -85,10 +85,7 @@ def solve(
                 is_working[j] = False
             # Room to grow, and more of it where the curvature is constant.
             room = min(p, (active + 40) * (3 if drift < 1e-9 else 2)) + PADDING
-            columns, hessian = (
-                np.empty((room, n_heavy), np.float32),
-                np.empty((room, room), np.float32),
-            )
+            columns, hessian = aligned(room, n_heavy), aligned(room, room)
             loadings = np.empty((room, len(basis)), np.float32)
         known = count
         for j in range(p):
@@ -97,7 +94,16 @@ def solve(
                 working[count], is_working[j] = j, True
                 count += 1
         _extend(
-            features, working, known, count, roots, heavy, unit_basis, columns, loadings, hessian
+            features,
+            working,
+            known,
+            count,
+            roots,
+            heavy[:n_heavy],
+            unit_basis,
+            columns,
+            loadings,
+            hessian,
         )
 
         step, fixed_step = _newton_step(
@@ -234,12 +240,12 @@ def _extend(
     for k in range(start, stop):
         weigh_and_project(features[working[k]], roots, unit_basis, whole, loadings[k])
         diagonal[k], column = dot(whole, whole), columns[k]
-        for i in range(len(column)):
+        for i in range(len(heavy)):
             column[i] = whole[heavy[i]]
     for k in range(stop, stop + PADDING):
         for i in range(columns.shape[1]):
             columns[k, i] = 0
-    cross_products(columns, start, stop, hessian)
+    cross_products(columns, len(heavy), start, stop, hessian)
     for k in range(start, stop):
         hessian[k, k] = diagonal[k]
 
@@ -263,7 +269,7 @@ def _newton_step(
         for i in range(len(gradient)):
             product += directions[k, i] * gradient[i]
         fixed_step[k] = -product / len(gradient)
-    profiled, step = np.empty(count, np.float32), np.empty(count, np.float32)
+    profiled, step = aligned(zero() + 1, count)[0][:count], np.empty(count, np.float32)
     for j in range(count):
         profiled[j], step[j] = correlations[working[j]], coefficients[working[j]]
         for k in range(len(directions)):

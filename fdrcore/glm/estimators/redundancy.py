@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdrcore.glm.estimators.linalg import add_scaled, factor_rows
+from fdrcore.glm.estimators.linalg import add_rows, add_scaled, factor_rows
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
 
@@ -21,7 +21,9 @@ def redundant_columns(design: Array) -> Array:
         left = 1 / factor_rows(design, np.arange(n)).precision
         return left / (n - width) < NOTHING_LEFT**2
     # With so few rows every column is a combination of the rest, so only small sets count.
-    partners = _pursue(design.T @ design / n, min(_MAX_PARTNERS, distinct // _ROWS_PER_PARTNER))
+    gram = design.T @ design
+    gram /= n
+    partners = _pursue(gram, min(_MAX_PARTNERS, distinct // _ROWS_PER_PARTNER))
     redundant = np.zeros(width, bool)
     for column in np.flatnonzero((partners >= 0).any(axis=1)):
         others = partners[column][partners[column] >= 0]
@@ -38,16 +40,14 @@ def _pursue(gram: Array, most: int) -> Array:
     for column in range(len(gram)):
         left = gram[column].copy()
         for step in range(most):
-            best, largest = 0, np.float32(-1.0)
-            for other in range(len(left)):
-                if abs(left[other]) > largest and other != column:
-                    best, largest = other, abs(left[other])
-            new = directions[step]
+            unexplained, left[column] = left[column], 0
+            best = _largest(left)
+            left[column] = unexplained
+            new, source = directions[step], gram[best]
             for other in range(len(new)):  # Loops compile far quicker than array expressions.
-                new[other] = gram[best, other]
-            for earlier in range(step):
-                add_scaled(new, -directions[earlier, best], directions[earlier])
-            if new[best] < NOTHING_LEFT**2:
+                new[other] = source[other]
+            add_rows(new, -directions[:step, best], directions, np.arange(step))
+            if best == column or new[best] < NOTHING_LEFT**2:
                 break
             length = np.sqrt(new[best])
             for other in range(len(new)):
@@ -59,3 +59,12 @@ def _pursue(gram: Array, most: int) -> Array:
         if left[column] >= NOTHING_LEFT**2:
             partners[column] = -1
     return partners
+
+
+@kernel
+def _largest(values: Array) -> int:
+    """The first place of the largest size. As integers, the sizes are compared in SIMD."""
+    bits, best = values.view(np.int32), 0
+    for place in range(len(bits)):
+        best = max(best, (bits[place] & 0x7FFFFFFF) << 32 | (len(bits) - place))
+    return len(bits) - (best & 0xFFFFFFFF)

@@ -34,8 +34,8 @@ class Subset:
     def of(cls, problem: Problem, rows: Array) -> "Subset":
         basis = orthonormal_basis(problem.design[rows, : problem.n_fixed])
         features = np.empty((problem.p, len(rows)), np.float32)
-        _transpose_rows(problem.design, rows, problem.n_fixed, features)
-        scales = _standardise(features, np.ascontiguousarray(basis.T, np.float32))
+        single = np.ascontiguousarray(basis.T, np.float32)
+        scales = _take_standardised(problem.design, rows, single, features)
         y, null_eta = problem.y[rows], problem.null_predictor(rows)
         return cls(features, scales, basis, y, null_eta, problem.family, rows, problem.residuals)
 
@@ -94,34 +94,38 @@ class Subset:
 
 
 @kernel
-def _transpose_rows(design: Array, rows: Array, skip: int, features: Array) -> None:
-    whole = len(rows) - len(rows) % 4
-    for first in range(0, len(features), 128):  # Tiles keep both sides in cache.
-        tile, start = features[first : first + 128], skip + first
+def _take_standardised(design: Array, rows: Array, basis: Array, features: Array) -> Array:
+    """Fill `features` from the design's last columns, a tile at a time while it is in cache."""
+    scales, whole = np.empty(len(features)), len(rows) - len(rows) % 4
+    for first in range(0, len(features), 128):
+        tile, start = features[first : first + 128], design.shape[1] - len(features) + first
+        for j in range(len(tile)):  # Writing in order fetches it quicker than the jumps below.
+            for i in range(len(rows)):
+                tile[j, i] = 0
         for i in range(0, whole, 4):
             a, b = design[rows[i]][start:], design[rows[i + 1]][start:]
             c, d = design[rows[i + 2]][start:], design[rows[i + 3]][start:]
             for j in range(len(tile)):
-                tile[j, i], tile[j, i + 1], tile[j, i + 2], tile[j, i + 3] = a[j], b[j], c[j], d[j]
-    for i in range(whole, len(rows)):
-        for j in range(len(features)):
-            features[j, i] = design[rows[i], skip + j]
+                four = tile[j, i:]
+                four[0], four[1], four[2], four[3] = a[j], b[j], c[j], d[j]
+        for j in range(len(tile)):
+            for i in range(whole, len(rows)):
+                tile[j, i] = design[rows[i], start + j]
+            scales[first + j] = _standardise(tile[j], basis)
+    return scales
 
 
 @kernel
-def _standardise(features: Array, basis: Array) -> Array:
-    scales = np.empty(len(features))
-    for j in range(len(features)):
-        values = features[j]
-        for _ in range(2):  # The second pass removes the rounding error of the first.
-            for k in range(len(basis)):
-                add_scaled(values, -dot(basis[k], values), basis[k])
-        scale = np.sqrt(dot(values, values) / len(values))
-        scales[j] = scale if scale > 1e-4 else np.inf
-        shrink = np.float32(1 / scales[j])
-        for i in range(len(values)):
-            values[i] *= shrink
-    return scales
+def _standardise(values: Array, basis: Array) -> float:
+    for _ in range(2):  # The second pass removes the rounding error of the first.
+        for k in range(len(basis)):
+            add_scaled(values, -dot(basis[k], values), basis[k])
+    scale = np.sqrt(dot(values, values) / len(values))
+    scale = scale if scale > 1e-4 else np.inf
+    shrink = np.float32(1 / scale)
+    for i in range(len(values)):
+        values[i] *= shrink
+    return float(scale)
 
 
 @kernel

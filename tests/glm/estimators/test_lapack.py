@@ -12,8 +12,16 @@ def test_the_integer_width_follows_scipys_signature(declared, width):
     assert ctypes.sizeof(lapack.integer_type_in(signature)) == width
 
 
-def test_the_inverse_factor_equals_numpys():
-    gram = np.cov(np.random.default_rng(0).normal(size=(300, 900)))
+@pytest.mark.parametrize("size", [2, 64, 65, 300])
+def test_the_inverse_factor_equals_numpys(size):
+    gram = np.cov(np.random.default_rng(0).normal(size=(size, 900)))
     matrix = gram.astype(np.float32)
     assert lapack.invert_cholesky(matrix)
     np.testing.assert_allclose(np.tril(matrix), np.linalg.inv(np.linalg.cholesky(gram)), atol=1e-4)
+
+
+@pytest.mark.parametrize("column", [0, 100, 199])
+def test_a_matrix_that_is_not_positive_definite_is_found_in_any_block(column):
+    matrix = np.eye(200, dtype=np.float32)
+    matrix[column, column] = -1
+    assert not lapack.invert_cholesky(matrix)

@@ -135,6 +135,6 @@ def test_cross_validation_lands_near_scikit_learns_penalty():
 def test_cross_products_extend_to_numpys(known, count):
     rows = np.random.default_rng(0).normal(size=(count + PADDING, 2500)).astype("f4")
     products = np.full((len(rows), len(rows)), np.nan, "f4")
-    cross_products(rows, 0, known, products)
-    cross_products(rows, known, count, products)
+    cross_products(rows, 2500, 0, known, products)
+    cross_products(rows, 2500, known, count, products)
     np.testing.assert_allclose(products[:count, :count], (rows @ rows.T)[:count, :count], atol=0.01)
