@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 METHODS: Registry["Method"] = Registry(
     __name__,
-    auto="splitting.AUTOMATIC",
+    auto="automatic.METHOD",
     mds="splitting.MDS",
     ds="splitting.DS",
     gm="gaussian_mirror.METHOD",
