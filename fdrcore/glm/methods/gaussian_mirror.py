@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdrcore.glm.estimators.linalg import InverseFactor, factor_rows
-from fdrcore.glm.estimators.mle import Solution, line_search, residual_scale, solve_mle
+from fdrcore.glm.estimators.mle import Solution, residual_scale, solve_mle
+from fdrcore.glm.estimators.quasi_newton import line_search
 from fdrcore.glm.families.base import Derivatives
 from fdrcore.glm.methods.base import (
     JASA,

@@ -23,6 +23,14 @@ def test_matches_statsmodels(family, covariates):
     assert np.abs((solve(problem, rows).coefficients - expected.params) / expected.bse).max() < 0.01
 
 
+@pytest.mark.parametrize("correlation", [0.4, 0.9999])  # The second has no triangular factor.
+def test_many_features_match_statsmodels(correlation):
+    problem = random_problem("binomial", 901, 150, correlation=correlation)
+    assert factor_rows(problem.design, problem.all_rows).triangular == (correlation < 0.9)
+    expected = statsmodels_fit(problem)
+    assert np.abs((solve(problem).coefficients - expected.params) / expected.bse).max() < 0.01
+
+
 def test_large_counts_match_statsmodels():
     problem = random_problem("poisson", strength=1.5)
     assert problem.y.max() > 1000
