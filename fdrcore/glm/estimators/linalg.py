@@ -81,12 +81,18 @@ def _clear_upper_and_sum_squares(factor: Array) -> Array:
 
 
 @kernel
-def aligned(n_rows: int, width: int) -> Array:
-    """Empty float32 rows, widened so that each starts a cache line and no SIMD load spans two."""
-    width += -width % _LINE
-    space = np.empty(n_rows * width + _LINE, np.float32)
+def aligned(size: int) -> Array:
+    """An empty float32 vector that starts a cache line, so that no SIMD load spans two."""
+    space = np.empty(size + _LINE, np.float32)
     start = -np.int64(space.ctypes.data) // 4 % _LINE
-    return space[start : start + n_rows * width].reshape((n_rows, width))
+    return space[start : start + size]
+
+
+@kernel
+def aligned_rows(count: int, width: int) -> Array:
+    """They are widened, so that each is `aligned`."""
+    width += -width % _LINE
+    return aligned(count * width).reshape((count, width))
 
 
 @kernel

@@ -10,7 +10,7 @@ from fdrcore.glm.estimators.curvature import (
     weighted_basis,
 )
 from fdrcore.glm.estimators.descent import descend
-from fdrcore.glm.estimators.linalg import add_rows, aligned, dot, multiply_rows
+from fdrcore.glm.estimators.linalg import add_rows, aligned, aligned_rows, dot, multiply_rows
 from fdrcore.glm.families.base import Derivatives, evaluate_derivatives
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel, zero
@@ -85,7 +85,7 @@ def solve(
                 is_working[j] = False
             # Room to grow, and more of it where the curvature is constant.
             room = min(p, (active + 40) * (3 if drift < 1e-9 else 2)) + PADDING
-            columns, hessian = aligned(room, n_heavy), aligned(room, room)
+            columns, hessian = aligned_rows(room, n_heavy), aligned_rows(room, room)
             loadings = np.empty((room, len(basis)), np.float32)
         known = count
         for j in range(p):
@@ -269,7 +269,7 @@ def _newton_step(
         for i in range(len(gradient)):
             product += directions[k, i] * gradient[i]
         fixed_step[k] = -product / len(gradient)
-    profiled, step = aligned(zero() + 1, count)[0][:count], np.empty(count, np.float32)
+    profiled, step = aligned(count), np.empty(count, np.float32)
     for j in range(count):
         profiled[j], step[j] = correlations[working[j]], coefficients[working[j]]
         for k in range(len(directions)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdrcore.glm.estimators.linalg import add_rows, add_scaled, dot, multiply_rows
+from fdrcore.glm.estimators.linalg import add_rows, add_scaled, aligned, dot, multiply_rows
 from fdrcore.glm.families.base import Derivatives, evaluate_derivatives
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
@@ -31,7 +31,8 @@ def minimise(
     n, width = len(rows), len(factor)
     every, change = np.arange(width), np.empty(n)
     steps, bends = np.zeros((_MEMORY, width), np.float32), np.zeros((_MEMORY, width), np.float32)
-    raw, gradient = np.zeros(width, np.float32), np.empty(width, np.float32)
+    direction, raw, gradient = aligned(width), aligned(width), aligned(width)
+    raw[:] = 0  # The gradient before it is whitened.
     slope, curvature = evaluate_derivatives(derivatives_at, eta, y, size)
     add_rows(raw, slope.astype(np.float32), design, rows)
     scale = n / np.sum(curvature)
@@ -43,7 +44,7 @@ def minimise(
         if dot(gradient, gradient) <= tolerance**2 + 1e-12 * np.sum(slope * slope):
             return True
         heading, scale = _heading(gradient, steps, bends, iteration, scale)
-        direction, raw = np.zeros(width, np.float32), np.zeros(width, np.float32)
+        direction[:] = raw[:] = 0
         for first in range(0, width, _BAND):
             band, end = slice(first, first + _BAND), first + _BAND if triangular else width
             add_rows(direction[:end], heading[band], factor, every[band])
@@ -61,7 +62,7 @@ def minimise(
             length, slope, curvature = line_search(
                 derivatives_at, size, y, eta, change, slope, curvature
             )
-            raw = np.zeros(width, np.float32)
+            raw[:] = 0
             add_rows(raw, slope.astype(np.float32), design, rows)
         step, bend = steps[iteration % _MEMORY], bends[iteration % _MEMORY]
         for k in range(width):

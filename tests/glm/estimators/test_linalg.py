@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdrcore.glm.estimators.linalg import aligned, factor_rows, multiply_rows
+from fdrcore.glm.estimators.linalg import aligned_rows, factor_rows, multiply_rows
 from fdrcore.glm.estimators.subset import Subset
 from tests.glm.problems import random_problem, residual_of
 
@@ -17,7 +17,7 @@ def test_chosen_rows_multiply_as_numpys_do(count):
 
 @pytest.mark.parametrize(("width", "padded"), [(1, 16), (16, 16), (919, 928)])
 def test_aligned_rows_each_start_a_cache_line(width, padded):
-    for rows in [aligned(3, width) for _ in range(8)]:
+    for rows in [aligned_rows(3, width) for _ in range(8)]:
         assert rows.shape == (3, padded)
         assert not any(row.ctypes.data % 64 for row in rows)
 
