@@ -17,7 +17,7 @@ from fdrcore.runtime.arrays import Array
 
 # On the length of the whole gradient, in standard errors. Quasi-complete separation needs ties,
 # and shows only once the fit has gone far along the separating direction.
-_TOLERANCE, _TOLERANCE_WITH_TIES = 4e-3, 1e-4
+_TOLERANCE, _TOLERANCE_WITH_TIES = 2e-3, 1e-4
 _MAX_RESTARTS = 3
 _WIDEST_HAZARDS = 40.0  # In logs.
 _SATURATED = 1e-2  # Curvature, as a share of the mean, below which a row is fitted "perfectly".
