@@ -23,6 +23,9 @@ SERIES = [BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", RED, GREY]
 SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down"]
 DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, RED]]
 HEIGHT = 330
+DOTS = (
+    "dots"  # As a trace's `meta`: its points are all alike, so live_chart.js may draw them as one.
+)
 TIGHT = {"l": 4, "r": 4, "t": 4, "b": 4}
 # For a plot that shares a column with another.
 SMALL: dict[str, Any] = {
@@ -103,6 +106,7 @@ def gene_points(
             "name": label,
             "showlegend": label == name,
             "mode": "markers",
+            "meta": DOTS,
             "marker": {"color": colour, "size": width, "opacity": 0.8},
             "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
         }

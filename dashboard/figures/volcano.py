@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dashboard.figures.style import BLUE, GREY, LINE, RED, SMALL, Spec, compact, labels, spec
+from dashboard.figures.style import BLUE, DOTS, GREY, LINE, RED, SMALL, Spec, compact, labels, spec
 
 # The least room that the points get, in pixels. Names that fit there fit any larger plot.
 ROOM = np.array([340.0, 320.0])
@@ -51,6 +51,7 @@ def genes(
             "text": labels(names[part]),
             "name": name,
             "mode": "markers",
+            "meta": DOTS,
             "marker": {"color": colour, "size": size},
             "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
         }

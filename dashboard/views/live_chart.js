@@ -1,5 +1,6 @@
 // A plot that fills its panel and is updated in place. See `live_chart` in charts.py.
 
+const MANY_DOTS = 50;
 const FULLSCREEN = {
   width: 10,
   height: 10,
@@ -38,24 +39,56 @@ function template(node) {
   };
 }
 
-async function draw(frame) {
-  const { data, setTriggerValue } = frame.component;
-  const Plotly = await plotly(data.library);
-  if (!frame.size?.height || !frame.isConnected) return;
-  const figure = JSON.parse(data.figure);
+function numbers({ bdata }) {
+  return new Float32Array(Uint8Array.from(atob(bdata), (each) => each.charCodeAt(0)).buffer);
+}
+
+// A node for each point would take most of a redraw. So a large trace keeps just one, and one path
+// shows them all, by the round ends that style.css gives it. Hovering still finds every point.
+function withDotsAsPaths({ data, layout }) {
+  const paths = [];
+  const traces = data.map((trace) => {
+    if (trace.meta !== "dots" || trace.text.length < MANY_DOTS) return trace;
+    const [x, y] = [trace.x, trace.y].map(numbers);
+    const dot = (_, at) => (Number.isFinite(x[at] + y[at]) ? `M${x[at]},${y[at]}Z` : "");
+    const path = Array.from(x, dot).join("");
+    const { color, size: width } = trace.marker;
+    paths.push({ type: "path", path, line: { color, width }, layer: "between" });
+    return { ...trace, marker: { ...trace.marker, opacity: 1, maxdisplayed: 1 } };
+  });
+  if (!paths.length) return { data, layout };
+  const legend = { ...layout.legend, itemclick: false, itemdoubleclick: false };
+  return { data: traces, layout: { ...layout, legend, shapes: [...paths, ...(layout.shapes ?? [])] } };
+}
+
+function configuration(Plotly, frame) {
+  const { config } = frame.component.data;
+  const save = {
+    name: "Download plot",
+    icon: Plotly.Icons.camera,
+    click: (plot) => {
+      const { data, layout } = JSON.parse(frame.component.data.figure);
+      const figure = { data, layout: { ...plot.layout, shapes: layout.shapes } };
+      Plotly.downloadImage(figure, { ...config.toImageButtonOptions, ...frame.size });
+    },
+  };
   const fullscreen = {
     name: "Fullscreen",
     icon: FULLSCREEN,
     click: () => (document.fullscreenElement ? document.exitFullscreen() : frame.requestFullscreen()),
   };
-  // A changed configuration would have the whole plot built again.
-  frame.config ??= {
-    ...data.config,
-    modeBarButtons: [...data.config.modeBarButtons, [fullscreen]],
-  };
-  const plot = frame.firstChild;
+  const tools = config.modeBarButtons[0].map((tool) => (tool === "toImage" ? save : tool));
+  return { ...config, modeBarButtons: [[...tools, fullscreen]] };
+}
+
+async function draw(frame) {
+  const Plotly = await plotly(frame.component.data.library);
+  if (!frame.size?.height || !frame.isConnected) return;
+  const { data, setTriggerValue } = frame.component;
+  const [plot, figure] = [frame.firstChild, withDotsAsPaths(JSON.parse(data.figure))];
   // A zoom outlasts a move of q.
   const layout = { ...figure.layout, ...frame.size, template: template(frame), uirevision: 1 };
+  frame.config ??= configuration(Plotly, frame); // A new one would have the plot built again.
   await Plotly.react(plot, figure.data, layout, frame.config);
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [point] }) => {

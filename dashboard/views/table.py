@@ -87,7 +87,9 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     if "hazard_ratio" in table:
         shown = {it: shown[it] for it in shown if it not in ("effect", "correlation")}
     if (ends := table.filter(regex=f"^({effect})_(low|high)$")).size:
-        shown["interval"] = np.array([f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy()])
+        shown["interval"] = np.array(
+            [f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy().tolist()]
+        )
         shown["interval"] = np.where(
             table["status"] == "tested", shown["interval"], table["status"]
         )

@@ -237,6 +237,11 @@ CONTROLS = """() => [...document.querySelectorAll(
     '[data-testid=stMain] :is(button, input, summary)')]
     .filter(each => each.checkVisibility() && !/^(Help for|Open$)/.test(each.ariaLabel ?? '')
         && !each.closest('.modebar, [data-testid=stElementToolbar]')).length"""
+FIRST_DOT = """path => {
+    const [x, y] = path.getAttribute('d').slice(1).split(/[,Z]/).map(Number);
+    const point = new DOMPoint(x, y).matrixTransform(path.getScreenCTM());
+    return [point.x, point.y];
+}"""
 DRAWN = """() => Object.fromEntries(['volcano', 'mirror', 'ranking'].map(key => [key,
     JSON.stringify(document.querySelector(`.st-key-${key} .js-plotly-plot`).data)]))"""
 
@@ -271,3 +276,16 @@ def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page
         expect(page.locator(".st-key-verdict")).to_contain_text(result.summary)
         assert genes_on_screen(page)[1] == len(result.names) and gene_list(page) == result.names
         assert all(drawn != before[key] for key, drawn in page.evaluate(DRAWN).items())
+
+    # Many points are drawn as one path, yet each can be pointed at, and is a point in the file.
+    volcano = page.locator(".st-key-volcano .js-plotly-plot")
+    grey = volcano.evaluate("plot => plot.data[0].text")
+    path = volcano.locator(".shapelayer path[d$=Z]").first
+    assert path.get_attribute("d").count("M") == len(grey) > volcano.locator(".point").count()
+    expect(path).to_have_css("stroke-linecap", "round")
+    x, y = path.evaluate(FIRST_DOT)
+    page.mouse.move(x, y)
+    expect(volcano.locator(".hovertext tspan").first).to_have_text(grey[0])
+    with page.expect_download() as saving:
+        volcano.locator("[data-title='Download plot']").click()
+    assert saving.value.path().read_text(encoding="utf-8").count('class="point"') > len(grey)

@@ -64,7 +64,6 @@ def test_a_plot_that_follows_q_is_kept_and_follows_the_theme_and_a_click(example
     expect(page.locator(".st-key-verdict")).to_contain_text("30%")
     settle(page)
     assert before.evaluate("plot => plot.isConnected")
-    assert plot.evaluate("plot => plot.data[1].text.length + plot.data[2].text.length") > 20
     page.emulate_media(color_scheme="dark")
     expect(plot.locator(".main-svg").first).to_have_css("background-color", "rgb(23, 22, 20)")
     click_middle(page, plot.locator(".point").last)

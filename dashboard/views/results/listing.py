@@ -22,7 +22,7 @@ class Listing(NamedTuple):
     @property
     def genes(self) -> list[str]:
         """A gene list never holds one that is not selected."""
-        return list(self.rows["feature"][self.rows["selected"]])
+        return self.rows["feature"].to_numpy()[self.rows["selected"].to_numpy()].tolist()
 
 
 def listings(result: Result) -> dict[str, Listing]:

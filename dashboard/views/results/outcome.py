@@ -68,7 +68,8 @@ def _verdict(shown: Shown) -> None:
     with st.container(key="verdict", gap=None):
         st.markdown(plain(result.summary))
         st.caption(" · ".join(filter(None, [*_made_by([result]), _known_genes(shown)])))
-    warn(analysis.warnings, suspicions(analysis), shown.run)
+    if analysis.warnings:
+        warn(analysis.warnings, suspicions(analysis), shown.run)
 
 
 def _made_by(results: list[Result]) -> list[str]:
