@@ -234,8 +234,8 @@ def _tier(column: pd.Series) -> int | None:
     if _ATTRIBUTE_WORDS.search(name):
         return None
     # Nearly every column fails by its name and its first label, and is read no further.
-    present = column.notna().to_numpy()
-    first = words(column.iloc[present.argmax()]) if present.any() else ""
+    present = pd.notna(column.array)
+    first = words(column.array[present.argmax()]) if present.any() else ""
     if not re.search("|".join(_DONOR_WORDS), f"{name} {first}") or not is_plain(column):
         return None
     labels = column[present].unique()

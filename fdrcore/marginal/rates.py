@@ -48,7 +48,7 @@ def cell_changes(cells: Cells, parts: Array) -> tuple[Change, Array]:
     df = np.maximum(parts @ cells.n_cells - cells.fixed.shape[1] - 1, 1.0)
     estimate /= step
     error /= step
-    return Change(estimate, error, _as_normal(z, df[:, None]), df.min()), is_known
+    return Change(estimate, error, _as_normal(z, df[:, None], common), df.min()), is_known
 
 
 def _sums(weights: Array, values: Array) -> Array:
@@ -101,7 +101,8 @@ def _ratio(
     if cells.anchors is not None:
         _rough_ratios(rates, common, counted, cells.ignored, estimate, error)
         even = np.exp(typical_changes(np.log(estimate, out=estimate), error) / 2)
-    part, gene = np.nonzero(_ratios(rates, own, common, counted, even, estimate, error, z))
+    lopsided = _ratios(rates, own, common, counted, even, estimate, error, z)
+    part, gene = np.divmod(np.flatnonzero(lopsided), z.shape[1])
     found, exposures = rates[part, :, gene], counted[part]
     clumps = squares[part, :, gene] / totals[part, :, 1] / np.maximum(found, 1e-300)
     counts = found * exposures / np.maximum(clumps.max(axis=1, keepdims=True), 1e-100)
@@ -109,7 +110,10 @@ def _ratio(
     sure, plain = _clump_z(counts[:, 0], counts[:, 1], odds / (1 + odds)), z[part, gene]
     z[part, gene] = np.copysign(np.maximum(np.abs(plain), sure), plain)
     np.log(estimate, out=estimate)
-    return estimate, np.maximum(error, np.abs(estimate) / np.maximum(np.abs(z), 1e-9), out=error), z
+    # No surer than the test. New arrays of this size would cost more than the arithmetic.
+    implied = np.maximum(np.abs(z, out=common), 1e-9, out=common)
+    np.abs(np.divide(estimate, implied, out=implied), out=implied)
+    return estimate, np.maximum(error, implied, out=error), z
 
 
 @kernel
@@ -120,11 +124,13 @@ def _rough_ratios(
     for part in range(len(rates)):
         first, second = counted[part, 0], counted[part, 1]
         pad = 1 / (first + second)
-        for j in range(len(ignored)):
-            high, low = rates[part, 0, j], rates[part, 1, j]
-            ratios[part, j] = (high + pad) / (low + pad)
-            error = np.sqrt(common[part, j]) / ((high * first + low * second + 1) * pad)
-            errors[part, j] = error * (1 + WELL_COUNTED * error * error) + ignored[j]
+        high, low, ratio = rates[part, 0], rates[part, 1], ratios[part]
+        for j in range(len(ratio)):
+            ratio[j] = (high[j] + pad) / (low[j] + pad)
+        variance, found = common[part], errors[part]
+        for j in range(len(ratio)):
+            error = np.sqrt(variance[j]) / ((high[j] * first + low[j] * second + 1) * pad)
+            found[j] = error * (1 + WELL_COUNTED * error * error) + ignored[j]
 
 
 @kernel
@@ -202,9 +208,9 @@ def _odds(cells: Cells, shares: Array, own: Array, common: Array) -> tuple[Array
     return estimate, np.maximum(error / slope, np.abs(estimate) / np.maximum(np.abs(z), 1)), z
 
 
-def _as_normal(t: Array, df: Array) -> Array:
+def _as_normal(t: Array, df: Array, out: Array) -> Array:
     """Wallace's approximation to Student's t, which matters where the units are few."""
-    z = t * t
+    z = np.square(t, out=out)
     z /= df
     np.log1p(z, out=z)
     z *= df * ((8 * df + 1) / (8 * df + 3)) ** 2

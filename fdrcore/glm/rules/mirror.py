@@ -26,6 +26,14 @@ def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
     return sorted_cutoff(np.sort(mirror), q, offset)
 
 
+def sorted_tails(mirror: Array, q: float) -> list[Array]:
+    """Of each split, the statistics that are large enough to bear on its cutoff up to `q`."""
+    most = int((q + ROUNDING) * np.count_nonzero(mirror > 0, axis=1).max(initial=0)) + 1
+    if 4 * most >= mirror.shape[1]:
+        return list(np.sort(mirror, axis=1))
+    return [np.sort(row[np.abs(row) >= -np.partition(row, most)[most]]) for row in mirror]
+
+
 def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
     """The least t with (offset + #{M <= -t}) / #{M >= t} within q, or infinity."""
     p = len(ascending)

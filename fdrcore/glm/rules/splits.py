@@ -12,6 +12,7 @@ from fdrcore.glm.rules.mirror import (
     inclusion_rates,
     mirror_statistics,
     sorted_cutoff,
+    sorted_tails,
 )
 from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores, replicate_scores
 from fdrcore.runtime.arrays import Array
@@ -31,7 +32,7 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Splits:
-    """Sorts once, so that asking for many values of q costs little."""
+    """Keeps what it sorts, so that asking for many values of q costs little."""
 
     statistics: Array
     tested: Array
@@ -65,9 +66,8 @@ class Splits:
 
     def cutoffs(self, q: float) -> Array:
         if q not in self._cutoffs:
-            self._cutoffs[q] = np.array(
-                [sorted_cutoff(row, q, self.offset) for row in self._sorted]
-            )
+            tails = self._tails_up_to(q)
+            self._cutoffs[q] = np.array([sorted_cutoff(row, q, self.offset) for row in tails])
         return self._cutoffs[q]
 
     def mds(self, q: float) -> Cut:
@@ -92,9 +92,15 @@ class Splits:
                 return cut
         return self.pooled(q) if self.can_pool else self.mds(q)._replace(cutoff=np.inf)
 
+    def _tails_up_to(self, q: float) -> list[Array]:
+        if (level := max(self._tails, default=0.0)) < q:
+            level = 1.5 * q
+            self._tails[level] = sorted_tails(self.mirror, level)
+        return self._tails[level]
+
     @cached_property
-    def _sorted(self) -> Array:
-        return np.sort(self.mirror, axis=1)
+    def _tails(self) -> dict[float, list[Array]]:
+        return {}
 
     @cached_property
     def _cutoffs(self) -> dict[float, Array]:
