@@ -93,7 +93,7 @@ class Pools(Cells):
     """Each row sums cells of one response and one pattern of covariates. That loses nothing."""
 
     members: Array
-    patterns: Array
+    patterns: Array  # Each half gets its share of each.
     depth_squares: Array
     by_depth: Array
     value_squares: Array

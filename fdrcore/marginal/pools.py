@@ -92,16 +92,14 @@ def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: Gr
     per_side, sizes = int(pooled.codes.max()) + 1, _sizes(depth, len(dealt))
     keys = experiment.sides * per_side + pooled.codes
     used, example, pools = np.unique(keys, return_index=True, return_inverse=True)
-    sums, members = (
-        found.count_sums(used // per_side, used % per_side - per_side),
-        members_of(pools),
-    )
+    (sides, codes), members = np.divmod(used, per_side), members_of(pools)
+    sums = found.count_sums(sides, codes - per_side)
     common: dict[str, Any] = {
         "depth": None if depth is None else members @ depth,
         "anchors": values.anchors,
         "binary": values.scale.kind == "binary",
         "members": np.bincount(pools),
-        "patterns": np.zeros(len(used), int),
+        "patterns": sides,
         "depth_squares": members @ (sizes if depth is None else depth) ** 2,
         "by_depth": sums[BY_DEPTH],
         "value_squares": sums[COUNT_SQUARES],
@@ -117,7 +115,7 @@ def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: Gr
         assert experiment.patterns is not None
         common["patterns"] = experiment.patterns[example]
         return Pools(sums[COUNT], y[example], experiment.fixed_columns()[example], **common)
-    w, is_above = pooled.weights, (used % per_side > dealt.max()) != (used >= per_side)
+    w, is_above = pooled.weights, (codes > dealt.max()) != (sides > 0)
     moments = members @ (np.array([w, w * y, w**2, w**2 * sizes]) * sizes).T
     covariates = members.multiply(w * sizes) @ pooled.basis
     return WeightedPools(

@@ -79,17 +79,18 @@ def _to_rates(
     """
     common = np.empty((len(sums), len(left)))
     for part in range(len(sums)):
-        scale = 1 / totals[part, 0, 0] ** 2
+        pooled = 0.0
         for side in range(2):
             per_size, size_squares = 1 / totals[part, side, 0], totals[part, side, 2]
+            scale = per_size * per_size
+            pooled += scale * totals[part, side, 1]
             rates, own, square = sums[part, side], products[part, side], squares[part, side]
             for j in range(len(left)):
                 rate = rates[j] = max(rates[j], least) * per_size
                 residual = square[j] - 2 * rate * own[j] + rate * rate * size_squares
                 own[j] = scale * left[j] * max(residual, 0.0)
-        scale *= totals[part, 0, 1] + totals[part, 1, 1]
         for j in range(len(left)):
-            common[part, j] = scale * left[j] * variance[j]
+            common[part, j] = pooled * left[j] * variance[j]
     return common
 
 
