@@ -2,6 +2,7 @@
 
 edgeR and limma are used if R has them, and PyDESeq2 if it is installed. The peers are given the
 true hidden factors as covariates, so their times lack the search for those, and ours do not.
+At 500 samples they are timed on 1,000 of the genes (voom on 50), and their times are scaled up.
 """
 
 import shutil
@@ -40,7 +41,7 @@ voomed <- function() {
   fit <- lmFit(voomWithQualityWeights(prepared(), design), design)
   topTable(eBayes(fit, robust = TRUE), ncol(design), n = Inf)
 }
-cat(system.time(ql())[["elapsed"]], system.time(voomed())[["elapsed"]])
+cat(system.time(get(given[3])())[["elapsed"]])
 """
 
 
@@ -66,13 +67,13 @@ def ours(adata: AnnData) -> fdrcore.Result:
     return fdrcore.analyze(adata, settings, n_jobs=THREADS).select()
 
 
-def in_r(adata: AnnData) -> list[float]:
+def in_r(adata: AnnData, pipeline: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         script, counts, sheet = (Path(folder, name) for name in ("time.R", "counts", "sheet.csv"))
         script.write_text(_IN_R)
         adata.X.astype(float).tofile(counts)
         adata.obs.to_csv(sheet)
-        return list(map(float, subprocess.check_output(["Rscript", script, counts, sheet]).split()))
+        return float(subprocess.check_output(["Rscript", script, counts, sheet, pipeline]))
 
 
 def with_pydeseq2(counts: np.ndarray, obs: pd.DataFrame, design: str) -> None:
@@ -87,18 +88,19 @@ def with_pydeseq2(counts: np.ndarray, obs: pd.DataFrame, design: str) -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    for n in (12, 500):
+    for n, step, voom_step in ((12, 1, 1), (500, 20, 400)):
         adata = simulated_samples(n)
         result, took = ours(adata), seconds(partial(ours, adata), 2)
         found = f"{len(result.names):,} genes, {result.analysis.fit.hidden_factors} hidden factors"
         print(f"{GENES:,} genes x {n} samples: {took:.2f} s ({found})")
+        few = adata[:, ::step].copy()
         if shutil.which("Rscript"):
-            edger, voom = in_r(adata)
-            compare("edgeR QL", edger, took, 10)
+            compare("edgeR QL", step * in_r(few, "ql"), took, 10)
+            voom = voom_step * in_r(adata[:, ::voom_step].copy(), "voomed")
             compare("voom with sample weights", voom, took, 1)
         if find_spec("pydeseq2"):
-            work = partial(with_pydeseq2, adata.X, adata.obs, "~batch + h1 + h2 + condition")
-            compare("PyDESeq2", seconds(work), took, 10)
+            work = partial(with_pydeseq2, few.X, few.obs, "~batch + h1 + h2 + condition")
+            compare("PyDESeq2", step * seconds(work), took, 10)
     tenth = seconds(partial(ours, simulated_samples(50)), 2)
     print(f"Time for 500 samples over 50: {took / tenth:.1f} (target 12 or less)")
 

@@ -90,10 +90,11 @@ _lock = threading.Lock()
 
 def visitor() -> Visitor:
     """The visitor whose page is being drawn."""
-    if "token" not in st.session_state:
+    if (token := st.session_state.get("token")) is None:
         cookie = st.context.cookies.get(COOKIE)
-        st.session_state.token = cookie if isinstance(cookie, str) and cookie else new_token()
-    return find(st.session_state.token)
+        token = cookie if isinstance(cookie, str) and cookie else new_token()
+        st.session_state.token = token
+    return find(token)
 
 
 def new_token() -> str:

@@ -1,9 +1,9 @@
 """One GLM per gene of a few samples: negative binomial for counts, and otherwise linear."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import xlogy
@@ -13,10 +13,13 @@ from fdrcore.glm.rules.moderation import Prior, fit_prior
 from fdrcore.marginal.change import typical_change, typical_changes
 from fdrcore.marginal.regression import Regression, regress
 from fdrcore.runtime.arrays import Array, indicators
+from fdrcore.runtime.parallel import run_tasks
+
+Found = TypeVar("Found")
 
 _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
 _ITERATIONS, _SETTLED = 12, 0.005
-_SCALING_GENES, _BLOCK_ENTRIES = 1000, 250_000
+_SCALING_GENES, _BLOCK_ENTRIES = 1000, 200_000
 USUAL_DISPERSION = 0.05
 _BEYOND_NOISE = 3.0  # In standard errors of a mean.
 _SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
@@ -133,6 +136,7 @@ class NegativeBinomial:
     size_factors: Array  # Of each sample or of each count. They average about one.
     dispersion: Array | float  # For all samples, or a column with each one's.
     precision: Array | float = 1.0  # Likewise.
+    n_jobs: int = 1
 
     @cached_property
     def logs(self) -> Array:
@@ -168,14 +172,18 @@ class NegativeBinomial:
 
     def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         """Iteratively reweighted least squares. Gives the last regression and the means."""
-        lines, means = zip(*(it._solve(model, rows_a_sample) for it in self._blocks()), strict=True)
+        lines, means = zip(*self._by_block(lambda it: it._solve(model, rows_a_sample)), strict=True)
         return Regression(*map(_joined, zip(*lines, strict=True))), _joined(means)
 
-    def _blocks(self) -> Iterator["NegativeBinomial"]:
+    def _by_block(self, work: Callable[["NegativeBinomial"], Found]) -> Iterator[Found]:
         """Of genes. Among many samples, every step would otherwise go through main memory."""
-        n, p = self.counts.shape
-        step = max(_BLOCK_ENTRIES // n, 1)
-        return (self.of_genes(np.arange(at, min(at + step, p))) for at in range(0, p or 1, step))
+        count = max(-(-self.counts.size // _BLOCK_ENTRIES), 1)
+        blocks = np.array_split(
+            np.arange(self.counts.shape[1]), min(count, self.counts.shape[1] or 1)
+        )
+        return run_tasks(
+            lambda it, genes: work(it.of_genes(genes)), self, blocks, n_jobs=self.n_jobs, here=True
+        )
 
     def _solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         sizes = self.size_factors
@@ -203,7 +211,7 @@ class NegativeBinomial:
         return self.precision * np.maximum(2 * halves, 0)
 
     def fit(self, model: ModelMatrix) -> GeneFits:
-        parts = (block._fit(model)[:-1] for block in self._blocks())
+        parts = self._by_block(lambda it: it._fit(model)[:-1])
         return GeneFits(*map(_joined, zip(*parts, strict=True)))
 
     def _fit(self, model: ModelMatrix) -> GeneFits:

@@ -38,6 +38,7 @@ class Samples:
     unpaired: Array | None = None  # Among pairs, the samples of donors that have no other.
     borrowed: float = 0.0  # The variance that earlier adjustments add to an effect, over its own.
     are_cells: bool = False  # Single cells are all rather wild, and none is singled out.
+    n_jobs: int = 1
 
     @cached_property
     def fit(self) -> "SampleFit":
@@ -120,10 +121,11 @@ def _likelihood(samples: Samples) -> Likelihood:
     if samples.depth is not None:
         sizes = size_factors(values, samples.depth, samples.anchors)
         dispersion = common_dispersion(values[pairs], sizes[pairs], within)
+        genes = NegativeBinomial(values, sizes, dispersion, n_jobs=samples.n_jobs)
         if unpaired is None:
-            return NegativeBinomial(values, sizes, dispersion)
+            return genes
         between = max(common_dispersion(values, sizes, pooled), dispersion)
-        return NegativeBinomial(values, sizes, np.where(unpaired, between, dispersion)[:, None])
+        return replace(genes, dispersion=np.where(unpaired, between, dispersion)[:, None])
     precision = np.ones((len(values), 1)) if samples.precision is None else samples.precision
     if unpaired is not None and within.df > 0:
         fits = (

@@ -38,7 +38,7 @@ MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the
 def estimate(
     design: Design, sums: Summed, values: Values, splitting: Splitting, remarks: Remarks
 ) -> tuple[Samples | None, Estimates]:
-    samples = _samples(design, sums, values, remarks)
+    samples = _samples(design, sums, values, splitting.n_jobs, remarks)
     if samples is None:
         return None, _of_cells(design, sums, values, splitting)
     remark_on(samples, design.names, remarks)
@@ -62,11 +62,13 @@ def sums_of_held(design: Design, values: Values) -> Summed:
     return summed(experiment, cells, found, values, Remarks())
 
 
-def _samples(design: Design, sums: Summed, values: Values, remarks: Remarks) -> Samples | None:
+def _samples(
+    design: Design, sums: Summed, values: Values, n_jobs: int, remarks: Remarks
+) -> Samples | None:
     """None where the rows are many enough for the model of sums."""
     experiment, samples = design.experiment, sums.donors
     if not experiment.by_donor:
-        samples = _rows_as_samples(design, values)
+        samples = _rows_as_samples(design, values, n_jobs)
         if samples and samples.model.factorial:
             require_answerable(experiment, samples.model)
     elif samples is None or not (
@@ -91,7 +93,7 @@ def _samples(design: Design, sums: Summed, values: Values, remarks: Remarks) -> 
     return samples
 
 
-def _rows_as_samples(design: Design, values: Values) -> Samples | None:
+def _rows_as_samples(design: Design, values: Values, n_jobs: int) -> Samples | None:
     experiment, n, scale = design.experiment, design.n_cells, design.scale
     is_bulk = experiment.row_noun == "sample" or design.totals_from not in (
         ALL_GENES,
@@ -114,6 +116,7 @@ def _rows_as_samples(design: Design, values: Values) -> Samples | None:
         0 if are_cells else values.hidden_factors,
         tuple(design.cells.index),
         are_cells=are_cells,
+        n_jobs=n_jobs,
     )
 
 
