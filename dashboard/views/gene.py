@@ -78,7 +78,7 @@ def _plots(shown: Shown, name: str) -> None:
         chart(figures.correlations(similar), "correlated", clickable=True)
         st.caption("A gene near 1 or −1 can stand in for this one. Click a bar to open it.")
     if len(cells) < design.n_cells:
-        st.caption(f"These plots show a sample: {len(cells):,} of {design.n_cells:,} {noun}s.")
+        st.caption(f"These plots show {len(cells):,} of the {design.n_cells:,} {noun}s.")
     _donors(donor_means(design, name), groups, design.scale.label, noun)
 
 

@@ -36,19 +36,17 @@ def show(run: Run) -> None:
         shown = current.shown(run, group)
         result = shown.result()
         rows = listing.on_screen(result)
+        with actions:
+            downloads.buttons(shown, rows)
         with screen:
             _verdict(shown)
             with st.container(key="panels", horizontal=True, height="stretch"):
-                list_panel = st.container(key="list_panel", height="stretch", gap="xsmall")
-                # The plots go first: the browser draws them while the rest is made.
+                with st.container(key="list_panel", height="stretch", gap="xsmall"):
+                    listing.show(result, rows)
                 with st.container(key="plot_panel", height="stretch", gap="xsmall"):
                     plots.show(shown, rows)
                 with st.container(key="mirror_panel", height="stretch", gap="xxsmall"):
                     mirrors.show(shown)
-        with list_panel:
-            listing.show(result, rows)
-        with actions:
-            downloads.buttons(shown, rows)
         details.show(shown)
 
 

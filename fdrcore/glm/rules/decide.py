@@ -143,8 +143,9 @@ def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
     """MDS where most splits select. Features that share a chance imbalance agree in both halves
     without a negative statistic to show for it, so the test must find something too.
     """
-    mirrors, test = _inclusion(fit, ask), _from_z(fit, ask)
-    hold = fit.mirrors_decide and test.cutoff < np.inf and _splits(fit, ask).most_select(ask.q)
+    splits, test = _splits(fit, ask), _from_z(fit, ask)
+    mirrors = _from_cut(splits, splits.mds(ask.q), ask.q)
+    hold = fit.mirrors_decide and test.cutoff < np.inf and splits.most_select(ask.q)
     if mirrors.cutoff < np.inf and (hold or not ask.offset):
         return mirrors._replace(stand_in="mds")
     return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=fit.gene_test)

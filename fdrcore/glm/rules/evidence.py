@@ -85,6 +85,8 @@ class Evidence:
 
     def kept(self, name: str, key: object, work: Callable[[], Value]) -> Value:
         """Internal: the last value of `work`, while `key` stays equal. It spares a move of q."""
+        if self.statistics is not None:  # They are public, and may have been changed in place.
+            key = key, np.einsum("shg->g", self.statistics).tobytes()
         last = self._kept.get(name)
         if last is None or last[0] != key:
             last = self._kept[name] = key, work()
