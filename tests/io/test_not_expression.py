@@ -229,6 +229,52 @@ def test_measures_that_have_no_known_name(reread, measures):
     np.testing.assert_allclose(reread(pd.concat(parts).T).adata.X, INTENSITIES)
 
 
+@pytest.mark.parametrize(
+    "measures",
+    [
+        {"{}.AVG_Signal": 1, "{}.Detection Pval": 1e-6, "{}.BEAD_STDERR": 0.3, "{}.Avg_NBEADS": 1},
+        {"AVG_Signal-{}": 1, "BEAD_STDEV-{}": 0.3, "Detection-{}": 1e-6},
+        {"Ratio H/L {}": 2, "Ratio H/L normalized {}": 1, "Intensity {}": 9, "Intensity H {}": 4},
+        {"{} Peak height": 0.5, "{} Peak area": 1},
+        {"{}_wobble": 0.03, "{}_glow": 1, "{}_chance": 1e-6},  # Only the values tell.
+    ],
+)
+def test_what_arrays_and_spectrometers_write_beside_each_sample(reread, measures):
+    frame = INTENSITIES.set_axis([f"{group}_{at}" for group in ("wt", "ko") for at in range(6)])
+    parts = [(frame * times).rename(name.format) for name, times in measures.items()]
+    np.testing.assert_allclose(reread(pd.concat(parts).T).adata.X, INTENSITIES)
+
+
+def test_a_measures_totals_and_ratios_are_no_samples(reread):
+    parts = [INTENSITIES.rename(f"Abundance{label} {{}}".format) for label in ("", " L", " H")]
+    table = pd.concat(parts).T.assign(**dict.fromkeys(["Abundance L", "Abundance H"], LENGTHS))
+    dataset = reread(table.assign(**{"Abundance Ratio: (KO) / (WT)": FRACTIONS}))
+    assert list(dataset.adata.obs_names) == SAMPLES and "Ratio: (KO)" in warned(dataset)
+
+
+@pytest.mark.parametrize(
+    ("groups", "rows", "sheet"),
+    [
+        ({"tum": 1, "norm": 1, "blank": 0.02}, ["P1", "P2", "P3", "P4"], False),
+        ({"serum": 1, "blank": 0.02}, list("123456"), False),
+        ({"serum": 1, "saliva": 0.02}, SAMPLES[:6], True),
+    ],
+)
+def test_groups_on_another_scale_are_not_measures(reread, groups, rows, sheet):
+    names = [f"{group}_{row}" for group in groups for row in rows]
+    frame = INTENSITIES.mul(np.repeat(list(groups.values()), len(rows)), axis=0).set_axis(names)
+    assert list(reread(frame.T, sample_sheet(names) if sheet else None).adata.obs_names) == names
+
+
+@pytest.mark.parametrize("names", [SAMPLES[:6], [f"run_{each}" for each in "ABCDEF"]])
+@pytest.mark.parametrize("ratios", [False, True])
+def test_tmt_integrators_reference_is_no_sample(reread, names, ratios):
+    logs = np.log2(INTENSITIES[:6].set_axis(names))
+    about = {"NumberPSM": TALLIES, "MaxPepProb": 1 - FRACTIONS / 100}
+    table = pd.DataFrame(about | {"ReferenceIntensity": logs.median()}, FRAME.columns)
+    assert list(reread(table.join((logs - ratios * logs.mean()).T)).adata.obs_names) == names
+
+
 @pytest.mark.parametrize("columns", [["N.Sequences", "N.Proteotypic.Sequences"], ["hit", "hit.u"]])
 @pytest.mark.parametrize("samples", [2, 6])
 def test_tallies_are_not_samples_beside_lettered_runs(reread, columns, samples):

@@ -1,6 +1,7 @@
 """Which of a wide table's numeric columns hold expression, and the report on the others."""
 
 import re
+from dataclasses import replace
 
 from fdrcore.findings import via
 from fdrcore.io.context import Context
@@ -20,8 +21,12 @@ def sample_columns(table: Table, numeric: list[int], context: Context) -> dict[i
     names = {
         at: name for at, name in names.items() if at in known or not words.describes_a_gene(name)
     }
-    if (measured := one_measure(names, known, context)) is not None:
-        return measured
+    if measured := one_measure(table, names, known, context):
+        if "" in measured.values():
+            return measured
+        header = [measured.get(at, name) for at, name in enumerate(table.header)]
+        table, names = replace(table, header=header), measured
+        known = _in_sample_sheet(names, context, exactly=True)
     odd, doubtful = odd_samples(table, list(names))
     if listed_there := known or _in_sample_sheet(names, context, exactly=False):
         # One of the same series is a sample that the sheet lacks. It stays, without labels.

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ _FEWEST_OTHERS, _FEWEST_VALUES = 4, 5
 _MOST = 0.75
 # Times the typical column's size. Libraries differ in depth, so a sample's name buys more room.
 _FAR, _FAR_FOR_A_SAMPLE = 20, 200
+_FAR_FOR_A_MEASURE = 10  # In every sample.
 _COMPARED = 200
 _INTENSITY = 1e4  # More than a typical gene's count.
 
@@ -35,12 +36,15 @@ def odd_samples(table: Table, columns: Sequence[int]) -> tuple[set[int], set[int
     header = table.header
     series = {at: words.stem(header[at]) for at in columns}
     numbered = {series[at] for at in columns if words.is_numbered(header[at])}
-    mostly_numbered = _are_most(sum(each in numbered for each in series.values()), len(columns))
     every = {at: found for at in columns if (found := _values(table, at, fewest=1))}
     values = {at: found for at, found in every.items() if found.distinct >= _FEWEST_VALUES}
     evidence = {at for at in columns if words.is_evidence(header[at])}
     evidence |= {at for at in _tallies(every, series) if series[at] not in numbered}
+    lone = {at for at in columns if words.ends_in_a_measure(header[at])}
+    evidence |= lone if len(lone) == 1 and not words.is_numbered(header[min(lone)]) else set()
     evidence = evidence if len(columns) - len(evidence) >= 2 else set()
+    others = [at for at in columns if at not in evidence]
+    mostly_numbered = _are_most(sum(series[at] in numbered for at in others), len(others))
     usual = _usual([found for at, found in values.items() if at not in evidence])
     sizes = Counter(series.values())
 
@@ -58,7 +62,6 @@ def odd_samples(table: Table, columns: Sequence[int]) -> tuple[set[int], set[int
         is_zero = at not in every and any(table.column(at))
         return _are_most(len(values), len(columns)) and not is_zero
 
-    others = [at for at in columns if at not in evidence]
     odd = _at_edges(others, stands_apart)
     if usual is not None:
         odd |= {at for at, found in values.items() if _cannot_be_a_sample(found, usual)}
@@ -84,6 +87,23 @@ def _tallies(values: dict[int, _Values], series: dict[int, str]) -> set[int]:
 
     whole = (at for at, found in values.items() if not found.fractions and series[at] not in theirs)
     return {at for at in whole if not measured[0] < at < measured[-1] and is_tally(at)}
+
+
+def standing_alone(table: Table, sets: Mapping[str, Iterable[int]]) -> str | None:
+    """The set of columns with the largest values, if they are alike and no other is like them."""
+    values = {
+        name: [
+            found for at in islice(columns, _COMPARED) if (found := _values(table, at, fewest=1))
+        ]
+        for name, columns in sets.items()
+    }
+    if not all(values.values()):
+        return None
+    best = max(values, key=lambda name: np.median([each.size for each in values[name]]))
+    own = values.pop(best)
+    usual, others = own[len(own) // 2], [each for found in values.values() for each in found]
+    is_alone = all(_unlike(each, usual, _FAR_FOR_A_MEASURE) for each in others)
+    return best if is_alone and not any(_unlike(each, usual) for each in own) else None
 
 
 def odd_genes(table: Table, columns: Sequence[int]) -> set[int]:
@@ -149,9 +169,9 @@ def _usual(columns: list[_Values]) -> _Values | None:
     return _Values(np.median(sizes), np.median(fractions), bool(signed.mean() > 0.25))
 
 
-def _unlike(found: _Values, usual: _Values) -> bool:
+def _unlike(found: _Values, usual: _Values, times: float = _FAR) -> bool:
     whole_among_fractions = found.fractions == 0 and usual.fractions > 0.9
-    far = not 1 / _FAR < found.size / usual.size < _FAR
+    far = not 1 / times < found.size / usual.size < times
     return far or whole_among_fractions or found.signed > usual.signed
 
 

@@ -58,12 +58,13 @@ _GENE_STATISTIC = _whole(
 )
 _STATISTIC_WORD = re.compile(
     r"(?<![a-z])(log2?[\W_]?(fc|ratio|fold[\W_]?change)|fold[\W_]?change|[pq][\W_]?val(ue)?|padj"
-    r"|p[\W_]adj(ust(ed)?)?|fdr|(base)?mean|avg|average|vs)(?![a-z])",
+    r"|p[\W_]adj(ust(ed)?)?|fdr|(base)?mean|avg(?![\W_](signal|beta))|average"
+    r"|stderr|stdev|vs)(?![a-z])",
     re.IGNORECASE,
 )
 _EVIDENCE_WORD = re.compile(
     r"^# ?[a-z]|(?<![a-z])(m/z|number[\W_]of|peptides|psms|sequences|spectra|coverage|kda"
-    r"|probability|retention)(?![a-z])",
+    r"|probability|retention|ratio)(?![a-z])|psm$|pep[\W_]?prob",
     re.IGNORECASE,
 )
 # A word of a longer name, as in OS_days or AgeAtDiagnosis.
@@ -104,8 +105,8 @@ _CLINICAL_WORDS = frozenset(
 
 # What a column can measure of a sample, the fittest for testing first. A space is any punctuation.
 MEASURES = (
-    r"(?:max )?lfq intensity|reporter intensity corrected",
-    r"(?:reporter )?intensity|abundances?|(?:pg )?quantity",
+    r"(?:max )?lfq intensity|reporter intensity corrected|ratio h l normali[sz]ed|avg beta",
+    r"(?:reporter )?intensity|abundances?|(?:pg )?quantity|avg signal|peak area",
     r"(?:(?:raw|read|umi|expected|est) )?counts?|num reads|unstranded",
     r"forward|reverse|stranded (?:first|second)",
     r"norm(?:ali[sz]ed)?(?: counts?)?|[tc]pm(?: unstranded)?",
@@ -146,6 +147,11 @@ def is_a(kind: re.Pattern[str], name: str) -> bool:
 
 def measure_rank(name: str) -> int | None:
     return next((at for at, each in enumerate(_MEASURE_PATTERNS) if is_a(each, name)), None)
+
+
+def ends_in_a_measure(name: str) -> bool:
+    last = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)[-1]
+    return is_a(INTENSITY, last) or last.lower() in ("count", "counts")
 
 
 def is_id(name: str) -> bool:
