@@ -38,8 +38,8 @@ def genes(
     names = table["feature"].to_numpy()[known]
 
     # Points are solid, so one that shares its spot with another of its colour is hidden anyway.
-    spots = (shares * _SPOTS).astype(int) @ [3, 3 * _SPOTS] + ways
-    drawn = ~pd.Series(spots).duplicated().to_numpy()
+    spots = (shares * _SPOTS).astype(int) @ [1, _SPOTS]
+    drawn = ~pd.Series(3 * spots + ways).duplicated().to_numpy()
     leading = np.sort(np.concatenate([np.flatnonzero(ways == way)[:_NAMED] for way in (1, -1)]))
     drawn[leading] = True
     size = 5 if len(points) > 1000 else 7
@@ -58,7 +58,9 @@ def genes(
         for way, name, colour in ((0, "Not selected", GREY), (-1, "Down", BLUE), (1, "Up", RED))
         for part in [drawn & (ways == way)]
     ]
-    placed = place_names(shares[leading] * ROOM, list(names[leading]), shares[drawn] * ROOM)
+    # By spots, which no q changes, so that the names stay where they are.
+    taken = (np.column_stack(np.divmod(np.unique(spots[drawn]), _SPOTS)[::-1]) + 0.5) / _SPOTS
+    placed = place_names(shares[leading] * ROOM, list(names[leading]), taken * ROOM)
     limits: list[dict[str, Any]] = [
         *(
             {"x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"}

@@ -43,22 +43,47 @@ function numbers({ bdata }) {
   return new Float32Array(Uint8Array.from(atob(bdata), (each) => each.charCodeAt(0)).buffer);
 }
 
-// A node for each point would take most of a redraw. So a large trace keeps just one, and one path
-// shows them all, by the round ends that style.css gives it. Hovering still finds every point.
-function withDotsAsPaths({ data, layout }) {
-  const paths = [];
-  const traces = data.map((trace) => {
-    if (trace.meta !== "dots" || trace.text.length < MANY_DOTS) return trace;
-    const [x, y] = [trace.x, trace.y].map(numbers);
-    const dot = (_, at) => (Number.isFinite(x[at] + y[at]) ? `M${x[at]},${y[at]}Z` : "");
-    const path = Array.from(x, dot).join("");
+function dots(trace, toX = Number, toY = Number) {
+  const [x, y] = [trace.x, trace.y].map(numbers);
+  const dot = (_, at) => (Number.isFinite(x[at] + y[at]) ? `M${toX(x[at])},${toY(y[at])}Z` : "");
+  return Array.from(x, dot).join("");
+}
+
+// The traces of dots, if there are many, and the rest of the figure as text.
+function divided({ data, layout }) {
+  const all = data.filter((trace) => trace.meta === "dots");
+  const many = all.some((trace) => trace.text.length >= MANY_DOTS) ? all.filter((it) => it.text.length) : [];
+  return { many, rest: JSON.stringify([layout, data.map((it) => (many.includes(it) ? it.name : it))]) };
+}
+
+// A node for each point would take most of a redraw. So one path shows all those of a trace, by the
+// round ends that style.css gives it. The trace itself is unseen, and serves hovering and the legend.
+function withDotsAsPaths({ data, layout }, many) {
+  if (!many.length) return { data, layout };
+  const unseen = { selectedpoints: [], unselected: { marker: { opacity: 0 } } };
+  const traces = data.map((it) =>
+    many.includes(it) ? { ...it, ...unseen, marker: { ...it.marker, opacity: 1, maxdisplayed: 1 } } : it,
+  );
+  const paths = many.map((trace) => {
     const { color, size: width } = trace.marker;
-    paths.push({ type: "path", path, line: { color, width }, layer: "between" });
-    return { ...trace, marker: { ...trace.marker, opacity: 1, maxdisplayed: 1 } };
+    return { type: "path", path: dots(trace), line: { color, width }, layer: "between" };
   });
-  if (!paths.length) return { data, layout };
   const legend = { ...layout.legend, itemclick: false, itemdoubleclick: false };
   return { data: traces, layout: { ...layout, legend, shapes: [...paths, ...(layout.shapes ?? [])] } };
+}
+
+// Mostly q only moves dots between colours. Plotly would draw everything again, so the paths are
+// changed here, and it catches up when the pointer comes. False if more than that has changed.
+function recolour(frame) {
+  const figure = JSON.parse(frame.component.data.figure);
+  const [{ many, rest }, { xaxis, yaxis }] = [divided(figure), frame.firstChild._fullLayout ?? {}];
+  const nodes = frame.querySelectorAll(".shapelayer path[d$=Z]");
+  const isFixed = figure.layout.xaxis?.range && figure.layout.yaxis?.range && xaxis?.l2p;
+  if (!isFixed || rest !== frame.drawn || nodes.length !== many.length) return false;
+  const toPixels = [xaxis, yaxis].map((axis) => (value) => axis._offset + axis.l2p(value));
+  many.forEach((trace, at) => nodes[at].setAttribute("d", dots(trace, ...toPixels)));
+  frame.onpointerover = frame.onpointermove = frame.redraw;
+  return true;
 }
 
 function configuration(Plotly, frame) {
@@ -85,11 +110,15 @@ async function draw(frame) {
   const Plotly = await plotly(frame.component.data.library);
   if (!frame.size?.height || !frame.isConnected) return;
   const { data, setTriggerValue } = frame.component;
-  const [plot, figure] = [frame.firstChild, withDotsAsPaths(JSON.parse(data.figure))];
+  const [plot, sent] = [frame.firstChild, JSON.parse(data.figure)];
+  const { many, rest } = divided(sent);
+  const figure = withDotsAsPaths(sent, many);
+  frame.onpointerover = frame.onpointermove = frame.drawn = null;
   // A zoom outlasts a move of q.
   const layout = { ...figure.layout, ...frame.size, template: template(frame), uirevision: 1 };
   frame.config ??= configuration(Plotly, frame); // A new one would have the plot built again.
   await Plotly.react(plot, figure.data, layout, frame.config);
+  frame.drawn = rest;
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [point] }) => {
     if (data.clickable && point.text) setTriggerValue("gene", point.text);
@@ -117,5 +146,5 @@ export default function (component) {
   const frame = parent.querySelector(".live-chart") ?? mount(parent);
   const isSame = frame.component?.data.figure === component.data.figure;
   frame.component = component;
-  if (!isSame) frame.redraw();
+  if (!isSame && !recolour(frame)) frame.redraw();
 }

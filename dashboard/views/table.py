@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import streamlit as st
 
 from dashboard.text import plain
@@ -53,7 +54,7 @@ def column_config(columns: list[str], result: Result) -> dict[str, Any]:
 
 def clickable(table: pd.DataFrame, config: dict[str, Any], key: str, height: Any = HEIGHT) -> None:
     event = st.dataframe(
-        table,
+        pa.Table.from_pandas(table, preserve_index=False, nthreads=1),  # Threads only delay it.
         column_config=config,
         hide_index=True,
         height=height,

@@ -243,7 +243,9 @@ FIRST_DOT = """path => {
     return [point.x, point.y];
 }"""
 DRAWN = """() => Object.fromEntries(['volcano', 'mirror', 'ranking'].map(key => [key,
-    JSON.stringify(document.querySelector(`.st-key-${key} .js-plotly-plot`).data)]))"""
+    document.querySelector(`.st-key-${key} .main-svg`).innerHTML]))"""
+DOTS = """plot => [...plot.querySelectorAll('.shapelayer path[d$=Z]')]
+    .flatMap(path => path.getAttribute('d').match(/[-\\d.]+/g).map(Number))"""
 
 
 def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page, tmp_path):
@@ -277,9 +279,19 @@ def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page
         assert genes_on_screen(page)[1] == len(result.names) and gene_list(page) == result.names
         assert all(drawn != before[key] for key, drawn in page.evaluate(DRAWN).items())
 
+    # A move of q recolours the dots without Plotly, which later draws the very same.
+    volcano, data = page.locator(".st-key-volcano .js-plotly-plot"), "it => it.data[0].text"
+    before, stale = volcano.evaluate(DOTS), volcano.evaluate(data)
+    raise_q(page, 20)
+    recoloured = volcano.evaluate(DOTS)
+    assert recoloured != before and volcano.evaluate(data) == stale
+    volcano.hover()
+    page.wait_for_function("!document.querySelector('.st-key-volcano .live-chart').onpointerover")
+    assert volcano.evaluate(data) != stale
+    assert volcano.evaluate(DOTS) == pytest.approx(recoloured, abs=0.02)
+
     # Many points are drawn as one path, yet each can be pointed at, and is a point in the file.
-    volcano = page.locator(".st-key-volcano .js-plotly-plot")
-    grey = volcano.evaluate("plot => plot.data[0].text")
+    grey = volcano.evaluate(data)
     path = volcano.locator(".shapelayer path[d$=Z]").first
     assert path.get_attribute("d").count("M") == len(grey) > volcano.locator(".point").count()
     expect(path).to_have_css("stroke-linecap", "round")

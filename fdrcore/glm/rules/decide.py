@@ -156,7 +156,7 @@ def _columns(splits: Splits, cutoffs: Array, voters: int | None = None) -> dict[
     return {
         "inclusion_rate": inclusion_rates(selected, voters),
         "selection_frequency": selected.sum(axis=0, dtype=np.int32) / len(selected),
-        "mirror_statistic": splits.mirror.mean(axis=0),
+        "mirror_statistic": splits.mean_mirror,
     }
 
 

@@ -51,7 +51,7 @@ def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
 def inclusion_rates(selected: Array, counted: int | None = None) -> Array:
     """From a boolean array of (splits, features). A list's length is over the first `counted`."""
     ever = np.flatnonzero(selected.any(axis=0))
-    lengths = np.count_nonzero(selected[:, :counted], axis=1)
+    lengths = [np.count_nonzero(row[:counted]) for row in selected]  # Quicker than by an axis.
     shares = selected[:, ever] / np.maximum(lengths, 1)[:, None]
     rates = np.zeros(selected.shape[1])
     rates[ever] = np.round(shares.mean(axis=0), 14)  # So that equal rates tie exactly.

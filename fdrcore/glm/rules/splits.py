@@ -47,6 +47,10 @@ class Splits:
         return mirror_statistics(self.statistics, self.f)
 
     @cached_property
+    def mean_mirror(self) -> Array:
+        return self.mirror.mean(axis=0)
+
+    @cached_property
     def z(self) -> Array:
         if self.replicate_df:
             return replicate_scores(self.statistics, self.tested, self.replicate_df)
