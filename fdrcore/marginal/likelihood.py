@@ -1,9 +1,9 @@
 """One GLM per gene of a few samples: negative binomial for counts, and otherwise linear."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -14,8 +14,6 @@ from fdrcore.marginal.change import typical_change, typical_changes
 from fdrcore.marginal.regression import Regression, regress
 from fdrcore.runtime.arrays import Array, indicators
 from fdrcore.runtime.parallel import run_tasks
-
-Found = TypeVar("Found")
 
 _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
 _ITERATIONS, _SETTLED = 12, 0.005
@@ -48,7 +46,7 @@ class GeneFits(NamedTuple):
 
     @property
     def squares(self) -> Array:
-        return np.sum(self.residuals**2, axis=0)
+        return np.einsum("sg,sg->g", self.residuals, self.residuals)
 
     def prior(self) -> Prior:
         """Without replicates, the genes' changes stand in for noise, which serves to rank them."""
@@ -62,6 +60,7 @@ class Linear:
     values: Array
     precision: Array  # Of each sample or of each value; 0 where that is missing.
     reach: Array  # How much of a shift that all genes share shows in each: a zero does not shift.
+    n_jobs = 1
 
     @classmethod
     def of(cls, values: Array, precision: Array) -> "Linear":
@@ -164,26 +163,15 @@ class NegativeBinomial:
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
         """With the response set against the typical one of the anchors."""
-        line = self.of_genes(np.flatnonzero(anchors)).solve(model)[0]
-        effects, informations = _of_tested(line)
+        few = self if anchors.all() else self.of_genes(np.flatnonzero(anchors))
+        effects, informations = by_block(few, lambda it, _: _of_tested(it._solve(model)[0]))
         typical = typical_changes(effects, 1 / np.sqrt(informations + 1e-100))
         shift = (model.tested - model.tested.mean(axis=0)) @ typical
         return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
 
-    def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
-        """Iteratively reweighted least squares. Gives the last regression and the means."""
-        lines, means = zip(*self._by_block(lambda it: it._solve(model, rows_a_sample)), strict=True)
-        return Regression(*map(_joined, zip(*lines, strict=True))), _joined(means)
-
-    def _by_block(self, work: Callable[["NegativeBinomial"], Found]) -> Iterator[Found]:
-        """Of genes. Among many samples, every step would otherwise go through main memory."""
-        count = max(-(-self.counts.size // _BLOCK_ENTRIES), 1)
-        blocks = np.array_split(
-            np.arange(self.counts.shape[1]), min(count, self.counts.shape[1] or 1)
-        )
-        return run_tasks(
-            lambda it, genes: work(it.of_genes(genes)), self, blocks, n_jobs=self.n_jobs, here=True
-        )
+    def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> Regression:
+        """Iteratively reweighted least squares. Gives the last regression."""
+        return Regression(*by_block(self, lambda it, _: it._solve(model, rows_a_sample)[0]))
 
     def _solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
         sizes = self.size_factors
@@ -211,8 +199,7 @@ class NegativeBinomial:
         return self.precision * np.maximum(2 * halves, 0)
 
     def fit(self, model: ModelMatrix) -> GeneFits:
-        parts = self._by_block(lambda it: it._fit(model)[:-1])
-        return GeneFits(*map(_joined, zip(*parts, strict=True)))
+        return GeneFits(*by_block(self, lambda it, _: it._fit(model)[:-1]))
 
     def _fit(self, model: ModelMatrix) -> GeneFits:
         (line, mean), null_mean = self._solve(model), self._solve(model.null)[1]
@@ -243,8 +230,22 @@ class NegativeBinomial:
 Likelihood = Linear | NegativeBinomial
 
 
-def _joined(blocks: Sequence[Array]) -> Array:
-    return np.concatenate(blocks, axis=-1)
+def by_block(genes: Likelihood, work: Callable[[Any, Array], Sequence[Array]]) -> list[Array]:
+    """What `work` gives for blocks of the genes and their places, joined along the last axis.
+
+    Among many samples, every step would otherwise go through main memory.
+    """
+    n, p = (genes.values if isinstance(genes, Linear) else genes.counts).shape
+    blocks = np.array_split(np.arange(p), min(max(-(-n * p // _BLOCK_ENTRIES), 1), p or 1))
+    found = run_tasks(
+        lambda it, at: work(it.of_genes(at), at), genes, blocks, n_jobs=genes.n_jobs, here=True
+    )
+    wholes: list[Array] = []
+    for parts, end in zip(found, np.cumsum([len(at) for at in blocks]), strict=True):
+        wholes = wholes or [np.empty((*part.shape[:-1], p), part.dtype) for part in parts]
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[..., end - part.shape[-1] : end] = part
+    return wholes
 
 
 def _columns(values: Array, genes: Array) -> Array:
@@ -285,7 +286,7 @@ def common_dispersion(counts: Array, sizes: Array, model: ModelMatrix) -> float:
     few = NegativeBinomial(counts, sizes, dispersion).of_genes(most_abundant(counts))
     for _ in range(2 if df > 0 else 0):
         mean, levels = (
-            replace(few, dispersion=dispersion).solve(model)[1],
+            replace(few, dispersion=dispersion)._solve(model)[1],
             np.geomspace(1e-4, 4, 16),
         )
         fits = [np.median(replace(few, dispersion=each).deviances(mean).sum(0)) for each in levels]

@@ -93,7 +93,7 @@ def donor_samples(
             totals /= np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
     if layout.within.size:
         genes = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION)
-        line = genes.solve(within, len(rows) / len(members))[0]
+        line = genes.solve(within, len(rows) / len(members))
         depth = depth * np.exp(np.clip(layout.within @ line.coefficients, -10, 10))
     return replace(described, values=members @ totals, depth=members @ depth)
 

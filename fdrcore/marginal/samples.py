@@ -82,6 +82,7 @@ def fit_samples(samples: Samples) -> SampleFit:
     fits = genes.fit(model)
     hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
     if hidden.columns.size:
+        del fits  # It is large, and the next can have its memory.
         model = hidden.added_to(model)
         genes, further = with_group_variances(genes, model)  # Now that those no longer blur them.
         fits, spreads = centred(genes, model).fit(model), spreads * further

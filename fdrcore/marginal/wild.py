@@ -4,7 +4,7 @@ import numpy as np
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.glm.rules.moderation import fit_prior
-from fdrcore.marginal.likelihood import Likelihood, most_abundant
+from fdrcore.marginal.likelihood import Likelihood, by_block, most_abundant
 from fdrcore.marginal.regression import regress
 from fdrcore.runtime.arrays import Array
 
@@ -60,22 +60,32 @@ def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -
 
     The response plays no part in which is moved, so neither side is favoured.
     """
-    logs, y = genes.logs, model.y
-    weights, moves = np.broadcast_to(genes.weights, logs.shape), np.zeros_like(logs)
+    y = model.y
     smallest = int(min(np.sum(y > y.min()), np.sum(y < y.max())))
     if model.factorial and model.factorial.n_levels:
         smallest = int(np.bincount(model.sides).min())
     most = min(max(1, len(y) // _SAMPLES_A_WILD_VALUE), smallest - 1)
-    if logs.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
-        return moves
-    squares, df = _squares(logs, model, weights)
-    usual = fit_prior(squares.sum(axis=0), df, logs.mean(axis=0)).variance
-    left = (logs - regress(model.null, logs, weights).fitted) * (weights > 0)
-    for sign in signs:
-        ordered = np.sort(sign * left, axis=0)[:-most]
-        variance = np.maximum(usual / (weights + 1e-100), ordered.var(axis=0, ddof=1))
-        moves -= sign * np.maximum(sign * left - ordered[-1] - _WILD_VALUE * np.sqrt(variance), 0)
-    return moves
+    if genes.logs.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
+        return np.zeros_like(genes.logs)
+
+    def spread(block: Likelihood, _: Array) -> tuple[Array, ...]:
+        squares, df = _squares(block.logs, model, np.broadcast_to(block.weights, block.logs.shape))
+        return squares.sum(axis=0), df, block.logs.mean(axis=0)
+
+    def moves(block: Likelihood, at: Array) -> tuple[Array]:
+        logs, weights = block.logs, np.broadcast_to(block.weights, block.logs.shape)
+        left, by = (
+            (logs - regress(model.null, logs, weights).fitted) * (weights > 0),
+            np.zeros_like(logs),
+        )
+        for sign in signs:
+            ordered = np.sort(sign * left, axis=0)[:-most]
+            variance = np.maximum(usual[at] / (weights + 1e-100), ordered.var(axis=0, ddof=1))
+            by -= sign * np.maximum(sign * left - ordered[-1] - _WILD_VALUE * np.sqrt(variance), 0)
+        return (by,)
+
+    usual = fit_prior(*by_block(genes, spread)).variance
+    return by_block(genes, moves)[0]
 
 
 def possible_swaps(genes: Likelihood, model: ModelMatrix) -> Array:
@@ -85,8 +95,8 @@ def possible_swaps(genes: Likelihood, model: ModelMatrix) -> Array:
     if not are_two or min(y.sum(), (1 - y).sum()) < 3 or genes.logs.shape[1] < _TELLING_GENES:
         return nobody
     # By the size of the change, since a swap makes a changed gene's own variance large too.
-    sizes = np.abs(regress(model, genes.logs, genes.weights).scores[-1])
-    few = genes.of_genes(np.argsort(-sizes)[:_TELLING_GENES])
+    (sizes,) = by_block(genes, lambda it, _: [regress(model, it.logs, it.weights).scores[-1]])
+    few = genes.of_genes(np.argsort(-np.abs(sizes))[:_TELLING_GENES])
     left = (few.logs - regress(model.null, few.logs, few.weights).fitted) * (few.weights > 0)
     along = np.linalg.svd(left / (left.std(axis=0) + 1e-100), full_matrices=False)[0][:, 0]
     # Where the covariates would put a sample of each group.
