@@ -301,3 +301,9 @@ def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page
     with page.expect_download() as saving:
         volcano.locator("[data-title='Download plot']").click()
     assert saving.value.path().read_text(encoding="utf-8").count('class="point"') > len(grey)
+
+    page.set_viewport_size({"width": 900, "height": 700})  # The table shrinks with its panel.
+    page.wait_for_function("""() => {
+        const box = it => document.querySelector(it).getBoundingClientRect();
+        return box('.st-key-gene_table canvas').bottom < box('.st-key-mirror_panel').top;
+    }""")
