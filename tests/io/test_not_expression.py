@@ -248,8 +248,10 @@ def test_what_arrays_and_spectrometers_write_beside_each_sample(reread, measures
 def test_a_measures_totals_and_ratios_are_no_samples(reread):
     parts = [INTENSITIES.rename(f"Abundance{label} {{}}".format) for label in ("", " L", " H")]
     table = pd.concat(parts).T.assign(**dict.fromkeys(["Abundance L", "Abundance H"], LENGTHS))
-    dataset = reread(table.assign(**{"Abundance Ratio: (KO) / (WT)": FRACTIONS}))
-    assert list(dataset.adata.obs_names) == SAMPLES and "Ratio: (KO)" in warned(dataset)
+    table[ratio := "Abundance Ratio: (KO) / (WT)"] = FRACTIONS
+    dataset = reread(table)
+    assert list(dataset.adata.obs_names) == SAMPLES and repr(ratio) in warned(dataset)
+    assert reread(table, gene_columns=[ratio]).adata.n_obs == 13
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ def sample_columns(table: Table, numeric: list[int], context: Context) -> dict[i
     names = {
         at: name for at, name in names.items() if at in known or not words.describes_a_gene(name)
     }
+    written = names  # Messages and options use the file's own names.
     if measured := one_measure(table, names, known, context):
         if "" in measured.values():
             return measured
@@ -36,11 +37,12 @@ def sample_columns(table: Table, numeric: list[int], context: Context) -> dict[i
     if doubtful := doubtful - odd - listed_there:
         context.report.warn(
             f"Read as samples, though unlike the others in scale: "
-            f"{listed(names[at] for at in sorted(doubtful))}. Mark any that describes the "
+            f"{listed(written[at] for at in sorted(doubtful))}. Mark any that describes the "
             f"genes{via('label_columns')}."
         )
     why = "not in the metadata table" if listed_there else "unlike the samples in name or scale"
-    return _without(odd, names, why, "sample", context)
+    kept = _without(odd, written, why, "sample", context)
+    return {at: name for at, name in names.items() if at in kept}
 
 
 def gene_columns(table: Table, numeric: list[int], context: Context) -> dict[int, str]:
