@@ -100,6 +100,5 @@ def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
     # The groups' own columns go before the status, the changes first.
     own = sorted(filter(re.compile(PER_GROUP).match, columns), key=lambda name: name[0] == "m")
     *before, last = (name for name in COLUMN_HELP if name in columns)
-    # Not copied twice: this is made anew at each move of q.
-    table = pd.DataFrame({name: columns[name] for name in (*before, *own, last)}, copy=False)
-    return table.take(np.argsort(table["rank"].to_numpy()))
+    table = pd.DataFrame({name: columns[name] for name in (*before, *own, last)})
+    return table.sort_values("rank", kind="stable")

@@ -74,10 +74,8 @@ def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -
 
     def moves(block: Likelihood, at: Array) -> tuple[Array]:
         logs, weights = block.logs, np.broadcast_to(block.weights, block.logs.shape)
-        left, by = (
-            (logs - regress(model.null, logs, weights).fitted) * (weights > 0),
-            np.zeros_like(logs),
-        )
+        left = (logs - regress(model.null, logs, weights).fitted) * (weights > 0)
+        by = np.zeros_like(logs)
         for sign in signs:
             ordered = np.sort(sign * left, axis=0)[:-most]
             variance = np.maximum(usual[at] / (weights + 1e-100), ordered.var(axis=0, ddof=1))
