@@ -11,6 +11,8 @@ from fdrcore.glm.rules.splits import Cut, Splits
 from fdrcore.runtime.arrays import Array
 
 PARTS = 3  # A look-alike's true features come from one of this many parts.
+# Where the splits find every true gene, the list of all rows is longer just when it has many false.
+_CLEARLY_MORE = 3
 _STRICTER = 0.85 ** np.arange(150)
 
 
@@ -93,7 +95,7 @@ def checked_cut(splits: Splits, draws: Draws, q: float) -> tuple[Cut, SelfCheck]
     # It only lengthens a list: a second chance to find anything at all would add to the errors.
     if splits.scores is not None and draws[0][0].scores is not None and check.proposed:
         other, its_check = within_q(Splits.all_rows, splits, draws, q)
-        if (1 - q) * other.mask.sum() >= cut.mask.sum() + 1:
+        if (1 - q) * other.mask.sum() >= cut.mask.sum() + _CLEARLY_MORE:
             return other, its_check
     return cut, check
 

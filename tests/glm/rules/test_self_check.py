@@ -84,7 +84,8 @@ def test_all_rows_decide_only_where_they_find_clearly_more_and_pass_their_own_ch
     longer = with_all_rows(25).select()
     assert (longer.rule, len(longer.names)) == ("all_rows", 25)
     assert "simulation" in longer.verdict.basis() and "at most 10%" in longer.summary
-    assert with_all_rows(13).select().rule == with_all_rows(25, bias=12).select().rule == "mds"
+    assert with_all_rows(16).select().rule == with_all_rows(25, bias=12).select().rule == "mds"
+    assert with_all_rows(17).select().rule == "all_rows"
     empty = replace(with_all_rows(25), statistics=statistics(np.zeros(60), 20, 0))
     assert not empty.select().names
 
