@@ -241,13 +241,11 @@ def test_other_files_are_named_for_what_they_are(tmp_path, result):
         load(io.BytesIO(FORMATS["xlsx"].render(result)))
 
 
-@pytest.mark.parametrize(
-    "name", ["version2-marginal.fdrcore", "version2-programmes.fdrcore", "version2.fdrbatch"]
-)
-def test_files_of_the_other_questions_and_of_a_batch_open_with_their_lists(name):
+@pytest.mark.parametrize("path", sorted(FIXTURE.parent.glob("version*")), ids=lambda it: it.name)
+def test_every_released_file_opens_with_its_list_also_when_saved_again(path):
     """Never regenerate these fixtures."""
-    path = FIXTURE.with_name(name)
     manifest, opened = json.loads(zipfile.ZipFile(path).read("manifest.json")), load(path)
     results = getattr(opened, "results", {"": opened})
     for label, part in manifest.get("parts", [("", manifest)]):
         assert results[label].names == part["selection"]["names"] != []
+        pd.testing.assert_frame_equal(reopened(results[label]).table, results[label].table)
