@@ -149,8 +149,8 @@ def test_untestable_genes_get_a_status_and_no_nan(method):
     assert not table["selected"][:4].any() and not table.isna().any(axis=None)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_awkward_small_data_gives_a_finite_result_or_a_message(seed):
+def awkward_outcomes(seed):
+    """For each method, its table or its refusal."""
     rng = np.random.default_rng(seed)
     n, p = rng.integers(20, 90), rng.choice([1, 2, 5, 30, 120])
     features = rng.poisson(rng.choice([0.03, 0.3, 5]), (n, p)).astype(float)
@@ -160,9 +160,22 @@ def test_awkward_small_data_gives_a_finite_result_or_a_message(seed):
         try:
             fitted = quick(features, y, method=method, covariates=covariates, n_splits=2)
         except InputError as error:
-            assert len(str(error)) > 30
+            yield method, error
         else:
-            assert np.isfinite(fitted.select().table.select_dtypes(float)).all(axis=None), method
+            yield method, fitted.select().table
+
+
+def test_awkward_small_data_gives_a_finite_result_or_a_message():
+    answered = dict.fromkeys(METHODS, 0)
+    for seed in range(40):
+        for method, outcome in awkward_outcomes(seed):
+            if isinstance(outcome, InputError):
+                assert len(str(outcome)) > 30
+            else:
+                assert np.isfinite(outcome.select_dtypes(float)).all(axis=None), (seed, method)
+                answered[method] += 1
+    # The default refuses only a response that hardly varies. Some methods take just one family.
+    assert answered["auto"] >= 30 and all(answered.values()), answered
 
 
 def with_value(values, value):

@@ -43,16 +43,19 @@ def test_the_check_follows_q_and_f():
     assert len({fitted.select(0.3, f).self_check.before.fdr for f in ("product", "sum")}) == 2
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_whatever_is_selected_has_passed_and_is_never_longer_than_the_proposal(seed):
-    rng = np.random.default_rng(seed)
-    fitted, q = with_bias(rng.uniform(0, 10)), rng.uniform(0.01, 0.5)
-    fitted = replace(fitted, by_replicate=seed % 3 == 0)
-    selection = fitted.select(q, rng.choice(["min", "sum", "product"]))
-    check = selection.self_check
-    assert len(selection.names) <= check.proposed
-    assert not selection.names or (check.after or check.before).fdr <= q + 1e-9
-    np.testing.assert_array_equal(selection.mask, selection.scores >= selection.cutoff)
+def test_whatever_is_selected_has_passed_and_is_never_longer_than_the_proposal():
+    outcomes = set()
+    for seed, bias in enumerate(np.linspace(0, 10, 15)):
+        rng = np.random.default_rng(seed)
+        fitted, q = with_bias(bias), rng.uniform(0.01, 0.5)
+        fitted = replace(fitted, by_replicate=seed % 3 == 0)
+        selection = fitted.select(q, rng.choice(["min", "sum", "product"]))
+        check, size = selection.self_check, len(selection.names)
+        assert size <= check.proposed
+        assert not size or (check.after or check.before).fdr <= q + 1e-9
+        np.testing.assert_array_equal(selection.mask, selection.scores >= selection.cutoff)
+        outcomes.add("none" if not size else "stands" if check.passed else "shortened")
+    assert outcomes == {"none", "stands", "shortened"}
 
 
 def test_look_alikes_deal_out_the_real_signals_and_ignore_the_seed():
