@@ -3,14 +3,38 @@
 import re
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from fdrcore.options import Option
 from fdrcore.text import call_rows
 
+_IRREGULAR = {
+    "covariates": "covariate",
+    "feature_types": "feature-type",
+    "gene_columns": "gene-column",
+    "label_columns": "label-column",
+    "n_jobs": "jobs",
+    "n_splits": "splits",
+}
 # Unicode reserves these two characters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
 _MENTION = re.compile(rf"{_OPEN}(\w+)(?:=([^{_CLOSE}]*)|#(\d+|True|False))?{_CLOSE}")
+
+
+def flag_of(name: str) -> str:
+    return "--" + _IRREGULAR.get(name, name.replace("_", "-"))
+
+
+class Option(NamedTuple):
+    name: str
+    value: Any = None
+
+    def argument(self) -> str:
+        return f"{self.name}={'...' if self.value is None else repr(self.value)}"
+
+    def flag(self) -> str:
+        if isinstance(self.value, bool):
+            return flag_of(self.name if self.value else f"no_{self.name}")
+        return flag_of(self.name) + ("" if self.value is None else f" {self.value}")
 
 
 class Severity(IntEnum):

@@ -7,8 +7,7 @@ import pytest
 import fdrcore
 from dashboard.messages import CONTROLS, said
 from fdrcore.cli import main
-from fdrcore.findings import Finding, Severity, via
-from fdrcore.options import flag_of
+from fdrcore.findings import Finding, Severity, flag_of, via
 from tests.experiments import experiment
 from tests.test_released_interface import arguments, flags
 

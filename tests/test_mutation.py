@@ -20,8 +20,8 @@ import psutil
 import pytest
 
 import fdrcore
-from fdrcore.glm.rules.formula import mirror_function
 from fdrcore.io import describe, load
+from fdrcore.selection.mirror import mirror_function
 from tests.io.helpers import CONDITION, bulk, counts, sample_sheet
 from tests.io.test_pipelines import salmon, series_matrix, star
 

@@ -12,9 +12,9 @@ from scipy import sparse
 import fdrcore
 from benchmarks.study import peers
 from benchmarks.study.designs import real_data
-from fdrcore.marginal.valley import components
 from fdrcore.runtime.arrays import Array
 from fdrcore.simulate.evaluation import accuracy
+from fdrcore.values.valley import components
 
 Records = list[dict[str, Any]]
 POPULATIONS = {

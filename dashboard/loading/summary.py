@@ -11,7 +11,8 @@ from dashboard.loading import opening
 from dashboard.messages import bullets, show_warnings
 from dashboard.state import Opened
 from dashboard.text import plain
-from fdrcore.io import ORIENTATIONS, VALUE_KINDS
+from fdrcore.io import ORIENTATIONS
+from fdrcore.matrix import VALUE_KINDS
 from fdrcore.text import call_rows, counted
 
 # What the visitor says the values are, and the normalisation that follows from it.

@@ -6,5 +6,5 @@ from fdrcore.analysis.programmes import describe_direction, members_of
 from fdrcore.analysis.result import Analysis, Result, analyze, fit_design
 from fdrcore.analysis.source import MadeLabels, Source
 from fdrcore.analysis.table import COLUMN_HELP
-from fdrcore.glm.rules.formula import mirror_function
 from fdrcore.questions import QUESTIONS
+from fdrcore.selection.mirror import mirror_function

@@ -24,7 +24,8 @@ from fdrcore.experiment.response import subset_mask
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.results import Fit
-from fdrcore.io.matrices import get_matrix, is_on_disk
+from fdrcore.matrix.blocks import is_on_disk
+from fdrcore.matrix.layers import get_matrix
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.plan import check_arguments, outline
 from fdrcore.prepare.preparation import prepare

@@ -11,9 +11,9 @@ import pandas as pd
 from fdrcore.analysis.result import Analysis
 from fdrcore.errors import InputError
 from fdrcore.experiment import JOINT_DEFAULTS, NEEDS, SPECIAL_OPTIONS, Settings
-from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.prepare import prepare
 from fdrcore.questions import QUESTIONS
+from fdrcore.selection.evidence import TESTED
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -16,13 +16,13 @@ from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import for_rows
 from fdrcore.glm.results import Fit, Selection
-from fdrcore.glm.rules.formula import MirrorFunction
 from fdrcore.prepare.design import Design
 from fdrcore.prepare.preparation import prepare
 from fdrcore.questions import QUESTIONS
 from fdrcore.questions.base import Question
 from fdrcore.runtime.installation import software_versions
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection.mirror import MirrorFunction
 from fdrcore.text import call_rows
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fdrcore.cli.input_options import add_input_arguments, load_input
 from fdrcore.cli.output import said
-from fdrcore.io.options import VALUE_KINDS
+from fdrcore.matrix import VALUE_KINDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-from fdrcore.findings import worded
-from fdrcore.options import Option
+from fdrcore.findings import Option, worded
 
 
 def said(message: object) -> str:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from fdrcore.cli.output import print_remarks
 from fdrcore.errors import InputError
+from fdrcore.findings import flag_of
 from fdrcore.glm import FAMILY_CHOICES, METHODS, PRECISIONS, REGIMES
-from fdrcore.options import flag_of
 from fdrcore.questions import QUESTIONS
 
 if TYPE_CHECKING:

@@ -13,8 +13,13 @@ from fdrcore.experiment.labels import (
 )
 from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.model_matrix import ModelMatrix
-from fdrcore.experiment.needs import JOINT_DEFAULTS, NEEDS, SPECIAL_OPTIONS, Needs
 from fdrcore.experiment.order import order_of
 from fdrcore.experiment.response import columns_in_use, subset_mask
-from fdrcore.experiment.settings import NORMALIZATIONS, Settings
-from fdrcore.glm.choices import LEAST_TO_SPLIT
+from fdrcore.experiment.settings import (
+    JOINT_DEFAULTS,
+    NEEDS,
+    NORMALIZATIONS,
+    SPECIAL_OPTIONS,
+    Needs,
+    Settings,
+)

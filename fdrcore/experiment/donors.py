@@ -18,7 +18,7 @@ from fdrcore.experiment.labels import (
 from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.glm.choices import LEAST_TO_SPLIT
+from fdrcore.selection import LEAST_TO_SPLIT
 from fdrcore.text import counted
 
 # From the surest sign of a biological replicate to the weakest.

@@ -1,13 +1,21 @@
-"""The columns of one gene's model: those that are tested, and those adjusted for."""
+"""The model matrix of each gene's model, and the independent samples that are its rows."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import orth
 
 from fdrcore.experiment.factorial import Factorial
+from fdrcore.experiment.model import Experiment
+from fdrcore.findings import Remarks
+from fdrcore.glm.inputs import fixed_columns
 from fdrcore.runtime.arrays import Array, two_sides
+from fdrcore.text import counted
+
+_MIN_SAMPLE_CELLS = 10
 
 
 @dataclass(frozen=True)
@@ -77,3 +85,115 @@ class ModelMatrix:
         )
         first, last = known.shape[1], triangle.shape[1]
         return whole[:, first:last] * np.sign(np.diag(triangle)[first:]), whole[:, last:]
+
+
+class Layout(NamedTuple):
+    """A sample is a donor's rows on one side. Its parts differ in a covariate, as cell types do."""
+
+    part_of_row: Array  # -1 for a row that is left out.
+    sample_of_part: Array
+    example_rows: Array  # One of each part.
+    model: ModelMatrix  # Of the samples.
+    within: Array  # Parts by the covariates' columns that vary within samples.
+    names: tuple[str, ...]
+    unpaired: Array | None
+    borrowed: float  # The variance that adjusting within samples adds to an effect, over its own.
+
+
+def model_of_rows(experiment: Experiment, *, curved: bool = False) -> ModelMatrix:
+    """Where each row is a sample."""
+    covariates, blocks = adjustments(experiment, curved=curved)
+    if experiment.factorial:
+        return ModelMatrix.of(experiment.factorial, covariates, blocks)
+    return ModelMatrix(experiment.y[:, None], covariates, blocks)
+
+
+def adjustments(experiment: Experiment, *, curved: bool) -> tuple[Array, Array]:
+    """Each row's covariates and block. The covariate of the most groups gives the blocks."""
+    table, blocks = experiment.covariates, np.zeros(len(experiment.y), int)
+    if table is not None and len(groups := table.select_dtypes("category").columns):
+        widest = table[groups].nunique().idxmax()
+        blocks, table = pd.factorize(table[widest])[0], table.drop(columns=widest)
+    return replace(experiment, covariates=table).fixed_columns(curved=curved)[:, 1:], blocks
+
+
+def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
+    """None if the donors leave nothing to compare."""
+    donors, sides, width = experiment.donor_codes, experiment.sides, len(experiment.side_names)
+    keys = np.where(donors >= 0, width * donors + sides, -1)
+    rows = np.flatnonzero(_large_enough(keys, experiment.row_noun, remarks))
+    parts = width * experiment.parts[rows] + sides[rows]
+    _, first, codes, sizes = np.unique(parts, True, True, True)
+    part_of_row, examples = np.full(len(keys), -1), rows[first]
+    part_of_row[rows] = codes
+    samples, sample_of_part = np.unique(keys[examples], return_inverse=True)
+    sample_of_row = sample_of_part[codes]
+
+    def means(columns: Array) -> Array:
+        return pd.DataFrame(columns[rows]).groupby(sample_of_row).mean().to_numpy(float)
+
+    if not np.ptp(y := means(experiment.y)):
+        return None
+    table = (
+        pd.DataFrame(index=range(len(keys)))
+        if experiment.covariates is None
+        else experiment.covariates
+    )
+    groups = table.select_dtypes("category")
+    by_group, amounts = (
+        fixed_columns(each, len(keys), 1)[:, 1:]
+        for each in (groups, table.drop(columns=list(groups)))
+    )
+    # What varies among a sample's parts is measured there, where donors do not blur it.
+    weights = np.minimum(sizes * len(samples) / len(rows), 1)[:, None]  # Against a whole sample.
+    members = weights.T * (sample_of_part == np.arange(len(samples))[:, None])
+    centres = members @ by_group[examples] / members.sum(axis=1, keepdims=True)
+    spread = np.sqrt(weights) * (by_group[examples] - centres[sample_of_part])
+    strengths, directions = np.linalg.eigh(spread.T @ spread)
+    inside = strengths > 1e-9
+    between = np.column_stack([means(by_group) @ directions[:, ~inside], means(amounts)])
+
+    owners = samples // width
+    paired = np.bincount(owners)[owners] > 1
+    paired &= len(np.unique(owners[paired])) >= 2
+    model = ModelMatrix(y, between, np.unique((owners + 1) * paired, return_inverse=True)[1])
+    if factorial := experiment.factorial:
+        own = factorial.take(examples[np.unique(sample_of_part, return_index=True)[1]])
+        model = ModelMatrix.of(
+            own if own.n_levels else replace(own, y=y[:, 0]), between, model.blocks
+        )
+    borrowed = 0.0
+    if inside.any() and model.df >= 0:
+        imbalance = model.bases(np.ones(len(y)))[0].T @ means(by_group) @ directions[:, inside]
+        borrowed = float(np.sum(imbalance**2 / strengths[inside], axis=1).max())
+    return Layout(
+        part_of_row,
+        sample_of_part,
+        examples,
+        model,
+        by_group[examples] @ directions[:, inside],
+        _names(experiment, samples),
+        ~paired if 0 < paired.sum() < len(paired) else None,
+        borrowed,
+    )
+
+
+def _large_enough(keys: Array, row_noun: str, remarks: Remarks) -> Array:
+    """The rows of samples with enough cells. A bulk library is enough on its own."""
+    sizes = np.bincount(keys + 1)
+    sizes[0] = 0
+    least = min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]) / 4) if row_noun == "cell" else 1
+    if small := int(np.sum((sizes > 0) & (sizes < least))):
+        remarks.note(f"The donors' test leaves out {counted(small, 'sample')} with too few cells.")
+    return (sizes >= least)[keys + 1]
+
+
+def _names(experiment: Experiment, samples: Array) -> tuple[str, ...]:
+    assert experiment.donors is not None
+    labels = experiment.side_names
+    owners, sides = np.divmod(samples, len(labels))
+    donors = experiment.donors.categories[owners]
+    return tuple(
+        f"{donor} ({labels[side]})" if repeated else str(donor)
+        for donor, side, repeated in zip(donors, sides, donors.duplicated(False), strict=True)
+    )

@@ -8,10 +8,9 @@ import pandas as pd
 from fdrcore.experiment.covariates import read_covariates
 from fdrcore.experiment.donors import choose_donors, donor_column_of
 from fdrcore.experiment.feasibility import require_conditions
-from fdrcore.experiment.groups import Response
 from fdrcore.experiment.labels import as_labels, column_of, is_clustered, is_constant_within
 from fdrcore.experiment.model import MOST_PATTERNS, Experiment
-from fdrcore.experiment.response import read_exposure, require_enough_cells
+from fdrcore.experiment.response import Response, read_exposure, require_enough_cells
 from fdrcore.experiment.settings import Settings
 from fdrcore.experiment.units import find_structure
 from fdrcore.findings import Remarks, via

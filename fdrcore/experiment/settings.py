@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from fdrcore.errors import InputError
-from fdrcore.experiment.needs import NEEDS, Needs
 from fdrcore.findings import via
-from fdrcore.glm.planning import require_choice
+from fdrcore.glm import METHODS
+from fdrcore.glm.choices import require_choice
 
+_JOINT_OPTIONS = ("exposure", "size", "penalty")
 NORMALIZATIONS = {
     "auto": "Decide from the values",
     "counts": "Scale each cell to 10,000 counts, then log",
@@ -28,6 +29,44 @@ _LISTS = (
     "numeric",
     "control_genes",
 )
+
+
+class Needs(NamedTuple):
+    options: tuple[str, ...]  # Those that only some questions take.
+    joint: bool = True  # One model of all genes, and not one of each.
+    grouped: bool = False  # Programmes are tested, and not genes.
+    top_genes: int = 500
+    min_detected: float = 0.1
+    least_detecting: int = 0  # Cells with the gene, or fewer if a group is smaller.
+    least_in_group: int = 6
+    least_rows: int = 20
+
+    @property
+    def methods(self) -> list[str]:
+        if not self.joint:
+            return [name for name, method in METHODS.items() if method.gene_by_gene]
+        return [name for name, method in METHODS.items() if method.for_sets or not self.grouped]
+
+
+NEEDS = {
+    "conditional": Needs((*_JOINT_OPTIONS, "regime", "precision")),
+    "programmes": Needs((*_JOINT_OPTIONS, "programme_correlation", "gene_sets"), grouped=True),
+    "marginal": Needs(
+        ("min_fold_change", "control_genes", "hidden_factors", "interaction"),
+        joint=False,
+        top_genes=0,
+        min_detected=0.0,
+        least_detecting=10,
+        least_in_group=1,
+        least_rows=2,
+    ),
+}
+SPECIAL_OPTIONS = {name for needs in NEEDS.values() for name in needs.options}
+JOINT_DEFAULTS = {
+    "family",
+    "top_genes",
+    "min_detected",
+}  # Set for a joint model, they stay with it.
 
 
 class _DefaultCount(int):

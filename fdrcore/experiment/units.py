@@ -4,7 +4,7 @@ Lanes of a library and measurements of one animal are no replicates. `likeness` 
 products of the rows' standardised genes, which is all that is needed of their values.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from scipy.special import fdtrc
 
 from fdrcore.experiment.donors import describes_a_sample, names_individuals, names_samples
 from fdrcore.experiment.labels import as_labels, is_constant_within, is_repeated, names_clusters
-from fdrcore.runtime.arrays import Array, indicators
+from fdrcore.matrix.blocks import sample_rows
+from fdrcore.matrix.value_kinds import missing_values, value_kind
+from fdrcore.runtime.arrays import Array, dense, indicators, standardised
 
 # Intraclass correlations. Overlooking repeats costs the error rate, and overlooking pairs only
 # power, so those must be plainer; and so must whatever overrules a covariate of the user's.
 _REPEATS, _PAIRED, _BLOCKS, _DESPITE_COVARIATE = 0.04, 0.13, 0.3, 0.5
 _CHANCE, _MOST_INDEPENDENT_GENES = 0.001, 300
+_MOST_ROWS, _LEAST_GENES, _MOST_GENES = 1000, 30, 2000
 
 
 class Structure(NamedTuple):
@@ -143,3 +146,23 @@ def _grouping(column: pd.Series) -> Array | None:
 
 def _crossed(first: Array, second: Array) -> Array:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def likeness(matrix: Any) -> Array | None:
+    """The inner products of the rows, over the standardised logs of well-measured genes."""
+    if matrix.shape[0] > _MOST_ROWS:
+        return None
+    values = dense(sample_rows(matrix, _MOST_ROWS))
+    lacking, kind = missing_values(values) | ~np.isfinite(values), value_kind(values)
+    values = np.where(lacking, 0, values)
+    measured = np.mean(~lacking, axis=0) >= 0.8
+    genes = np.flatnonzero(measured & (np.ptp(values, axis=0) > 0))
+    genes = genes[np.argsort(-np.median(values[:, genes], axis=0), kind="stable")[:_MOST_GENES]]
+    if len(genes) < _LEAST_GENES:
+        return None
+    values, present = values[:, genes].astype(float), ~lacking[:, genes]
+    if kind in ("counts", "normalized") and values.min() >= 0:
+        values = np.log(values + values[values > 0].min() / 2)
+    values = (values - np.sum(values * present, axis=0) / present.sum(axis=0)) * present
+    values = standardised((values - np.median(values, axis=1, keepdims=True)) * present)
+    return values @ values.T / len(genes)

@@ -10,13 +10,13 @@ from fdrcore.analysis.programmes import own_changes, scores
 from fdrcore.analysis.result import Analysis, Result
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
-from fdrcore.io.matrices import get_matrix
 from fdrcore.matrix.expression import Expression
+from fdrcore.matrix.layers import get_matrix
 from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
 from fdrcore.runtime.arrays import standardised
 from fdrcore.text import call_rows, suggestion
 from fdrcore.values import screen
-from fdrcore.values.missing import filled
+from fdrcore.values.scale import filled
 from fdrcore.values.summaries import correlations
 
 if TYPE_CHECKING:

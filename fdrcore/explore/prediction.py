@@ -13,7 +13,7 @@ from fdrcore.experiment.labels import is_constant_within
 from fdrcore.explore.surveying import survey
 from fdrcore.explore.weights import apply_weights, fit_weights, values_of
 from fdrcore.glm import FAMILIES
-from fdrcore.io.matrices import get_matrix
+from fdrcore.matrix.layers import get_matrix
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import counted

@@ -11,7 +11,7 @@ from fdrcore.experiment import Settings
 from fdrcore.explore.surveying import Survey
 from fdrcore.findings import Finding
 from fdrcore.runtime.arrays import Array, dense
-from fdrcore.values.missing import filled
+from fdrcore.values.scale import filled
 
 if TYPE_CHECKING:
     from anndata import AnnData

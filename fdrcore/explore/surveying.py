@@ -12,9 +12,9 @@ from fdrcore.experiment.labels import as_labels, column_of
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks
 from fdrcore.io.features import is_gene_expression
-from fdrcore.io.matrices import get_matrix, sample_rows
-from fdrcore.matrix.blocks import read_blocks
+from fdrcore.matrix.blocks import read_blocks, sample_rows
 from fdrcore.matrix.expression import Expression
+from fdrcore.matrix.layers import get_matrix
 from fdrcore.prepare.preparation import stored_map
 from fdrcore.runtime.arrays import dense, standardised
 from fdrcore.runtime.progress import Progress

@@ -10,7 +10,7 @@ from fdrcore.analysis.result import Analysis, MirrorChoice, Result
 from fdrcore.analysis.shapes import effect_columns
 from fdrcore.prepare.design import Design
 from fdrcore.runtime.arrays import dense
-from fdrcore.values.missing import filled
+from fdrcore.values.scale import filled
 
 _MOST_SHAPES, _MOST_COLUMNS = 12, 48
 _USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)

@@ -16,7 +16,7 @@ from fdrcore.glm.estimators.ridge import solve_ridge
 from fdrcore.io.small_tables import read_small_table
 from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import find_table
-from fdrcore.io.values import missing_values
+from fdrcore.matrix.value_kinds import missing_values
 from fdrcore.runtime.arrays import Array, dense, row_blocks
 from fdrcore.text import listed
 from fdrcore.values.screen import find_genes

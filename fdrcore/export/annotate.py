@@ -16,7 +16,7 @@ from fdrcore.analysis.shapes import PER_GROUP
 from fdrcore.errors import InputError
 from fdrcore.export.files import atomic
 from fdrcore.export.ranked_groups import can_be_ranked, ranked_groups
-from fdrcore.io.matrices import get_matrix, matrix_names
+from fdrcore.matrix.layers import get_matrix, matrix_names
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from fdrcore.analysis import Result
 from fdrcore.glm import METHODS
 from fdrcore.text import call_rows
-from fdrcore.values.composition import TYPICAL_GENE, UNCHANGED_GENES
+from fdrcore.values.depth import TYPICAL_GENE, UNCHANGED_GENES
 from fdrcore.values.screen import (
     EXCLUDED,
     LOW,

@@ -8,9 +8,9 @@ from typing import Any
 from fdrcore.analysis import MadeLabels, Result, Source
 from fdrcore.experiment import Settings
 from fdrcore.experiment.settings import changed_options
+from fdrcore.findings import Option, flag_of
 from fdrcore.io import DECIMAL_MARKS, DELIMITERS
 from fdrcore.io.options import ReadOptions
-from fdrcore.options import Option, flag_of
 
 _SPELLED = {"delimiter": DELIMITERS, "decimal": DECIMAL_MARKS}
 _UNKNOWN_SOURCE = Source(paths=["your_data.h5ad"])

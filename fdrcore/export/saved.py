@@ -21,14 +21,14 @@ from fdrcore.findings import Finding
 from fdrcore.glm import FAMILIES, METHODS
 from fdrcore.glm.methods.gene_tests import GENE_TESTS
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.glm.rules.least_change import Changes
-from fdrcore.glm.rules.nesting import REST, SINGLE, Nesting
-from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.io.options import ReadOptions
 from fdrcore.marginal.fitting import mirrors_hold_among_cells
 from fdrcore.prepare import Design
 from fdrcore.questions import QUESTIONS
+from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.least_change import Changes
+from fdrcore.selection.nesting import REST, SINGLE, Nesting
+from fdrcore.selection.self_check import LookAlikes
 from fdrcore.text import counted
 from fdrcore.values.scale import Scale
 

@@ -7,8 +7,8 @@ from fdrcore.findings import Remarks
 from fdrcore.glm.estimators.lasso import null_model
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules.evidence import REDUNDANT
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.evidence import REDUNDANT
 from fdrcore.text import listed
 
 

@@ -1,10 +1,14 @@
-"""The choices beside the methods, with plain descriptions."""
+"""The choices beside the methods, with plain descriptions, and the check of what was chosen."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
 from typing import Any, NamedTuple, cast
 
+from fdrcore.errors import InputError
+from fdrcore.findings import via
 from fdrcore.glm.families import FAMILIES
+from fdrcore.glm.methods import METHODS
 
 
 class Choice(NamedTuple):
@@ -13,7 +17,6 @@ class Choice(NamedTuple):
 
 
 MAX_SPLITS = 10_000
-LEAST_TO_SPLIT = 4  # Replicates a side, so that each half has two.
 _AUTOMATIC = Choice("Automatic", "Chosen from the values of the response.")
 FAMILY_CHOICES: Mapping[str, Any] = ChainMap(cast(dict, FAMILIES), {"auto": _AUTOMATIC})
 
@@ -49,3 +52,33 @@ PRECISIONS = {
         "when the groups barely overlap.",
     ),
 }
+
+
+def check_options(
+    family: str, regime: str, method: str, precision: str, penalty: Any, **whole_numbers: Any
+) -> None:
+    require_choice("family", family, FAMILY_CHOICES)
+    require_choice("regime", regime, REGIMES)
+    require_choice("method", method, METHODS)
+    require_choice("precision", precision, PRECISIONS)
+    if penalty not in ("auto", "cv") and not (
+        isinstance(penalty, Real) and 0.01 <= float(penalty) <= 100
+    ):
+        raise InputError(
+            f"The penalty{via('penalty')} must be 'auto', 'cv', or a multiple of the default from "
+            f"0.01 to 100; got {penalty!r}."
+        )
+    limits = {"n_splits": (1, MAX_SPLITS), "seed": (0, 2**63 - 1), "n_jobs": (-1024, 1024)}
+    for name, value in whole_numbers.items():
+        low, high = limits[name]
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise InputError(f"Give a whole number from {low} to {high}{via(name)}, not {value!r}.")
+
+
+def require_choice(name: str, value: Any, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"Unknown {name} {value!r}{via(name)}. Choose from: {', '.join(allowed)}.")
+
+
+def wants_groups(family: str) -> bool:
+    return family in FAMILIES and FAMILIES[family].two_groups

@@ -11,6 +11,7 @@ from fdrcore.errors import InputError
 from fdrcore.findings import Finding, Remarks, Severity
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.cautions import check_covariates, warn_of_untested
+from fdrcore.glm.choices import check_options
 from fdrcore.glm.estimators import SeparationError
 from fdrcore.glm.estimators.dispersion import estimate_size
 from fdrcore.glm.estimators.residuals import Nodewise
@@ -21,12 +22,12 @@ from fdrcore.glm.nested import with_rests, with_sets
 from fdrcore.glm.problem import Problem, Tuning
 from fdrcore.glm.response import read_response, warn_of_wild_values
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.glm.rules.nesting import Nesting
-from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.nesting import Nesting
+from fdrcore.selection.self_check import LookAlikes
 
 _SEPARATED = "the genes predict the response perfectly in some cells (separation)"
 
@@ -98,7 +99,7 @@ def fit(
     InputError
         If the data or the options cannot be used.
     """
-    planning.check_options(
+    check_options(
         family, regime, method, precision, penalty, n_splits=n_splits, seed=seed, n_jobs=n_jobs
     )
     X, names = as_matrix(X, feature_names)

@@ -9,11 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.errors import InputError
-from fdrcore.glm.estimators.linalg import orthonormal_basis
 from fdrcore.glm.estimators.redundancy import redundant_columns
-from fdrcore.glm.rules.evidence import REDUNDANT, TESTED
-from fdrcore.runtime.arrays import Array, dense, row_blocks
+from fdrcore.runtime.arrays import Array, dense, orthonormal_basis, row_blocks
 from fdrcore.runtime.kernels import kernel
+from fdrcore.selection.evidence import REDUNDANT, TESTED
 
 MAX_COVARIATE_COLUMNS = 300
 

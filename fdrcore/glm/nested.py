@@ -12,10 +12,10 @@ from fdrcore.glm.methods.base import Run
 from fdrcore.glm.methods.splitting import data_splitting
 from fdrcore.glm.problem import Problem
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.decide import Ask, findings
-from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.glm.rules.nesting import PROGRAMME, REST, SINGLE, Nesting
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.decide import Ask, findings
+from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.nesting import PROGRAMME, REST, SINGLE, Nesting
 
 # A rest depends on the findings, and so on q. Between these levels, that of a looser one serves.
 _LEVELS = 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5

@@ -1,12 +1,10 @@
 """Which options go together, and what "auto" means for the regime."""
 
-from collections.abc import Collection
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from fdrcore.errors import InputError
 from fdrcore.findings import via
-from fdrcore.glm import FAMILIES, FAMILY_CHOICES, MAX_SPLITS, METHODS, PRECISIONS, REGIMES
+from fdrcore.glm import FAMILIES, METHODS
 from fdrcore.runtime.arrays import Array
 
 THE_LASSO = f"the debiased lasso{via('regime', 'high')}"
@@ -17,27 +15,6 @@ class Plan(NamedTuple):
     precision: str
     may_fall_back: bool  # To the debiased lasso, on separation.
     note: str | None
-
-
-def check_options(
-    family: str, regime: str, method: str, precision: str, penalty: Any, **whole_numbers: Any
-) -> None:
-    require_choice("family", family, FAMILY_CHOICES)
-    require_choice("regime", regime, REGIMES)
-    require_choice("method", method, METHODS)
-    require_choice("precision", precision, PRECISIONS)
-    if penalty not in ("auto", "cv") and not (
-        isinstance(penalty, Real) and 0.01 <= float(penalty) <= 100
-    ):
-        raise InputError(
-            f"The penalty{via('penalty')} must be 'auto', 'cv', or a multiple of the default from "
-            f"0.01 to 100; got {penalty!r}."
-        )
-    limits = {"n_splits": (1, MAX_SPLITS), "seed": (0, 2**63 - 1), "n_jobs": (-1024, 1024)}
-    for name, value in whole_numbers.items():
-        low, high = limits[name]
-        if not isinstance(value, Integral) or not low <= int(value) <= high:
-            raise InputError(f"Give a whole number from {low} to {high}{via(name)}, not {value!r}.")
 
 
 def check_combination(family: str, regime: str, method: str, *, by_replicate: bool) -> None:
@@ -122,8 +99,3 @@ def plan(
         sizes += f", but only {informative // (2 * share):,} of the rarer kind"
     note = f"There are {sizes}. At that size the debiased lasso does better, so it is used."
     return Plan("high", precision, False, note)
-
-
-def require_choice(name: str, value: Any, allowed: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"Unknown {name} {value!r}{via(name)}. Choose from: {', '.join(allowed)}.")

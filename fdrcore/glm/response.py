@@ -8,6 +8,7 @@ import pandas as pd
 from fdrcore.errors import InputError
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import FAMILIES
+from fdrcore.glm.choices import wants_groups
 from fdrcore.glm.families.cox import signed_times
 from fdrcore.glm.inputs import as_column
 from fdrcore.glm.survival import read_events, require_times
@@ -95,10 +96,6 @@ def require_cox(family: str, has_event: bool, *, counted: bool) -> None:
             f"With an event column{via('event')} the model is Cox's, which takes no other "
             f"family{via('family', 'auto')}, exposure or size. Leave those out."
         )
-
-
-def wants_groups(family: str) -> bool:
-    return family in FAMILIES and FAMILIES[family].two_groups
 
 
 def warn_of_wild_values(values: Any, family: str, remarks: Remarks) -> None:

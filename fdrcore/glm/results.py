@@ -11,16 +11,15 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm import declaration
 from fdrcore.glm.methods.base import Method
-from fdrcore.glm.rules.decide import Ask, Decision
-from fdrcore.glm.rules.evidence import OVERTAKEN, Evidence
-from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
-from fdrcore.glm.rules.least_change import pairs_beyond, weaker, z_beyond
-from fdrcore.glm.rules.mirror import mirror_statistics
-from fdrcore.glm.rules.normal import p_values
-from fdrcore.glm.rules.q_values import ladder, q_values
-from fdrcore.glm.rules.self_check import SelfCheck
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.decide import Ask, Decision
+from fdrcore.selection.evidence import OVERTAKEN, Evidence
+from fdrcore.selection.least_change import pairs_beyond, weaker, z_beyond
+from fdrcore.selection.mirror import MirrorFunction, mirror_function, mirror_statistics
+from fdrcore.selection.normal import p_values
+from fdrcore.selection.q_values import ladder, q_values
+from fdrcore.selection.self_check import SelfCheck
 
 
 def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.base import Method
-from fdrcore.glm.rules.decide import Decision
-from fdrcore.glm.rules.evidence import Evidence
-from fdrcore.glm.rules.splits import ALL_ROWS
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.decide import Decision
+from fdrcore.selection.evidence import Evidence
+from fdrcore.selection.splits import ALL_ROWS
 from fdrcore.text import counted
 
 _HARD_DATA = "where genes are strongly correlated or the groups barely overlap"

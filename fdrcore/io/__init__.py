@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from fdrcore.io.dataset import Dataset, Report
-from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, VALUE_KINDS, ReadOptions
+from fdrcore.io.options import DECIMAL_MARKS, DELIMITERS, ORIENTATIONS, ReadOptions
 from fdrcore.runtime.lazy import exported
 
 if TYPE_CHECKING:
     from fdrcore.io.description import describe, label_summary, name_of_rows, preview
     from fdrcore.io.features import feature_types
     from fdrcore.io.gene_sets import GeneSets, read_gene_sets
-    from fdrcore.io.matrices import matrix_names
     from fdrcore.io.reading import load, read
     from fdrcore.io.symbols import read_symbols
 
@@ -20,7 +19,6 @@ _HOMES = {
     "features": ("feature_types",),
     "gene_sets": ("GeneSets", "read_gene_sets"),
     "symbols": ("read_symbols",),
-    "matrices": ("matrix_names",),
     "reading": ("load", "read"),
 }
 

@@ -10,10 +10,10 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.io.dataset import Report
 from fdrcore.io.features import feature_types, is_gene_expression
-from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import check_symbols
-from fdrcore.io.sampling import checked
-from fdrcore.io.values import row_noun
+from fdrcore.matrix.blocks import checked, is_on_disk
+from fdrcore.matrix.layers import default_matrix, get_matrix, matrix_names
+from fdrcore.matrix.value_kinds import row_noun
 from fdrcore.text import counted
 
 

@@ -9,10 +9,10 @@ from anndata import AnnData
 from fdrcore.findings import for_rows
 from fdrcore.io.dataset import Dataset
 from fdrcore.io.features import are_ids, display_names, feature_types
-from fdrcore.io.matrices import default_matrix, get_matrix, is_on_disk, matrix_names
 from fdrcore.io.obs import is_text
-from fdrcore.io.sampling import corner
-from fdrcore.io.values import row_noun, value_kind
+from fdrcore.matrix.blocks import corner, is_on_disk
+from fdrcore.matrix.layers import default_matrix, get_matrix, matrix_names
+from fdrcore.matrix.value_kinds import row_noun, value_kind
 
 _LISTED_GROUPS = 20
 

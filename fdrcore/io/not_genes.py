@@ -11,10 +11,10 @@ from fdrcore.findings import via
 from fdrcore.io.context import Context
 from fdrcore.io.dataset import Report
 from fdrcore.io.features import feature_types, is_gene_expression
-from fdrcore.io.matrices import get_matrix, is_on_disk
-from fdrcore.io.sampling import sample_rows
 from fdrcore.io.tables.vocabulary import NOT_A_GENE, is_plain_word, stem
-from fdrcore.io.values import total_column, zeroed
+from fdrcore.matrix.blocks import is_on_disk, sample_rows
+from fdrcore.matrix.layers import get_matrix
+from fdrcore.matrix.value_kinds import total_column, zeroed
 from fdrcore.runtime.arrays import dense
 from fdrcore.text import counted, listed
 

@@ -13,14 +13,6 @@ ORIENTATIONS: tuple[Orientation, ...] = ("auto", "genes-in-rows", "cells-in-rows
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-ValueKind = Literal["counts", "normalized", "log", "scaled"]
-VALUE_KINDS: dict[ValueKind, str] = {
-    "counts": "counts",
-    "normalized": "normalised values, not yet logged",
-    "log": "log values",
-    "scaled": "scaled values",
-}
-
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:

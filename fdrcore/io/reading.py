@@ -18,13 +18,14 @@ from fdrcore.io.dataset import Dataset, Report
 from fdrcore.io.discovery import Finder, Source, group_labels
 from fdrcore.io.failures import about
 from fdrcore.io.joining import join_metadata, name_unnamed_rows
-from fdrcore.io.matrices import get_matrix, is_on_disk, matrix_names
 from fdrcore.io.names import add_name_parts, tell_names_apart
 from fdrcore.io.not_genes import only_genes
 from fdrcore.io.obs import has_response, tidy_labels
 from fdrcore.io.options import Orientation, ReadOptions
 from fdrcore.io.stacking import stack, without_repeated_cells
 from fdrcore.io.symbols import add_symbols, read_symbols
+from fdrcore.matrix.blocks import is_on_disk
+from fdrcore.matrix.layers import get_matrix, matrix_names
 from fdrcore.runtime.lazy import Registry
 from fdrcore.runtime.progress import Progress
 

@@ -14,11 +14,11 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.io.dataset import Report
 from fdrcore.io.features import gene_ids, make_unique, symbols
-from fdrcore.io.matrices import get_matrix, matrix_names
 from fdrcore.io.names import are_numbered
-from fdrcore.io.options import VALUE_KINDS, ValueKind
-from fdrcore.io.sampling import sample_block
-from fdrcore.io.values import value_kind
+from fdrcore.matrix import VALUE_KINDS, ValueKind
+from fdrcore.matrix.blocks import sample_block
+from fdrcore.matrix.layers import get_matrix, matrix_names
+from fdrcore.matrix.value_kinds import value_kind
 from fdrcore.text import counted, listed
 
 FILE_LABEL = "file"

@@ -14,11 +14,11 @@ from scipy.spatial.distance import squareform
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.glm.rules.nesting import BRANCH, PROGRAMME, SINGLE, Nesting
 from fdrcore.io.features import make_unique
 from fdrcore.io.gene_sets import read_gene_sets
 from fdrcore.runtime.arrays import dense
 from fdrcore.runtime.memory import require_memory
+from fdrcore.selection.nesting import BRANCH, PROGRAMME, SINGLE, Nesting
 from fdrcore.text import counted
 from fdrcore.values.screen import find_sets
 

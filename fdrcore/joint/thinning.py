@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
-from fdrcore.io.values import unlog
 from fdrcore.matrix.blocks import read_blocks
+from fdrcore.matrix.value_kinds import unlog
 from fdrcore.runtime.arrays import dense
 
 _SIGNIFICANT = 0.01

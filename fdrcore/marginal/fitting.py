@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrcore.experiment import LEAST_TO_SPLIT
-from fdrcore.glm.methods.halves import deal
-from fdrcore.glm.rules.least_change import in_errors, weaker
 from fdrcore.marginal.bins import Bins
 from fdrcore.marginal.cells import Cells, Pools
 from fdrcore.marginal.change import Change, mirror_pair
@@ -17,6 +14,9 @@ from fdrcore.marginal.rates import cell_changes
 from fdrcore.marginal.samples import SampleFit, Samples, half_changes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, run_tasks
+from fdrcore.selection import LEAST_TO_SPLIT
+from fdrcore.selection.least_change import in_errors, weaker
+from fdrcore.selection.splits import deal
 
 MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
 _SPLITS_PER_TASK, _POOLED_SPLITS_PER_TASK = 5, 10

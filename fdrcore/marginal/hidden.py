@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtr, stdtrit
 
 from fdrcore.experiment import ModelMatrix
-from fdrcore.glm.rules.moderation import fit_prior, trend_basis
 from fdrcore.marginal.likelihood import GeneFits
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.moderation import fit_prior, trend_basis
 
 _LEAST_GENES, _MOST_GENES = 100, 5000
 _MOST_FACTORS, _DF_A_FACTOR, _ANCHORS_A_FACTOR = 10, 3, 15

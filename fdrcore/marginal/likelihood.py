@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import xlogy
 
 from fdrcore.experiment import ModelMatrix
-from fdrcore.glm.rules.moderation import Prior, fit_prior
 from fdrcore.marginal.change import typical_change, typical_changes
 from fdrcore.marginal.regression import Regression, regress
 from fdrcore.runtime.arrays import Array, indicators
 from fdrcore.runtime.parallel import run_tasks
+from fdrcore.selection.moderation import Prior, fit_prior
 
 _PRIOR_COUNT = 0.125  # Per sample of average depth. It keeps a gene that one group lacks finite.
 _ITERATIONS, _SETTLED = 12, 0.005

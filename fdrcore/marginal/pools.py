@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fdrcore.experiment import Experiment
-from fdrcore.experiment.samples import adjustments
+from fdrcore.experiment.model_matrix import adjustments
 from fdrcore.marginal.bins import bin_codes, members_of, merged_model
 from fdrcore.marginal.cells import Pools, WeightedPools, covariate_basis, unexplained
 from fdrcore.marginal.values import Values

@@ -7,15 +7,15 @@ import pandas as pd
 from scipy import stats
 
 from fdrcore.experiment import Experiment, ModelMatrix
-from fdrcore.experiment.samples import Layout
+from fdrcore.experiment.model_matrix import Layout
 from fdrcore.findings import Remarks
-from fdrcore.glm.rules.normal import p_values
 from fdrcore.marginal.likelihood import USUAL_DISPERSION, NegativeBinomial
 from fdrcore.marginal.regression import regress
 from fdrcore.marginal.samples import Samples
 from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, DETECTED, SUM, GroupSums
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.normal import p_values
 from fdrcore.values.scale import Scale, as_log_odds
 
 

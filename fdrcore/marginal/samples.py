@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from fdrcore.experiment import ModelMatrix
-from fdrcore.glm.rules.moderation import Prior, moderated_p, with_tail_margin
 from fdrcore.marginal.change import Change
 from fdrcore.marginal.effects import Effects, effects_of
 from fdrcore.marginal.hidden import Hidden, hidden_factors
@@ -20,10 +19,15 @@ from fdrcore.marginal.likelihood import (
     common_dispersion,
     size_factors,
 )
+from fdrcore.marginal.outliers import (
+    possible_swaps,
+    sample_variances,
+    wild_values,
+    with_group_variances,
+)
 from fdrcore.marginal.regression import LeastSquares
-from fdrcore.marginal.spread import with_group_variances
-from fdrcore.marginal.wild import possible_swaps, sample_variances, wild_values
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.moderation import Prior, moderated_p, with_tail_margin
 
 
 @dataclass(frozen=True)

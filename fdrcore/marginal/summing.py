@@ -7,7 +7,7 @@ import pandas as pd
 
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.feasibility import require_answerable
-from fdrcore.experiment.samples import lay_out
+from fdrcore.experiment.model_matrix import lay_out
 from fdrcore.findings import Remarks
 from fdrcore.marginal.cells import Pools
 from fdrcore.marginal.pools import pooling, summed_pools

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fdrcore.io.sampling import checked
-from fdrcore.matrix.blocks import block_bounds, is_sparse_by_row, read_blocks
+from fdrcore.matrix.blocks import block_bounds, checked, is_sparse_by_row, read_blocks
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
 

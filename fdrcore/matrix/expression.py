@@ -8,8 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from fdrcore.io.sampling import is_on_disk
-from fdrcore.matrix.blocks import Block, is_by_column, is_sparse_by_row, read_blocks, stored
+from fdrcore.matrix.blocks import (
+    Block,
+    is_by_column,
+    is_on_disk,
+    is_sparse_by_row,
+    read_blocks,
+    stored,
+)
 from fdrcore.matrix.entries import Entries, add_totals, normalised, read_entries
 from fdrcore.matrix.portions import portions, run_on
 from fdrcore.runtime.arrays import Array, dense

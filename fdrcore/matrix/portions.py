@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fdrcore.io.sampling import is_on_disk
-from fdrcore.matrix.blocks import block_bounds, is_by_column, stored_entries
+from fdrcore.matrix.blocks import block_bounds, is_by_column, is_on_disk, stored_entries
 from fdrcore.runtime.parallel import active_client, run_tasks
 
 Result = TypeVar("Result")

@@ -13,16 +13,14 @@ from fdrcore.errors import InputError
 from fdrcore.experiment import Experiment
 from fdrcore.findings import Finding, via
 from fdrcore.glm.results import Fit
-from fdrcore.io.values import unlog
 from fdrcore.joint.gene_sets import names_of
 from fdrcore.joint.thinning import evened
 from fdrcore.marginal.fitting import MIRRORS_A_GROUP
 from fdrcore.matrix.blocks import read_blocks
+from fdrcore.matrix.value_kinds import unlog
 from fdrcore.runtime.arrays import dense
-from fdrcore.values.composition import ALL_GENES
-from fdrcore.values.depth import measures_depth
-from fdrcore.values.missing import filled
-from fdrcore.values.scale import Scale
+from fdrcore.values.depth import ALL_GENES, measures_depth
+from fdrcore.values.scale import Scale, filled
 from fdrcore.values.screen import variable_genes
 
 MAX_PLOTTED_CELLS, _MOST_KEPT_CELLS = 5000, 20_000

@@ -9,29 +9,33 @@ import numpy as np
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
+from fdrcore.experiment.units import likeness
 from fdrcore.findings import Remarks, via
-from fdrcore.io.matrices import sample_rows
-from fdrcore.io.sampling import is_on_disk, sample_block
-from fdrcore.io.values import row_noun
-from fdrcore.matrix.blocks import is_by_column, read_column
+from fdrcore.matrix.blocks import is_by_column, is_on_disk, read_column, sample_block, sample_rows
 from fdrcore.matrix.expression import Expression, Tick
 from fdrcore.matrix.portions import steps
+from fdrcore.matrix.value_kinds import row_noun
 from fdrcore.prepare.plan import Plan
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import counted
 from fdrcore.values import screen
-from fdrcore.values.composition import (
+from fdrcore.values.depth import (
     ALL_GENES,
     CONTROL_GENES,
     TYPICAL_GENE,
+    Depth,
+    measure_depth,
     reference_genes,
     typical_totals,
 )
-from fdrcore.values.depth import Depth, measure_depth
-from fdrcore.values.likeness import likeness
-from fdrcore.values.missing import filled, with_missing_as_zero
-from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale, choose_scale
+from fdrcore.values.scale import (
+    MIN_PROFILE_WIDTH,
+    Scale,
+    choose_scale,
+    filled,
+    with_missing_as_zero,
+)
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -8,25 +8,25 @@ import pandas as pd
 
 from fdrcore.errors import InputError, calling_rows
 from fdrcore.experiment import Experiment
-from fdrcore.experiment.groups import Response
-from fdrcore.experiment.needs import SPECIAL_OPTIONS
 from fdrcore.experiment.reading import read_experiment
 from fdrcore.experiment.response import (
+    Response,
     choose_response,
     columns_in_use,
     read_exposure,
     require_enough_cells,
 )
-from fdrcore.experiment.settings import Settings, changed_options
+from fdrcore.experiment.settings import SPECIAL_OPTIONS, Settings, changed_options
+from fdrcore.experiment.units import likeness
 from fdrcore.findings import Remarks, for_rows, via
 from fdrcore.glm import planning
+from fdrcore.glm.choices import check_options
 from fdrcore.glm.response import read_response
 from fdrcore.io import name_of_rows
-from fdrcore.io.matrices import Matrix, get_matrix, matrix_names
-from fdrcore.io.values import row_noun
 from fdrcore.matrix.blocks import read_column
+from fdrcore.matrix.layers import Matrix, get_matrix, matrix_names
+from fdrcore.matrix.value_kinds import row_noun
 from fdrcore.values import screen
-from fdrcore.values.likeness import likeness
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -94,7 +94,7 @@ def make_plan(
 ) -> Plan:
     """`table` is the catalogue of the genes, if an earlier plan of this matrix made it."""
     regime, method = settings.regime, settings.method
-    planning.check_options(
+    check_options(
         settings.family,
         regime,
         method,

@@ -15,13 +15,6 @@ from fdrcore.io import name_of_rows
 from fdrcore.joint.confounding import correct_depth
 from fdrcore.joint.gene_sets import programmes
 from fdrcore.joint.thinning import evened
-from fdrcore.marginal.clusters import (
-    find_islands,
-    gate,
-    telling_genes,
-    values_of_all,
-    warn_of_number,
-)
 from fdrcore.marginal.pools import deal_pools, is_weighted
 from fdrcore.marginal.pseudobulk import donor_evidence, sample_means, sample_table
 from fdrcore.marginal.summing import grouping_of, summed
@@ -36,8 +29,21 @@ from fdrcore.runtime.arrays import Array, dense, two_sides
 from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
-from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES, steady_shares
-from fdrcore.values.depth import Depth, counted_depth, with_depth_bands
+from fdrcore.values.clusters import (
+    find_islands,
+    gate,
+    telling_genes,
+    values_of_all,
+    warn_of_number,
+)
+from fdrcore.values.depth import (
+    ALL_GENES,
+    UNCHANGED_GENES,
+    Depth,
+    counted_depth,
+    steady_shares,
+    with_depth_bands,
+)
 from fdrcore.values.scale import Scale
 from fdrcore.values.summaries import gene_facts
 

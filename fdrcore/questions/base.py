@@ -8,8 +8,8 @@ import numpy as np
 from fdrcore.experiment import Experiment, Settings
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import Claim
 from fdrcore.prepare import Design, Outline
+from fdrcore.selection.evidence import Claim
 
 # From a design, a number of genes, their strength and a generator: a design in which only those
 # genes matter, and their mask.

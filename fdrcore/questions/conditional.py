@@ -11,10 +11,10 @@ from fdrcore.findings import Finding, via
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import OWN_INFORMATION, RISKS, Claim
 from fdrcore.prepare import Design, Outline
 from fdrcore.questions.base import Forecast, Question
 from fdrcore.runtime.arrays import dense, standardised, varies
+from fdrcore.selection.evidence import OWN_INFORMATION, RISKS, Claim
 
 ASK_MARGINAL = Finding(
     f"For the full list of changes, ask which genes differ{via('question', 'marginal')}."

@@ -48,3 +48,8 @@ def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
     """Slices of rows whose temporary copies stay small."""
     step = max(2048, _BLOCK_ENTRIES // max(n_columns, 1))
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def orthonormal_basis(columns: Array) -> Array:
+    left, values, _ = np.linalg.svd(np.asarray(columns, float), full_matrices=False)
+    return left[:, values > 1e-6 * values[0]]

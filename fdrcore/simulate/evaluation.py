@@ -9,12 +9,13 @@ import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
+from fdrcore.glm.choices import require_choice
 from fdrcore.glm.fitting import fit
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.formula import MirrorFunction, mirror_function
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection.mirror import MirrorFunction, mirror_function
 from fdrcore.simulate.scenarios import Donors, Planted, Sample, Scenario
 
 
@@ -52,7 +53,7 @@ def evaluate(
     mirror_function(f)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods:
-        planning.require_choice("method", method, METHODS)
+        require_choice("method", method, METHODS)
     trial = Trial(source, methods, np.atleast_1d(q).tolist(), f, offset, seed, fit_options)
     results = run_tasks(run_trial, trial, range(runs), n_jobs=n_jobs, progress=progress)
     records = [record for result in results for record in result]

@@ -1,4 +1,4 @@
-"""Decide how to bring a matrix to the log scale, exactly once."""
+"""What a matrix's values are, how they come to the log scale, and which of them are missing."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,7 +8,8 @@ import numpy as np
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.io.values import (
+from fdrcore.matrix.blocks import sample_rows
+from fdrcore.matrix.value_kinds import (
     LARGEST_LOG_INTENSITY,
     LOG_BASES,
     are_fractions,
@@ -22,7 +23,8 @@ from fdrcore.io.values import (
     value_kind,
     zeroed,
 )
-from fdrcore.runtime.arrays import dense
+from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.memory import require_memory
 
 # A narrower table is a panel or a set of measurements: its row sums are not sequencing depths.
 MIN_PROFILE_WIDTH = 30
@@ -32,6 +34,7 @@ _LARGEST_NATURAL_LOG = 14.0  # log(1e6 + 1), as in log(TPM + 1)
 # What shows a cell's depth: its counts, molecules that can be worked out from normalised values,
 # or merely its number of zeros or its total.
 DepthSign = Literal["counts", "molecules", "zeros", "totals"]
+_MEASURED_ZERO = 1e-30
 
 
 @dataclass(frozen=True)
@@ -214,3 +217,24 @@ def _log_base(values: np.ndarray, stored_base: float | None, remarks: Remarks) -
         "values",
     )
     return np.e if natural else 2.0
+
+
+def with_missing_as_zero(matrix: Any, sample: Any) -> Array | None:
+    """None if no value is missing; or if they are counts, which cannot be."""
+    block = dense(sample[:: max(1, sample.shape[0] // 20)])
+    if not missing_values(block).any() and not (
+        isinstance(matrix, np.ndarray) and np.isnan(matrix.sum())
+    ):
+        return None
+    if value_kind(sample) == "counts":
+        return None
+    size = 20 * matrix.shape[0] * matrix.shape[1]
+    require_memory(size, "A table with missing values", f"Use fewer cells{via('subset')}.")
+    values = dense(sample_rows(matrix, matrix.shape[0]), float)
+    return np.where(missing_values(values), 0, np.where(values == 0, _MEASURED_ZERO, values))
+
+
+def filled(values: Array) -> Array:
+    """With each gene's mean in place of its missing values: to judge and draw, not to test."""
+    present = values != 0
+    return np.where(present, values, values.sum(axis=0) / np.maximum(present.sum(axis=0), 1))

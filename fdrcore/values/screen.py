@@ -11,8 +11,8 @@ from fdrcore.errors import InputError
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
-from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.io.features import display_names, feature_types, gene_ids, is_gene_expression
+from fdrcore.selection.evidence import TESTED
 from fdrcore.text import counted, listed, suggestion
 
 # Why a gene of the file is not tested.

@@ -12,8 +12,7 @@ from fdrcore.experiment import Experiment
 from fdrcore.matrix.blocks import read_blocks, stored
 from fdrcore.matrix.sums import BY_RESPONSE, DETECTED, SQUARES, SUM, UNLOGGED, GroupSums
 from fdrcore.runtime.arrays import dense
-from fdrcore.values.missing import filled
-from fdrcore.values.scale import Scale
+from fdrcore.values.scale import Scale, filled
 
 
 def group_sums(

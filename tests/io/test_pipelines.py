@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fdrcore import InputError
-from fdrcore.io.values import value_kind
+from fdrcore.matrix.value_kinds import value_kind
 from tests.io.helpers import CONDITION, SAMPLES, assert_holds, bulk, opened, sample_sheet
 
 FRAME = bulk()

@@ -15,7 +15,8 @@ from scipy import sparse
 
 from fdrcore import InputError
 from fdrcore.io import describe
-from fdrcore.io.matrices import get_matrix, is_on_disk, sample_rows
+from fdrcore.matrix.blocks import is_on_disk, sample_rows
+from fdrcore.matrix.layers import get_matrix
 from fdrcore.runtime.arrays import dense
 from tests.io.helpers import (
     CELLS,

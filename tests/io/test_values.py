@@ -8,8 +8,8 @@ from scipy import sparse
 
 from fdrcore import InputError
 from fdrcore.io.features import display_names, feature_types, gene_ids, is_gene_expression
-from fdrcore.io.matrices import default_matrix, get_matrix, matrix_names
-from fdrcore.io.values import value_kind
+from fdrcore.matrix.layers import default_matrix, get_matrix, matrix_names
+from fdrcore.matrix.value_kinds import value_kind
 from tests.io.helpers import GENES, IDS
 
 RNG = np.random.default_rng(0)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fdrcore.glm.rules.least_change import in_errors, pairs_beyond
 from fdrcore.marginal.cells import Cells
 from fdrcore.marginal.change import Change, typical_change
 from fdrcore.marginal.rates import cell_changes
+from fdrcore.selection.least_change import in_errors, pairs_beyond
 
 N = 3000
 ONES = np.ones((N, 1))

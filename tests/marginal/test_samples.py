@@ -5,9 +5,9 @@ from scipy import stats
 
 from fdrcore import Settings, analyze
 from fdrcore.experiment import ModelMatrix
-from fdrcore.glm.rules.normal import p_values
 from fdrcore.marginal import likelihood
 from fdrcore.marginal.samples import Samples, fit_samples, half_changes
+from fdrcore.selection.normal import p_values
 from tests.experiments import table_of
 
 Y, NONE, ONE_BLOCK = np.arange(8) % 2.0, np.empty((8, 0)), np.zeros(8, int)

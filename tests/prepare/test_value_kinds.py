@@ -8,7 +8,7 @@ from anndata import AnnData
 import fdrcore
 from fdrcore import InputError, Settings
 from fdrcore.export import FORMATS
-from fdrcore.io.values import value_kind
+from fdrcore.matrix.value_kinds import value_kind
 from fdrcore.prepare import prepare
 
 RNG = np.random.default_rng(0)

@@ -13,8 +13,8 @@ from fdrcore.explore import explain_gene
 from fdrcore.export import saved
 from fdrcore.export.methods import methods_paragraph
 from fdrcore.export.saved import saved_analysis
-from fdrcore.glm.rules.nesting import BRANCH, SINGLE, Nesting, finest
-from fdrcore.glm.rules.normal import bh_cutoff, p_values
+from fdrcore.selection.nesting import BRANCH, SINGLE, Nesting, finest
+from fdrcore.selection.normal import bh_cutoff, p_values
 from tests.experiments import QUICK, table_of
 
 GENES = replace(QUICK, case=None, reference=None, regime="high")

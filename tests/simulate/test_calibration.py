@@ -8,7 +8,7 @@ import pytest
 from benchmarks.study.designs import TwoClusters
 from fdrcore.glm.estimators import Estimate, debiased
 from fdrcore.glm.methods import splitting
-from fdrcore.glm.rules import splits
+from fdrcore.selection import splits
 from fdrcore.simulate import PRESETS, Donors, Sample, Scenario, evaluate
 from tests.glm.problems import FAMILIES
 

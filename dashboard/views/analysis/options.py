@@ -23,7 +23,8 @@ from dashboard.views.analysis.setting import (
 )
 from fdrcore.experiment import NEEDS, NORMALIZATIONS, Needs, Settings, is_clustered
 from fdrcore.glm import FAMILIES, MAX_SPLITS, METHODS, PRECISIONS
-from fdrcore.io import feature_types, matrix_names
+from fdrcore.io import feature_types
+from fdrcore.matrix.layers import matrix_names
 from fdrcore.text import call_rows
 
 _BASES = {2.0: "2", math.e: "e (natural)", 10.0: "10"}

@@ -13,10 +13,11 @@ from dashboard.text import duration, plain
 from dashboard.views.analysis.setting import other_columns, row_noun, setting, sizes_of
 from fdrcore import InputError
 from fdrcore.analysis import QUESTIONS, Analysis
-from fdrcore.experiment import LEAST_TO_SPLIT, Experiment, Settings
+from fdrcore.experiment import Experiment, Settings
 from fdrcore.glm import METHODS
 from fdrcore.prepare import Outline
 from fdrcore.runtime.memory import available_memory
+from fdrcore.selection import LEAST_TO_SPLIT
 from fdrcore.text import counted, size_text
 
 _ROWS_IN_SIGHT = 6.5  # Half a row shows that there are more.

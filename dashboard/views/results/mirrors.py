@@ -8,7 +8,7 @@ from dashboard.figures import mirror, selection
 from dashboard.views.charts import chart, live_chart
 from dashboard.views.current import Shown
 from fdrcore.analysis import Result, mirror_function
-from fdrcore.experiment import LEAST_TO_SPLIT
+from fdrcore.selection import LEAST_TO_SPLIT
 
 
 def show(shown: Shown) -> None:

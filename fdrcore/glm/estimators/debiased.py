@@ -8,12 +8,12 @@ import numpy as np
 from fdrcore.glm.estimators import Estimate
 from fdrcore.glm.estimators.curvature import weigh_and_project
 from fdrcore.glm.estimators.lasso import Lasso
-from fdrcore.glm.estimators.linalg import add_scaled, dot, inverse_factor, orthonormal_basis
+from fdrcore.glm.estimators.linalg import add_scaled, dot, inverse_factor
 from fdrcore.glm.estimators.nodewise import decorrelate
 from fdrcore.glm.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Tuning
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, orthonormal_basis
 from fdrcore.runtime.kernels import kernel
 
 # Calibrated by simulation: see docs/calibration.md.

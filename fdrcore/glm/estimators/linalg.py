@@ -64,11 +64,6 @@ def factor_rows(design: Array, rows: Array, weights: Array | None = None) -> Inv
     )
 
 
-def orthonormal_basis(columns: Array) -> Array:
-    left, values, _ = np.linalg.svd(np.asarray(columns, float), full_matrices=False)
-    return left[:, values > 1e-6 * values[0]]
-
-
 @kernel
 def _clear_upper_and_sum_squares(factor: Array) -> Array:
     sums = np.zeros(len(factor))

@@ -6,16 +6,10 @@ from functools import reduce
 import numpy as np
 
 from fdrcore.glm.estimators.curvature import rooted, weigh_and_project, weighted_basis
-from fdrcore.glm.estimators.linalg import (
-    InverseFactor,
-    add_scaled,
-    dot,
-    inverse_factor,
-    orthonormal_basis,
-)
+from fdrcore.glm.estimators.linalg import InverseFactor, add_scaled, dot, inverse_factor
 from fdrcore.glm.families.base import Family
 from fdrcore.glm.problem import Problem, Residuals
-from fdrcore.runtime.arrays import Array, row_blocks
+from fdrcore.runtime.arrays import Array, orthonormal_basis, row_blocks
 from fdrcore.runtime.kernels import kernel
 
 

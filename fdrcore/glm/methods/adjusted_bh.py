@@ -18,8 +18,8 @@ from fdrcore.glm.methods.base import (
     Run,
 )
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import decide
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
 _Z1, _Z2 = np.meshgrid(_NODES, _NODES)

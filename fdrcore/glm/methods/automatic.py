@@ -13,11 +13,11 @@ from fdrcore.glm.methods.halves import draw_halves
 from fdrcore.glm.methods.look_alikes import budget, draw_look_alikes
 from fdrcore.glm.methods.splitting import MDS, Pair, SplitData, over_splits, split_pair
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
-from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection import decide
+from fdrcore.selection.self_check import LookAlikes
 
 
 def checked_splitting(problem: Problem, run: Run) -> Outcome:

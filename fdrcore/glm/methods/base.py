@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules.decide import Rule
-from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection.decide import Rule
+from fdrcore.selection.self_check import LookAlikes
 
 # What several methods cite.
 JASA = "Journal of the American Statistical Association"

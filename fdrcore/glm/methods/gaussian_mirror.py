@@ -22,10 +22,10 @@ from fdrcore.glm.methods.base import (
 )
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
 from fdrcore.runtime.parallel import run_tasks
+from fdrcore.selection import decide
 
 _TOLERANCE = 2e-3  # On the length of each refit's gradient, in standard errors.
 _MAX_ITERATIONS = 60

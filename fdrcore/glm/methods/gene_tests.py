@@ -2,7 +2,7 @@
 
 from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE, SCALE_FREE
 from fdrcore.glm.methods.wald import BH
-from fdrcore.glm.rules.splits import ALL_ROWS
+from fdrcore.selection.splits import ALL_ROWS
 
 SMYTH = (
     "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "

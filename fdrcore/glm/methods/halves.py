@@ -3,9 +3,10 @@
 import numpy as np
 
 from fdrcore.errors import InputError
-from fdrcore.glm.choices import LEAST_TO_SPLIT
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import LEAST_TO_SPLIT
+from fdrcore.selection.splits import deal
 
 SPLIT_STREAM, METHOD_STREAM = 0, 1
 
@@ -40,15 +41,6 @@ def replicate_df(problem: Problem) -> int:
     if varying + min(low, high) < LEAST_TO_SPLIT:
         return 0
     return int(varying + low + high - np.count_nonzero([varying, low, high]))
-
-
-def deal(strata: Array, rng: np.random.Generator) -> Array:
-    """Shuffle within strata, then deal alternately."""
-    shuffled = rng.permutation(len(strata))
-    in_first = np.empty(len(strata), bool)
-    order = shuffled[np.argsort(strata[shuffled], kind="stable")]
-    in_first[order] = np.arange(len(strata)) % 2 == rng.integers(2)
-    return in_first
 
 
 def _row_strata(problem: Problem) -> Array:

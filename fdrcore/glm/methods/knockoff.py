@@ -9,8 +9,8 @@ from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.methods.base import Method, Outcome, Run
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import decide
 
 
 def knockoff(problem: Problem, run: Run) -> Outcome:

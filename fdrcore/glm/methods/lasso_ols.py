@@ -12,7 +12,7 @@ from fdrcore.glm.methods.base import (
 from fdrcore.glm.methods.halves import METHOD_STREAM, draw_halves
 from fdrcore.glm.methods.splitting import Pair, over_splits
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
+from fdrcore.selection import decide
 
 
 def _pair(problem: Problem, index: int) -> Pair:

@@ -14,9 +14,9 @@ from fdrcore.glm.estimators.lasso import ROUGH, linear_predictor, null_model, so
 from fdrcore.glm.estimators.penalty import scaled_lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules.self_check import PARTS
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
+from fdrcore.selection.self_check import PARTS
 
 # Calibrated by simulation: see docs/calibration.md.
 CHOOSING_MULTIPLE = 0.8  # Of the universal penalty, for the lasso that picks the true features.

@@ -10,10 +10,10 @@ from fdrcore.glm.estimators.nodewise import regress_node
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.methods.base import JASA, Method, Outcome, Run
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
 from fdrcore.runtime.parallel import run_tasks
+from fdrcore.selection import decide
 
 PATH = 0.85 ** np.arange(26)  # Node-wise penalties, over the least one that gives no regressors.
 _MIN_WEIGHT = 1e-6

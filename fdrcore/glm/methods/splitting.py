@@ -25,9 +25,9 @@ from fdrcore.glm.methods.base import (
 )
 from fdrcore.glm.methods.halves import METHOD_STREAM, draw_halves
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
+from fdrcore.selection import decide
 
 Shared = TypeVar("Shared")
 Pair = tuple[Estimate, Estimate]

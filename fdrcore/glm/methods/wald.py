@@ -8,6 +8,7 @@ from fdrcore.glm.estimators.linalg import factor_rows
 from fdrcore.glm.estimators.mle import solve_mle
 from fdrcore.glm.estimators.penalty import scaled_lasso
 from fdrcore.glm.estimators.subset import Subset
+from fdrcore.glm.families import FAMILIES
 from fdrcore.glm.methods.base import (
     BH_PAPER,
     BH_PROCEDURE,
@@ -17,8 +18,9 @@ from fdrcore.glm.methods.base import (
 )
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
-from fdrcore.glm.rules import decide
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import decide
+from fdrcore.selection.evidence import Evidence
 
 
 def classical(problem: Problem, run: Run) -> Outcome:
@@ -60,6 +62,10 @@ def debiased(problem: Problem, run: Run) -> Outcome:
     return Outcome(effects, scores=z)
 
 
+def _capped_if_linear(fit: Evidence, ask: decide.Ask) -> decide.Decision:
+    return (decide.CAPPED_BH if FAMILIES[fit.family].quadratic else decide.BH).decide(fit, ask)
+
+
 BH = Method(
     "Benjamini-Hochberg (BH)",
     "Textbook p-values. Too many false genes unless cells far outnumber genes.",
@@ -78,7 +84,7 @@ BH_DEBIASED = Method(
     "BH on the debiased lasso",
     "P-values from one debiased lasso on all cells.",
     debiased,
-    decide.CAPPED_IF_LINEAR,
+    decide.Rule(_capped_if_linear),
     lambda steps: steps.debiased + steps.nodewise,
     f"{BH_PROCEDURE} on debiased-lasso p-values (Javanmard and Javadi 2019)",
     (

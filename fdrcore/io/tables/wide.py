@@ -18,7 +18,7 @@ from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.numbers import NumberParser, words_among_numbers
 from fdrcore.io.tables.roles import Roles, assign_roles
-from fdrcore.io.values import total_column
+from fdrcore.matrix.value_kinds import total_column
 from fdrcore.text import listed
 
 # Larger tables are held in single precision, and sparse if mostly zero.

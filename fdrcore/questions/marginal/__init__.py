@@ -3,7 +3,6 @@
 from fdrcore.experiment import Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.cost import Cost
-from fdrcore.glm.rules.evidence import Claim
 from fdrcore.marginal.pools import LEAST_WEIGHTED
 from fdrcore.prepare.gathering import MOST_HELD_ENTRIES
 from fdrcore.questions.base import Question
@@ -11,6 +10,7 @@ from fdrcore.questions.marginal.answering import answer
 from fdrcore.questions.marginal.forecasting import forecast
 from fdrcore.questions.marginal.planting import plant
 from fdrcore.questions.marginal.wording import claim, describe_model
+from fdrcore.selection.evidence import Claim
 
 
 def _cost(cells: int, genes: int, family: str, settings: Settings) -> Cost:

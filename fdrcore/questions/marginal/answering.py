@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from fdrcore.errors import InputError
-from fdrcore.experiment import LEAST_TO_SPLIT, Settings
+from fdrcore.experiment import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.methods.gene_tests import MODERATED_T, Z_TEST
 from fdrcore.glm.response import warn_of_wild_values
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED
-from fdrcore.glm.rules.least_change import Changes
 from fdrcore.marginal.fitting import (
     MIRRORS_A_GROUP,
     Estimates,
@@ -35,6 +33,9 @@ from fdrcore.questions.marginal.models import (
 from fdrcore.questions.marginal.wording import describe_anchors, describe_kind
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import Progress, single_threaded_blas
+from fdrcore.selection import LEAST_TO_SPLIT
+from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.least_change import Changes
 from fdrcore.text import counted, listed
 from fdrcore.values.screen import control_mask
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdrcore.errors import InputError
 from fdrcore.experiment.feasibility import require_answerable, require_conditions
-from fdrcore.experiment.samples import model_of_rows
+from fdrcore.experiment.model_matrix import model_of_rows
 from fdrcore.findings import Remarks, via
 from fdrcore.glm.response import MIN_CLASS
 from fdrcore.marginal.bins import bin_codes
@@ -26,7 +26,7 @@ from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import sum_held
 from fdrcore.prepare import Design
 from fdrcore.runtime.arrays import dense
-from fdrcore.values.composition import ALL_GENES, UNCHANGED_GENES
+from fdrcore.values.depth import ALL_GENES, UNCHANGED_GENES
 from fdrcore.values.scale import as_log_odds
 
 # Up to these numbers of rows, a gene's own variance is too rough to stand alone.

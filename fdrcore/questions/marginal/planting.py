@@ -8,7 +8,7 @@ from scipy import sparse
 from fdrcore.experiment import Experiment
 from fdrcore.prepare import Design
 from fdrcore.runtime.arrays import dense
-from fdrcore.values.missing import filled
+from fdrcore.values.scale import filled
 
 
 def plant(

@@ -9,15 +9,15 @@ from fdrcore.experiment.labels import is_constant_within
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.methods.gene_tests import COX_TEST
-from fdrcore.glm.methods.halves import deal
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import TESTED
 from fdrcore.glm.survival import MIN_EVENTS
 from fdrcore.marginal.hazards import Hazards, fit_hazards
 from fdrcore.prepare import Design
 from fdrcore.questions.marginal.wording import describe_kind
 from fdrcore.runtime.arrays import Array, row_blocks, standardised
 from fdrcore.runtime.progress import Progress
+from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.splits import deal
 
 _EVENTS_A_COLUMN = 3
 # With few events a likelihood ratio is too large, by about this over their number, for the gene

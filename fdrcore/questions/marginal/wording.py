@@ -4,9 +4,9 @@ from fdrcore.experiment import Experiment, Settings
 from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.gene_tests import Z_TEST
 from fdrcore.glm.results import Fit
-from fdrcore.glm.rules.evidence import RISKS, Claim
 from fdrcore.marginal.values import Values
 from fdrcore.prepare import Design
+from fdrcore.selection.evidence import RISKS, Claim
 from fdrcore.text import counted, listed
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.rules import ROUNDING
-from fdrcore.glm.rules.splits import Cut, Splits
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import ROUNDING
+from fdrcore.selection.splits import Cut, Splits
 
 PARTS = 3  # A look-alike's true features come from one of this many parts.
 # Where the splits find every true gene, the list of all rows is longer just when it has many false.

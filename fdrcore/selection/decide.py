@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.families import FAMILIES
-from fdrcore.glm.rules.evidence import Evidence
-from fdrcore.glm.rules.formula import MirrorFunction
-from fdrcore.glm.rules.mirror import inclusion_rates, mirror_cutoff
-from fdrcore.glm.rules.nesting import BRANCH, PROGRAMME, REST, chosen_sets, with_programmes
-from fdrcore.glm.rules.normal import bh_cutoff, capped_cutoff, p_values
-from fdrcore.glm.rules.self_check import SelfCheck, checked_cut
-from fdrcore.glm.rules.splits import Cut, Splits
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.evidence import Evidence
+from fdrcore.selection.mirror import MirrorFunction, inclusion_rates, mirror_cutoff
+from fdrcore.selection.nesting import BRANCH, PROGRAMME, REST, chosen_sets, with_programmes
+from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values
+from fdrcore.selection.self_check import SelfCheck, checked_cut
+from fdrcore.selection.splits import Cut, Splits
 
 
 class Ask(NamedTuple):
@@ -189,4 +187,3 @@ AUTOMATIC = INCLUSION._replace(decide=_automatic, checked=True)
 KNOCKOFF = Rule(_knockoff, "Lead over the gene's decoy", uses_offset=True)
 BH = Rule(_from_z)
 CAPPED_BH = Rule(lambda fit, ask: _from_z(fit, ask, capped=True))
-CAPPED_IF_LINEAR = Rule(lambda fit, ask: _from_z(fit, ask, capped=FAMILIES[fit.family].quadratic))

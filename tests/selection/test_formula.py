@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fdrcore import InputError
-from fdrcore.glm.rules.formula import mirror_function
+from fdrcore.selection.mirror import mirror_function
 
 U, V = np.array([0.5, 2.0, 3.0]), np.array([4.0, 1.0, 3.0])
 

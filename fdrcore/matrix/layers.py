@@ -7,14 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.io.sampling import is_on_disk, sample_rows
-from fdrcore.io.values import value_kind
+from fdrcore.matrix.value_kinds import value_kind
 from fdrcore.text import listed
 
 if TYPE_CHECKING:
     from anndata import AnnData
-
-__all__ = ["Matrix", "default_matrix", "get_matrix", "is_on_disk", "matrix_names", "sample_rows"]
 
 _USUAL_NAMES = ("X", "raw", "counts", "raw_counts", "logcounts", "data")
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.io.options import ValueKind
-from fdrcore.io.sampling import sample_block
+from fdrcore.matrix import ValueKind
+from fdrcore.matrix.blocks import sample_block
 
 # 2 to the power of 30 is a billion: no logged count is larger, though an intensity can be.
 _LARGEST_LOG, LARGEST_LOG_INTENSITY = 30, 50

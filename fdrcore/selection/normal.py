@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fdrcore.glm.rules.moderation import fit_prior, moderated_p
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.moderation import fit_prior, moderated_p
 
 POOLED_MARGIN = 1.1
 

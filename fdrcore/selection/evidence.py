@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fdrcore.glm.rules.least_change import Changes
-from fdrcore.glm.rules.nesting import Nesting
-from fdrcore.glm.rules.self_check import LookAlikes
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.least_change import Changes
+from fdrcore.selection.nesting import Nesting
+from fdrcore.selection.self_check import LookAlikes
 
 Value = TypeVar("Value")
 

@@ -6,12 +6,12 @@ For that test it is the Benjamini-Hochberg adjusted p-value. Mirrors are tried a
 import numpy as np
 from scipy import sparse, stats
 
-from fdrcore.glm.rules import ROUNDING
-from fdrcore.glm.rules.decide import Ask, Rule
-from fdrcore.glm.rules.evidence import Evidence
-from fdrcore.glm.rules.mirror import inclusion_cutoff, mirror_statistics
-from fdrcore.glm.rules.normal import p_values
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection import ROUNDING
+from fdrcore.selection.decide import Ask, Rule
+from fdrcore.selection.evidence import Evidence
+from fdrcore.selection.mirror import inclusion_cutoff, mirror_statistics
+from fdrcore.selection.normal import p_values
 
 LEVELS = np.round(np.r_[1, 2, 5, 10:200:10, 200:500:25, 500:1000:100] / 1000, 3)
 

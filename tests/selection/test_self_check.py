@@ -5,7 +5,7 @@ import pytest
 
 import fdrcore
 from fdrcore.glm.methods.look_alikes import budget, draw_look_alikes
-from fdrcore.glm.rules.self_check import LookAlikes
+from fdrcore.selection.self_check import LookAlikes
 from fdrcore.simulate import Scenario
 from tests.glm.problems import problem_of
 

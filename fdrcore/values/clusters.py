@@ -8,10 +8,10 @@ import pandas as pd
 
 from fdrcore.experiment import Experiment
 from fdrcore.findings import Remarks, via
-from fdrcore.marginal.valley import components, distance_from, lying_between, valley_chance
 from fdrcore.matrix.expression import Expression
 from fdrcore.runtime.arrays import Array
 from fdrcore.text import call_rows, listed
+from fdrcore.values.valley import components, distance_from, lying_between, valley_chance
 
 _LEVEL = 0.01
 _STRAY_CELLS = 15

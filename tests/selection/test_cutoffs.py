@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control, norm
 
-from fdrcore.glm.rules.mirror import (
+from fdrcore.selection.mirror import (
     inclusion_cutoff,
     inclusion_rates,
     mirror_cutoff,
     sorted_cutoff,
     sorted_tails,
 )
-from fdrcore.glm.rules.normal import bh_cutoff, capped_cutoff, p_values, pooled_scores
+from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values, pooled_scores
 
 LEVELS = (Fraction(1, 20), Fraction(1, 10), Fraction(3, 10))
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.rules.formula import MirrorFunction
-from fdrcore.glm.rules.mirror import (
+from fdrcore.runtime.arrays import Array
+from fdrcore.selection.mirror import (
+    MirrorFunction,
     inclusion_cutoff,
     inclusion_rates,
     mirror_statistics,
     sorted_cutoff,
     sorted_tails,
 )
-from fdrcore.glm.rules.normal import bh_cutoff, pooled_scores, replicate_scores
-from fdrcore.runtime.arrays import Array
+from fdrcore.selection.normal import bh_cutoff, pooled_scores, replicate_scores
 
 ALL_ROWS = "all_rows"
 
@@ -109,3 +109,12 @@ class Splits:
     @cached_property
     def _cutoffs(self) -> dict[float, Array]:
         return {}
+
+
+def deal(strata: Array, rng: np.random.Generator) -> Array:
+    """Shuffle within strata, then deal alternately."""
+    shuffled = rng.permutation(len(strata))
+    in_first = np.empty(len(strata), bool)
+    order = shuffled[np.argsort(strata[shuffled], kind="stable")]
+    in_first[order] = np.arange(len(strata)) % 2 == rng.integers(2)
+    return in_first

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from fdrcore.glm.rules.normal import p_values
-from fdrcore.glm.rules.self_check import LookAlikes, SelfCheck, within_q
-from fdrcore.glm.rules.splits import Cut, Splits
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.normal import p_values
+from fdrcore.selection.self_check import LookAlikes, SelfCheck, within_q
+from fdrcore.selection.splits import Cut, Splits
 
 # A branch is a part of a programme, fixed beforehand. A rest is a programme less its findings.
 SINGLE, BRANCH, PROGRAMME, REST = range(4)
