@@ -16,6 +16,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from fdrcore.literals import QuestionName
+
 FILLED = 0.02
 TRUE_GENES = 30
 _COMMON_GENES = 800  # detected often enough to pass the screen
@@ -73,7 +75,9 @@ def read_once(path: Path) -> None:
             matrix[start : start + _ROWS_PER_CHUNK]
 
 
-def measure(path: Path, question: str, covariates: list[str], workers: int) -> dict[str, float]:
+def measure(
+    path: Path, question: QuestionName, covariates: list[str], workers: int
+) -> dict[str, float]:
     import fdrcore
     from benchmarks.peers import seconds
     from fdrcore.analysis.warming import warm_up

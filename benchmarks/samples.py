@@ -12,6 +12,7 @@ import warnings
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ def simulated_samples(n: int) -> AnnData:
 
 def ours(adata: AnnData) -> fdrcore.Result:
     """By default, hidden factors are not looked for among more than 300 samples."""
-    asked = "auto" if adata.n_obs < 50 else 2
+    asked: Any = "auto" if adata.n_obs < 50 else 2
     settings = fdrcore.Settings(
         "condition", question="marginal", covariates=["batch"], hidden_factors=asked
     )
@@ -91,7 +92,7 @@ def main() -> None:
     for n, step, voom_step in ((12, 1, 1), (500, 20, 400)):
         adata = simulated_samples(n)
         result, took = ours(adata), seconds(partial(ours, adata), 2)
-        found = f"{len(result.names):,} genes, {result.analysis.fit.hidden_factors} hidden factors"
+        found = f"{len(result.names):,} genes, {result.analysis.formula}"
         print(f"{GENES:,} genes x {n} samples: {took:.2f} s ({found})")
         few = adata[:, ::step].copy()
         if shutil.which("Rscript"):

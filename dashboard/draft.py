@@ -8,16 +8,16 @@ from dashboard import tasks
 from dashboard.state import Dataset, Draft, TaskName, Visitor, reset
 from dashboard.state.choices import GENE_LISTS
 from fdrcore import InputError
+from fdrcore.analysis import outline
 from fdrcore.experiment import (
-    JOINT_DEFAULTS,
     NEEDS,
-    SPECIAL_OPTIONS,
     Settings,
     default_groups,
     has_enough_donors,
     is_numeric_response,
 )
-from fdrcore.prepare import Outline, outline
+from fdrcore.literals import QuestionName
+from fdrcore.question import Outline
 
 _SHARED = {each.name for each in fields(Settings)} & {each.name for each in fields(Draft)}
 
@@ -28,8 +28,8 @@ def dataset(visitor: Visitor) -> Dataset:
     return visitor.dataset
 
 
-def question(draft: Draft) -> str:
-    """The library's name for it."""
+def question(draft: Draft) -> QuestionName:
+    """The library's name for the chosen question."""
     return "marginal" if draft.question == "marginal" else draft.joint
 
 
@@ -73,7 +73,7 @@ def settings(visitor: Visitor, draft: Draft) -> Settings:
 def _as_chosen(visitor: Visitor, draft: Draft) -> Settings:
     complete(visitor, draft)
     data, needs = dataset(visitor), NEEDS[question(draft)]
-    absent = SPECIAL_OPTIONS - set(needs.options) | (set() if needs.joint else JOINT_DEFAULTS)
+    absent = needs.left_at_default
     absent |= {"control_genes", "hidden_factors"} if draft.task == "survival" else set()
     chosen: dict[str, Any] = {name: getattr(draft, name) for name in _SHARED - absent}
     chosen = {name: value for name, value in chosen.items() if value is not None}

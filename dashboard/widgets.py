@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from inspect import signature
 from typing import Any, NoReturn, TypeVar
 
@@ -48,10 +49,23 @@ def friendly_errors() -> Iterator[None]:
         st.error(said(error), icon=":material/error:")
 
 
-def kept(
+class Kept:
+    """Streamlit's widgets, with their values in `store`: `Kept(view).slider(label, field, ...)`.
+
+    They then survive page switches and reloads.
+    """
+
+    def __init__(self, store: object) -> None:
+        self._store = store
+
+    def __getattr__(self, widget: str) -> Callable[..., Any]:
+        return partial(_kept, getattr(st, widget), self._store)
+
+
+def _kept(
     widget: Callable[..., Any],
-    label: str,
     store: object,
+    label: str,
     name: str,
     *,
     key: str | None = None,
@@ -59,13 +73,15 @@ def kept(
     resets: tuple[str, ...] = (),
     **options: Any,
 ) -> Any:
-    """A widget whose value lives in a field of `store`, so it survives page switches and reloads.
+    """A widget for the field `name`. `worded` gives options as a dictionary of their wordings.
 
     A field that is None, or no longer among the widget's options, takes the default. A change puts
     the fields named in `resets` back to their own defaults.
     """
     key, value = key or name, getattr(store, name)
     value = default if value is None else value
+    if wordings := options.pop("worded", None):
+        options |= {"options": wordings, "format_func": wordings.get}
     if "options" in options:
         choices = options["options"] = list(options["options"])
         if isinstance(value, list):

@@ -25,6 +25,8 @@ def flag_of(name: str) -> str:
 
 
 class Option(NamedTuple):
+    """An option by its Python name, which each front end spells in its own way."""
+
     name: str
     value: Any = None
 
@@ -45,13 +47,13 @@ class Severity(IntEnum):
 
 
 def via(name: str, value: str | int | None = None) -> str:
-    """For the text of a finding: brackets that will name the option behind a remedy."""
+    """A placeholder in a finding's text, for brackets that name the option behind a remedy."""
     given = "" if value is None else f"={value}" if isinstance(value, str) else f"#{value}"
     return _OPEN + name + given + _CLOSE
 
 
 class Finding(str):
-    """Reads as its text in Python's terms. To quote one in another, use its `template`."""
+    """A note, warning or refusal. To quote one in another, use its `template`."""
 
     template: str
     kind: str
@@ -111,6 +113,10 @@ class Remarks:
         found = self.warnings if finding.severity else self.notes
         if finding not in found:
             found.append(finding)
+
+    def extend(self, other: "Remarks") -> None:
+        for finding in (*other.notes, *other.warnings):
+            self.add(finding)
 
     def note(self, text: str, kind: str = "", **facts: Any) -> None:
         self.add(Finding(text, kind or self.kind, **facts))

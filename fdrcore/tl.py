@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from anndata import AnnData
 
 from fdrcore.analysis import BatchResult, Result, analyze
 from fdrcore.errors import InputError
@@ -10,19 +12,17 @@ from fdrcore.experiment import Settings
 from fdrcore.export.annotate import annotate_var, obsm_entries, uns_and_obs, without_result
 from fdrcore.export.ranked_groups import ranked_groups
 from fdrcore.glm.results import check_selection
+from fdrcore.literals import QuestionName
 from fdrcore.runtime.progress import progress_bar
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 __all__ = ["select_genes", "store_rank_genes_groups"]
 
 
 def select_genes(
-    adata: "AnnData",
+    adata: AnnData,
     response: str,
     *,
-    question: str = "conditional",
+    question: QuestionName = "conditional",
     clustered: bool | None = None,
     case: Any = None,
     reference: Any = None,
@@ -35,7 +35,7 @@ def select_genes(
     n_jobs: int = -1,
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
-) -> "AnnData | None":
+) -> AnnData | None:
     """Select the genes that matter for a response, at false discovery rate `q`.
 
     Parameters
@@ -121,7 +121,7 @@ def select_genes(
 
 
 def store_rank_genes_groups(
-    adata: "AnnData", result: Result | BatchResult, *, key_added: str = "rank_genes_groups"
+    adata: AnnData, result: Result | BatchResult, *, key_added: str = "rank_genes_groups"
 ) -> None:
     """Write a marginal result, or a batch of them, to `.uns[key_added]` for scanpy to read.
 

@@ -38,14 +38,8 @@ with left, widgets.friendly_errors():
 with right, widgets.friendly_errors():
     if known.sets:
         labelling.lassoed(known)
-    side = widgets.kept(
-        st.segmented_control,
-        "Show",
-        known,
-        "side",
-        options=["Groups", "Clusters"],
-        required=True,
-        label_visibility="collapsed",
+    side = widgets.Kept(known).segmented_control(
+        "Show", "side", options=["Groups", "Clusters"], required=True, label_visibility="collapsed"
     )
     if side == "Groups":
         cell_map.groups(known, found, colour)

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from fdrcore import analysis
 from fdrcore.analysis import Source, analyze
 from fdrcore.experiment import Settings
 
@@ -61,6 +62,10 @@ def distant_groups():
 @cache
 def quick_analysis():
     return analyze(experiment(), QUICK, source=Source("experiment.h5ad"))
+
+
+def design_of(*arguments, **options):
+    return analysis.prepare(*arguments, **options).design
 
 
 def said(design):

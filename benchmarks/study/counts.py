@@ -11,8 +11,8 @@ from scipy import sparse
 from benchmarks.study.designs import real_data
 from benchmarks.study.questions import Records, analyse, record
 from fdrcore import fit
+from fdrcore.analysis import prepare
 from fdrcore.experiment import Settings
-from fdrcore.prepare import prepare
 from fdrcore.runtime.arrays import Array
 
 
@@ -109,7 +109,7 @@ def _analysed(
 def _t_cells() -> tuple[Any, Array]:
     adata = real_data("kang_control_only.h5ad")
     cells = adata[adata.obs["cell_type"] == "CD4 T cells"].copy()
-    screen = prepare(cells, Settings("donor", case="1015", top_genes=150)).screen
+    screen = prepare(cells, Settings("donor", case="1015", top_genes=150)).design.screen
     return sparse.csr_array(cells.X).astype(int), np.flatnonzero(screen["status"] == "tested")
 
 

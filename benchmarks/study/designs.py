@@ -13,10 +13,11 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import fdrcore
+from fdrcore.analysis import prepare
+from fdrcore.design import Design
 from fdrcore.experiment import Settings
 from fdrcore.findings import Remarks
 from fdrcore.joint.gene_sets import cluster
-from fdrcore.prepare import Design, prepare
 from fdrcore.runtime.arrays import Array, dense, standardised
 from fdrcore.simulate import Planted, Sample
 from fdrcore.simulate.expression import screened_expression
@@ -62,7 +63,7 @@ def expression(name: str, cells: int, genes: int) -> Array:
 @cache
 def comparison(name: str) -> Design:
     file, settings = COMPARISONS[name]
-    return prepare(real_data(file), settings)
+    return prepare(real_data(file), settings).design
 
 
 def planted(cells: int = 2000, genes: int = 300, **changes: Any) -> Callable[[], Planted]:

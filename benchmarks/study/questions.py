@@ -12,6 +12,7 @@ from scipy import sparse
 import fdrcore
 from benchmarks.study import peers
 from benchmarks.study.designs import real_data
+from fdrcore.glm.fitting import Framing
 from fdrcore.runtime.arrays import Array
 from fdrcore.simulate.evaluation import accuracy
 from fdrcore.values.valley import components
@@ -157,11 +158,12 @@ class ByProgramme:
             "top_genes": 0,
         }
         result = analyse(sample.X, sample.y, seed, **options)
-        design = result.analysis.design
-        finest, cut = design.programmes[result.selection.mask], design.as_prepared()
-        sets = cut.programmes.sign(), cut.programme_names
+        cut = result.analysis.design
+        finest = result.analysis.required_sets().members[result.selection.mask]
+        sets = Framing(sets=cut.programmes.sign(), name_sets=lambda _: cut.programme_names)
+        family = cut.response_family
         one_cut = fdrcore.fit(
-            cut.X, sample.y, family=cut.family, regime="high", seed=seed, _sets=sets
+            cut.X, sample.y, family=family, regime="high", seed=seed, _framing=sets
         )
         lists = {
             "default": finest,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, ORANGE, SERIES, SYMBOLS, compact, figure
+from dashboard.figures.style import BLUE, LINE, ORANGE, SERIES, SYMBOLS, compact, figure
 
 HEIGHT = 260
 
@@ -96,7 +96,7 @@ def rate_curves(table: pd.DataFrame, x: str, rate: str, titles: tuple[str, str])
     axis = {"tickformat": ".0%", "rangemode": "tozero"}
     if rate == "fdr":
         promise = table.drop_duplicates(x)
-        line = {"color": "#7d8590", "dash": "dash"}
+        line = {"color": LINE, "dash": "dash"}
         traces.append(
             go.Scatter(x=promise[x], y=promise["q"], name="Promised", mode="lines", line=line)
         )

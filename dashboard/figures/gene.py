@@ -6,15 +6,7 @@ from itertools import cycle
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.style import (
-    BLUE,
-    GREY,
-    SERIES,
-    category_axis,
-    compact,
-    figure,
-    labels,
-)
+from dashboard.figures.style import BLUE, GREY, SERIES, category_axis, compact, figure, labels
 from dashboard.text import plot_text
 
 FEW_POINTS = 30  # In the largest group.

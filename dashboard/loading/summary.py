@@ -94,10 +94,8 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
     kind, which = st.columns(2)
     if len(matrices) > 1:
         with which:
-            widgets.kept(
-                st.selectbox,
+            widgets.Kept(draft).selectbox(
                 "Matrix in use",
-                draft,
                 "layer",
                 options=[None, *matrices],
                 resets=("normalize",),
@@ -107,10 +105,8 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
             )
     matrix = draft.layer or found["matrix"]
     with kind:
-        widgets.kept(
-            st.selectbox,
+        widgets.Kept(draft).selectbox(
             f"Kind of values (detected: **{VALUE_KINDS[matrices[matrix]['values']]}**)",
-            draft,
             "normalize",
             options=["auto", *_STATED_VALUES],
             default="auto",

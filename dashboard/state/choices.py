@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from fdrcore.literals import NormalizeChoice
+
 TaskName = Literal[
     "groups", "markers", "within", "several", "course", "interaction", "measurement", "survival"
 ]
@@ -44,7 +46,7 @@ class Draft:
     restrictions: dict[str, Restriction] = field(default_factory=dict)
 
     layer: str | None = None
-    normalize: str = "auto"
+    normalize: NormalizeChoice = "auto"
     log_base: float | None = None
     drop_missing: bool = False
     feature_types: list[str] = field(default_factory=list)

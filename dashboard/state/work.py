@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dashboard.state.choices import Draft
 from fdrcore import io
+from fdrcore.literals import NormalizeChoice
 
 if TYPE_CHECKING:
     import numpy as np
@@ -104,7 +105,7 @@ class CellMap:
 
     data: object  # The data set's key.
     layer: str | None
-    normalize: str
+    normalize: NormalizeChoice
     found: Survey | None = None
     points: np.ndarray | None = None
     name: str = ""

@@ -82,19 +82,15 @@ def planted(shown: Shown) -> None:
     genes = len(shown.analysis.design.names)
     with st.container(horizontal=True):
         runs = _runs("Runs", "planted_runs")
-        signals = widgets.kept(
-            st.number_input,
+        signals = widgets.Kept(state.visitor().checks).number_input(
             "Genes to plant",
-            state.visitor().checks,
             "planted_genes",
             default=min(30, max(1, genes // 5)),
             min_value=1,
             width=150,
         )
-        strength = widgets.kept(
-            st.number_input,
+        strength = widgets.Kept(state.visitor().checks).number_input(
             "Effect of each",
-            state.visitor().checks,
             "planted_strength",
             min_value=0.05,
             step=0.1,
@@ -144,18 +140,11 @@ def steadiness(shown: Shown) -> None:
 
 
 def _runs(label: str, name: str) -> int:
-    return widgets.kept(
-        st.number_input,
-        label,
-        state.visitor().checks,
-        name,
-        min_value=MIN_RUNS,
-        max_value=1000,
-        width=150,
+    return widgets.Kept(state.visitor().checks).number_input(
+        label, name, min_value=MIN_RUNS, max_value=1000, width=150
     )
 
 
 def _seconds(shown: Shown) -> float:
-    design = shown.analysis.design
-    size = (len(design.cells), len(design.names))
-    return shown.analysis.question.cost(*size, design.family, shown.analysis.settings).seconds
+    analysis = shown.analysis
+    return analysis.question.refit_cost(analysis.design, analysis.settings).seconds

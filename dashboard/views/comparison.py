@@ -25,10 +25,8 @@ def run(shown: Shown) -> Comparison | None:
         for name in (*analysis.settings.needs.methods, *["wilcoxon"] * has_two_groups)
         if name not in ("auto", analysis.settings.method)
     ]
-    methods = widgets.kept(
-        st.multiselect,
+    methods = widgets.Kept(state.visitor().view).multiselect(
         "Methods to set beside yours",
-        state.visitor().view,
         "compared",
         options=others,
         format_func=LABELS.get,
@@ -75,14 +73,8 @@ def show(comparison: Comparison) -> None:
         with right:
             st.subheader("Ranks", anchor=False)
             place = st.container()
-            other = widgets.kept(
-                st.selectbox,
-                "Against",
-                state.visitor().view,
-                "rival",
-                options=others,
-                format_func=names.get,
-                default=others[-1],
+            other = widgets.Kept(state.visitor().view).selectbox(
+                "Against", "rival", options=others, format_func=names.get, default=others[-1]
             )
             rank = "Rank by your method, run again" if comparison.sample else "Your rank"
             figure = figures.ranks(

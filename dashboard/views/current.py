@@ -43,7 +43,7 @@ def shown(run: Run, group: str | None) -> Shown:
 
 
 def has_folds(answer: Answer) -> bool:
-    return all(each.fit.changes is not None for each in runs.parts(answer))
+    return all(each.fit.can_bound_changes for each in runs.parts(answer))
 
 
 def _answer(run: Run, fold: float) -> Answer:
@@ -78,10 +78,8 @@ def require() -> Shown:
     with st.container(horizontal=True, vertical_alignment="center"):
         if isinstance(run.answer, Batch):
             opened = visitor.view.group
-            group = widgets.kept(
-                st.selectbox,
+            group = widgets.Kept(visitor.view).selectbox(
                 "Group",
-                visitor.view,
                 "group",
                 options=run.answer.analyses,
                 default=_group_of(visitor.view.gene, selected(run)),

@@ -20,8 +20,8 @@ def show(shown: Shown) -> None:
     if not others:
         return
     st.subheader("With another run", anchor=False)
-    name = widgets.kept(
-        st.selectbox, "Against", visitor.view, "other_run", options=others, default=[*others][-1]
+    name = widgets.Kept(visitor.view).selectbox(
+        "Against", "other_run", options=others, default=[*others][-1]
     )
     other = others[name].beyond(shown.fold) if current.has_folds(others[name]) else others[name]
     mine, theirs = shown.result(), other.select(*current.rule())

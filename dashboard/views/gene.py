@@ -21,10 +21,8 @@ def search(shown: Shown) -> str:
     ranked = list(shown.result().table["feature"])
     typed = state.visitor().view.gene or ranked[0]
     names = dict.fromkeys([*ranked, *shown.analysis.design.screen["feature"], typed])
-    return widgets.kept(
-        st.selectbox,
+    return widgets.Kept(state.visitor().view).selectbox(
         "Gene",
-        state.visitor().view,
         "gene",
         options=names,
         default=ranked[0],

@@ -1,7 +1,5 @@
 """The controls that turn a fit into a list, without a refit: q, f and the least fold change."""
 
-import streamlit as st
-
 from dashboard import runs, state, widgets
 from dashboard.messages import CONTROLS
 from dashboard.runs import CUSTOM_F, Answer
@@ -15,10 +13,8 @@ _FOLDS = (1.0, 1.1, 1.2, 1.25, 1.5, 2.0, 3.0, 4.0)
 
 def q_slider() -> None:
     q = current.rule().q
-    widgets.kept(
-        st.slider,
+    widgets.Kept(state.visitor().view).slider(
         "False discovery rate q",
-        state.visitor().view,
         "q",
         min_value=min(0.01, q),
         max_value=max(0.5, q),
@@ -36,13 +32,10 @@ def controls(answer: Answer) -> str | None:
     if any(each.fit.statistics is not None for each in runs.parts(answer)):
         choices = {name: choice.label for name, choice in MIRROR_FUNCTIONS.items()}
         choices[CUSTOM_F] = "Your own formula"
-        widgets.kept(
-            st.selectbox,
+        widgets.Kept(view).selectbox(
             "Mirror function f",
-            view,
             "f",
-            options=choices,
-            format_func=choices.get,
+            worded=choices,
             help="Each gene is measured twice, in two halves of the data. f joins the two "
             "strengths, u and v, into one score. Any f keeps the error rate, if you choose it "
             "beforehand.",
@@ -50,10 +43,8 @@ def controls(answer: Answer) -> str | None:
         )
         problem = _formula_box() if view.f == CUSTOM_F else None
     if current.has_folds(answer):
-        widgets.kept(
-            st.selectbox,
+        widgets.Kept(view).selectbox(
             CONTROLS["min_fold_change"],
-            view,
             "min_fold_change",
             options=sorted({*_FOLDS, view.min_fold_change}),
             format_func=lambda fold: "Any change" if fold == 1 else f"Over {fold:g}-fold",
@@ -68,10 +59,8 @@ def controls(answer: Answer) -> str | None:
 def _formula_box() -> str | None:
     """Adopts a valid formula; returns what is wrong with any other."""
     view = state.visitor().view
-    widgets.kept(
-        st.text_input,
+    widgets.Kept(view).text_input(
         "Formula in u and v",
-        view,
         "formula",
         help="It must be non-negative, unchanged when u and v swap, and grow with both.",
         width=170,

@@ -96,10 +96,8 @@ def _describe(name: str) -> str:
 
 def design() -> Scenario:
     choices = state.visitor().simulation
-    name = widgets.kept(
-        st.selectbox,
+    name = widgets.Kept(choices).selectbox(
         "Design",
-        choices,
         "preset",
         options=PRESETS,
         format_func=_describe,
@@ -112,10 +110,8 @@ def design() -> Scenario:
     st.caption(f"{FAMILIES[preset.family].description} {STRUCTURES[preset.structure]}")
     for field, (label, least, most, step, help) in SLIDERS.items():
         start = type(step)(getattr(preset, field))
-        changes[field] = widgets.kept(
-            st.slider,
+        changes[field] = widgets.Kept(choices).slider(
             label,
-            choices,
             field,
             key=f"simulate.{field}",
             default=start,
@@ -130,31 +126,20 @@ def design() -> Scenario:
 def study(scenario: Scenario) -> None:
     visitor = state.visitor()
     choices = visitor.simulation
-    methods = widgets.kept(
-        st.multiselect,
+    methods = widgets.Kept(choices).multiselect(
         "Methods",
-        choices,
         "methods",
-        options=METHODS,
-        format_func=lambda name: METHODS[name].label,
+        worded={name: method.label for name, method in METHODS.items()},
         key="simulate.methods",
         default=["auto", "ds", "bh" if scenario.n > scenario.p else "bh_debiased"],
         help="The Guide says what each one does.",
     )
     with st.container(horizontal=True):
-        sweep = widgets.kept(
-            st.selectbox,
-            "Vary",
-            choices,
-            "sweep",
-            options=SWEEPS,
-            format_func=SWEEPS.get,
-            key="simulate.sweep",
+        sweep = widgets.Kept(choices).selectbox(
+            "Vary", "sweep", worded=SWEEPS, key="simulate.sweep"
         )
-        runs = widgets.kept(
-            st.number_input,
+        runs = widgets.Kept(choices).number_input(
             "Runs",
-            choices,
             "runs",
             key="simulate.runs",
             min_value=2,

@@ -5,12 +5,22 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from anndata import AnnData
 
-from fdrcore.analysis.result import Analysis, MirrorChoice, Result, fit_design
+from fdrcore.analysis.result import (
+    QUESTIONS,
+    Analysis,
+    MirrorChoice,
+    Result,
+    fit_design,
+    outline,
+    prepare,
+)
 from fdrcore.analysis.source import Source
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment.labels import (
     MAX_GROUPS,
@@ -26,14 +36,9 @@ from fdrcore.findings import Finding, via
 from fdrcore.glm.results import Fit
 from fdrcore.matrix.blocks import is_on_disk
 from fdrcore.matrix.layers import get_matrix
-from fdrcore.prepare.design import Design
-from fdrcore.prepare.plan import check_arguments, outline
-from fdrcore.prepare.preparation import prepare
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
-
-if TYPE_CHECKING:
-    from anndata import AnnData
+from fdrcore.values.request import Memo, check_arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,7 @@ class BatchResult:
 
 
 def run_batch(
-    adata: "AnnData",
+    adata: AnnData,
     settings: Settings,
     *,
     by: str | None = None,
@@ -122,10 +127,10 @@ def run_batch(
     """
     check_arguments(adata, settings)
     variants = _variants(adata, settings, by)
-    fit_steps = 8 if settings.needs.joint else 0  # Against one for preparing.
+    fit_steps = QUESTIONS[settings.question].fit_steps
     total, labels = (1 + fit_steps) * len(variants), list(variants)
     shares = by is None and settings.reference is None  # Every group then has the same cells.
-    shared: dict[str, Any] | None = {} if shares else None
+    shared: Memo | None = {} if shares else None
     jobs: dict[str, tuple[Design, Settings]] = {}
     outcomes: dict[str, Analysis | Finding] = {}
 
@@ -134,10 +139,14 @@ def run_batch(
             progress(done, total)
 
     def begin(label: str, **running: Any) -> Design | Analysis | Finding:
-        """Sums are fitted at once, since a design's are too large to keep."""
+        """A design; or the analysis at once, if that comes from sums too large to keep."""
         try:
-            design = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
-            return fit_design(design, variants[label], n_jobs=n_jobs) if design.sums else design
+            ready = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
+            return (
+                fit_design(ready, variants[label], n_jobs=n_jobs, source=source)
+                if ready.sums
+                else ready.design
+            )
         except InputError as error:
             return error.finding
 
@@ -166,13 +175,11 @@ def run_batch(
     fits = run_tasks(_fit_one, jobs, list(jobs), n_jobs=n_jobs, progress=fitting)
     for (label, (design, variant)), fitted in zip(jobs.items(), fits, strict=True):
         outcomes[label] = (
-            fitted if isinstance(fitted, Finding) else Analysis(variant, design, fitted)
+            fitted if isinstance(fitted, Finding) else Analysis(variant, design, fitted, source)
         )
     ordered = [(label, outcomes[label]) for label in labels]
     skipped = {label: each for label, each in ordered if isinstance(each, Finding)}
-    analyses = {
-        label: replace(each, source=source) for label, each in ordered if isinstance(each, Analysis)
-    }
+    analyses = {label: each for label, each in ordered if isinstance(each, Analysis)}
     if not analyses:
         label, reason = next(iter(skipped.items()))
         raise InputError(
@@ -181,7 +188,7 @@ def run_batch(
     return Batch(by, analyses, skipped)
 
 
-def _variants(adata: "AnnData", settings: Settings, by: str | None) -> dict[str, Settings]:
+def _variants(adata: AnnData, settings: Settings, by: str | None) -> dict[str, Settings]:
     if by == settings.response:
         raise InputError(
             f"'{by}' is the response, so it does not vary within its own groups. To compare each "

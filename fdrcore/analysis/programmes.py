@@ -1,34 +1,57 @@
 """From selected programmes back to their genes and cells."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fdrcore.errors import InputError
-from fdrcore.findings import via
-from fdrcore.glm.results import Selection
-from fdrcore.prepare import Design
+from fdrcore.design import Design
+from fdrcore.glm.results import Fit, Selection
 from fdrcore.runtime.arrays import standardised
 
 IN_NO_SET = "in no gene set"
 
 
-def best_units(selection: Selection, design: Design) -> np.ndarray:
-    """Each gene's best-ranked programme; the weakest of all for a gene in none."""
-    if design.programmes is None:
-        return np.arange(len(design.names))
-    members, ranks = design.programmes.tocoo(), np.argsort(selection.order)
-    best = np.full(len(design.names), len(ranks) - 1)
-    np.minimum.at(best, members.col, ranks[members.row])
-    return selection.order[best]
+class TestedSets(NamedTuple):
+    """The sets that a fit tested: the design's programmes, or the nested sets made from them."""
+
+    members: Any  # CSR, sets by genes: each member's correlation with the set's score.
+    names: list[str]
+    genes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, fit: Fit, design: Design) -> "TestedSets":
+        members = design.programmes if fit.nesting is None else fit.nesting.members
+        return cls(members, fit.feature_names.tolist(), design.names)
+
+    def loadings(self, place: int) -> pd.Series:
+        """One set's genes, with their correlations with its score, the truest first."""
+        row = self.members[[place]]
+        loadings = pd.Series(row.data, [self.genes[gene] for gene in row.indices])
+        return loadings.sort_values(key=np.abs, ascending=False, kind="stable")
+
+    def best_for_genes(self, selection: Selection) -> np.ndarray:
+        """Each gene's best-ranked set; the weakest of all for a gene in none."""
+        members, ranks = self.members.tocoo(), np.argsort(selection.order)
+        best = np.full(len(self.genes), len(ranks) - 1)
+        np.minimum.at(best, members.col, ranks[members.row])
+        return selection.order[best]
+
+    def scores(self, design: Design, names: Sequence[str]) -> pd.DataFrame:
+        """Cells by these sets: the mean of the standardised genes, each with its sign."""
+        columns = {}
+        for name in names:
+            members = self.loadings(self.names.index(name))
+            values = design.dense(list(members.index)).astype(float)
+            columns[name] = standardised(values) @ np.sign(members) / len(members)
+        return pd.DataFrame(columns, index=design.cells.index)
 
 
-def by_gene(selection: Selection, design: Design) -> pd.DataFrame:
+def by_gene(selection: Selection, sets: TestedSets) -> pd.DataFrame:
     """The selection's table with a row per gene. Within a programme, its truest genes lead."""
-    units, genes = best_units(selection, design), np.arange(len(design.names))
-    loadings = np.asarray(design.programmes[units, genes])
+    units = sets.best_for_genes(selection)
+    loadings = np.asarray(sets.members[units, np.arange(len(units))])
     table = (
         selection.table.iloc[units].reset_index(drop=True).rename(columns={"feature": "programme"})
     )
@@ -42,50 +65,25 @@ def by_gene(selection: Selection, design: Design) -> pd.DataFrame:
     )
 
 
-def members_of(design: Design, programme: int) -> pd.Series:
-    """Its genes' correlations with its score, the truest first."""
-    row = design.programmes[[programme]]
-    loadings = pd.Series(row.data, [design.names[gene] for gene in row.indices])
-    return loadings.sort_values(key=np.abs, ascending=False, kind="stable")
-
-
-def programme_table(selection: Selection, design: Design) -> pd.DataFrame:
-    _require_programmes(design)
+def programme_table(selection: Selection, sets: TestedSets, design: Design) -> pd.DataFrame:
     table = selection.table.rename(columns={"feature": "programme"}).sort_values("rank")
-    genes = [list(members_of(design, programme).index) for programme in table.index]
+    genes = [list(sets.loadings(programme).index) for programme in table.index]
     table.insert(3, "size", list(map(len, genes)))
-    own = design.programmes.sign() @ np.nan_to_num(own_changes(design.genes).to_numpy())
+    own = sets.members.sign() @ np.nan_to_num(own_changes(design.genes).to_numpy())
     ways = np.select([own > 0, own < 0], ["up", "down"], "none")[table.index]
     table.insert(table.columns.get_loc("direction") + 1, "own_direction", ways)
     return table.assign(genes=genes)
 
 
 def own_changes(genes: Any) -> Any:
-    """Positive where a gene, taken alone, rises with the response. Of a table, or of one row."""
+    """How each gene moves with the response when taken alone, for a table or for one row."""
     own = genes.get("correlation", genes.get("log2_fold_change"))
     return genes["mean_case"] - genes["mean_reference"] if own is None else own
 
 
 def describe_direction(programme: Any) -> str:
-    """Of a row of the table of programmes."""
+    """The direction of a row of the table of programmes, in words."""
     given, own = programme.direction, programme.own_direction
     if {given, own} == {"up", "down"}:
         return f"{given} given the other genes, but {own} on its own"
     return f"{given}, also on its own" if given == own else given
-
-
-def scores(design: Design, names: Sequence[str]) -> pd.DataFrame:
-    _require_programmes(design)
-    columns = {}
-    for name in names:
-        members = members_of(design, design.programme_names.index(name))
-        values = design.dense(list(members.index)).astype(float)
-        columns[name] = standardised(values) @ np.sign(members) / len(members)
-    return pd.DataFrame(columns, index=design.cells.index)
-
-
-def _require_programmes(design: Design) -> None:
-    if design.programmes is None:
-        raise InputError(
-            f"This result has no programmes. Ask for them{via('question', 'programmes')}."
-        )

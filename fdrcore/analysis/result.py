@@ -1,34 +1,40 @@
 """The one path from data to genes that the app, the command line and `tl` share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
-from fdrcore.analysis.programmes import best_units, own_changes, programme_table, scores
-from fdrcore.analysis.shapes import factorial_help
+from fdrcore.analysis.programmes import TestedSets, own_changes, programme_table
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, SURVIVAL_HELP, gene_table
-from fdrcore.errors import InputError, calling_rows
+from fdrcore.design import Design
+from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
-from fdrcore.findings import for_rows
+from fdrcore.findings import for_rows, via
 from fdrcore.glm.results import Fit, Selection
-from fdrcore.prepare.design import Design
-from fdrcore.prepare.preparation import prepare
-from fdrcore.questions import QUESTIONS
-from fdrcore.questions.base import Question
+from fdrcore.io import name_of_rows
+from fdrcore.question import Outline, Preparation, Question
 from fdrcore.runtime.installation import software_versions
+from fdrcore.runtime.lazy import Registry
 from fdrcore.runtime.progress import Progress
 from fdrcore.selection.mirror import MirrorFunction
 from fdrcore.text import call_rows
-
-if TYPE_CHECKING:
-    from anndata import AnnData
+from fdrcore.values.request import check_arguments, read_request
 
 MirrorChoice = str | MirrorFunction
+
+QUESTIONS: Registry[Question] = Registry(
+    "fdrcore",
+    marginal="marginal.question.QUESTION",
+    programmes="analysis.joint.PROGRAMMES",
+    conditional="analysis.joint.CONDITIONAL",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +47,6 @@ class Analysis:
     source: Source | None = None
     versions: Mapping[str, str] = field(default_factory=software_versions)  # that made the fit
 
-    def __post_init__(self) -> None:
-        # Here, so that a fit's sets can never be read as the programmes that it began with.
-        object.__setattr__(self, "design", self.design.with_units_of(self.fit))
-
     def __repr__(self) -> str:
         return repr(self.design).replace("Design", "Analysis", 1)
 
@@ -52,6 +54,24 @@ class Analysis:
     def question(self) -> Question:
         """Internal: the declaration of `settings.question`."""
         return QUESTIONS[self.settings.question]
+
+    @property
+    def is_marginal(self) -> bool:
+        """Internal: whether each gene was tested on its own."""
+        return self.settings.question == "marginal"
+
+    @property
+    def sets(self) -> TestedSets | None:
+        """Internal: the programmes that were tested, if any were."""
+        return None if self.design.programmes is None else TestedSets.of(self.fit, self.design)
+
+    def required_sets(self) -> TestedSets:
+        """Internal: `sets`, or a refusal."""
+        if (sets := self.sets) is None:
+            raise InputError(
+                f"This result has no programmes. Ask for them{via('question', 'programmes')}."
+            )
+        return sets
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -79,12 +99,12 @@ class Analysis:
         return self.question.formula(self.design, self.fit)
 
     def beyond(self, fold: float) -> "Analysis":
-        """Internal: as if it had been run with this `min_fold_change`. Needs `fit.changes`."""
+        """Internal: as if it had been run with this `min_fold_change`."""
         if fold == self.settings.min_fold_change:
             return self
         settings = replace(self.settings, min_fold_change=fold)
         claim = self.question.claim(self.design.experiment, settings)
-        return replace(self, settings=settings, fit=replace(self.fit.beyond(fold), claim=claim))
+        return replace(self, settings=settings, fit=self.fit.beyond(fold, claim))
 
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "Result":
         """The genes selected at false discovery rate `q`. Nothing is refitted."""
@@ -107,7 +127,7 @@ class Result:
     @property
     def names(self) -> list[str]:
         """The selected genes, strongest first."""
-        if self.analysis.design.programmes is None:
+        if self.analysis.sets is None:
             return list(self.selection.names)
         return list(self.table["feature"][self.table["selected"]])
 
@@ -139,12 +159,15 @@ class Result:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per tested gene, strongest first. The index is the gene's column in the fit."""
-        return gene_table(self.selection, self.analysis.fit, self.analysis.design)
+        analysis = self.analysis
+        return gene_table(
+            self.selection, analysis.fit, analysis.design, analysis.sets, analysis.question
+        )
 
     @cached_property
     def programmes(self) -> pd.DataFrame:
         """One row per tested programme, strongest first, with its genes."""
-        return programme_table(self.selection, self.analysis.design)
+        return programme_table(self.selection, self.analysis.required_sets(), self.analysis.design)
 
     @property
     def selected_programmes(self) -> pd.DataFrame:
@@ -154,13 +177,12 @@ class Result:
     @cached_property
     def programme_scores(self) -> pd.DataFrame:
         """Cells by selected programmes: the mean of the standardised genes, each with its sign."""
-        return scores(self.analysis.design, self.selection.names)
+        return self.analysis.required_sets().scores(self.analysis.design, self.selection.names)
 
     @property
     def column_help(self) -> dict[str, str]:
         """Internal: what each column means for this question."""
-        meanings = COLUMN_HELP | {"effect": self.analysis.question.effect}
-        meanings |= factorial_help(self.analysis.design)
+        meanings = COLUMN_HELP | self.analysis.question.column_help(self.analysis.design)
         if self.analysis.design.experiment.event:
             meanings |= SURVIVAL_HELP
         return {
@@ -172,14 +194,24 @@ class Result:
     def opposed(self) -> pd.Series:
         """Internal: the genes whose direction in the joint model opposes their own change."""
         table = self.table
-        if self.analysis.fit.gene_test:
+        if self.analysis.is_marginal:
             return table["selected"] & False
         return (table["effect"] * own_changes(table) < 0) & table["selected"]
 
     @cached_property
     def units(self) -> np.ndarray:
         """Internal: for each row of `table`, the feature of the fit that speaks for it."""
-        return best_units(self.selection, self.analysis.design)[self.table.index]
+        sets, genes = self.analysis.sets, self.table.index.to_numpy()
+        return genes if sets is None else sets.best_for_genes(self.selection)[genes]
+
+    @property
+    def evidence(self) -> tuple[np.ndarray, str]:
+        """Internal: for each row of `table`, its height in a volcano plot; and the axis title."""
+        rule = self.selection.applied.rule
+        if not (found := self.analysis.fit.plotted_evidence(rule)):
+            return self.selection.scores[self.units], rule.score
+        values = self.table[found[0]].to_numpy()
+        return np.abs(values) if found[0] == "z" else values, found[1]
 
     @property
     def f_text(self) -> str:
@@ -193,7 +225,7 @@ class Result:
 
 
 def analyze(
-    adata: "AnnData",
+    adata: AnnData,
     settings: Settings,
     *,
     n_jobs: int = -1,
@@ -206,14 +238,32 @@ def analyze(
     `progress(done, total)` is called as the work goes on, and restarts from 0 with each stage.
     `preview` receives provisional analyses as splits arrive. `adata` is not changed.
     """
-    design = prepare(adata, settings, n_jobs=n_jobs, progress=progress)
+    prepared = prepare(adata, settings, n_jobs=n_jobs, progress=progress)
     return fit_design(
-        design, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
+        prepared, settings, n_jobs=n_jobs, progress=progress, preview=preview, source=source
     )
 
 
+def outline(adata: AnnData, settings: Settings) -> Outline:
+    """What a run would do. It checks the settings, and takes no pass over a file."""
+    check_arguments(adata, settings)
+    with _calling_rows(lambda: name_of_rows(adata)):
+        return QUESTIONS[settings.question].outline(read_request(adata, settings))
+
+
+def prepare(adata: AnnData, settings: Settings, **running: Any) -> Preparation:
+    """Choose rows and genes, and normalise. `adata` is left unchanged, and may be on disk.
+
+    `running` takes `n_jobs`, `progress` and `shared`: calls that differ only in their case can
+    pass the same dictionary, to do the rest just once.
+    """
+    check_arguments(adata, settings)
+    with _calling_rows(lambda: name_of_rows(adata)):
+        return QUESTIONS[settings.question].prepare(read_request(adata, settings, **running))
+
+
 def fit_design(
-    design: Design,
+    prepared: Preparation | Design,
     settings: Settings,
     *,
     n_jobs: int = -1,
@@ -221,24 +271,23 @@ def fit_design(
     preview: Callable[[Analysis], None] | None = None,
     source: Source | None = None,
 ) -> Analysis:
-    if design.sums is None:
+    """Answer the question. A design alone, as an analysis keeps it, must hold all its cells."""
+    prepared = Preparation(prepared) if isinstance(prepared, Design) else prepared
+    design, answer = prepared.design, QUESTIONS[settings.question].answer
+    if prepared.sums is None:
         design.require_all_cells()
-    question, design = QUESTIONS[settings.question], design.as_prepared()
+    show = (lambda so_far: preview(Analysis(settings, design, so_far, source))) if preview else None
+    with _calling_rows(lambda: design.experiment.row_noun):
+        fit = answer(prepared, settings, n_jobs=n_jobs, progress=progress, preview=show)
+    return Analysis(settings, design, fit, source)
 
-    def wrap(fitted: Fit) -> Analysis:
-        notes, warnings = (
-            for_rows(each, design.experiment.row_noun) for each in (fitted.notes, fitted.warnings)
-        )
-        fitted = replace(
-            fitted,
-            claim=question.claim(design.experiment, settings),
-            withheld=design.experiment.withheld,
-            notes=notes,
-            warnings=warnings,
-        )
-        return Analysis(settings, design.with_sums(None), fitted, source)
 
-    show = (lambda so_far: preview(wrap(so_far))) if preview else None
-    with calling_rows(lambda: design.experiment.row_noun):
-        fit = question.answer(design, settings, n_jobs=n_jobs, progress=progress, preview=show)
-    return wrap(fit)
+@contextmanager
+def _calling_rows(noun: Callable[[], str]) -> Iterator[None]:
+    """Reword refusals, which speak of cells, with the rows' noun. That is found only if needed."""
+    try:
+        yield
+    except InputError as error:
+        if "cell" not in error.finding.template or (found := noun()) == "cell":
+            raise
+        raise InputError(call_rows(error.finding.template, found)) from None

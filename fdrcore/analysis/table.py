@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from fdrcore.analysis.programmes import by_gene
-from fdrcore.analysis.shapes import PER_GROUP, effect_name, factorial_columns
+from fdrcore.analysis.programmes import TestedSets, by_gene
+from fdrcore.design import Design
 from fdrcore.glm.results import Fit, Selection
-from fdrcore.prepare.design import Design
+from fdrcore.marginal.columns import PER_GROUP
+from fdrcore.question import Question
 
 # In the order of the table's columns. A column appears only where it applies.
 COLUMN_HELP = {
@@ -65,31 +66,13 @@ SURVIVAL_HELP = {
 }
 
 
-def gene_table(selection: Selection, fit: Fit, design: Design) -> pd.DataFrame:
-    experiment = design.experiment
-    found = selection.table if design.programmes is None else by_gene(selection, design)
+def gene_table(
+    selection: Selection, fit: Fit, design: Design, sets: TestedSets | None, question: Question
+) -> pd.DataFrame:
+    found = selection.table if sets is None else by_gene(selection, sets)
     columns = dict(design.genes.items()) | dict(found.items())
-    columns |= factorial_columns(fit, design)
-    if fit.margins is not None:
-        name = effect_name(design)
-        ends = {
-            "": fit.effects,
-            "_low": fit.effects - fit.margins,
-            "_high": fit.effects + fit.margins,
-        }
-        if experiment.groups or len(experiment.strata) > 2:  # The largest has no plain interval.
-            ends = {"": fit.effects}
-        columns |= {name + end: values for end, values in ends.items()}
-        if design.scale.zero_is_missing:  # No change was measured, which is not a change of 0.
-            unknown = fit.margins == 0
-            if fit.effect_table is not None:
-                unknown |= np.isnan(fit.effect_table).all(axis=(0, 1))
-            for each in {"effect", *(name + end for end in ends)}:
-                columns[each] = np.where(unknown, np.nan, columns[each])
-            if "pct_case" in columns:
-                seen = [unknown & (columns[f"pct_{side}"] == 0) for side in ("reference", "case")]
-                columns["direction"] = np.select(seen, ["up", "down"], columns["direction"])
-    if experiment.event:
+    columns |= question.columns(fit, design, columns)
+    if design.experiment.event:
         for name in {"effect", "effect_low", "effect_high"} & set(columns):
             columns[name.replace("effect", "hazard_ratio")] = np.exp(columns[name].clip(-50, 50))
     if "donors_up" in columns:

@@ -11,7 +11,7 @@ from fdrcore.glm import fitting
 
 
 def warm_up() -> None:
-    """In the order in which the app asks its questions."""
+    """Run a tiny analysis of each kind, in the order in which the app asks its questions."""
     counts = np.random.default_rng(0).poisson(1, (60, 40))
     obs = pd.DataFrame({"group": ["a", "b"] * 30}, index=list(map(str, range(60))))
     cells = AnnData(sparse.csr_matrix(counts, dtype=np.float32), obs=obs)

@@ -18,26 +18,23 @@ DEFAULT_PORTS = range(8501, 8601)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="?", type=Path, metavar="FILE", help="a data set or saved analysis to open"
-    )
-    parser.add_argument(
-        "--port", type=int, metavar="N", help="default: the first free one from 8501"
-    )
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    parser.add_argument(
+    add = parser.add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="a data set or saved analysis to open")
+    add("--port", type=int, metavar="N", help="default: the first free one from 8501")
+    add("--no-browser", action="store_true", help="do not open a browser")
+    add(
         "--host",
         default="127.0.0.1",
         metavar="ADDRESS",
         help="the address to listen on (default: this machine only); there is no login",
     )
-    parser.add_argument(
+    add(
         "--data-folder",
         type=Path,
         metavar="FOLDER",
         help="the only folder whose files visitors may open by path",
     )
-    parser.add_argument(
+    add(
         "--public-url",
         metavar="URL",
         help="the address that visitors use, if a proxy stands in front of the app",

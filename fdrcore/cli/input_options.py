@@ -11,16 +11,15 @@ from fdrcore.runtime.progress import progress_bar
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "files",
         nargs="+",
         metavar="FILE",
         help="a data file, folder or archive; several are stacked, with the label 'file'",
     )
-    parser.add_argument("--obs", metavar="TABLE", help="a table of labels, joined by cell name")
-    parser.add_argument(
-        "--symbols", metavar="TABLE", help="symbols for gene ids: 10x features, GTF or two columns"
-    )
+    add("--obs", metavar="TABLE", help="a table of labels, joined by cell name")
+    add("--symbols", metavar="TABLE", help="symbols for gene ids: 10x features, GTF or two columns")
     add = parser.add_argument_group("corrections to how the input is read").add_argument
     add("--orientation", choices=ORIENTATIONS, default="auto", help="what the rows of a table are")
     add("--delimiter", help=f"{', '.join(DELIMITERS)} or any one character")

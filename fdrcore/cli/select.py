@@ -100,15 +100,14 @@ def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
 def _run_single(
     args: argparse.Namespace, dataset: "Dataset", settings: "Settings", source: "Source"
 ) -> None:
-    from fdrcore.analysis import fit_design
+    from fdrcore.analysis import fit_design, prepare
     from fdrcore.export import write
-    from fdrcore.prepare import prepare
 
     with progress_bar("Screening genes", hidden=args.quiet) as progress:
-        design = prepare(dataset.adata, settings, n_jobs=args.jobs, progress=progress)
-    print_remarks(() if args.quiet else design.notes, design.warnings)
+        ready = prepare(dataset.adata, settings, n_jobs=args.jobs, progress=progress)
+    print_remarks(() if args.quiet else ready.design.notes, ready.design.warnings)
     with progress_bar("Fitting", hidden=args.quiet) as progress:
-        analysis = fit_design(design, settings, n_jobs=args.jobs, progress=progress, source=source)
+        analysis = fit_design(ready, settings, n_jobs=args.jobs, progress=progress, source=source)
     print_remarks(() if args.quiet else analysis.fit.notes, analysis.fit.warnings)
     result = analysis.select(args.q, args.f, args.offset)
     # The saved analysis goes first: if another file fails, it can be made from that one.

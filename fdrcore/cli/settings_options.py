@@ -3,13 +3,13 @@
 import argparse
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from fdrcore.cli.output import print_remarks
 from fdrcore.errors import InputError
 from fdrcore.findings import flag_of
 from fdrcore.glm import FAMILY_CHOICES, METHODS, PRECISIONS, REGIMES
-from fdrcore.questions import QUESTIONS
+from fdrcore.literals import QuestionName
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from fdrcore.experiment import Settings
 
 
-def _flag(help: str, **options: Any) -> dict[str, Any]:
+def _flag(help: str, metavar: str = "", type: Any = None, **options: Any) -> dict[str, Any]:
+    options |= {name: it for name, it in {"metavar": metavar, "type": type}.items() if it}
     return {"help": help, "default": argparse.SUPPRESS, **options}
 
 
 def _repeated(help: str, metavar: str, **options: Any) -> dict[str, Any]:
-    return _flag(f"{help}; can be repeated", metavar=metavar, action="append", **options)
+    return _flag(f"{help}; can be repeated", metavar, action="append", **options)
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -50,13 +51,11 @@ def _factors(text: str) -> str | int:
 # By section of the help, then by field of Settings. The defaults are those of Settings.
 _SECTIONS = {
     "the question": {
-        "response": _flag(
-            "the column to explain: groups or numbers", metavar="COLUMN", required=True
-        ),
+        "response": _flag("the column to explain: groups or numbers", "COLUMN", required=True),
         "question": _flag(
             "marginal: which genes differ; programmes: which sets of genes predict it; "
             "conditional (default): which genes predict it, given the others",
-            choices=QUESTIONS,
+            choices=get_args(QuestionName),
         ),
         "clustered": _flag(
             "the labels came from clustering these cells (default: judged by the column's name)",
@@ -71,66 +70,56 @@ _SECTIONS = {
         "replicate": _flag(
             "the donors, animals or libraries that are the independent units (default: in a table "
             "of samples, a column that groups very alike rows)",
-            metavar="COLUMN",
+            "COLUMN",
         ),
-        "donor": _flag(
-            "report per-donor evidence, but split cells (default: guessed)", metavar="COLUMN"
-        ),
-        "event": _flag("makes the response a time: this says who had the event", metavar="COLUMN"),
-        "exposure": _flag("what a count response grows with", metavar="COLUMN"),
+        "donor": _flag("report per-donor evidence, but split cells (default: guessed)", "COLUMN"),
+        "event": _flag("makes the response a time: this says who had the event", "COLUMN"),
+        "exposure": _flag("what a count response grows with", "COLUMN"),
     },
     "for one question only": {
         "min_fold_change": _flag(
-            "marginal: test for a change beyond this ratio (default: 1)",
-            metavar="RATIO",
-            type=float,
+            "marginal: test for a change beyond this ratio (default: 1)", "RATIO", float
         ),
         "interaction": _flag(
             "marginal: ask whether the response's effect differs between the groups of this column",
-            metavar="COLUMN",
+            "COLUMN",
         ),
         "control_genes": _flag(
             "marginal: features known not to change, such as 'ERCC-*'; can be repeated",
-            metavar="GENE",
+            "GENE",
             action="extend",
             nargs="+",
         ),
         "hidden_factors": _flag(
             "marginal, among samples: how many to allow for; 0 for none (default: auto)",
-            metavar="N",
-            type=_factors,
+            "N",
+            _factors,
         ),
         "programme_correlation": _flag(
-            "programmes: the least mean correlation within one (default: from the data)",
-            metavar="R",
-            type=float,
+            "programmes: the least mean correlation within one (default: from the data)", "R", float
         ),
-        "gene_sets": _flag(
-            "programmes: test the sets of this GMT file or table instead", metavar="FILE"
-        ),
+        "gene_sets": _flag("programmes: test the sets of this GMT file or table instead", "FILE"),
     },
     "values and genes": {
-        "layer": _flag("X, raw or a layer (default: X, unless scaled)", metavar="NAME"),
+        "layer": _flag("X, raw or a layer (default: X, unless scaled)", "NAME"),
         "normalize": _flag(
             "counts: scale to 10,000 and log; log: log only (default: auto, from the values)",
             choices=("auto", "counts", "log", "none"),
         ),
         "log_base": _flag(
             "the values are logarithms to this base: 2, e or 10 (default: from the values)",
-            metavar="BASE",
-            type=base,
+            "BASE",
+            base,
         ),
         "drop_missing": _flag("leave out features with a missing value", action="store_true"),
         "top_genes": _flag(
-            "test the N most variable genes; 0 for all (default: 500; marginal: 0)",
-            metavar="N",
-            type=int,
+            "test the N most variable genes; 0 for all (default: 500; marginal: 0)", "N", int
         ),
         "min_detected": _flag(
             "the share of cells in which a gene must be detected (default: 0.1; marginal: 10 "
             "cells)",
-            metavar="SHARE",
-            type=float,
+            "SHARE",
+            float,
         ),
         "include": _repeated("test this gene whatever the screen says", "GENE"),
         "exclude": _repeated("leave this gene out", "GENE"),
@@ -146,8 +135,8 @@ _SECTIONS = {
             "moderate: maximum likelihood; high: debiased lasso (default: auto)", choices=REGIMES
         ),
         "method": _flag("default: auto", choices=METHODS),
-        "n_splits": _flag("default: 50", metavar="N", type=int),
-        "seed": _flag("default: 0", metavar="N", type=int),
+        "n_splits": _flag("default: 50", "N", int),
+        "seed": _flag("default: 0", "N", int),
         "penalty": _flag("the lasso's: auto, cv, or a multiple of the default", type=_penalty),
         "precision": _flag("default: auto", choices=PRECISIONS),
         "size": _flag("the negative binomial's (default: estimated)", type=float),

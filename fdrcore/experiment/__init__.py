@@ -15,11 +15,4 @@ from fdrcore.experiment.model import Experiment
 from fdrcore.experiment.model_matrix import ModelMatrix
 from fdrcore.experiment.order import order_of
 from fdrcore.experiment.response import columns_in_use, subset_mask
-from fdrcore.experiment.settings import (
-    JOINT_DEFAULTS,
-    NEEDS,
-    NORMALIZATIONS,
-    SPECIAL_OPTIONS,
-    Needs,
-    Settings,
-)
+from fdrcore.experiment.settings import NEEDS, NORMALIZATIONS, Needs, Settings

@@ -29,10 +29,10 @@ Column: TypeAlias = np.ndarray | pd.Categorical
 
 def read_covariates(
     obs: pd.DataFrame, settings: Settings, asked: Experiment, remarks: Remarks
-) -> tuple[pd.DataFrame | None, str | None]:
-    """The covariates, and why nothing may be selected if they determine the response."""
+) -> tuple[pd.DataFrame | None, list[str]]:
+    """The table of covariates, and the names of those left out for determining the response."""
     kept: dict[str, Column] = {}
-    withheld = None
+    determining = []
     for name in settings.covariates:
         if name == asked.interaction:  # The model has it already.
             continue
@@ -45,10 +45,10 @@ def read_covariates(
         elif asked.factorial and name != settings.replicate:
             codes = pd.factorize(column)[0]
             raise confounded(asked, asked.factorial.conditions, codes, name, "covariates")
-        elif settings.needs.joint or name != settings.replicate:
-            withheld = _confounded(name, settings, remarks)
+        else:
+            determining.append(name)
     if not kept:
-        return None, withheld
+        return None, determining
     kinds = [
         f"'{name}' ({len(values.categories)} categories)"
         if isinstance(values, pd.Categorical)
@@ -56,14 +56,14 @@ def read_covariates(
         for name, values in kept.items()
     ]
     remarks.note(f"Adjusted for {', '.join(kinds)}.")
-    return pd.DataFrame(kept), withheld
+    return pd.DataFrame(kept), determining
 
 
 def _read(
     obs: pd.DataFrame, name: str, settings: Settings, y: np.ndarray, remarks: Remarks
 ) -> Column:
     column, n = column_of(obs, name), len(y)
-    most = min(MAX_GROUPS, n // 4 if settings.needs.joint else max(n - 2, 2))
+    most = min(MAX_GROUPS, settings.needs.most_levels(n))
     if name in settings.numeric:
         return as_numbers(column, np.ones(n, bool), f"'{name}' is to be an amount{via('numeric')}")
     if name not in settings.categorical and holds_numbers(column):
@@ -98,7 +98,7 @@ def _read(
 
 
 def _determine(covariates: dict[str, Column], asked: Experiment) -> bool:
-    """Whether they leave nothing of some combination of the tested columns."""
+    """Whether the covariates leave nothing of some combination of the tested columns."""
     table, tested = pd.DataFrame(covariates), asked.y[:, None]
     if factorial := asked.factorial:
         table = pd.concat([table, pd.DataFrame(factorial.main_effects)], axis=1, ignore_index=True)
@@ -108,19 +108,9 @@ def _determine(covariates: dict[str, Column], asked: Experiment) -> bool:
     return bool(np.linalg.norm(overlap, 2) ** 2 > 1 - 1e-6)
 
 
-def _confounded(name: str, settings: Settings, remarks: Remarks) -> str:
-    cause = f"The covariate '{name}' determines '{settings.response}' completely"
-    remedy = (
-        "If it names donors or samples, give it as the replicate "
-        f"column{via('replicate', name)} instead."
+def describe_confounding(name: str, response: str, consequence: str) -> str:
+    """A covariate determines the response: what follows from that, and the remedy."""
+    return (
+        f"The covariate '{name}' determines '{response}' completely, so {consequence}. If it names "
+        f"donors or samples, give it as the replicate column{via('replicate', name)} instead."
     )
-    if settings.needs.joint:
-        raise InputError(
-            f"{cause}, so adjusting for it leaves nothing for genes to explain. {remedy}"
-        )
-    remarks.warn(
-        f"{cause}, so no analysis can tell the two apart. The genes are ranked by both together. "
-        f"{remedy}",
-        "confounding",
-    )
-    return f"'{name}' cannot be told apart from '{settings.response}', so the genes are only ranked"

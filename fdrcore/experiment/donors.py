@@ -1,6 +1,7 @@
 """Spot donor columns, and say what a result can and cannot claim about donors."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,8 @@ from fdrcore.experiment.labels import (
     words,
 )
 from fdrcore.experiment.model import Experiment
-from fdrcore.experiment.settings import Settings
+from fdrcore.experiment.model_matrix import least_cells
+from fdrcore.experiment.settings import NEEDS, Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.selection import LEAST_TO_SPLIT
 from fdrcore.text import counted
@@ -33,7 +35,6 @@ _ATTRIBUTE_WORDS = re.compile(
     r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|grade|subtype|class|organ|region|time\w*"
     r"|minutes?|hours?|days?|weeks?)\b"
 )
-_DONORS_TO_COMPARE, _CELLS_A_DONOR = 3, 10
 _DONORS_DIFFER = "genes that merely differ between donors can be selected"
 
 
@@ -76,23 +77,22 @@ def has_enough_donors(experiment: Experiment, settings: Settings) -> bool:
 
     def a_side(groups: np.ndarray) -> int:
         cells = pd.crosstab(groups[codes >= 0], codes[codes >= 0]).to_numpy()
-        least = min(_CELLS_A_DONOR, np.median(cells[cells > 0]) / 4)
-        return int((cells >= least).sum(axis=1).min())
+        return int((cells >= least_cells(cells)).sum(axis=1).min())
 
     y, strata = experiment.y, experiment.stratum
     if is_constant_within(y, codes):
         return a_side(y) >= 2 if experiment.has_groups else a_side(0 * y) >= 4
     if strata is not None and is_constant_within(strata, codes):
         return a_side(strata) >= 2
-    return a_side(experiment.sides * experiment.has_groups) >= _donors_needed(settings)
-
-
-def _donors_needed(settings: Settings) -> int:
-    return LEAST_TO_SPLIT if settings.needs.joint else _DONORS_TO_COMPARE
+    return a_side(experiment.sides * experiment.has_groups) >= settings.needs.least_donors
 
 
 def choose_donors(
-    obs: pd.DataFrame, asked: Experiment, settings: Settings, remarks: Remarks
+    obs: pd.DataFrame,
+    asked: Experiment,
+    settings: Settings,
+    scope_of_replicates: Callable[[Experiment, Remarks], str],
+    remarks: Remarks,
 ) -> tuple[str | None, pd.Categorical | None, str]:
     """The donor column of the chosen cells, its labels, and a sentence on the result's scope."""
     y, row_noun = asked.y, asked.row_noun
@@ -100,23 +100,12 @@ def choose_donors(
     if name is None:
         return None, None, _SCOPE_WITHOUT_DONORS if row_noun == "cell" else _SCOPE_OF_SAMPLES
     donors = as_labels(column_of(obs, name))
-    n_donors, n_responses = len(donors.categories), len(np.unique(y))
-    if not n_donors:
+    if not (n_donors := len(donors.categories)):
         raise InputError(f"The donor column '{name}' is empty in the chosen cells. Choose another.")
-    nested = is_constant_within(y, donors.codes)
-    single_samples = nested and n_donors == n_responses == (len(asked.groups) or 2)
+    by_donor = replace(asked, donor_column=name, donors=donors, by_donor=True)
     if settings.replicate:
-        can_rank = (n_responses == 2 or asked.factorial) and not settings.needs.joint
-        if (single_samples or n_donors < 2) and not can_rank:
-            raise InputError(
-                f"Each condition is a single sample of '{name}', so whole donors cannot be split "
-                "into halves. Run without the replicate column; the result is then about these "
-                "cells only."
-            )
-        if not settings.needs.joint:
-            by_donor = replace(asked, donor_column=name, donors=donors, by_donor=True)
-            return name, donors, scope_of_units(by_donor)
-        return name, donors, _scope_of_replicates(name, donors, y, nested, remarks)
+        return name, donors, scope_of_replicates(by_donor, remarks)
+    nested, single_samples = is_constant_within(y, donors.codes), _has_single_samples(by_donor)
     if name == settings.response and not single_samples:
         return (
             None,
@@ -165,34 +154,52 @@ def choose_donors(
     if row_noun != "cell":
         return name, donors, _SCOPE_OF_SAMPLES
     scope += f"cells of the {counted(n_donors, 'donor')} in '{name}' were split as if independent. "
-    needed = _donors_needed(settings)
-    if replace(asked, donors=donors, by_donor=True).units_a_side < needed:
+    if by_donor.units_a_side < (needed := settings.needs.least_donors):
         return name, donors, f"{scope}A wider claim takes {needed} donors a side."
     scope += f"For a claim about donors, give '{name}' as the replicate column."
     return name, donors, scope
 
 
-def scope_of_units(experiment: Experiment) -> str:
-    """Of the marginal question, with donors as the replicates."""
-    name = str(experiment.donor_column)
+def _has_single_samples(experiment: Experiment) -> bool:
+    """Whether each condition is one donor."""
+    y, codes = experiment.y, experiment.donor_codes
+    counts = {codes.max() + 1, len(np.unique(y)), len(experiment.groups) or 2}
+    return len(counts) == 1 and is_constant_within(y, codes)
+
+
+def _require_several_donors(experiment: Experiment) -> None:
+    if experiment.donor_codes.max() < 1 or _has_single_samples(experiment):
+        raise InputError(
+            f"Each condition is a single sample of '{experiment.donor_column}', so whole donors "
+            "cannot be split into halves. Run without the replicate column; the result is then "
+            "about these cells only."
+        )
+
+
+def scope_of_merged_donors(experiment: Experiment, _: Remarks) -> str:
+    """The result's scope where each donor's rows are merged into samples."""
+    if len(np.unique(experiment.y)) != 2 and not experiment.factorial:  # Groups can be ranked.
+        _require_several_donors(experiment)
+    name, needed = str(experiment.donor_column), NEEDS["marginal"].least_donors
     noun = "donors" if experiment.row_noun == "cell" or names_individuals(name) else "replicates"
-    if (side := experiment.units_a_side) >= _DONORS_TO_COMPARE:
+    if (side := experiment.units_a_side) >= needed:
         return f"This result is about {noun} in general: those in '{name}' were the units."
     return (
         f"This result is about the {experiment.donor_codes.max() + 1} {noun} in '{name}' only. "
         f"They were the units, but with {side} a side they can agree by chance; a wider claim "
-        f"takes at least {_DONORS_TO_COMPARE} a side."
+        f"takes at least {needed} a side."
     )
 
 
-def _scope_of_replicates(
-    name: str, donors: pd.Categorical, y: np.ndarray, nested: bool, remarks: Remarks
-) -> str:
-    count = len(donors.categories)
+def scope_of_split_donors(experiment: Experiment, remarks: Remarks) -> str:
+    """The result's scope where each half of a split gets whole donors."""
+    _require_several_donors(experiment)
+    name, codes, y = experiment.donor_column, experiment.donor_codes, experiment.y
+    count = codes.max() + 1
     if len(np.unique(y)) == 2:
-        side = min(len(np.unique(donors.codes[y == level])) for level in np.unique(y))
+        side = min(len(np.unique(codes[y == level])) for level in np.unique(y))
     else:
-        side = count // 2 if nested else count
+        side = count // 2 if is_constant_within(y, codes) else count
     if side >= LEAST_TO_SPLIT:
         return (
             f"This result is about donors in general: each half of a split held whole donors "

@@ -34,7 +34,7 @@ class Factorial:
 
     @property
     def n_effects(self) -> int:
-        """Of the response, in each stratum."""
+        """The number of the response's effects in each stratum."""
         return max(self.n_levels - 1, 1)
 
     @cached_property

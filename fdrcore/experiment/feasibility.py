@@ -39,7 +39,7 @@ def require_conditions(
 
 
 def require_answerable(experiment: Experiment, model: ModelMatrix) -> None:
-    """`model` is that of the independent samples."""
+    """Refuse a `model` of the independent samples that cannot tell its effects from noise."""
     assert model.factorial is not None
     units = "donors with enough cells" if experiment.row_noun == "cell" else "samples"
     require_conditions(experiment, model.factorial, 1, units)
@@ -67,7 +67,7 @@ def require_answerable(experiment: Experiment, model: ModelMatrix) -> None:
 def confounded(
     experiment: Experiment, conditions: Array, codes: Array, name: str, option: str
 ) -> InputError:
-    """For a column that, given as this option, accounts for some of what is tested."""
+    """The refusal of a column that, given as this option, accounts for some of what is tested."""
     names = np.array(experiment.conditions, object)
     size = len(names) + codes.max() + 1
     links = sparse.coo_array((np.ones(len(codes)), (conditions, len(names) + codes)), (size, size))

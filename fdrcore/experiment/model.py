@@ -1,8 +1,9 @@
-"""The experiment as a value: all that the statistics know of it."""
+"""The experiment: all that the statistics know of the annotations."""
 
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from fdrcore.experiment.factorial import Factorial
 from fdrcore.experiment.labels import is_constant_within
 from fdrcore.glm.families.cox import excess_events, signed_times
 from fdrcore.glm.inputs import fixed_columns
+from fdrcore.literals import RowNoun
 from fdrcore.runtime.arrays import Array, natural_spline
 
 _ROWS_FOR_CURVES, MOST_PATTERNS = 200, 64
@@ -19,13 +21,15 @@ _MOST_PARTS = 600  # Each takes 128 bytes a gene.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Experiment:
+    """What is compared, which rows make one independent unit, and what is adjusted for."""
+
     response: str
     case_label: str | None  # None for a numeric response, and where several groups are compared.
     reference_label: str | None
-    donor_column: str | None
-    by_donor: bool  # Whether donors are the independent units. If not, the rows are.
-    scope: str
-    row_noun: str = "cell"  # Or "sample", for bulk data.
+    donor_column: str | None = None
+    by_donor: bool = False  # Whether donors are the independent units. If not, the rows are.
+    scope: str = ""  # Whom the result is about, in a sentence.
+    row_noun: RowNoun = "cell"
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     groups: tuple[str, ...] = ()  # Three or more, all compared; the reference first.
     is_course: bool = False  # Whether they follow each other, as times and doses do.
@@ -40,9 +44,9 @@ class Experiment:
     # One entry for each row.
     y: np.ndarray  # For a time: how much sooner than expected the event came.
     survival: np.ndarray | None = None  # Two columns: the time, and 1 for an event.
-    covariates: pd.DataFrame | None
-    exposure: np.ndarray | None
-    donors: pd.Categorical | None
+    covariates: pd.DataFrame | None = None
+    exposure: np.ndarray | None = None
+    donors: pd.Categorical | None = None
     stratum: np.ndarray | None = None
     islands: np.ndarray | None = None  # `y` with each such set merged. A gene must differ by both.
 
@@ -67,7 +71,7 @@ class Experiment:
 
     @property
     def described_adjustments(self) -> str:
-        """A closing clause, which tells amounts from groups."""
+        """The covariates as a closing clause, which tells amounts from groups."""
         columns = () if self.covariates is None else self.covariates.items()
         terms = [str(name) + " (an amount)" * (it.dtype.kind in "iuf") for name, it in columns]
         return f", allowing for {' and '.join(terms)}" * bool(terms)
@@ -103,14 +107,22 @@ class Experiment:
         return tuple(f"{level} in {stratum}" for stratum in self.strata for level in self.levels)
 
     def column_parts(self, levels: tuple[str, ...]) -> list[str]:
-        """For the names of a table's columns: each of these levels, if any, in each stratum."""
+        """The endings of a table's column names: each of these levels, if any, in each stratum."""
         own = [[f"of_{level}"] for level in levels] or [[]]
         places = [[f"in_{stratum}"] for stratum in self.strata] or [[]]
         return ["_".join(level + place) for place in places for level in own]
 
     @property
+    def row_labels(self) -> dict[str, Any]:
+        """Each row's group and donor, as far as there are any."""
+        found = {} if self.donors is None else {"donor": self.donors}
+        if not self.has_groups:
+            return found
+        return {"group": pd.Categorical.from_codes(self.sides, self.conditions)} | found
+
+    @property
     def donor_codes(self) -> Array:
-        """-1 for a row without a donor."""
+        """Each row's donor; -1 for a row without one."""
         return np.full(len(self.y), -1) if self.donors is None else self.donors.codes.astype(int)
 
     @property
@@ -162,7 +174,7 @@ class Experiment:
 
     @property
     def smallest_group(self) -> int:
-        """In rows; for a numeric response, a third of them."""
+        """The rows of the smallest group; for a numeric response, a third of all rows."""
         return int(np.bincount(self.sides).min()) if self.has_groups else -(-len(self.y) // 3)
 
     @cached_property
@@ -179,6 +191,11 @@ class Experiment:
         """The independent units of the smallest group."""
         least = int(self.sizes["donors" if self.by_donor else "rows"].min())
         return least if self.has_groups or self.is_paired else least // 2
+
+    @property
+    def has_donor_evidence(self) -> bool:
+        """Whether the gene table is to show what each gene does among the donors."""
+        return not (self.factorial or self.event) and self.sizes["donors"].sum() >= 3
 
     @property
     def is_paired(self) -> bool:
@@ -201,7 +218,7 @@ class Experiment:
         return replace(self, y=y, survival=np.column_stack([times, events]).astype(float))
 
     def formula(self, hidden_factors: int = 0) -> str:
-        """Of each gene's model, as R writes it."""
+        """Each gene's model, as R writes it."""
         terms = [str(self.donor_column)] * self.is_paired
         terms += [] if self.covariates is None else list(self.covariates)
         terms += [f"SV{count + 1}" for count in range(hidden_factors)]
@@ -209,6 +226,11 @@ class Experiment:
             return f"{self.response_term} ~ {' + '.join([*map(as_term, terms), 'gene'])}"
         text = "~ " + " + ".join(map(as_term, dict.fromkeys([*terms, self.response])))
         return f"{text} * {as_term(self.interaction)}" if self.interaction else text
+
+    def covariates_and(self, columns: dict[str, Any]) -> pd.DataFrame:
+        """The table of covariates, with these columns added or replaced."""
+        given = self.covariates
+        return pd.DataFrame(columns) if given is None else given.assign(**columns)
 
     def fixed_columns(self, *, curved: bool = False) -> Array:
         """The intercept and the covariates; if `curved`, with splines of the numeric ones."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
+from scipy.linalg import null_space, orth
 
 from fdrcore.experiment.factorial import Factorial
 from fdrcore.experiment.model import Experiment
@@ -20,9 +20,9 @@ _MIN_SAMPLE_CELLS = 10
 
 @dataclass(frozen=True)
 class ModelMatrix:
-    """A row for each sample. The tested columns are tested together, given all the others."""
+    """The columns of each gene's model, with a row for each sample."""
 
-    tested: Array
+    tested: Array  # The response's effects.
     covariates: Array  # Without an intercept.
     blocks: Array  # Codes of the samples that share an intercept: a donor's, or all.
     factorial: Factorial | None = None  # Its main effects are then the first covariates.
@@ -40,6 +40,21 @@ class ModelMatrix:
     @cached_property
     def null(self) -> "ModelMatrix":
         return replace(self, tested=self.tested[:, :0])
+
+    @property
+    def columns(self) -> Array:
+        """One for each coefficient. The blocks' intercepts are not among them."""
+        return np.column_stack([self.covariates, self.tested])
+
+    @property
+    def contrast(self) -> Array:
+        """The contrast that tests all the response's effects at once: a row of weights for each."""
+        return np.eye(self.columns.shape[1])[self.covariates.shape[1] :]
+
+    def reparametrised(self, contrast: Array) -> "ModelMatrix":
+        """The same model, with the rows of `contrast` as the tested columns' coefficients."""
+        tested, others = np.linalg.pinv(contrast), null_space(contrast)
+        return replace(self, tested=self.columns @ tested, covariates=self.columns @ others)
 
     @property
     def y(self) -> Array:
@@ -66,7 +81,7 @@ class ModelMatrix:
 
     @cached_property
     def df(self) -> int:
-        """Of the residuals; -1 where the covariates leave nothing of a tested column."""
+        """The residual degrees of freedom; -1 if covariates leave nothing of a tested column."""
         known, scale = self._known, self.tested.std(axis=0)
         whole = np.column_stack([known, self.tested / np.where(scale > 0, scale, 1)])
         without, rank = (int(np.linalg.matrix_rank(each, 1e-6)) for each in (known, whole))
@@ -88,7 +103,10 @@ class ModelMatrix:
 
 
 class Layout(NamedTuple):
-    """A sample is a donor's rows on one side. Its parts differ in a covariate, as cell types do."""
+    """How rows merge into samples. A sample is a donor's rows on one side of the comparison.
+
+    Its parts differ in a covariate, as cell types do.
+    """
 
     part_of_row: Array  # -1 for a row that is left out.
     sample_of_part: Array
@@ -101,7 +119,7 @@ class Layout(NamedTuple):
 
 
 def model_of_rows(experiment: Experiment, *, curved: bool = False) -> ModelMatrix:
-    """Where each row is a sample."""
+    """The model matrix where each row is a sample of its own."""
     covariates, blocks = adjustments(experiment, curved=curved)
     if experiment.factorial:
         return ModelMatrix.of(experiment.factorial, covariates, blocks)
@@ -118,7 +136,7 @@ def adjustments(experiment: Experiment, *, curved: bool) -> tuple[Array, Array]:
 
 
 def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
-    """None if the donors leave nothing to compare."""
+    """Merge each donor's rows into samples; None if those leave nothing to compare."""
     donors, sides, width = experiment.donor_codes, experiment.sides, len(experiment.side_names)
     keys = np.where(donors >= 0, width * donors + sides, -1)
     rows = np.flatnonzero(_large_enough(keys, experiment.row_noun, remarks))
@@ -167,22 +185,27 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
         imbalance = model.bases(np.ones(len(y)))[0].T @ means(by_group) @ directions[:, inside]
         borrowed = float(np.sum(imbalance**2 / strengths[inside], axis=1).max())
     return Layout(
-        part_of_row,
-        sample_of_part,
-        examples,
-        model,
-        by_group[examples] @ directions[:, inside],
-        _names(experiment, samples),
-        ~paired if 0 < paired.sum() < len(paired) else None,
-        borrowed,
+        part_of_row=part_of_row,
+        sample_of_part=sample_of_part,
+        example_rows=examples,
+        model=model,
+        within=by_group[examples] @ directions[:, inside],
+        names=_names(experiment, samples),
+        unpaired=~paired if 0 < paired.sum() < len(paired) else None,
+        borrowed=borrowed,
     )
+
+
+def least_cells(sizes: Array) -> float:
+    """The cells that a donor's sample needs in order to count, given the sizes of all samples."""
+    return float(min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]) / 4))
 
 
 def _large_enough(keys: Array, row_noun: str, remarks: Remarks) -> Array:
     """The rows of samples with enough cells. A bulk library is enough on its own."""
     sizes = np.bincount(keys + 1)
     sizes[0] = 0
-    least = min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]) / 4) if row_noun == "cell" else 1
+    least = least_cells(sizes) if row_noun == "cell" else 1
     if small := int(np.sum((sizes > 0) & (sizes < least))):
         remarks.note(f"The donors' test leaves out {counted(small, 'sample')} with too few cells.")
     return (sizes >= least)[keys + 1]

@@ -1,21 +1,29 @@
-"""From the annotations of the chosen rows to an Experiment."""
+"""From the chosen rows' annotations to an Experiment, for each gene's model or a joint one."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fdrcore.experiment.covariates import read_covariates
-from fdrcore.experiment.donors import choose_donors, donor_column_of
+from fdrcore.errors import InputError
+from fdrcore.experiment.covariates import describe_confounding, read_covariates
+from fdrcore.experiment.donors import (
+    choose_donors,
+    donor_column_of,
+    scope_of_merged_donors,
+    scope_of_split_donors,
+)
 from fdrcore.experiment.feasibility import require_conditions
 from fdrcore.experiment.labels import as_labels, column_of, is_clustered, is_constant_within
 from fdrcore.experiment.model import MOST_PATTERNS, Experiment
 from fdrcore.experiment.response import Response, read_exposure, require_enough_cells
 from fdrcore.experiment.settings import Settings
-from fdrcore.experiment.units import find_structure
+from fdrcore.experiment.units import Structure, find_structure
 from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.inputs import fixed_columns
+from fdrcore.literals import RowNoun
 from fdrcore.runtime.arrays import indicators
 from fdrcore.text import call_rows
 
@@ -25,46 +33,87 @@ _NO_REPLICATES = (
 )
 
 
-def read_experiment(
-    obs: pd.DataFrame,
-    response: Response,
-    rows: np.ndarray,
-    settings: Settings,
-    row_noun: str,
-    likeness: np.ndarray | None,
-    remarks: Remarks,
-) -> Experiment:
-    """`likeness` is that of all rows of a table of samples: see `units.py`."""
-    require_enough_cells(response, rows, settings)
-    obs, asked = obs.iloc[rows], _as_asked(response, rows, settings, row_noun)
-    if asked.factorial:
-        require_conditions(asked, asked.factorial, 1)
-    if likeness is not None and not settings.replicate:
-        obs, settings = _with_structure(obs, asked, settings, likeness[np.ix_(rows, rows)], remarks)
+class Rows(NamedTuple):
+    """The rows that take part, with the annotations and the response of the whole file."""
+
+    obs: pd.DataFrame
+    response: Response
+    chosen: np.ndarray
+    noun: RowNoun
+    likeness: np.ndarray | None  # Of all rows of a table of samples, if units are to be found.
+
+
+def read_for_each_gene(rows: Rows, settings: Settings, remarks: Remarks) -> Experiment:
+    obs, asked = _comparison(rows, settings, ranks_markers=not settings.interaction)
+    if rows.likeness is not None:
+        found = _alike_rows(
+            rows, asked, settings, read_covariates(obs, settings, asked, Remarks())[0]
+        )
+        settings = _adjust_for_batches(obs, found, settings, remarks)
+        obs, settings = _take_as_replicates(obs, asked, found, settings, remarks, least_a_side=1)
     if asked.finds_markers and settings.replicate is None:
-        settings = _within_donors(obs, asked, settings, remarks)
-    covariates, withheld = read_covariates(obs, settings, asked, remarks)
-    donor_column, donors, scope = choose_donors(obs, asked, settings, remarks)
-    if asked.has_two_groups and not settings.needs.joint:
-        units = donors.codes if donors is not None and settings.replicate else rows
-        if any(np.ptp(units[asked.y == side]) == 0 for side in (0, 1)):
-            withheld, scope = _NO_REPLICATES, "This result is about these cells only."
+        settings = _adjust_for_donors(obs, asked, settings, remarks)
+    (covariates, determining), withheld = read_covariates(obs, settings, asked, remarks), None
+    for name in (each for each in determining if each != settings.replicate):
+        consequence = "no analysis can tell the two apart. The genes are ranked by both together"
+        remarks.warn(describe_confounding(name, asked.response, consequence), "confounding")
+        withheld = (
+            f"'{name}' cannot be told apart from '{asked.response}', so the genes are only ranked"
+        )
+    column, donors, scope = choose_donors(obs, asked, settings, scope_of_merged_donors, remarks)
+    units = donors.codes if donors is not None and settings.replicate else rows.chosen
+    if asked.has_two_groups and any(np.ptp(units[asked.y == side]) == 0 for side in (0, 1)):
+        withheld, scope = _NO_REPLICATES, "This result is about these cells only."
+    return _whole(asked, obs, settings, covariates, (column, donors, scope), withheld)
+
+
+def read_for_joint_model(rows: Rows, settings: Settings, remarks: Remarks) -> Experiment:
+    obs, asked = _comparison(rows, settings, ranks_markers=False)
+
+    def covariates(remarks: Remarks) -> pd.DataFrame | None:
+        table, determining = read_covariates(obs, settings, asked, remarks)
+        if determining:
+            consequence = "adjusting for it leaves nothing for genes to explain"
+            raise InputError(describe_confounding(determining[0], asked.response, consequence))
+        return table
+
+    if rows.likeness is not None:
+        found = _alike_rows(rows, asked, settings, covariates(Remarks()))
+        least = 2 if METHODS[settings.method].by_replicate else np.inf  # One for each half.
+        obs, settings = _take_as_replicates(
+            obs, asked, found, settings, remarks, least_a_side=least
+        )
+    table = covariates(remarks)
+    donors = choose_donors(obs, asked, settings, scope_of_split_donors, remarks)
+    return _whole(asked, obs, settings, table, donors, None)
+
+
+def _whole(
+    asked: Experiment,
+    obs: pd.DataFrame,
+    settings: Settings,
+    covariates: pd.DataFrame | None,
+    donors: tuple[str | None, pd.Categorical | None, str],
+    withheld: str | None,
+) -> Experiment:
     return replace(
         asked,
-        donor_column=donor_column,
-        by_donor=bool(settings.replicate),
-        scope=call_rows(scope, row_noun),
-        withheld=withheld,
         covariates=covariates,
         exposure=read_exposure(obs, settings),
-        donors=donors,
+        donor_column=donors[0],
+        donors=donors[1],
+        by_donor=bool(settings.replicate),
+        scope=call_rows(donors[2], asked.row_noun),
+        withheld=withheld,
     )
 
 
-def _as_asked(
-    response: Response, rows: np.ndarray, settings: Settings, row_noun: str
-) -> Experiment:
-    """What is compared, before the covariates and the donors are read."""
+def _comparison(
+    rows: Rows, settings: Settings, *, ranks_markers: bool
+) -> tuple[pd.DataFrame, Experiment]:
+    """The chosen rows' annotations, and the experiment without covariates or donors."""
+    response, chosen = rows.response, rows.chosen
+    require_enough_cells(response, chosen, settings)
     groups, is_course = response.groups or ((), False)
     is_one_among_others = response.case_label is not None and (
         response.against_rest or is_clustered(settings)
@@ -74,30 +123,29 @@ def _as_asked(
         response=settings.response,
         case_label=response.case_label,
         reference_label=response.reference_label,
-        donor_column=None,
-        by_donor=False,
-        scope="",
-        row_noun=row_noun,
+        row_noun=rows.noun,
         groups=groups,
         is_course=is_course,
         interaction=settings.interaction,
         strata=response.strata.labels if response.strata else (),
-        finds_markers=is_one_among_others
-        and row_noun == "cell"
-        and not (settings.needs.joint or settings.interaction),
-        y=response.values[rows],
-        covariates=None,
-        exposure=None,
-        donors=None,
-        stratum=None if response.stratum is None else response.stratum[rows],
+        finds_markers=ranks_markers and is_one_among_others and rows.noun == "cell",
+        y=response.values[chosen],
+        stratum=None if response.stratum is None else response.stratum[chosen],
     )
-    return asked if response.events is None else asked.with_survival(asked.y, response.events[rows])
+    if asked.factorial:
+        require_conditions(asked, asked.factorial, 1)
+    if response.events is not None:
+        asked = asked.with_survival(asked.y, response.events[chosen])
+    return rows.obs.iloc[chosen], asked
 
 
-def _within_donors(
+def _adjust_for_donors(
     obs: pd.DataFrame, asked: Experiment, settings: Settings, remarks: Remarks
 ) -> Settings:
-    """Otherwise a donor with many cells of a type would lend it the donor's own genes."""
+    """The settings with the donors among the covariates, so that markers are found within donors.
+
+    Otherwise a donor with many cells of a type would lend that type the donor's own genes.
+    """
     name = donor_column_of(obs, asked.y, settings)
     if name is None or name == settings.response or name in settings.covariates:
         return settings
@@ -129,15 +177,21 @@ def _adjusted_for(name: str, settings: Settings) -> Settings:
     )
 
 
-def _with_structure(
-    obs: pd.DataFrame, asked: Experiment, settings: Settings, likeness: np.ndarray, remarks: Remarks
-) -> tuple[pd.DataFrame, Settings]:
-    """The annotations and settings that a user who knew of the alike rows would have given."""
-    labels, joint, y = as_labels(column_of(obs, settings.response)), settings.needs.joint, asked.y
-    if asked.stratum is not None:
-        strata = np.array(asked.strata, object)[asked.stratum]
-        labels = as_labels(pd.Series(np.array(labels, object) + " in " + strata))
-    covariates = read_covariates(obs, settings, asked, Remarks())[0]
+def _conditions(obs: pd.DataFrame, asked: Experiment) -> pd.Categorical:
+    labels = as_labels(column_of(obs, asked.response))
+    if asked.stratum is None:
+        return labels
+    strata = np.array(asked.strata, object)[asked.stratum]
+    return as_labels(pd.Series(np.array(labels, object) + " in " + strata))
+
+
+def _alike_rows(
+    rows: Rows, asked: Experiment, settings: Settings, covariates: pd.DataFrame | None
+) -> Structure:
+    """The units and batches that the sheet's other columns show: see `units.py`."""
+    assert rows.likeness is not None
+    obs, likeness = rows.obs.iloc[rows.chosen], rows.likeness[np.ix_(rows.chosen, rows.chosen)]
+    labels, y = _conditions(obs, asked), asked.y
     effects = y[:, None]
     if asked.has_groups:
         effects = indicators(labels.codes)
@@ -145,29 +199,41 @@ def _with_structure(
         effects = np.column_stack([asked.factorial.main_effects, asked.factorial.tested])
     scaled = effects / np.abs(effects).max(axis=0)
     known = np.column_stack([fixed_columns(covariates, len(y), 1), scaled])
-    others = obs.drop(
-        columns=[
-            settings.response,
-            settings.interaction,
-            settings.exposure,
-            settings.event,
-            *settings.numeric,
-        ],
-        errors="ignore",
-    )
+    in_use = [settings.response, settings.interaction, settings.exposure, settings.event]
+    others = obs.drop(columns=[*in_use, *settings.numeric], errors="ignore")
     adjusted = set(() if covariates is None else covariates)
-    name, ids_repeat, batches = find_structure(
-        others, labels.codes.astype(int), known, likeness, adjusted
-    )
-    if settings.replicate is not False and not joint:
-        for batch in batches:
-            if not as_labels(obs[batch]).isna().any():
-                remarks.note(
-                    f"Samples that share their '{batch}' are far more alike than others, so it is "
-                    f"adjusted for. To leave the sheet's other columns alone, "
-                    f"say so{via('replicate', False)}."
-                )
-                settings = _adjusted_for(batch, settings)
+    return find_structure(others, labels.codes.astype(int), known, likeness, adjusted)
+
+
+def _adjust_for_batches(
+    obs: pd.DataFrame, structure: Structure, settings: Settings, remarks: Remarks
+) -> Settings:
+    """The settings with the batches that were found among the covariates."""
+    for batch in () if settings.replicate is False else structure.batches:
+        if not as_labels(obs[batch]).isna().any():
+            remarks.note(
+                f"Samples that share their '{batch}' are far more alike than others, so it is "
+                f"adjusted for. To leave the sheet's other columns alone, "
+                f"say so{via('replicate', False)}."
+            )
+            settings = _adjusted_for(batch, settings)
+    return settings
+
+
+def _take_as_replicates(
+    obs: pd.DataFrame,
+    asked: Experiment,
+    structure: Structure,
+    settings: Settings,
+    remarks: Remarks,
+    *,
+    least_a_side: float,
+) -> tuple[pd.DataFrame, Settings]:
+    """The annotations and settings that a user who knew of the units found would have given.
+
+    With fewer than `least_a_side` units in a group, the rows stay apart, under a warning.
+    """
+    (name, ids_repeat, _), labels, y = structure, _conditions(obs, asked), asked.y
     if name is None:
         return obs, settings
     units = pd.Series(as_labels(obs[name]).astype(object), obs.index)
@@ -177,8 +243,7 @@ def _with_structure(
     has_repeats = sizes.sum() < len(y)
     also = f" and '{settings.response}'" * ids_repeat
     alike = f"Samples that share their '{name}'{also} are far more alike than others"
-    can_split = METHODS[settings.method].by_replicate and (not asked.has_groups or sizes.min() >= 2)
-    if settings.replicate is not False and (can_split or not joint):
+    if settings.replicate is not False and (sizes.min() if asked.has_groups else 2) >= least_a_side:
         how = "they make one replicate" if has_repeats else "each is compared with its partner"
         remarks.note(
             f"{alike}, so {how}: there are {units.nunique():,} independent units. If every row is "

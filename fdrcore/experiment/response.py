@@ -48,7 +48,7 @@ class Response:
 
 
 def _refuse_stray_text(labels: list[str], name: str) -> None:
-    """One "n.d." turns a column of measurements into hundreds of groups."""
+    """Refuse numbers among which one "n.d." would make hundreds of groups."""
     numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
     text = [label for label, number in zip(labels, numbers, strict=True) if np.isnan(number)]
     if 0 < len(text) < len(labels) / 10:
@@ -95,7 +95,7 @@ def compared_groups(
         raise InputError(f"{listed(both)} is both case and reference. Choose different groups.")
     if not case and not reference:
         _refuse_stray_text(known, name)
-        if 2 < len(known) <= MAX_GROUPS and not settings.needs.joint:
+        if 2 < len(known) <= min(MAX_GROUPS, settings.needs.most_groups):
             return _several_groups(order_of(column, known), labels, name, remarks)
         if len(known) > 2:
             raise InputError(
@@ -167,14 +167,10 @@ def choose_response(obs: pd.DataFrame, settings: Settings, remarks: Remarks) -> 
     if settings.subset:
         remarks.note(f"The subset keeps {chosen.sum():,} of {counted(len(obs), 'cell')}.")
     needed = settings.response, settings.interaction, settings.replicate, settings.exposure
-    for name in (needed[0], settings.event, *settings.covariates, *needed[1:]):
-        if isinstance(name, str):
-            chosen = _drop_missing(
-                column_of(obs, name),
-                chosen,
-                remarks,
-                expected=name == settings.response and bool(settings.clustered),
-            )
+    named = needed[0], settings.event, *settings.covariates, *needed[1:]
+    for name in (each for each in named if isinstance(each, str)):
+        expected = name == settings.response and bool(settings.clustered)
+        chosen = _drop_missing(column_of(obs, name), chosen, remarks, expected=expected)
     if settings.event is not None or settings.family == "cox":
         return _censored_times(obs, chosen, settings, remarks)
     if _is_numeric(column, settings):
@@ -220,9 +216,7 @@ def _censored_times(
 
 def require_enough_cells(response: Response, rows: np.ndarray, settings: Settings) -> None:
     y, name, needs = response.values[rows], settings.response, settings.needs
-    other = (
-        f" Asking which genes differ{via('question', 'marginal')} works with fewer." * needs.joint
-    )
+    other = needs.if_too_few
     for label, size in ((response.case_label, y.sum()), (response.reference_label, (1 - y).sum())):
         if label is not None and size < needs.least_in_group:
             raise InputError(
@@ -255,7 +249,7 @@ def read_exposure(obs: pd.DataFrame, settings: Settings) -> np.ndarray | None:
 def _drop_missing(
     column: pd.Series, chosen: np.ndarray, remarks: Remarks, *, expected: bool
 ) -> np.ndarray:
-    """It is `expected` that clusters and lassoes leave cells out."""
+    """The chosen rows that have a value. It is `expected` that clusters leave some out."""
     if pd.api.types.is_numeric_dtype(column.dtype):
         values = _as_floats(column)
         missing = np.isnan(values)
@@ -313,7 +307,7 @@ def as_numbers(column: pd.Series, chosen: np.ndarray, why: str) -> np.ndarray:
 
 def _note_few_values(y: np.ndarray, settings: Settings, remarks: Remarks) -> None:
     name, count = settings.response, len(np.unique(y))
-    if not settings.needs.joint and 2 < count <= min(FEW_VALUES, len(y) / 2):
+    if 2 < count <= min(FEW_VALUES, len(y) / 2, settings.needs.most_groups):
         remarks.note(
             f"'{name}' is read as an amount, so the test is for a steady rise or fall. A gene that "
             f"rises and falls again is found by reading its {count} values as "

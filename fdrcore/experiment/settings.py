@@ -1,18 +1,24 @@
 """Everything that decides a fit. Changing any of it needs a refit; q, f and offset do not."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm import METHODS
 from fdrcore.glm.choices import require_choice
+from fdrcore.literals import NormalizeChoice, QuestionName
+from fdrcore.selection import LEAST_TO_SPLIT
 
-_JOINT_OPTIONS = ("exposure", "size", "penalty")
+if TYPE_CHECKING:
+    from fdrcore.glm.methods.base import Method
+
+Names = str | Sequence[str]
+
 NORMALIZATIONS = {
     "auto": "Decide from the values",
     "counts": "Scale each cell to 10,000 counts, then log",
@@ -32,41 +38,57 @@ _LISTS = (
 
 
 class Needs(NamedTuple):
-    options: tuple[str, ...]  # Those that only some questions take.
-    joint: bool = True  # One model of all genes, and not one of each.
-    grouped: bool = False  # Programmes are tested, and not genes.
+    """What a question needs of the data, and which options it takes."""
+
+    options: tuple[str, ...]  # Of those that only some questions take.
+    accepts: Callable[["Method"], bool] = lambda method: True
+    seldom_set: tuple[str, ...] = ()  # Options that are not carried over from another question.
     top_genes: int = 500
     min_detected: float = 0.1
     least_detecting: int = 0  # Cells with the gene, or fewer if a group is smaller.
     least_in_group: int = 6
     least_rows: int = 20
+    if_too_few: str = f" Asking which genes differ{via('question', 'marginal')} works with fewer."
+    least_donors: int = LEAST_TO_SPLIT  # A side, for a claim about donors in general.
+    most_groups: float = 2  # Of the response.
+    most_levels: Callable[[int], int] = lambda rows: rows // 4  # Of a covariate.
 
     @property
     def methods(self) -> list[str]:
-        if not self.joint:
-            return [name for name, method in METHODS.items() if method.gene_by_gene]
-        return [name for name, method in METHODS.items() if method.for_sets or not self.grouped]
+        return [name for name, method in METHODS.items() if self.accepts(method)]
+
+    @property
+    def ignored(self) -> set[str]:
+        """The options that only other questions take."""
+        return {name for each in NEEDS.values() for name in each.options} - set(self.options)
+
+    @property
+    def left_at_default(self) -> set[str]:
+        """The options to forget on turning to this question from another."""
+        return self.ignored | set(self.seldom_set)
 
 
+_JOINT_OPTIONS = ("exposure", "size", "penalty")
 NEEDS = {
     "conditional": Needs((*_JOINT_OPTIONS, "regime", "precision")),
-    "programmes": Needs((*_JOINT_OPTIONS, "programme_correlation", "gene_sets"), grouped=True),
+    "programmes": Needs(
+        (*_JOINT_OPTIONS, "programme_correlation", "gene_sets"), lambda method: method.for_sets
+    ),
     "marginal": Needs(
         ("min_fold_change", "control_genes", "hidden_factors", "interaction"),
-        joint=False,
+        lambda method: method.gene_by_gene,
+        seldom_set=("family", "top_genes", "min_detected"),
         top_genes=0,
         min_detected=0.0,
         least_detecting=10,
         least_in_group=1,
         least_rows=2,
+        if_too_few="",
+        least_donors=3,
+        most_groups=math.inf,
+        most_levels=lambda rows: max(rows - 2, 2),
     ),
 }
-SPECIAL_OPTIONS = {name for needs in NEEDS.values() for name in needs.options}
-JOINT_DEFAULTS = {
-    "family",
-    "top_genes",
-    "min_detected",
-}  # Set for a joint model, they stay with it.
 
 
 class _DefaultCount(int):
@@ -74,7 +96,7 @@ class _DefaultCount(int):
 
 
 class _DefaultShare(float):
-    """The same."""
+    """A default share that follows the question."""
 
 
 @dataclass(frozen=True)
@@ -82,46 +104,81 @@ class Settings:
     """The question to ask of a data set, and how to answer it.
 
     Options that name things take one name or several, and are stored as tuples of text, so that
-    equal settings compare and hash equal. docs/library.md describes each option.
+    equal settings compare and hash equal. docs/library.md says more of each.
+
+    Parameters
+    ----------
+    response
+        The column of ``.obs``, or the gene, to explain: groups, an amount or a time.
+    question
+        ``"marginal"``: which genes differ? ``"conditional"``: which predict the response, given
+        the others? ``"programmes"``: the same, with sets where genes cannot be singled out.
+    case, reference
+        The groups to compare. One alone is compared with the rest.
+    interaction, event
+        A column of groups between which the response's effect may differ (marginal only); the
+        column of who had the event, which makes the response a survival time.
+    clustered
+        Whether the groups came from clustering these cells. By default their column's name decides.
+    subset
+        The rows to use, such as ``{"cell_type": ["B cells"]}``.
+    covariates, categorical, numeric
+        The columns to adjust for; those to read as groups; those to read as amounts.
+    replicate, donor
+        The column of independent units, or False for each row; a column of donors to report on.
+    layer, normalize, log_base, drop_missing
+        The matrix; how to normalise it; the base, if it is logged; whether to drop features with
+        missing values.
+    top_genes, min_detected
+        Test the most variable so many genes (0 for all) of those seen in this share of the cells.
+    include, exclude, exclude_mitochondrial, exclude_ribosomal, feature_types
+        Genes to test whatever the screen says; genes to leave out; the types of feature to test.
+    min_fold_change, control_genes, hidden_factors
+        Marginal only: the change to exceed, the genes that stand for no change, and how many
+        unlabelled patterns to allow for.
+    programme_correlation, gene_sets
+        Programmes only: the correlation at which genes are grouped, or a file of sets to test.
+    family, regime, method, n_splits, seed, exposure, size, penalty, precision
+        As in :func:`fdrcore.fit`, but ``exposure`` names a column.
     """
 
     response: str
     _: KW_ONLY
-    question: str = "conditional"
+    question: QuestionName = "conditional"
     clustered: bool | None = None
-    case: Any = None
-    reference: Any = None
+    case: Names | None = None
+    reference: Names | None = None
     layer: str | None = None
-    normalize: str = "auto"
+    normalize: NormalizeChoice = "auto"
     subset: Any = ()
-    covariates: Any = ()
+    covariates: Names = ()
     replicate: str | Literal[False] | None = None
     donor: str | None = None
     exposure: str | None = None
     size: float | None = None
     top_genes: int = _DefaultCount(500)
     min_detected: float = _DefaultShare(0.1)
-    include: Any = ()
-    exclude: Any = ()
+    include: Names = ()
+    exclude: Names = ()
     exclude_mitochondrial: bool = False
     exclude_ribosomal: bool = False
-    feature_types: Any = ()
+    feature_types: Names = ()
     family: str = "auto"
     regime: str = "auto"
     method: str = "auto"
     n_splits: int = 50
     seed: int = 0
-    penalty: str | float = "auto"
+    penalty: float | Literal["auto", "cv"] = "auto"
     precision: str = "auto"
     min_fold_change: float = 1.0
     programme_correlation: float | None = None
-    gene_sets: Any = None
+    gene_sets: str | PathLike[str] | None = None
     log_base: float | None = None
     drop_missing: bool = False
-    categorical: Any = ()
-    numeric: Any = ()
-    control_genes: Any = ()
-    hidden_factors: int | str = "auto"
+    categorical: Names = ()
+    numeric: Names = ()
+    control_genes: Names = ()
+    hidden_factors: int | Literal["auto"] = "auto"
     interaction: str | None = None
     event: str | None = None
 

@@ -33,8 +33,9 @@ class Structure(NamedTuple):
 def find_structure(
     obs: pd.DataFrame, response: Array, known: Array, likeness: Array, adjusted: set[str]
 ) -> Structure:
-    """`response` codes the rows' values of it, and `known` has the model's columns so far.
+    """Find the columns that name units or batches.
 
+    `response` codes the rows' values of it, and `known` has the model's columns so far.
     From the finest grouping up: lanes make libraries, and those may then come in pairs.
     """
     columns = {name: codes for name in obs if (codes := _grouping(obs[name])) is not None}
@@ -136,7 +137,7 @@ class _Rows(NamedTuple):
 
 
 def _grouping(column: pd.Series) -> Array | None:
-    """Its codes, if it could name units or batches. A row without a label stands alone."""
+    """A column's codes, if it could name units or batches. A row without a label stands alone."""
     if not is_repeated(column) or names_clusters(str(column.name)):  # Alike by construction.
         return None
     codes = as_labels(column).codes.astype(int)

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fdrcore.analysis.result import Analysis, Result, fit_design
+from fdrcore.analysis.result import QUESTIONS, Analysis, Result, fit_design
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment.labels import is_clustered, is_constant_within
 from fdrcore.experiment.settings import Settings
 from fdrcore.explore.refitting import kept_cells, refitting
 from fdrcore.findings import via
-from fdrcore.prepare.design import Design
-from fdrcore.questions import QUESTIONS
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 from fdrcore.simulate.evaluation import accuracy
@@ -264,11 +263,12 @@ def _planted_run(
     (design, settings, rule, count, strength), rng = shared, np.random.default_rng(seed)
     design, truth = QUESTIONS[settings.question].plant(_shuffled(design, rng), count, strength, rng)
     result = fit_design(
-        design, replace(settings, seed=int(rng.integers(2**31)), family=design.family, size=None)
+        design,
+        replace(settings, seed=int(rng.integers(2**31)), family=design.response_family, size=None),
     ).select(*rule)
     mask, genes = result.selection.mask, result.table["selected"].sort_index().to_numpy()
-    sets = result.analysis.design.programmes
-    true = truth if sets is None else abs(sets) @ truth > 0
+    sets = result.analysis.sets
+    true = truth if sets is None else abs(sets.members) @ truth > 0
     false_share = accuracy(mask, true)["fdp"]
     return {"fdr": false_share, "power": genes[truth].mean(), "selected": genes.sum()}
 

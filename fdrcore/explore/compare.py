@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.explore.clustering import scanpy_alone
 from fdrcore.explore.refitting import kept_cells, refitting
-from fdrcore.glm import METHODS
-from fdrcore.prepare.design import Design
 from fdrcore.runtime.progress import Progress
 
 WILCOXON = "wilcoxon"
@@ -102,8 +102,10 @@ def compare_methods(
         try:
             if method == WILCOXON:
                 wilcoxon = wilcoxon_test(analysis.design)
-            elif _shares_estimates(analysis, method):
-                analyses[method] = _by_rule_of(analysis, method)
+            elif fit := analysis.fit.by_rule_of(method):
+                analyses[method] = replace(
+                    analysis, settings=replace(settings, method=method), fit=fit
+                )
             else:
                 other = replace(settings, method=method)
                 analyses[method] = fit_design(
@@ -117,12 +119,12 @@ def compare_methods(
 
 def sample_compared(analysis: Analysis, others: Sequence[str]) -> str:
     """What `Comparison.sample` will be, for these methods beside the analysis's own."""
-    is_exact = all(_shares_estimates(analysis, method) for method in others)
+    is_exact = all(method != WILCOXON and analysis.fit.by_rule_of(method) for method in others)
     return "" if is_exact else kept_cells(analysis.design)
 
 
 def _unfit(analysis: Analysis, method: str) -> str | None:
-    """Known beforehand, so that it does not cost the other methods their cells."""
+    """Why a method cannot work, as far as that is known before any is run."""
     experiment, settings = analysis.design.experiment, analysis.settings
     if method == WILCOXON:
         if experiment.has_two_groups:
@@ -134,26 +136,7 @@ def _unfit(analysis: Analysis, method: str) -> str | None:
     return f"It does not answer the {settings.question} question."
 
 
-def _shares_estimates(analysis: Analysis, method: str) -> bool:
-    """With a model for each gene, methods differ only in their rule, and in needing the splits."""
-    if method == WILCOXON or not analysis.fit.gene_test:
-        return False
-    own, other = METHODS[analysis.settings.method], METHODS[method]
-    return not other.splits or (own.splits and own.rule.repeats == other.rule.repeats)
-
-
-def _by_rule_of(analysis: Analysis, method: str) -> Analysis:
-    note = f"The estimates are those of the run with method '{analysis.settings.method}'."
-    fit = replace(analysis.fit, method=method, notes=(note,))
-    if not METHODS[method].splits:
-        changes = fit.changes and replace(fit.changes, halves=None, statistics=None)
-        fit = replace(fit, statistics=None, changes=changes, lost_splits=0)
-    return replace(analysis, settings=replace(analysis.settings, method=method), fit=fit)
-
-
 def wilcoxon_test(design: Design) -> pd.DataFrame:
-    from anndata import AnnData
-
     groups = pd.Categorical.from_codes(design.experiment.y.astype(int), ["reference", "case"])
     X = design.complete()  # Some versions of scanpy take sparse matrices, but not sparse arrays.
     cells = AnnData(sparse.csr_matrix(X, copy=True) if sparse.issparse(X) else X.copy())

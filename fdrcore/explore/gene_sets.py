@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from fdrcore.design import Design
 from fdrcore.errors import InputError
-from fdrcore.prepare import Design
 from fdrcore.values.screen import find_sets
 
 MIN_SET = 3  # Tested genes.
@@ -28,10 +28,8 @@ def enrichment(
             f"No set has {MIN_SET} of the tested genes, such as '{design.names[0]}'. Check the "
             "species. If the genes are shown by ids, give their symbols on the Data page."
         )
-    table, total = (
-        pd.DataFrame(rows, columns=["set", "listed", "tested", "genes"]),
-        len(design.names),
-    )
+    table = pd.DataFrame(rows, columns=["set", "listed", "tested", "genes"])
+    total = len(design.names)
     p = np.clip(stats.hypergeom.sf(table["listed"] - 1, total, table["tested"], len(names)), 0, 1)
     fold = table["listed"] / table["tested"] * total / max(len(names), 1)
     table = table.assign(fold=fold, p=p, fdr=stats.false_discovery_control(p))

@@ -1,26 +1,23 @@
 """One gene at a time: its values, its neighbours, and why it is or is not on the list."""
 
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
-from fdrcore.analysis.programmes import own_changes, scores
+from fdrcore.analysis.programmes import own_changes
 from fdrcore.analysis.result import Analysis, Result
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
 from fdrcore.matrix.expression import Expression
 from fdrcore.matrix.layers import get_matrix
-from fdrcore.prepare.design import MAX_PLOTTED_CELLS, Design
 from fdrcore.runtime.arrays import standardised
 from fdrcore.text import call_rows, suggestion
 from fdrcore.values import screen
+from fdrcore.values.gathering import MAX_PLOTTED_CELLS, correlations
 from fdrcore.values.scale import filled
-from fdrcore.values.summaries import correlations
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _STRONG_CORRELATION = 0.5
 _LOOSER_QS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
@@ -29,10 +26,7 @@ _components: WeakKeyDictionary[Design, dict[int, np.ndarray]] = WeakKeyDictionar
 
 
 def gene_values(
-    analysis: Analysis,
-    name: str,
-    adata: "AnnData | None" = None,
-    max_cells: int = MAX_PLOTTED_CELLS,
+    analysis: Analysis, name: str, adata: AnnData | None = None, max_cells: int = MAX_PLOTTED_CELLS
 ) -> pd.DataFrame:
     """A gene's value in a sample of the cells, beside their labels and map coordinates.
 
@@ -56,12 +50,12 @@ def programme_values(analysis: Analysis, name: str) -> pd.DataFrame:
     """A programme's score in a sample of the cells, beside their labels."""
     shown = analysis.design.sample()
     return shown.cells.filter(["group"]).assign(
-        value=scores(shown, [name])[name].to_numpy(), y=shown.experiment.y
+        value=analysis.required_sets().scores(shown, [name])[name].to_numpy(), y=shown.experiment.y
     )
 
 
 def correlated_genes(
-    analysis: Analysis, name: str, adata: "AnnData | None" = None, top: int = 10
+    analysis: Analysis, name: str, adata: AnnData | None = None, top: int = 10
 ) -> pd.DataFrame:
     """The tested genes that rise and fall most closely with this one, in a sample of cells."""
     shown = analysis.design.sample()
@@ -92,12 +86,9 @@ def explain_gene(result: Result, name: str) -> str:
     if row["status"] != screen.TESTED:
         return f"{name} passed the screen but could not be tested. Its status is: {row['status']}."
     standing = f"It ranks {int(row['rank']):,} of {len(result.table):,} tested genes."
-    if analysis.design.experiment.withheld:
-        sentences = [
-            f"{name} is not selected, because {analysis.design.experiment.withheld}.",
-            standing,
-        ]
-    elif analysis.fit.gene_test or row.get("programme", name) != name:
+    if withheld := analysis.design.experiment.withheld:
+        sentences = [f"{name} is not selected, because {withheld}.", standing]
+    elif analysis.is_marginal or row.get("programme", name) != name:
         verdict = f"{name} is {'' if row['selected'] else 'not '}selected at q = {result.q:g}"
         sentences = [f"{verdict}{_own_evidence(row)}.", standing]
         sentences += [] if row["selected"] else _looser_q(result, name)
@@ -207,23 +198,17 @@ def _find(design: Design, name: str) -> pd.Series:
     return table.iloc[rows[0]]
 
 
-def _values(design: Design, gene: pd.Series, adata: "AnnData | None") -> np.ndarray:
+def _values(design: Design, gene: pd.Series, adata: AnnData | None) -> np.ndarray:
     if gene["status"] == screen.TESTED:
         return design.dense([gene["feature"]])[:, 0]
-    rows = design.cells["row"].to_numpy()
-    matrix = None if adata is None or adata.n_obs <= rows[-1] else get_matrix(adata, design.matrix)
-    if (
-        adata is None
-        or matrix is None
-        or list(adata.obs_names[rows]) != list(design.cells.index)
-        or list(map(str, matrix.var.index)) != list(design.screen["var_name"])
-    ):
+    if adata is None or not (design.has_rows_of(adata.obs_names) and design.has_genes_of(adata)):
         raise InputError(
             f"{gene['feature']} was not tested, so the analysis does not keep its values. Open "
             "the data file that was analysed to see them."
         )
-    totals = design.cells["total"].to_numpy()
-    expression = Expression(matrix.values, rows, totals, design.scale.normalization)
+    rows, totals = (design.cells[name].to_numpy() for name in ("row", "total"))
+    matrix = get_matrix(adata, design.matrix).values
+    expression = Expression(matrix, rows, totals, design.scale.normalization)
     return expression.extract(np.array([gene.name]))[:, 0]
 
 

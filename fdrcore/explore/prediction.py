@@ -1,10 +1,11 @@
 """How well a list predicts the response, in rows that played no part in choosing it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from fdrcore.analysis.result import Result, analyze
 from fdrcore.errors import InputError
@@ -17,9 +18,6 @@ from fdrcore.matrix.layers import get_matrix
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import counted
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 MOST_GENES, _MOST_ROWS = 500, 20_000
 _FOLD = "fdrcore fold"
@@ -39,7 +37,7 @@ class Signature:
 
 def signature(
     result: Result,
-    adata: "AnnData",
+    adata: AnnData,
     *,
     folds: int = 5,
     n_jobs: int = -1,
@@ -52,7 +50,7 @@ def signature(
     design, settings = result.analysis.design, result.analysis.settings
     experiment, rows = design.experiment, design.cells["row"].to_numpy()
     _require_possible(result, adata, folds)
-    y, family = experiment.modelled_response, result.analysis.fit.family
+    y, family = experiment.modelled_response, design.response_family
     fold_of, held_out = _deal(experiment, folds, settings.seed)
     found, count = survey(adata, design.matrix, settings.normalize), int(fold_of.max()) + 1
     used = np.sort(np.random.default_rng(0).permutation(len(y))[:_MOST_ROWS])
@@ -98,7 +96,7 @@ def _standard_error(values: pd.Series, folds: int, experiment: Experiment) -> fl
     return max(error, float(np.sqrt(values.mean() * (1 - values.mean()) / fewest)))
 
 
-def _require_possible(result: Result, adata: "AnnData", folds: int) -> None:
+def _require_possible(result: Result, adata: AnnData, folds: int) -> None:
     if not isinstance(result, Result):
         raise InputError("A signature is made from one list: give a Result, as from .select().")
     design = result.analysis.design
@@ -109,10 +107,7 @@ def _require_possible(result: Result, adata: "AnnData", folds: int) -> None:
             "A signature predicts two groups, a number or survival. Compare two groups."
         )
     design.require_all_cells()
-    rows = design.cells["row"].to_numpy()
-    if adata.n_obs <= rows.max() or list(map(str, adata.obs_names[rows])) != list(
-        design.cells.index
-    ):
+    if not design.has_rows_of(adata.obs_names):
         raise InputError("That is not the data set that was analysed. Give that one.")
 
 
@@ -135,9 +130,7 @@ def _deal(experiment: Experiment, folds: int, seed: int) -> tuple[Array, str]:
     raise InputError(f"There are too few {noun}s to hold any out. Add more.")
 
 
-def _select_among(result: Result, adata: "AnnData", rows: Array, **running: Any) -> list[str]:
-    from anndata import AnnData
-
+def _select_among(result: Result, adata: AnnData, rows: Array, **running: Any) -> list[str]:
     settings, matrix = result.analysis.settings, get_matrix(adata, result.analysis.design.matrix)
     labels = np.where(np.isin(np.arange(adata.n_obs), rows), "in", "out")
     # The same matrix, which may be on disk, under another sheet.

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fdrcore.analysis.result import Analysis
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment import Settings
 from fdrcore.findings import Finding, Severity, via
-from fdrcore.prepare.design import Design
 from fdrcore.values import screen
 
 
@@ -53,11 +53,11 @@ def _on_its_own(design: Design, settings: Settings) -> Design:
         n_case=None if design.n_case is None else int(experiment.y.sum()),
         warnings=(warning, *design.warnings),
     )
-    return design if settings.needs.joint else _screened(design, settings)
+    return _screened(design, settings) if settings.needs.least_detecting else design
 
 
 def _screened(design: Design, settings: Settings) -> Design:
-    """A gene that passed among all cells can have one or two counts here, which no run tests."""
+    """The design screened again: a gene that passed among all cells can have one count here."""
     least = screen.least_share(settings, design.experiment)
     detected = np.asarray((design.X != 0).sum(axis=0)).ravel() / design.n_cells
     kept = (detected >= least - 1e-12) | screen.control_mask(design.genes, settings)

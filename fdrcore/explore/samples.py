@@ -1,20 +1,18 @@
 """The quality of a table of samples: how alike they are, and which look wild or swapped."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from anndata import AnnData
 
-from fdrcore.analysis.own_changes import quick_settings
+from fdrcore.analysis.joint import quick_settings
 from fdrcore.analysis.result import Analysis, analyze
 from fdrcore.experiment import Settings
 from fdrcore.explore.surveying import Survey
 from fdrcore.findings import Finding
 from fdrcore.runtime.arrays import Array, dense
 from fdrcore.values.scale import filled
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _MOST_VARIABLE, _LEAST_COUNT = 500, 10
 _SUSPICIONS = ("swaps", "wild")
@@ -63,6 +61,6 @@ def suspicions(analysis: Analysis) -> list[Finding]:
     return [each for each in findings if each.kind in _SUSPICIONS and "samples" in each.facts]
 
 
-def check_samples(adata: "AnnData", settings: Settings) -> list[Finding]:
+def check_samples(adata: AnnData, settings: Settings) -> list[Finding]:
     """What a run of this comparison would suspect."""
     return suspicions(analyze(adata, replace(quick_settings(settings), event=None)))

@@ -1,10 +1,11 @@
 """A data set before any fit: the quality of every cell, and the values of a sample of them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 
 from fdrcore.errors import InputError
@@ -12,25 +13,20 @@ from fdrcore.experiment.labels import as_labels, column_of
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks
 from fdrcore.io.features import is_gene_expression
+from fdrcore.literals import NormalizeChoice
 from fdrcore.matrix.blocks import read_blocks, sample_rows
 from fdrcore.matrix.expression import Expression
-from fdrcore.matrix.layers import get_matrix
-from fdrcore.prepare.preparation import stored_map
+from fdrcore.matrix.layers import get_matrix, stored_map
 from fdrcore.runtime.arrays import dense, standardised
 from fdrcore.runtime.progress import Progress
 from fdrcore.text import suggestion
 from fdrcore.values import screen
 from fdrcore.values.scale import Scale, choose_scale
 
-if TYPE_CHECKING:
-    from anndata import AnnData
-
 MAX_DRAWN = 8000
-DEPTH, DETECTED, MITOCHONDRIAL = (
-    "Depth (total counts)",
-    "Genes detected",
-    "Mitochondrial counts (%)",
-)
+DEPTH = "Depth (total counts)"
+DETECTED = "Genes detected"
+MITOCHONDRIAL = "Mitochondrial counts (%)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +54,9 @@ class Survey:
 
 
 def survey(
-    adata: "AnnData",
+    adata: AnnData,
     layer: str | None = None,
-    normalize: str = "auto",
+    normalize: NormalizeChoice = "auto",
     *,
     progress: Progress | None = None,
 ) -> Survey:
@@ -69,7 +65,8 @@ def survey(
     genes = screen.catalogue(matrix.var).assign(is_gene=is_gene_expression(matrix.var))
     columns = np.flatnonzero(genes["is_gene"])
     sample = sample_rows(matrix.values)[:, columns]
-    scale = choose_scale(sample, matrix.name, Settings("", normalize=normalize), None, Remarks())
+    settings = Settings("", normalize=normalize)
+    scale = choose_scale(sample, matrix_name=matrix.name, settings=settings, remarks=Remarks())
     mitochondrial = screen.is_mitochondrial(genes)[columns]
     totals, detected, from_mitochondria = np.zeros((3, n))
     for rows, part, values in read_blocks(matrix.values, np.arange(n), columns):

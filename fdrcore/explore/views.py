@@ -7,8 +7,8 @@ import pandas as pd
 
 from fdrcore.analysis import BatchResult
 from fdrcore.analysis.result import Analysis, MirrorChoice, Result
-from fdrcore.analysis.shapes import effect_columns
-from fdrcore.prepare.design import Design
+from fdrcore.design import Design
+from fdrcore.marginal.columns import effect_columns
 from fdrcore.runtime.arrays import dense
 from fdrcore.values.scale import filled
 

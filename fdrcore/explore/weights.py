@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from fdrcore.errors import InputError
 from fdrcore.explore.surveying import Survey, survey
@@ -20,9 +21,6 @@ from fdrcore.matrix.value_kinds import missing_values
 from fdrcore.runtime.arrays import Array, dense, row_blocks
 from fdrcore.text import listed
 from fdrcore.values.screen import find_genes
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 FORMAT, VERSION = "fdrcore-weights", 1
 INTERCEPT = "(intercept)"
@@ -113,7 +111,7 @@ def read_weights(file: str | PathLike[str]) -> pd.DataFrame:
     return table.assign(feature=table["feature"].str.replace(r"^'(?=[-=+@])", "", regex=True))
 
 
-def scores_of(weights: pd.DataFrame, adata: "AnnData", layer: str | None = None) -> Scores:
+def scores_of(weights: pd.DataFrame, adata: AnnData, layer: str | None = None) -> Scores:
     found, names = survey(adata, layer), list(weights["feature"][1:])
     if not names:
         raise InputError("This signature has no genes, so it gives no score. Select at a higher q.")
@@ -143,7 +141,7 @@ def scores_of(weights: pd.DataFrame, adata: "AnnData", layer: str | None = None)
 
 
 def score(
-    weights: pd.DataFrame | str | PathLike[str], adata: "AnnData", *, layer: str | None = None
+    weights: pd.DataFrame | str | PathLike[str], adata: AnnData, *, layer: str | None = None
 ) -> pd.Series:
     """Each row's score, from `Signature.weights` or the file that they were written to.
 

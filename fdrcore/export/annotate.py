@@ -6,20 +6,18 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from fdrcore.analysis import COLUMN_HELP, Result
-from fdrcore.analysis.shapes import PER_GROUP
 from fdrcore.errors import InputError
 from fdrcore.export.files import atomic
 from fdrcore.export.ranked_groups import can_be_ranked, ranked_groups
+from fdrcore.marginal.columns import PER_GROUP
 from fdrcore.matrix.layers import get_matrix, matrix_names
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 UNS_VERSION = 1
 
@@ -60,10 +58,9 @@ def obsm_entries(result: Result, key: str, cells: pd.Index) -> dict[str, pd.Data
     design = result.analysis.design
     if design.programmes is None or not result.names:
         return {}
-    rows = design.cells["row"].to_numpy()
-    if rows[-1] >= len(cells) or list(map(str, cells[rows])) != list(design.cells.index):
+    if not design.has_rows_of(cells):
         raise InputError("This data is not the data that was analysed: its cells differ.")
-    scores = result.programme_scores.set_axis(rows).reindex(range(len(cells)))
+    scores = result.programme_scores.set_axis(design.cells["row"]).reindex(range(len(cells)))
     return {f"{key}_programmes": _writable(scores.set_axis(cells))}
 
 
@@ -105,15 +102,12 @@ def _record(result: Result) -> dict[str, Any]:
     }
 
 
-def write_annotated(result: Result, adata: "AnnData", path: Path, key: str = "fdrcore") -> None:
+def write_annotated(result: Result, adata: AnnData, path: Path, key: str = "fdrcore") -> None:
     """Write `adata` with the result added, element by element so that nothing is copied."""
     import h5py
     from anndata.io import write_elem
 
-    design = result.analysis.design
-    if list(map(str, get_matrix(adata, design.matrix).var.index)) != list(
-        design.screen["var_name"]
-    ):
+    if not result.analysis.design.has_genes_of(adata):
         raise InputError("This data is not the data that was analysed: its genes differ.")
     uns, obs = uns_and_obs(result, key, adata.obs)
     elements = {
@@ -142,7 +136,7 @@ def write_annotated(result: Result, adata: "AnnData", path: Path, key: str = "fd
             file["raw"].attrs.update({"encoding-type": "raw", "encoding-version": "0.1.0"})
 
 
-def annotated_h5ad(result: Result, adata: "AnnData") -> bytes:
+def annotated_h5ad(result: Result, adata: AnnData) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "annotated.h5ad"
         write_annotated(result, adata, path)

@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+from anndata import AnnData
 
 from fdrcore.analysis import BatchResult, Result
 from fdrcore.errors import InputError
@@ -16,9 +18,6 @@ from fdrcore.export.report import batch_report, html_report
 from fdrcore.export.reproduce import python_script
 from fdrcore.export.saved import saved_analysis, saved_batch
 from fdrcore.io.features import make_unique
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 class Format(NamedTuple):
@@ -96,7 +95,7 @@ def write(
     result: Result | BatchResult | Signature,
     path: str | PathLike[str],
     *,
-    adata: "AnnData | None" = None,
+    adata: AnnData | None = None,
 ) -> list[Path]:
     """Write a result in the format that the suffix of `path` names, and return the files written.
 

@@ -54,7 +54,7 @@ def ranked_list(result: Result) -> bytes:
 
     table = result.table[result.table["status"] == "tested"]
     tail = np.arange(1, len(table) + 1) / (len(table) + 1)
-    if result.analysis.fit.marker_scores is not None:  # There the genes that go up all come first.
+    if result.analysis.design.experiment.finds_markers:  # The genes that go up all come first.
         ways = table.groupby(table["effect"] < 0)["rank"]
         tail = (ways.rank() / (ways.transform("size") + 1)).to_numpy()
     scores = np.where(table["effect"] < 0, -1, 1) * -ndtri(tail / 2)

@@ -52,7 +52,7 @@ def methods(result: Result, enrichment_sets: str | None = None) -> tuple[str, li
     if result.analysis.fit.nesting:
         references.add(_FOCUSED_BH)
     settings = result.analysis.settings
-    tested_sets = settings.gene_sets if settings.needs.grouped else None  # Others ignore them.
+    tested_sets = None if "gene_sets" in settings.needs.ignored else settings.gene_sets
     for path, use in (
         (tested_sets, "The gene sets that we tested were those of"),
         (
@@ -96,15 +96,8 @@ def _data(result: Result) -> list[str]:
         f"We analysed {design.n_cells:,} {design.experiment.row_noun}s"
         f"{f' ({subset})' if subset else ''} with "
         f"fdrcore {result.analysis.versions.get('fdrcore', '')}.",
-        {
-            "counts": "Counts were scaled to 10,000 per cell and transformed as log(1 + x).",
-            "log": "Values were transformed as log(1 + x).",
-        }.get(design.scale.normalization, "Values were used as provided."),
+        result.analysis.question.values(design),
     ]
-    if not settings.needs.joint and (
-        design.has_counts or design.scale.kind == "fraction"
-    ):  # The model says it.
-        del sentences[1]
     sentences += [it for it in design.warnings if getattr(it, "kind", "") == "sample"]
     if design.totals_from == TYPICAL_GENE:
         sentences.append("Each sample's total was estimated by the median of ratios over genes.")
@@ -142,7 +135,7 @@ def _data(result: Result) -> list[str]:
         )
     if settings.include:
         sentences.append(f"We also included {', '.join(settings.include)}.")
-    return sentences
+    return list(filter(None, sentences))
 
 
 def _selection(result: Result) -> list[str]:
@@ -162,9 +155,10 @@ def _selection(result: Result) -> list[str]:
             "(Katsevich et al. 2023), which reports only the finest sets that pass. A selected "
             "programme that held finer findings was tested again without them."
         )
-    if fit.effect_table is not None and method.rule.uses_f:
+    experiment = result.analysis.design.experiment
+    if experiment.factorial and method.rule.uses_f:
         sentences.append("The product uv was the inner product of the halves' whitened effects.")
-    if fit.marker_scores is not None:
+    if experiment.finds_markers:
         sentences.append("Genes were ranked by their area under the ROC curve and fold change.")
     check = result.selection.self_check
     if check:
@@ -173,22 +167,19 @@ def _selection(result: Result) -> list[str]:
             "simulated from models of the observed one, and the list was kept only as far as the "
             "false discovery rate on those stayed within the target."
         )
-    if fit.gene_test and method.rule.votes:
-        sentences.append(
-            "Its use with one model per gene is an addition of fdrcore, supported by simulation."
-        )
     if check and check.after and not fit.nesting:  # Nested sets have several checks.
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method] and not fit.nesting:
         sentences.append("The splits were averaged because too few splits selected any gene.")
-    experiment = result.analysis.design.experiment
     rows, column = f"{experiment.row_noun}s", experiment.donor_column
-    if fit.by_replicate and fit.gene_test:
-        sentences.append(f"{rows.capitalize()} were merged by {column}, and those were the units.")
-    elif fit.by_replicate:
-        sentences.append(f"All {rows} of one {column} were kept in the same half of each split.")
-        if method.rule.pools:
-            sentences.append("The z-scores came from moderated t tests of the halves' spread.")
-    else:
-        sentences.append(f"{rows.capitalize()} were treated as independent observations.")
-    return [*sentences, result.summary]
+    by_replicate = [f"All {rows} of one {column} were kept in the same half of each split."]
+    by_replicate += ["The z-scores came from moderated t tests of the halves' spread."] * (
+        method.rule.pools
+    )
+    if result.analysis.is_marginal:
+        by_replicate = [f"{rows.capitalize()} were merged by {column}, and those were the units."]
+        sentences += [
+            "Its use with one model per gene is an addition of fdrcore, supported by simulation."
+        ] * method.rule.votes
+    apart = [f"{rows.capitalize()} were treated as independent observations."]
+    return [*sentences, *(by_replicate if fit.by_replicate else apart), result.summary]

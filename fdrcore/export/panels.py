@@ -111,8 +111,8 @@ def _ranked_scores(axes: "Axes", result: Result) -> None:
         np.arange(1, len(shown) + 1),
         result.selection.scores[shown],
     )
-    if np.isfinite(result.selection.line):
-        axes.axhline(result.selection.line, color=INK, ls="--", lw=0.8, label="cutoff")
+    if np.isfinite(result.selection.plain_cutoff):
+        axes.axhline(result.selection.plain_cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
     axes.set(xlabel="Rank", ylabel=result.selection.applied.rule.score)
     axes.legend()
 
@@ -120,30 +120,17 @@ def _ranked_scores(axes: "Axes", result: Result) -> None:
 def _volcano(axes: "Axes", result: Result) -> None:
     table, design = result.table, result.analysis.design
     if "log2_fold_change" in table:
-        change, label = (
-            table["log2_fold_change"],
-            f"log2 fold change, {short(design.experiment.contrast, 40)}",
-        )
+        change = table["log2_fold_change"]
+        label = f"log2 fold change, {short(design.experiment.contrast, 40)}"
     elif design.experiment.factorial:
         change, label = table["effect"], f"Effect, {short(design.experiment.contrast, 40)}"
     elif "correlation" in table:
-        change, label = (
-            table["correlation"],
-            f"Correlation with {short(design.experiment.response, 40)}",
-        )
+        change = table["correlation"]
+        label = f"Correlation with {short(design.experiment.response, 40)}"
     else:
         change = table["mean_case"] - table["mean_reference"]
         label = f"Difference in means, {short(design.experiment.contrast, 40)}"
-    # Inclusion rates tie at the top and at zero; the mean mirror statistic spreads the genes out.
-    if result.analysis.fit.gene_test:
-        evidence, evidence_label = table["z"].abs().to_numpy(), "Change in standard errors, |z|"
-    elif result.selection.applied.rule.uses_f:
-        evidence, evidence_label = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
-    else:
-        evidence, evidence_label = (
-            result.selection.scores[result.units],
-            result.selection.applied.rule.score,
-        )
+    evidence, evidence_label = result.evidence
     _scatter(axes, table, change.to_numpy(), evidence)
     axes.margins(0.1)
     axes.set(xlabel=label, ylabel=evidence_label)

@@ -5,7 +5,6 @@ from pathlib import PurePath
 from typing import Any
 
 from fdrcore.analysis import Result
-from fdrcore.experiment import SPECIAL_OPTIONS
 
 
 def all_warnings(result: Result) -> tuple[str, ...]:
@@ -20,7 +19,7 @@ def run_facts(result: Result) -> dict[str, str]:
     settings = asdict(analysis.settings)
     settings["subset"] = [f"{name} = {_text(labels)}" for name, labels in settings["subset"]]
     settings["gene_sets"] = settings["gene_sets"] and PurePath(settings["gene_sets"]).name
-    for name in SPECIAL_OPTIONS - set(analysis.settings.needs.options):
+    for name in analysis.settings.needs.ignored:
         del settings[name]
     for name in {"family", "regime"} & set(settings):
         if settings[name] == "auto":

@@ -14,7 +14,7 @@ from fdrcore.findings import via
 
 def can_be_ranked(result: Result) -> bool:
     analysis = result.analysis
-    return analysis.fit.gene_test is not None and analysis.design.experiment.has_two_groups
+    return analysis.is_marginal and analysis.design.experiment.has_two_groups
 
 
 def ranked_groups(

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from fdrcore.analysis import BatchResult, Result, describe_direction
-from fdrcore.analysis.shapes import effect_columns, effect_name
 from fdrcore.export.figures import batch_heatmap, single_panel
 from fdrcore.export.methods import methods
 from fdrcore.export.panels import panels
 from fdrcore.export.provenance import all_warnings, run_facts
 from fdrcore.export.reproduce import python_script, shell_command
 from fdrcore.export.titles import title
+from fdrcore.marginal.columns import effect_columns, effect_name
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NEAR_MISSES, _BATCH_ROWS = 20, 200

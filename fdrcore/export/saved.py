@@ -3,50 +3,41 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
-from dataclasses import asdict, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
 from os import PathLike
 from tokenize import TokenError
-from types import NoneType
-from typing import IO, Any, Literal, get_args, get_origin, get_type_hints
+from typing import IO, Any
 
 import numpy as np
 
-from fdrcore.analysis import Analysis, BatchResult, Result, Source
+from fdrcore.analysis import QUESTIONS, Analysis, BatchResult, Result, Source
+from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment import Experiment, Settings
-from fdrcore.experiment.donors import scope_of_units
+from fdrcore.experiment.donors import scope_of_merged_donors
+from fdrcore.export import saved_schema as schema
 from fdrcore.export.archive import MANIFEST, Reader, Writer
-from fdrcore.findings import Finding
-from fdrcore.glm import FAMILIES, METHODS
-from fdrcore.glm.methods.gene_tests import GENE_TESTS
+from fdrcore.export.saved_checks import check_marginal_parts, check_parts, require
+from fdrcore.export.saved_schema import VERSION
+from fdrcore.findings import Finding, Remarks
 from fdrcore.glm.results import Fit
 from fdrcore.io.options import ReadOptions
-from fdrcore.marginal.fitting import mirrors_hold_among_cells
-from fdrcore.prepare import Design
-from fdrcore.questions import QUESTIONS
-from fdrcore.selection.evidence import TESTED
-from fdrcore.selection.least_change import Changes
-from fdrcore.selection.nesting import REST, SINGLE, Nesting
+from fdrcore.joint.gene_sets import names_of
+from fdrcore.marginal.least_change import Changes
+from fdrcore.marginal.plan import MarginalPlan, mirrors_hold_among_cells
+from fdrcore.marginal.results import MarginalFit
+from fdrcore.selection.decide import Claim
+from fdrcore.selection.nesting import Nesting
 from fdrcore.selection.self_check import LookAlikes
 from fdrcore.text import counted
 from fdrcore.values.scale import Scale
 
 FORMAT, BATCH_FORMAT = "fdrcore-analysis", "fdrcore-batch"
-VERSION = 3
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
 MAX_SAVED_VALUES = 25_000_000
 
-# A claim's words belong to the question, and the donors are a column of the cells.
-_NOT_STORED = ("claim", "experiment", "scale", "donors")
-_FROM_NESTING = ("programmes", "programme_names", "first_cut")  # Where the fit has nested sets.
-_SCALE_KEYS = {"kind": "scale"}
-_PARTS_OF_FIT: dict[str, tuple[str, type]] = {
-    "self_check": ("look_alikes", LookAlikes),
-    "changes": ("changes", Changes),
-    "nesting": ("nesting", Nesting),
-}
 
 _MALFORMED = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
@@ -85,25 +76,28 @@ def saved_batch(batch: BatchResult) -> bytes:
 
 
 def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> dict[str, Any]:
-    analysis, source = result.analysis, result.analysis.source
+    analysis, fit, source = result.analysis, result.analysis.fit, result.analysis.source
     selection = {"q": result.q, "f": result.f_text, "offset": result.offset, "names": result.names}
-    per_cell = max(
-        analysis.design.X.size // len(analysis.design.experiment.y), 1
-    )  # Those that are stored.
-    design = analysis.design.sample(max(100, most_values // per_cell))
-    fit = replace(analysis.fit, look_alikes=None, changes=None, nesting=None)
-    # The experiment and the scale lie flat in the design, where version 1 had their fields.
-    scale = {_SCALE_KEYS.get(name, name): value for name, value in _fields(design.scale).items()}
-    flat = _fields(design) | _fields(design.experiment) | scale
-    if analysis.fit.nesting:
-        flat = {name: value for name, value in flat.items() if name not in _FROM_NESTING}
-    groups = {"fit": _fields(fit), "design": flat}
-    groups |= {key: _fields(getattr(analysis.fit, it[0])) for key, it in _PARTS_OF_FIT.items()}
-    parts = {
-        part: {name: writer.encode(value, f"{folder}{part}/{name}") for name, value in held.items()}
-        for part, held in groups.items()
-        if held
-    }
+    stored_a_cell = max(analysis.design.X.size // len(analysis.design.cells), 1)
+    design = analysis.design.sample(max(100, most_values // stored_a_cell))
+    values: list[tuple[schema.Schema, Any]] = [
+        (schema.FIT, fit),
+        (schema.SELF_CHECK, fit.look_alikes),
+        (schema.NESTING, fit.nesting),
+        (schema.DESIGN, design),
+        (schema.EXPERIMENT, design.experiment),
+        (schema.SCALE, design.scale),
+    ]
+    if isinstance(fit, MarginalFit):
+        values += [
+            (schema.MARGINAL_FIT, fit),
+            (schema.PLAN, fit.plan),
+            (schema.CHANGES, fit.changes),
+        ]
+    parts: dict[str, schema.Part] = {}
+    for kind, value in values:
+        for key, each in kind.stored(value).items() if value else ():
+            parts.setdefault(kind.part, {})[key] = writer.encode(each, f"{folder}{kind.part}/{key}")
     return {
         "software": dict(analysis.versions),
         "source": source and asdict(source) | {"warnings": writer.encode(source.warnings, "")},
@@ -111,11 +105,6 @@ def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> 
         "selection": selection,
         **parts,
     }
-
-
-def _fields(value: Any) -> dict[str, Any]:
-    names = [field.name for field in fields(value) if field.init] if value else []
-    return {name: getattr(value, name) for name in names if name not in _NOT_STORED}
 
 
 def load(path: str | PathLike[str] | IO[bytes]) -> Any:
@@ -159,25 +148,15 @@ def _restore_batch(manifest: dict[str, Any], reader: Reader) -> BatchResult:
     version, by = {"version": manifest["version"]}, manifest["by"]
     results = {str(label): _restore(part | version, reader) for label, part in manifest["parts"]}
     skipped = {str(label): Finding(reader.decode(why)[0]) for label, why in manifest["skipped"]}
-    _require(bool(results), "the parts")
+    require(bool(results), "the parts")
     return BatchResult(results, skipped, None if by is None else str(by))
 
 
 def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
-    fit_values = _decode(Fit, manifest["fit"], reader)
-    for name in ("feature_names", "status"):
-        fit_values[name] = fit_values[name].astype(str)
-    for key, (name, kind) in _PARTS_OF_FIT.items():
-        if key in manifest:
-            fit_values[name] = kind(**_decode(kind, manifest[key], reader))
-    if manifest["version"] == 1:
-        fit_values["trusts_minority"] = True
-    settings = Settings(**manifest["settings"])
-    design = _design(manifest["design"], settings, reader)
-    fit = Fit(**fit_values, claim=QUESTIONS[settings.question].claim(design.experiment, settings))
-    _check_nesting(fit, design)
-    design = design.with_units_of(fit)
-    _check_consistency(fit, design)
+    settings, version = Settings(**manifest["settings"]), manifest["version"]
+    parts = schema.decoded(manifest, reader.decode, settings)
+    design = _design(parts, version)
+    fit = _fit(parts, design, QUESTIONS[settings.question].claim(design.experiment, settings))
     source = None
     if stored := manifest["source"]:
         source = Source(**stored | {"warnings": reader.decode(stored.get("warnings", []))})
@@ -186,26 +165,45 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     analysis = Analysis(settings, design, fit, source, versions)
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
-    _require(len(result.table) == len(design.names), "the gene table")
-    changes = _changes(result, selection["names"], manifest["version"])
+    require(len(result.table) == len(design.names), "the gene table")
+    changes = _changes(result, selection["names"], version)
     new = [text for text in changes if text not in design.warnings]
     design = replace(design, warnings=(*design.warnings, *new))
     return replace(result, analysis=replace(analysis, design=design))
 
 
-def _design(stored: dict[str, Any], settings: Settings, reader: Reader) -> Design:
-    own, described, scale = (_decode(kind, stored, reader) for kind in (Design, Experiment, Scale))
+def _design(parts: dict[str, schema.Part], version: int) -> Design:
+    own, described = schema.DESIGN.arguments(parts), schema.EXPERIMENT.arguments(parts)
     donors = own["cells"]["donor"].array if "donor" in own["cells"] else None
-    described.setdefault("by_donor", bool(settings.replicate))
-    if "least_detected" not in own:  # Versions 1 and 2 did not look at the groups' sizes.
-        cells = min(settings.needs.least_detecting, -(-own["n_cells"] // 3))
-        own["least_detected"] = max(settings.min_detected, cells / own["n_cells"])
     experiment = Experiment(**described, donors=donors)
-    # Version 2 took two donors to stand for donors in general.
     has_all = len(own["cells"]) == own["n_cells"] and not experiment.withheld
-    if experiment.by_donor and has_all and not settings.needs.joint:
-        experiment = replace(experiment, scope=scope_of_units(experiment))
-    return Design(**own, experiment=experiment, scale=Scale(**scale))
+    if version < 3 and "plan" in parts and experiment.by_donor and has_all:
+        # Those versions took two donors to stand for donors in general.
+        experiment = replace(experiment, scope=scope_of_merged_donors(experiment, Remarks()))
+    if "nesting" in parts and own["programmes"] is None:  # Version 3 left them out.
+        members = Nesting(**schema.NESTING.arguments(parts)).first_members()
+        own |= {
+            "programmes": members,
+            "programme_names": names_of(members, [*own["genes"]["feature"]]),
+        }
+    return Design(**own, experiment=experiment, scale=Scale(**schema.SCALE.arguments(parts)))
+
+
+def _fit(parts: dict[str, schema.Part], design: Design, claim: Claim) -> Fit:
+    def optional(kind: Callable[..., Any], stored: schema.Schema) -> Any:
+        return kind(**stored.arguments(parts)) if stored.part in parts else None
+
+    own = schema.FIT.arguments(parts)
+    own |= {name: own[name].astype(str) for name in ("feature_names", "status")}
+    own |= {"look_alikes": optional(LookAlikes, schema.SELF_CHECK), "claim": claim}
+    if (plan := optional(MarginalPlan, schema.PLAN)) is None:
+        fit = Fit(**own, nesting=optional(Nesting, schema.NESTING))
+    else:
+        own |= schema.MARGINAL_FIT.arguments(parts)
+        fit = MarginalFit(**own, plan=plan, changes=optional(Changes, schema.CHANGES))
+        check_marginal_parts(fit, design)
+    check_parts(fit, design)
+    return fit
 
 
 def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[str]:
@@ -216,8 +214,9 @@ def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[s
             f"q, this version of fdrcore selects a different list, of {len(result.names)}."
         )
     fit, experiment = result.analysis.fit, result.analysis.design.experiment
+    is_outdated = version < 3 and result.analysis.is_marginal and result.names
     among_samples = experiment.by_donor or experiment.row_noun == "sample"
-    if version < 3 and among_samples and fit.gene_test and result.names:
+    if is_outdated and among_samples:
         yield (
             "This analysis keeps the list that it was saved with. That version did not look for "
             "repeats, wild samples or hidden factors, so more of it can be false than promised. "
@@ -225,7 +224,7 @@ def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[s
         )
     n, case = result.analysis.design.n_cells, result.analysis.design.n_case
     is_lopsided = case and not mirrors_hold_among_cells(np.array([case, n - case]))
-    if version < 3 and is_lopsided and not among_samples and fit.gene_test and result.names:
+    if is_outdated and is_lopsided and not among_samples:
         yield (
             "This analysis keeps the list that it was saved with. For so small a group beside many "
             "cells, that version let far more false genes through than promised. Run the analysis "
@@ -240,115 +239,3 @@ def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[s
             f"trust a list that most splits leave empty, and would give a different list, of "
             f"{len(names)}. Run the analysis again before you publish it."
         )
-
-
-def _decode(kind: type, stored: dict[str, Any], reader: Reader) -> dict[str, Any]:
-    """The stored fields of a dataclass, each checked against its annotation."""
-    values = {}
-    for name, annotation in get_type_hints(kind).items():
-        if name not in _NOT_STORED and (key := _SCALE_KEYS.get(name, name)) in stored:
-            values[name] = reader.decode(stored[key])
-            _require(_is_instance(values[name], annotation), f"the type of {name}")
-    return values
-
-
-def _is_instance(value: Any, annotation: Any) -> bool:
-    if get_origin(annotation) is Literal:
-        return value in get_args(annotation)
-    if NoneType in get_args(annotation):
-        return any(_is_instance(value, option) for option in get_args(annotation))
-    if annotation is Any:
-        return True
-    kind = get_origin(annotation) or annotation
-    # In some NumPy versions NDArray is an alias that does not resolve to a class.
-    return isinstance(value, kind) if isinstance(kind, type) else isinstance(value, np.ndarray)
-
-
-def _check_nesting(fit: Fit, design: Design) -> None:
-    if (nesting := fit.nesting) is None:
-        _require(design.first_cut is None, "the nested sets")
-        return
-    p, genes = len(fit.feature_names), len(design.genes)
-    _require(
-        (nesting.members.format, nesting.members.shape) == ("csr", (p, genes))
-        and nesting.kinds.shape == (p,)
-        and bool(np.all(nesting.kinds[:genes] == SINGLE) and nesting.kinds.max() <= REST),
-        "the nested sets",
-    )
-
-
-def _check_consistency(fit: Fit, design: Design) -> None:
-    n, genes, sets = len(design.cells), len(design.genes), design.programmes
-    names = design.names if sets is None else design.programme_names
-    p = len(names)
-    _require(sets is None or (sets.format, sets.shape) == ("csr", (p, genes)), "the programmes")
-    _require(fit.gene_test is None or fit.gene_test in GENE_TESTS, "the test")
-    for values in (fit.margins, fit.scores) if fit.gene_test else ():
-        _require(values is not None and values.shape == (p,), "the intervals")
-    _require(fit.method in METHODS and fit.family in FAMILIES, "the method")
-    _require(tuple(fit.feature_names) == names, "the gene names")
-    _require(fit.status.shape == fit.effects.shape == (p,), "the number of genes")
-    _require(fit.scores is None or fit.scores.shape == (p,), "the scores")
-    _require(
-        fit.statistics is None or (fit.statistics.shape[1:] == (2, p) and len(fit.statistics) > 0),
-        "the statistics",
-    )
-    for values in (fit.statistics, fit.scores, fit.effects, design.experiment.y):
-        _require(values is None or not np.isnan(values).any(), "a missing number")
-    if (check := fit.look_alikes) is not None:
-        splits, draws = len(check.draws), len(check.truth)
-        _require(
-            check.statistics.shape == (splits, 2, p)
-            and (check.truth.shape, check.truth.dtype) == ((draws, p), bool)
-            and check.draws.shape == (splits,)
-            and 0 <= check.draws.min() <= check.draws.max() < draws
-            and check.draws.dtype.kind == "i"
-            and bool(np.isfinite(check.statistics).all())
-            and (check.scores is None or check.scores.shape == (draws, p))
-            and (check.by_programme is None or check.by_programme.shape == (draws,)),
-            "the self-check",
-        )
-    if (changes := fit.changes) is not None:
-        count = 0 if fit.statistics is None else len(fit.statistics)
-        shapes = {"errors": (p,), "scores": (p,), "statistics": (count, 2, p)}
-        for name, wanted in (shapes | {"halves": (count, 2, 2, p)}).items():
-            array = getattr(changes, name)
-            is_sound = array is None or (array.shape == wanted and not np.isnan(array).any())
-            _require(is_sound and bool(fit.gene_test), "the fold changes")
-        _require((changes.halves is None) == (not count), "the fold changes")
-    _require(design.X.shape == (n, genes) and design.X.dtype.kind == "f", "the expression values")
-    per_cell = (
-        getattr(design.experiment, name)
-        for name in ("covariates", "exposure", "stratum", "islands", "survival")
-    )
-    for rows in (design.cells, *per_cell):
-        _require(rows is None or len(rows) == n <= design.n_cells, "the number of cells")
-    times = design.experiment.survival
-    _require((times is None) == (design.experiment.event is None), "the survival times")
-    _require(times is None or (times.shape[1:] == (2,) and np.isfinite(times).all()), "the times")
-    _require(design.sample_means.shape == (len(design.samples), genes), "the donors' means")
-    tested = design.screen["feature"][design.screen["status"] == TESTED]
-    _require(tuple(tested) == design.names, "the gene screen")
-    experiment = design.experiment
-    grouped, means = experiment.has_groups, {"mean_case", "mean_reference"}
-    if factorial := experiment.factorial:
-        means = {f"mean_{part}" for part in experiment.column_parts(experiment.levels)}
-        shape = factorial.n_strata, factorial.n_effects, p
-        effects, leading = fit.effect_table, fit.leading
-        _require(effects is not None and effects.shape == shape, "the effects")
-        _require(leading is not None and leading.shape == (p,), "the leading effects")
-    _require(fit.marker_scores is None or fit.marker_scores.shape == (p,), "the markers' ranks")
-    for table, columns in (
-        (design.screen, {"var_name", "detected", "variance", "variance_rank"}),
-        (design.samples, {"donor", "group", "cells"}),
-        (design.cells, {"row", "total", *["group"] * grouped}),
-        (design.cells, {"donor"} if design.experiment.donor_column else set()),
-        (design.cells, {"depth", "unit"} if design.thinned or design.has_counts else set()),
-        (design.genes, means if grouped else {"correlation"}),
-    ):
-        _require(columns <= set(table), "a table's columns")
-
-
-def _require(holds: bool, what: str) -> None:
-    if not holds:
-        raise ValueError(f"{what} did not check out")

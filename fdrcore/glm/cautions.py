@@ -8,7 +8,7 @@ from fdrcore.glm.estimators.lasso import null_model
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.evidence import REDUNDANT
+from fdrcore.selection.decide import REDUNDANT
 from fdrcore.text import listed
 
 

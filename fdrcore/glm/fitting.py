@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
-from fdrcore.findings import Finding, Remarks, Severity
+from fdrcore.findings import Finding, Remarks, Severity, for_rows
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
 from fdrcore.glm.cautions import check_covariates, warn_of_untested
 from fdrcore.glm.choices import check_options
@@ -25,11 +25,23 @@ from fdrcore.glm.results import Fit
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.runtime.progress import Progress
-from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.decide import OWN_INFORMATION, TESTED, Claim
 from fdrcore.selection.nesting import Nesting
 from fdrcore.selection.self_check import LookAlikes
 
 _SEPARATED = "the genes predict the response perfectly in some cells (separation)"
+
+
+class Framing(NamedTuple):
+    """What an analysis adds to a plain fit: the units that it tests, and its words."""
+
+    claim: Claim = OWN_INFORMATION
+    withheld: str | None = None
+    row_noun: str = "cell"
+    said: tuple[str, ...] = ()  # The kinds of note that it has given already.
+    sets: Any = None  # Signed members, to test in the place of the features.
+    nesting: Nesting | None = None  # Sets to test beside the features.
+    name_sets: Callable[[Any], Sequence[str]] = lambda members: ()
 
 
 def fit(
@@ -52,8 +64,7 @@ def fit(
     n_jobs: int = -1,
     progress: Progress | None = None,
     preview: Callable[[Fit], None] | None = None,
-    _sets: tuple[Any, Sequence[str]] | None = None,  # Internal: signed members, and names.
-    _nesting: Nesting | None = None,  # Internal: sets to test beside the features.
+    _framing: Framing | None = None,  # Internal.
 ) -> Fit:
     """Fit a GLM of ``y`` on ``X``, keeping what is needed to select features at any q.
 
@@ -102,6 +113,7 @@ def fit(
     check_options(
         family, regime, method, precision, penalty, n_splits=n_splits, seed=seed, n_jobs=n_jobs
     )
+    framing = _framing or Framing()
     X, names = as_matrix(X, feature_names)
     n = X.shape[0]
     remarks = Remarks("fit")
@@ -129,13 +141,13 @@ def fit(
         )
         plan = planning.plan(
             n,
-            planning.informative_rows(problem.y, problem.family),
-            problem.p,
-            problem.n_fixed,
-            response.family,
-            regime,
-            method,
-            precision,
+            informative=planning.informative_rows(problem.y, problem.family),
+            p=problem.p,
+            n_fixed=problem.n_fixed,
+            family=response.family,
+            regime=regime,
+            method=method,
+            precision=precision,
         )
         multiple = 1.0 if penalty == "auto" else penalty
         problem = replace(problem, tuning=Tuning(multiple, plan.precision))
@@ -143,15 +155,17 @@ def fit(
         if replicates is not None:
             check_replicates(problem)
         warn_of_wild_values(y, response.family, remarks)
-        if _sets is None:
+        if framing.sets is None:
             warn_of_untested(names, features.status, remarks)
         else:
-            members, names = _sets[0][:, features.modelled], np.array(_sets[1], dtype=str)
+            members = framing.sets[:, features.modelled]
+            names = np.array(framing.name_sets(framing.sets), dtype=str)
             status = np.where(np.diff(members.indptr), TESTED, "constant")
             problem = replace(problem, sets=members)
             features = features._replace(modelled=np.arange(len(names)), status=status)
-        if _nesting is not None:
-            problem, features, names = with_sets(problem, features, _nesting)
+        if framing.nesting is not None:
+            problem, features = with_sets(problem, features, framing.nesting)
+            names = np.array(framing.name_sets(framing.nesting.members), dtype=str)
         if problem.family.has_size and size is None:
             problem = problem.with_size(estimate_size(problem))
             sized = f"The {problem.family.model}'s size is estimated as {problem.family.size:.3g}."
@@ -167,15 +181,21 @@ def fit(
                 nodewise, sets = Nodewise.of(problem), problem.sets
                 ready = replace(
                     problem,
-                    residuals=None if _sets else nodewise.residuals(None, workers, waiting),
+                    residuals=None
+                    if framing.sets is not None
+                    else nodewise.residuals(None, workers, waiting),
                     set_residuals=None
                     if sets is None
                     else nodewise.residuals(sets, workers, waiting),
                 )
-                if _nesting is None:
+                if framing.nesting is None:
                     nodewise = None  # It is large, and only nested sets need it again.
 
+            notes = [each for each in remarks.notes if each.kind not in framing.said]
+            notes += [Finding(note, "fit")] if note else []
+
             def finish(outcome: Outcome) -> Fit:
+                warnings = *remarks.warnings, *_lost_warning(outcome.lost_splits, splits)
                 return Fit(
                     feature_names=names,
                     status=features.status,
@@ -190,20 +210,22 @@ def fit(
                     lost_splits=outcome.lost_splits,
                     by_replicate=replicates is not None,
                     replicate_df=replicate_df(problem),
-                    notes=(*remarks.notes, *([Finding(note, "fit")] if note else ())),
-                    warnings=(*remarks.warnings, *_lost_warning(outcome.lost_splits, splits)),
+                    notes=for_rows(notes, framing.row_noun),
+                    warnings=for_rows(warnings, framing.row_noun),
                     precision=used,
                     look_alikes=_look_alikes_by_column(outcome.look_alikes, features),
-                    nesting=_nesting,
+                    nesting=framing.nesting,
+                    withheld=framing.withheld,
+                    claim=framing.claim,
                 )
 
             show = (lambda outcome: preview(finish(outcome))) if preview else None
             run = Run(regime, splits, tolerated_losses, workers, progress, show)
             found = finish(METHODS[method].run(ready, run))
-            return (
-                found
-                if nodewise is None
-                else with_rests(found, ready, features, nodewise, run, response.unit)
+            if nodewise is None:
+                return found
+            return with_rests(
+                found, ready, features, nodewise, run, scale=response.unit, name=framing.name_sets
             )
 
         try:

@@ -12,7 +12,7 @@ from fdrcore.errors import InputError
 from fdrcore.glm.estimators.redundancy import redundant_columns
 from fdrcore.runtime.arrays import Array, dense, orthonormal_basis, row_blocks
 from fdrcore.runtime.kernels import kernel
-from fdrcore.selection.evidence import REDUNDANT, TESTED
+from fdrcore.selection.decide import REDUNDANT, TESTED
 
 MAX_COVARIATE_COLUMNS = 300
 

@@ -1,5 +1,6 @@
 """Fit nested sets beside the features: first the fixed ones, then what the findings leave."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,19 +13,15 @@ from fdrcore.glm.methods.base import Run
 from fdrcore.glm.methods.splitting import data_splitting
 from fdrcore.glm.problem import Problem
 from fdrcore.glm.results import Fit
-from fdrcore.runtime.arrays import Array
-from fdrcore.selection.decide import Ask, findings
-from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.decide import TESTED, Ask, findings
 from fdrcore.selection.nesting import PROGRAMME, REST, SINGLE, Nesting
 
 # A rest depends on the findings, and so on q. Between these levels, that of a looser one serves.
 _LEVELS = 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5
 
 
-def with_sets(
-    problem: Problem, features: Features, nesting: Nesting
-) -> tuple[Problem, Features, Array]:
-    """The problem, its units as if they were features, and their names for now."""
+def with_sets(problem: Problem, features: Features, nesting: Nesting) -> tuple[Problem, Features]:
+    """The problem with the sets in it, and all its units as if they were features."""
     p, count = nesting.n_singles, len(nesting.kinds)
     sets = nesting.members[p:].sign()[:, features.modelled]
     programmes = sets[nesting.kinds[p:] == PROGRAMME]
@@ -34,15 +31,22 @@ def with_sets(
     )
     if count > p:
         problem = replace(problem, sets=sets, programmes=programmes, lassos={})
-    return problem, units, np.arange(count).astype(str)
+    return problem, units
 
 
 def with_rests(
-    fit: Fit, problem: Problem, units: Features, nodewise: Nodewise, run: Run, scale: float
+    fit: Fit,
+    problem: Problem,
+    units: Features,
+    nodewise: Nodewise,
+    run: Run,
+    *,
+    scale: float,
+    name: Callable[[Any], Sequence[str]],
 ) -> Fit:
     """Also test each selected programme without its findings, on the same halves.
 
-    `scale` takes an effect to the response's own units.
+    `scale` takes an effect to the response's own units, and `name` names sets by their members.
     """
     nesting = fit.nesting
     assert nesting is not None
@@ -52,7 +56,7 @@ def with_rests(
     tested = rests.sign()[:, units.modelled[: problem.p]]
     problem = replace(problem, residuals=None, set_residuals=nodewise.residuals(tested, run.n_jobs))
     found = data_splitting(problem, run._replace(progress=None, preview=None))
-    count = rests.shape[0]
+    count, members = rests.shape[0], sparse.vstack([nesting.members, rests], format="csr")
 
     def widened(values: Any, more: Any = None) -> Any:
         if values is None:
@@ -68,16 +72,13 @@ def with_rests(
         checks = replace(checks, **arrays)
     return replace(
         fit,
-        feature_names=np.arange(len(nesting.kinds) + count).astype(str),
+        feature_names=np.array(name(members), dtype=str),
         status=widened(fit.status, [TESTED] * count),
         effects=widened(fit.effects, scale * found.effects),
         statistics=widened(fit.statistics, found.statistics),
         scores=widened(fit.scores),
         look_alikes=checks,
-        nesting=Nesting(
-            sparse.vstack([nesting.members, rests], format="csr"),
-            widened(nesting.kinds, [REST] * count),
-        ),
+        nesting=Nesting(members, widened(nesting.kinds, [REST] * count)),
     )
 
 

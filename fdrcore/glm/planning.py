@@ -11,6 +11,8 @@ THE_LASSO = f"the debiased lasso{via('regime', 'high')}"
 
 
 class Plan(NamedTuple):
+    """How a joint model is to be fitted, and why."""
+
     regime: str
     precision: str
     may_fall_back: bool  # To the debiased lasso, on separation.
@@ -57,15 +59,16 @@ def informative_rows(y: Array, family: Any) -> int:
 
 def plan(
     n: int,
+    *,
     informative: int,
     p: int,
     n_fixed: int,
     family: str,
-    regime: str,
     method: str,
-    precision: str,
+    regime: str = "auto",
+    precision: str = "auto",
 ) -> Plan:
-    """``informative`` is n, discounted for a rare class."""
+    """Choose the regime. `informative` is n, discounted for a rare class."""
     spec = METHODS[method]
     share, where = (2, "each half") if spec.splits else (1, "the data")
     rows, columns = n // share, p + n_fixed

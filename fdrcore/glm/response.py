@@ -122,7 +122,7 @@ def warn_of_wild_values(values: Any, family: str, remarks: Remarks) -> None:
     remarks.warn(
         f"The response is {', '.join(places)}{more}, while all other values lie between "
         f"{others.min():.3g} and {others.max():.3g}. So wild a value can hide every real effect. "
-        "If it is a slip or a code for 'unknown', leave it empty; if it is real, log the response.",
+        "If it is a slip or a code for 'unknown', leave it empty; if it is real, log the response."
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,8 @@ from fdrcore.glm import declaration
 from fdrcore.glm.methods.base import Method
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.decide import Ask, Decision
-from fdrcore.selection.evidence import OVERTAKEN, Evidence
-from fdrcore.selection.least_change import pairs_beyond, weaker, z_beyond
+from fdrcore.selection.decide import OVERTAKEN, Ask, Claim, Decision, Evidence, Rule
 from fdrcore.selection.mirror import MirrorFunction, mirror_function, mirror_statistics
-from fdrcore.selection.normal import p_values
-from fdrcore.selection.q_values import ladder, q_values
 from fdrcore.selection.self_check import SelfCheck
 
 
@@ -31,7 +28,7 @@ def check_selection(q: float, f: str | MirrorFunction, offset: int) -> None:
     mirror_function(f)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Evidence):
     """Everything that :meth:`select` needs. Made by :func:`fdrcore.fit`.
 
@@ -45,7 +42,8 @@ class Fit(Evidence):
     scores
         Other methods: a z score or a knockoff statistic per feature.
     family, regime, method
-        As used; ``method`` stays ``"auto"``, since that rule depends on q.
+        As used; ``method`` stays ``"auto"``, since that rule depends on q. For the marginal
+        question the family is that of each gene's model, and the regime is ``"per_gene"``.
     lost_splits
         Splits left out because the maximum likelihood estimate did not exist.
     by_replicate
@@ -53,6 +51,8 @@ class Fit(Evidence):
     notes, warnings
         Plain sentences: what "auto" chose and why; what to be careful about.
     """
+
+    _verdict: ClassVar[type[Verdict]] = Verdict
 
     def select(
         self, q: float = 0.1, f: str | MirrorFunction = "product", offset: int = 1
@@ -71,31 +71,15 @@ class Fit(Evidence):
         """
         check_selection(q, f, offset)
         ask = Ask(float(q), mirror_function(f), int(offset))
-        decision = self.declared.rule.decide(self, ask)
-        if self.gene_test and self.scores is not None and self.margins is not None:
-            columns = decision.columns | {"z": self.scores, "p_value": p_values(self.scores)}
-            # Among features that every split selects, the larger sure change comes first.
-            decision = decision._replace(
-                columns=columns, strength=abs(self.effects) - 2 * self.margins
-            )
+        decision = self._decide(ask)
         if self.withheld:
             decision = decision._replace(cutoff=np.inf, self_check=None, mask=None, overtaken=None)
+        mask = decision.mask
+        mask = (decision.scores >= decision.cutoff) & self.tested if mask is None else mask
         # Names break the last ties, so that the order of the columns does not matter.
-        keys: tuple[Array, ...] = (
-            self._alphabetical,
-            -decision.strength,
-            -decision.scores,
-            ~self.tested,
-        )
-        mask = (decision.scores >= decision.cutoff) & self.tested
-        if decision.mask is not None and decision.overtaken is not None:
-            mask = decision.mask
-            assert self.nesting is not None  # The finest lead, or one large set would bury them.
-            sizes = np.where(mask, self.nesting.sizes, np.inf)
-            keys = (*keys[:-1], sizes, ~self.tested, decision.overtaken)
-        if (marks := self.marker_scores) is not None:
-            keys = (self._alphabetical, -np.abs(marks), marks <= 0, ~mask, ~self.tested)
-        order = np.lexsort(keys)
+        order = np.lexsort((self._alphabetical, *self._ranking(decision, mask), ~self.tested))
+        if decision.overtaken is not None:
+            order = order[np.argsort(decision.overtaken[order], kind="stable")]
         return Selection(
             mask=mask,
             names=self.feature_names[order[mask[order]]].tolist(),
@@ -112,33 +96,48 @@ class Fit(Evidence):
             _ask=ask,
         )
 
-    def beyond(self, fold: float) -> "Fit":
-        """Internal: the same fit, as a test for a change of more than `fold`, up or down."""
-        changes, least = self.changes, float(np.log2(fold))
-        assert changes is not None and self.scores is not None
-        scores, pairs = self.scores, self.statistics
-        if changes.scores is not None:
-            scores, pairs = changes.scores, changes.statistics
-        if not least:
-            changes = replace(changes, scores=None, statistics=None)
-            return replace(self, scores=scores, statistics=pairs, changes=changes)
-        changes = replace(changes, scores=scores, statistics=pairs)
-        if changes.halves is not None and pairs is not None:
-            bounded = pairs_beyond(changes.halves, least) * self.tested
-            pairs = weaker(bounded, pairs) * (bounded[:, :1] != 0) if changes.in_both else bounded
-        scores = z_beyond(self.effects, changes, scores, least)
-        return replace(self, scores=scores, statistics=pairs, changes=changes)
+    @property
+    def can_bound_changes(self) -> bool:
+        """Internal: whether `beyond` applies."""
+        return False
 
-    def ladder(self, ask: Ask) -> Array:
-        """Internal: what the q-values are read from."""
-        return self.kept(
-            "ladder", (ask.f, ask.offset), lambda: ladder(self, self.declared.rule, ask)
+    def beyond(self, fold: float, claim: Claim) -> "Fit":
+        """Internal: the same fit, as a test for a change of more than `fold`, up or down."""
+        raise InputError(
+            f"This fit has no fold changes to set a least one for{via('min_fold_change')}."
         )
+
+    def by_rule_of(self, method: str) -> "Fit | None":
+        """Internal: the fit that another method would give, if that follows from this one."""
+        return None
+
+    def plotted_evidence(self, rule: Rule) -> tuple[str, str] | None:
+        """Internal: the column to plot as the evidence and its title, where scores would tie."""
+        return ("mirror_statistic", "Mean mirror statistic") if rule.votes else None
+
+    def declaration(self, rule: str) -> Method:
+        """Internal: the declaration behind the name of a rule."""
+        return declaration(rule)
 
     @property
     def declared(self) -> Method:
         """Internal: the declaration of the method, or of the test that takes its place."""
-        return declaration(self._own_rule)
+        return self.declaration(self._own_rule)
+
+    def _decide(self, ask: Ask) -> Decision:
+        return self.declared.rule.decide(self, ask)
+
+    def _ranking(self, decision: Decision, mask: Array) -> tuple[Array, ...]:
+        """The keys that order the features, the most important last."""
+        keys = -decision.strength, -decision.scores
+        if self.nesting is None or decision.mask is None:
+            return keys
+        # The finest lead, or one large set would bury them.
+        return *keys, np.where(mask, self.nesting.sizes, np.inf)
+
+    def _more_columns(self, ask: Ask, mask: Array) -> dict[str, Array]:
+        """Columns of the table that take too long to come with each decision."""
+        return {}
 
     @cached_property
     def _alphabetical(self) -> Array:
@@ -153,7 +152,7 @@ class Fit(Evidence):
 
     @property
     def _own_rule(self) -> str:
-        return self.gene_test if self.gene_test and self.statistics is None else self.method
+        return self.method
 
     def mirror(self, f: str | MirrorFunction = "product") -> Array:
         """The mirror statistics, as an array of (splits, features)."""
@@ -216,10 +215,8 @@ class Selection:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per column of X, in the same order."""
-        fit, columns, overtaken = self._fit, dict(self._decision.columns), self._decision.overtaken
-        if fit.gene_test:
-            steps = np.ones((1, len(self.mask))) if fit.withheld else fit.ladder(self._ask)
-            columns["q_value"] = q_values(steps, self.mask, self.q)
+        fit, overtaken = self._fit, self._decision.overtaken
+        columns = self._decision.columns | fit._more_columns(self._ask, self.mask)
         return pd.DataFrame(
             {
                 "feature": fit._texts["feature"],
@@ -242,7 +239,7 @@ class Selection:
         return order[np.argsort(-self.scores[order], kind="stable")]
 
     @property
-    def line(self) -> float:
+    def plain_cutoff(self) -> float:
         """Internal: the cutoff, if all that reach it are selected; else infinity."""
         return self.cutoff if self._decision.mask is None else np.inf
 
@@ -254,13 +251,15 @@ class Selection:
     @property
     def applied(self) -> Method:
         """Internal: the declaration behind `rule`."""
-        return declaration(self.rule)
+        return self._fit.declaration(self.rule)
 
     @property
     def verdict(self) -> Verdict:
         """Internal: the source of `summary` and `advice`."""
         effects = self._fit.effects[self.mask]
-        return Verdict(self._fit, self._decision, self.applied, self.q, self.offset, effects)
+        return self._fit._verdict(
+            self._fit, self._decision, self.applied, self.q, self.offset, effects
+        )
 
     @property
     def summary(self) -> str:

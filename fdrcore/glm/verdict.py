@@ -1,20 +1,23 @@
 """The verdict: what a selection means, in the one sentence that every front end shows."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar
 
 from fdrcore.findings import Finding, via
 from fdrcore.glm.methods.base import Method
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.decide import Decision
-from fdrcore.selection.evidence import Evidence
+from fdrcore.selection.decide import Decision, Evidence
 from fdrcore.selection.splits import ALL_ROWS
 from fdrcore.text import counted
 
 _HARD_DATA = "where genes are strongly correlated or the groups barely overlap"
 
 
-class Verdict(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The words for one selection."""
+
     fit: Evidence
     decision: Decision
     method: Method  # The one whose rule applied.
@@ -22,12 +25,17 @@ class Verdict(NamedTuple):
     offset: int
     effects: Array  # Of the selected features.
 
+    _on_donors: ClassVar[tuple[str, ...]] = (
+        "Splitting by donor is strict when donors are few. See each gene's per-donor evidence, or "
+        "add donors.",
+    )
+
     @property
     def size(self) -> int:
         return len(self.effects)
 
     def summary(self, doubt: str | None = None) -> str:
-        """``doubt`` is a reason from outside the fit why the error rate may not hold."""
+        """The sentence. `doubt` is a reason from outside the fit why the error rate may fail."""
         count, check, nested = self.size, self.decision.self_check, self.fit.nesting is not None
         tested = int(self.fit.tested[self.fit.mirrored].sum())
         level = f"{100 * self.q:.3g}%"
@@ -76,7 +84,7 @@ class Verdict(NamedTuple):
 
     def basis(self) -> str:
         """The fine print: what the promise rests on."""
-        name, rule = self.method.label, self.method.rule
+        name = self.method.label
         checked = " A self-check on simulated responses was part of the run."
         checked *= self.decision.self_check is not None
         if self.fit.nesting:
@@ -84,14 +92,19 @@ class Verdict(NamedTuple):
                 f"Single genes come from: {name}. Programmes come from the averaged splits. Their "
                 f"error rate together rests on simulation and not on a theorem.{checked}"
             )
-        if rule.pools or self.decision.stand_in == ALL_ROWS or (self.fit.gene_test and rule.uses_f):
+        if self._rests_on_simulation:
             return (
                 f"The list comes from: {name}. For this use, its error rate rests on simulation "
                 f"and not on a theorem.{checked}"
             )
         return f"The list comes from: {name}.{checked}"
 
+    @property
+    def _rests_on_simulation(self) -> bool:
+        return self.method.rule.pools or self.decision.stand_in == ALL_ROWS
+
     def doubt(self) -> str | None:
+        """Why the error rate may not hold, as a clause."""
         if self.offset == 0 and self.method.rule.uses_offset:
             return "with offset 0 far more of a short list can be false"
         if self.method.doubt:
@@ -103,13 +116,9 @@ class Verdict(NamedTuple):
                     f"only {selecting} of {len(cutoffs)} splits selected any "
                     f"{self.fit.claim.noun}, so this list is tentative"
                 )
-        if self.fit.gene_test:
-            alone = self.decision.stand_in is None and self.method.splits
-            return (
-                "on their own, mirrors let more through where genes move together"
-                if alone
-                else None
-            )
+        return self._doubt_of_model()
+
+    def _doubt_of_model(self) -> str | None:
         if self.fit.precision in ("weighted", "inverse"):
             return f"precision '{self.fit.precision}' lets more through {_HARD_DATA}"
         if self.decision.self_check is None:
@@ -127,7 +136,7 @@ class Verdict(NamedTuple):
                 "belong to either side show what one gene adds to the others.",
                 *self.fit.claim.advice[1:],
             )
-        advice = []
+        advice: list[str] = []
         if self.offset and self.method.rule.uses_offset:
             needed = math.ceil(1 / self.q - 1e-9)
             advice.append(
@@ -140,11 +149,7 @@ class Verdict(NamedTuple):
                         f"The automatic method{via('method', 'auto')} can report a shorter list."
                     )
                 )
-        if self.fit.by_replicate and not self.fit.gene_test:
-            advice.append(
-                "Splitting by donor is strict when donors are few. See each gene's per-donor "
-                "evidence, or add donors."
-            )
+        advice += self._on_donors * self.fit.by_replicate
         if self.q < 0.2:
             advice.append("For leads to follow up, try q = 0.2, and report the q that you used.")
         return (*advice, *self.fit.claim.advice)

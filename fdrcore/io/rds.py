@@ -213,10 +213,8 @@ def _version_5_layers(
     assay: dict[str, RValue], context: Context
 ) -> tuple[list[str], list[str], dict[str, Any]]:
     """Seurat 5 can split a layer by sample (counts.1, counts.2), each with its own genes."""
-    (genes, gene_layers), (cells, cell_layers) = (
-        assay["features"].dimnames(),
-        assay["cells"].dimnames(),
-    )
+    genes, gene_layers = assay["features"].dimnames()
+    cells, cell_layers = assay["cells"].dimnames()
     has_gene, has_cell = assay["features"].matrix(), assay["cells"].matrix()
     stored = assay["layers"].items()
     matrices = {}

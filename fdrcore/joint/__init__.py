@@ -1,1 +1,1 @@
-"""What only the joint questions need: depth evened out, and sets of genes."""
+"""The questions that one model of all genes answers: their steps, which end in a call of glm/."""

@@ -46,16 +46,13 @@ def programmes(
         groups = cluster(correlations, len(values), settings.programme_correlation, remarks)
     else:
         sets = read_gene_sets(Path(settings.gene_sets), via("gene_sets"))
-        for finding in (*sets.remarks.notes, *sets.remarks.warnings):
-            remarks.add(finding)
+        remarks.extend(sets.remarks)
         given = _tested_members(sets, tested, remarks)
         names, groups = list(given), list(given.values())
     members = _members(
         [(genes, _loadings(correlations[np.ix_(genes, genes)])) for genes in groups], p
     )
-    return members, tuple(make_unique(names)) if names else names_of(
-        members, list(tested["feature"])
-    )
+    return members, tuple(make_unique(names) if names else names_of(members, [*tested["feature"]]))
 
 
 def nested(X: Any, programmes: sparse.csr_array) -> Nesting:
@@ -80,7 +77,7 @@ def names_of(members: sparse.csr_array, genes: Sequence[str]) -> tuple[str, ...]
 def cluster(
     correlations: np.ndarray, n: int, asked: float | None, remarks: Remarks
 ) -> list[np.ndarray]:
-    """Average linkage. Coarse programmes have the power; one that holds most genes says nothing."""
+    """Group by average linkage. Coarse programmes have power; one of most genes says nothing."""
     p = len(correlations)
     least = asked or max(_LEAST_CORRELATION, _CHANCE_MULTIPLE / np.sqrt(n))
     largest = p if asked else max(int(_LARGEST_SHARE * p), min(10, p // 2))
@@ -147,7 +144,7 @@ def _loadings(correlations: np.ndarray) -> np.ndarray:
 
 
 def _name(names: Sequence[str], genes: np.ndarray, loadings: np.ndarray) -> str:
-    """After the genes that follow its score best, so that "up" is true of the name."""
+    """A set's name: the genes that follow its score best, so that "up" is true of them."""
     leading = [at for at in np.argsort(-loadings, kind="stable")[:_LEAD_GENES] if loadings[at] > 0]
     if not leading:  # What is left of a programme can be just the genes that run against it.
         return f"against {_name(names, genes, -loadings)}"
@@ -162,8 +159,8 @@ def _tested_members(
     if not kept:
         raise InputError(
             f"No gene of the sets{via('gene_sets')} is among the tested ones, such as "
-            f"'{tested['feature'][0]}'. Check that they use the same kind of name, or test more "
-            f"genes{via('top_genes')}."
+            f"'{tested['feature'].iloc[0]}'. Check that they use the same kind of name, or test "
+            f"more genes{via('top_genes')}."
         )
     named = len({gene for genes in given.values() for gene in genes})
     used = len(np.unique(np.hstack(list(kept.values()))))

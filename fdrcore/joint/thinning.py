@@ -9,53 +9,52 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
+from fdrcore.experiment import Experiment
+from fdrcore.findings import Remarks
 from fdrcore.matrix.blocks import read_blocks
 from fdrcore.matrix.value_kinds import unlog
 from fdrcore.runtime.arrays import dense
+from fdrcore.text import listed
+from fdrcore.values.confounding import bands, depth_trend, describe_medians
+from fdrcore.values.depth import Depth
 
-_SIGNIFICANT = 0.01
-_CELLS_PER_BAND, _MAX_BANDS, _SMALLEST_BAND = 100, 10, 6
-
-
-def bands(y: np.ndarray) -> np.ndarray:
-    """The two groups, or a numeric response cut at its quantiles, as codes from low to high."""
-    levels, codes, sizes = np.unique(y, return_inverse=True, return_counts=True)
-    if len(levels) == 2:
-        return codes
-    wanted = len(y) / np.clip(len(y) // _CELLS_PER_BAND, 2, _MAX_BANDS)
-    ends, last = np.cumsum(sizes), 0
-    starts_band = np.zeros(len(levels), bool)
-    for level, end in enumerate(ends[:-1], start=1):
-        if end - last >= wanted and len(y) - end >= _SMALLEST_BAND:
-            starts_band[level], last = True, end
-    return np.cumsum(starts_band)[codes]
+# The spread of the log shares to keep, times the root of n. A gene's z moves by a quarter of this.
+_HARMLESS = 1.0
 
 
-def follows_response(depth: np.ndarray, y: np.ndarray) -> bool:
-    """Whether log depth rises or falls with the response, or is spread differently in some band."""
-    if len(y) < 4 or np.ptp(depth) < 1e-4:  # Equal totals, but for rounding.
-        return False
-    codes = bands(y)
-    chances = [stats.spearmanr(depth, y).pvalue]
-    for band in range(codes.max() + 1 if codes.max() > 1 else codes.max()):
-        test = stats.ks_2samp(depth[codes == band], depth[codes != band], method="asymp")
-        chances.append(test.pvalue * codes.max())
-    return bool(min(chances) < _SIGNIFICANT)
-
-
-def differs_by_group(depth: np.ndarray, codes: np.ndarray) -> bool:
-    test = stats.kruskal(*(depth[codes == code] for code in np.unique(codes)))
-    return bool(test.pvalue < _SIGNIFICANT)
-
-
-def beyond_covariates(depth: np.ndarray, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Log depth less the covariates' part, since the fit compares cells of equal covariates."""
-    if not columns.size:
-        return np.log(depth)
-    codes = bands(y)
-    design = np.column_stack([columns, codes[:, None] == np.arange(codes.max() + 1)])
-    slopes = np.linalg.lstsq(design, np.log(depth), rcond=1e-6)[0][: columns.shape[1]]
-    return np.log(depth) - columns @ slopes
+def plan_thinning(
+    depth: Depth, experiment: Experiment, remarks: Remarks
+) -> tuple[dict[str, np.ndarray], pd.DataFrame | None]:
+    """The cells' columns, with the share of molecules to keep if any must go; the covariates."""
+    trend, y = depth_trend(depth, experiment), experiment.y
+    kept = kept_shares(trend.log_depth, y) if trend.differs else np.ones(len(y))
+    if not (differs := np.log(kept).std() * np.sqrt(len(y)) > _HARMLESS):
+        kept = np.ones(len(y))
+    if not differs and depth.steady is None and not depth.stale:
+        return depth.columns, experiment.covariates
+    if depth.stale:
+        remarks.note("For the fit, the values were normalised without the excluded genes.")
+    if depth.steady is not None:
+        taken = describe_medians(100 * (1 - depth.steady), experiment, "%")
+        remarks.note(
+            f"Genes that clearly change take up a share of each cell's counts, a median {taken}. "
+            "So that the others do not seem to change too, the fit leaves them out of the totals."
+        )
+    if differs:
+        name = depth.name + " in unchanged genes" * (depth.steady is not None)
+        dropped = 1 - np.average(kept, weights=depth.values)
+        remarks.note(
+            f"Sequencing depth differs with the response: the median {name} is "
+            f"{describe_medians(depth.counted, experiment)}. That alone would get genes selected, "
+            f"so for the fit {100 * dropped:.2g}% of the counts were dropped at random from the "
+            "deeper cells, which evens it out. Plots and fold changes use all counts."
+        )
+    covariates = experiment.covariates
+    if differs and trend.proxies:
+        remarks.note(f"The evened-out depth takes the place of {listed(trend.proxies)}.")
+        evened_depth = np.log(kept * depth.counted)
+        covariates = experiment.covariates_and(dict.fromkeys(trend.proxies, evened_depth))
+    return depth.columns | {"kept": kept}, covariates
 
 
 def kept_shares(log_depth: np.ndarray, y: np.ndarray) -> np.ndarray:

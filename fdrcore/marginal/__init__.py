@@ -1,1 +1,1 @@
-"""An Experiment and sums in, one GLM per gene out. Not in the paper."""
+"""Which genes differ? One GLM per gene: plan, aggregate, fit, test. Not in the paper."""

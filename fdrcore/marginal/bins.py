@@ -34,7 +34,7 @@ _ITERATIONS, _SETTLED, _CENTRINGS = 12, 0.005, 3
 
 
 def bin_codes(experiment: Experiment) -> Array:
-    """Numbers are cut at their quantiles. A bin keeps their means, so the cuts lose little."""
+    """Each cell's bin. Numbers are cut at quantiles, and a bin keeps their means."""
     assert experiment.factorial is not None
     n, keys = len(experiment.y), [experiment.factorial.conditions]
     amounts = [] if experiment.has_groups else [experiment.y]
@@ -58,7 +58,7 @@ def _means(values: Array, codes: Array) -> Array:
 
 
 class _Link(NamedTuple):
-    """Each is canonical, so the slope of the mean is also the variance."""
+    """A canonical link, so that the slope of the mean is also the variance."""
 
     of: Any
     inverse: Any
@@ -71,7 +71,7 @@ _LOGIT = _Link(logit, expit, lambda mean: np.maximum(mean * (1 - mean), 1e-12))
 
 
 class Bins:
-    """The fit to all cells. It then gives the statistics of any split."""
+    """The cells' sums by bin, and the bins' model."""
 
     def __init__(self, cells: Cells) -> None:
         rows = cells.model
@@ -96,57 +96,44 @@ class Bins:
         is_additive = self.link is _IDENTITY  # Then a zero does not shift.
         self.reach = np.maximum(cells.detected, 1e-3) if is_additive else np.ones(1)
 
-    def fit(self) -> tuple[Change, Effects]:
+    def fit(self) -> "BinFit":
         cells, link = self.cells, self.link
-        self.fitted = self._solve(self.full, 0.0)
-        squares, offset = self._residual_squares(), np.zeros((len(self.exposure), 1))
+        fitted = self._solve(self.full, 0.0)
+        squares, offset = self._residual_squares(fitted), np.zeros((len(self.exposure), 1))
         for left in reversed(range(1 if cells.anchors is None else 1 + _CENTRINGS)):
             mean = self._solve(self.null, offset)
-            self.slope, dispersion = link.slope(mean), self._dispersion(squares, mean)
-            working = (self.rates - mean) / self.slope
-            self.weights = self.exposure * self.slope / dispersion
+            slope, dispersion = link.slope(mean), self._dispersion(squares, mean, fitted)
+            working, weights = (self.rates - mean) / slope, self.exposure * slope / dispersion
             if left:
-                offset = offset + self._typical(working)[:, None] * self.reach
+                offset = offset + self._typical(working, weights)[:, None] * self.reach
         if cells.anchors is not None and not cells.anchors.all():  # A few controls are noisy too.
-            totals = self.by_condition @ self.weights
+            totals = self.by_condition @ weights
             noise = typical_error(totals[:, cells.anchors] ** -0.5) ** 2
-            self.weights /= 1 + (noise[:, None] * totals)[self.conditions]
-        self.lines = [LeastSquares(each, self.weights) for each in (self.full, self.null)]
-        full, null = (line.solve(working).fitted for line in self.lines)
-        self.explained = full - null
-        self.statistic = np.einsum("bg,bg,bg->g", self.weights, self.explained, self.explained)
-        errors = 1 / np.sqrt(self.weights.sum(axis=0) / self.by_condition.shape[0]) / self.reach
-        self.typical = None if cells.anchors is None else typical_weights(errors + cells.ignored)
-        weights = self.exposure * link.slope(self.fitted) / dispersion
-        effects = effects_of(self.model, link.of(self.fitted) - offset, weights)
+            weights /= 1 + (noise[:, None] * totals)[self.conditions]
+        full, null = (LeastSquares(each, weights) for each in (self.full, self.null))
+        explained = full.solve(working).fitted - null.solve(working).fitted
+        statistic = np.einsum("bg,bg,bg->g", weights, explained, explained)
+        errors = 1 / np.sqrt(weights.sum(axis=0) / self.by_condition.shape[0]) / self.reach
+        fitted_weights = self.exposure * link.slope(fitted) / dispersion
+        effects = effects_of(self.model, link.of(fitted) - offset, fitted_weights)
         df = max(cells.n_cells.sum() - len(self.exposure) + self.model.df, 1)
-        z = _as_z(self.statistic, self.model.tested.shape[1], df)
+        z = _as_z(statistic, self.model.tested.shape[1], df)
         error = np.abs(effects.estimate) / np.maximum(z, 1e-9)
         if self.model.tested.shape[1] == 1:  # Wald's, but near zero no surer than the test.
-            own = regress(self.model, working, weights).information[-1]
+            own = regress(self.model, working, fitted_weights).information[-1]
             error = np.maximum(1 / np.sqrt(own + 1e-100), error * (z < 3))
-        change = Change(effects.estimate, error + 1e-100, np.copysign(z, effects.estimate), df)
-        return change, effects
-
-    def pair(self, first: Array) -> Array:
-        """T1 and T2 of a split. The halves differ from the whole by the same noise, either way."""
-        cells, exposure = self.cells, self.exposure[:, 0]
-        own = self.members @ (first * cells.sizes)
-        rest = np.maximum(exposure - own, 0)
-        is_split = np.minimum(own, rest) > 1e-9 * exposure
-        per_unit = is_split / np.sqrt(own * rest + 1e-300)
-        excess = (first - (own / exposure)[cells.bins]) * per_unit[cells.bins]
-        noise = dense(self.members.multiply(excess).tocsr() @ cells.values)
-        alone = ~is_split  # A bin of one cell shows its noise by its residual.
-        noise[alone] = np.sign(own - rest)[alone, None] * (self.rates[alone] - self.fitted[alone])
-        noise /= self.slope
-        if (shares := self.typical) is not None:  # Each half has a typical gene of its own.
-            noise -= np.outer(noise @ (shares / self.reach) / shares.sum(), self.reach)
-        noise *= self.weights
-        apart = self.lines[0].explained(noise)[0] - self.lines[1].explained(noise)[0]
-        cross = 2 * np.einsum("bg,bg->g", noise, self.explained)
-        both = self.statistic + apart
-        return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)
+        return BinFit(
+            bins=self,
+            change=Change(effects.estimate, error + 1e-100, np.copysign(z, effects.estimate), df),
+            effects=effects,
+            fitted=fitted,
+            slope=slope,
+            full=full,
+            null=null,
+            explained=explained,
+            statistic=statistic,
+            typical=None if cells.anchors is None else typical_weights(errors + cells.ignored),
+        )
 
     def _solve(self, model: ModelMatrix, offset: Array | float) -> Array:
         """The means, by iteratively reweighted least squares."""
@@ -166,9 +153,9 @@ class Bins:
                 break
         return link.inverse(level)
 
-    def _residual_squares(self) -> Array:
-        """Of the cells about the full fit, by condition, scaled up for the parameters fitted."""
-        cells, mean = self.cells, self.fitted
+    def _residual_squares(self, mean: Array) -> Array:
+        """The cells' squares about the full fit, by condition, scaled up for what was fitted."""
+        cells = self.cells
         squares = dense(self.members @ cells.squares)
         factors, by_size = cells.by_size
         squares = squares - 2 * mean * dense((self.members * factors) @ by_size)
@@ -178,8 +165,8 @@ class Bins:
         free = np.maximum(1 - 1 / n - shared, 0.1)
         return self.by_condition @ np.maximum(squares, 0) / free[:, None]
 
-    def _dispersion(self, squares: Array, mean: Array) -> Array:
-        """For each bin, its condition's own, or that of all conditions if it is larger.
+    def _dispersion(self, squares: Array, mean: Array, fitted: Array) -> Array:
+        """Each bin's dispersion: that of its condition, or that of all if it is larger.
 
         A skewed gene fools the first where it happens to be low, and the second where high.
         """
@@ -189,15 +176,15 @@ class Bins:
             usual = squares.sum(axis=0) / expected.sum(axis=0) + 1e-200
         elif self.link is _LOG:  # A negative binomial's, which grows with the count.
             size_squares = self.members @ self.cells.size_squares
-            excess = squares.sum(axis=0) - (self.exposure.T @ self.fitted)[0]
-            excess = np.maximum(excess, 0) / (size_squares @ self.fitted**2)
+            excess = squares.sum(axis=0) - (self.exposure.T @ fitted)[0]
+            excess = np.maximum(excess, 0) / (size_squares @ fitted**2)
             excess = excess * (self.by_condition @ (size_squares[:, None] * mean**2)) / expected
             # Judged a third of the way to the count, the score is close to the likelihood ratio.
             level = (2 + self.by_condition @ (self.exposure * self.rates) / expected) / 3
             usual = level * (1 + excess * np.maximum(level, 1))
         return np.maximum(squares / expected, usual)[self.conditions]
 
-    def _typical(self, working: Array) -> Array:
+    def _typical(self, working: Array, weights: Array) -> Array:
         """For each bin, how far the typical gene lies from the fit: by its condition, and slope."""
         columns, factorial = self.by_condition.toarray(), self.model.factorial
         if factorial and not factorial.n_levels:
@@ -205,12 +192,47 @@ class Bins:
             centres = columns @ (exposure * factorial.y) / (columns @ exposure)
             slopes = columns * (factorial.y - centres[:, None])
             columns = np.vstack([columns, slopes / np.abs(slopes).max(axis=1, keepdims=True)])
-        totals = columns**2 @ self.weights
-        left = columns @ (self.weights * working) / totals / self.reach
+        totals = columns**2 @ weights
+        left = columns @ (weights * working) / totals / self.reach
         errors = 1 / np.sqrt(totals) / self.reach
         errors = errors if self.link is _IDENTITY else discounted(errors)
         found = typical_changes(left, errors + self.cells.ignored) @ columns
         return np.log1p(np.maximum(found, -0.9)) if self.link is _LOG else found
+
+
+class BinFit(NamedTuple):
+    """The test on all cells, with what gives the statistics of any split."""
+
+    bins: Bins
+    change: Change
+    effects: Effects
+    fitted: Array
+    slope: Array  # Of the means without the tested columns.
+    full: LeastSquares
+    null: LeastSquares
+    explained: Array  # By the tested columns, of the working values.
+    statistic: Array
+    typical: Array | None  # Each gene's weight in the typical one.
+
+    def pair(self, first: Array) -> Array:
+        """T1 and T2 of a split. The halves differ from the whole by the same noise, either way."""
+        bins, cells, exposure = self.bins, self.bins.cells, self.bins.exposure[:, 0]
+        own = bins.members @ (first * cells.sizes)
+        rest = np.maximum(exposure - own, 0)
+        is_split = np.minimum(own, rest) > 1e-9 * exposure
+        per_unit = is_split / np.sqrt(own * rest + 1e-300)
+        excess = (first - (own / exposure)[cells.bins]) * per_unit[cells.bins]
+        noise = dense(bins.members.multiply(excess).tocsr() @ cells.values)
+        alone = ~is_split  # A bin of one cell shows its noise by its residual.
+        noise[alone] = np.sign(own - rest)[alone, None] * (bins.rates[alone] - self.fitted[alone])
+        noise /= self.slope
+        if (shares := self.typical) is not None:  # Each half has a typical gene of its own.
+            noise -= np.outer(noise @ (shares / bins.reach) / shares.sum(), bins.reach)
+        noise *= self.full.weights
+        apart = self.full.explained(noise)[0] - self.null.explained(noise)[0]
+        cross = 2 * np.einsum("bg,bg->g", noise, self.explained)
+        both = self.statistic + apart
+        return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)
 
 
 def members_of(codes: Array) -> Any:

@@ -12,6 +12,8 @@ from fdrcore.runtime.arrays import Array, two_sides
 
 @dataclass(frozen=True)
 class Cells:
+    """The values of many units, and what is known of each."""
+
     values: Any  # Cells by features, dense or CSR: counts if there is a depth.
     y: Array
     fixed: Array  # The intercept and the covariates.
@@ -24,17 +26,17 @@ class Cells:
 
     @property
     def n_cells(self) -> Array:
-        """In each row."""
+        """The number of cells in each row."""
         return np.ones(len(self.y))
 
     @property
     def strata(self) -> Array:
-        """What each half gets its share of."""
+        """Codes of the rows that each half gets its share of."""
         return two_sides(self.y)
 
     @cached_property
     def ignored(self) -> Array:
-        """Added to the errors, it leaves only the anchors a say in the typical change."""
+        """A term for the errors that leaves only the anchors a say in the typical change."""
         return np.zeros(0) if self.anchors is None else 1e100 * ~self.anchors
 
     @cached_property
@@ -80,7 +82,7 @@ class Cells:
 
     @cached_property
     def moments(self) -> Array:
-        """With s the size and w a weight within the row: sums of w s, w s y, w^2 s and w^2 s^2."""
+        """Each row's sums of w s, w s y, w^2 s and w^2 s^2, with s a size and w a weight."""
         return np.column_stack([self.sizes, self.sizes * self.y, self.sizes, self.size_squares])
 
     @cached_property
@@ -90,7 +92,7 @@ class Cells:
 
 @dataclass(frozen=True, kw_only=True)
 class Pools(Cells):
-    """Each row sums cells of one response and one pattern of covariates. That loses nothing."""
+    """Sums of cells of one response and one pattern of covariates, which lose nothing."""
 
     members: Array
     patterns: Array  # Each half gets its share of each.

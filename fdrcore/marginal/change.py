@@ -11,10 +11,11 @@ from fdrcore.runtime.kernels import kernel
 _ALIKE = 0.1
 WELL_COUNTED = 5.0
 _UNCHANGED = 3.0  # In standard errors.
+_LARGEST = 1e30  # Of what single precision must hold.
 
 
 class Change(NamedTuple):
-    """Per unit of the response: in natural logs for counts, and otherwise in the values' units."""
+    """Each gene's change per unit of the response: in natural logs for counts, else as measured."""
 
     estimate: Array
     error: Array
@@ -24,7 +25,7 @@ class Change(NamedTuple):
 
 
 def mirror_pair(first: Change, second: Change) -> Array:
-    """T1 and T2."""
+    """T1 and T2, the two halves' statistics."""
     if first.z.ndim == 1:
         return np.array([first.z, second.z])
     products = ((first.z, first.z), (second.z, second.z), (first.z, second.z))
@@ -43,7 +44,7 @@ def pair_of_vectors(first: Array, second: Array, inner: Array) -> Array:
 
 
 def discounted(errors: Array) -> Array:
-    """For `typical_change`: a few counts are mostly below their mean, which would pull it down."""
+    """Wider errors for genes of few counts, which would pull the typical change down."""
     return errors * (1 + WELL_COUNTED * errors * errors)
 
 
@@ -52,7 +53,7 @@ def typical_weights(errors: Array) -> Array:
 
 
 def typical_error(errors: Array) -> Array:
-    """Of each row's `typical_change`, which is a little less efficient than a weighted mean."""
+    """The error of each row's `typical_change`: a little more than a weighted mean's."""
     weights = typical_weights(errors)
     return 1.2 * np.linalg.norm(weights * errors, axis=-1) / weights.sum(axis=-1)
 
@@ -63,7 +64,7 @@ def typical_change(estimates: Array, errors: Array) -> float:
 
 
 def typical_changes(estimates: Array, errors: Array) -> Array:
-    """That of each row."""
+    """The `typical_change` of each row of estimates."""
     centres = np.empty(len(estimates))
     estimates, errors = (np.require(each, float, ["C", "W"]) for each in (estimates, errors))
     _find_centres(estimates, errors, centres)
@@ -100,3 +101,12 @@ def _find_centres(all_estimates: Array, all_errors: Array, centres: Array) -> No
                 total, moment = total + weight, moment + weight * estimates[j]
             centre = moment / total
         centres[row] = centre
+
+
+def in_errors(estimate: Array, error: Array) -> Array:
+    """The estimate and 1, each over the error, as `Changes.halves` holds them."""
+    found = np.empty((*error.shape[:-1], 2, error.shape[-1]), np.float32)
+    with np.errstate(over="ignore"):
+        np.divide(estimate, error, out=found[..., 0, :])
+        np.divide(1, error, out=found[..., 1, :])
+    return found.clip(-_LARGEST, _LARGEST, out=found)

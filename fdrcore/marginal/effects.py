@@ -51,7 +51,7 @@ def _table(model: ModelMatrix, fitted: Array) -> Array:
 
 
 def _variances(model: ModelMatrix, weights: Array) -> Array:
-    """As if there were no covariates, which is enough to tell which effect leads."""
+    """The effects' variances without covariates, which is enough to tell which one leads."""
     factorial = model.factorial
     assert factorial is not None
     members = indicators(factorial.conditions).T

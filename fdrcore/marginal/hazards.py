@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrcore.glm.families.cox import excess_events
+from fdrcore.glm.families.cox import excess_events, latest_first
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
 
@@ -20,11 +20,8 @@ class Hazards(NamedTuple):
 
 
 def fit_hazards(values: Array, covariates: Array, y: Array) -> Hazards:
-    """`values` is rows by genes, standardised, and `y` has the signed times."""
-    order = np.argsort(-np.abs(y), kind="stable")
-    # A risk set is complete at the last row of its time, and all that time's events count there.
-    times = -np.abs(y[order])
-    ends = np.searchsorted(times, times, side="right") - 1
+    """Fit each gene's model. `values` is rows by standardised genes; `y` has the signed times."""
+    order, ends = latest_first(y)  # All of a time's events count where its risk set ends.
     deaths, events = np.bincount(ends, y[order] > 0, len(y)), 1.0 * (y[order] > 0)
     fixed, start = np.ascontiguousarray(covariates[order], float), np.zeros(covariates.shape[1])
     before = _newton(fixed, events, deaths, start)[0]
@@ -120,7 +117,7 @@ def _derivatives(
 
 @kernel
 def _solve(matrix: Array, vector: Array, solution: Array) -> float:
-    """By elimination, which spoils its arguments. Gives the last entry of the inverse."""
+    """Solve by elimination, which spoils the arguments. Gives the inverse's last entry."""
     m, pivot = len(vector), 1.0
     for a in range(m):
         pivot = matrix[a, a] = max(matrix[a, a], 1e-9)

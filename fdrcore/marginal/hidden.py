@@ -25,6 +25,8 @@ _MOCKS, _TAIL, _MANY_RESIDUALS = 20, 0.005, 150
 
 
 class Hidden(NamedTuple):
+    """The hidden factors that were found."""
+
     columns: Array  # Samples by factors.
     inflation: float = 1.0  # Of a z, under labels that change nothing.
     left_in: int = 0  # Factors that follow the response too closely for chance.
@@ -43,7 +45,7 @@ class _Genes(NamedTuple):
 def hidden_factors(
     fits: GeneFits, model: ModelMatrix, asked: int | None, anchors: Array | None
 ) -> Hidden:
-    """`asked` is their number; None takes those that stand out from noise."""
+    """Estimate `asked` factors, or with None as many as stand out from noise."""
     none = Hidden(np.empty((len(model.y), 0)))
     usable = np.flatnonzero((fits.df >= model.df) & (fits.squares > 1e-18) & (fits.information > 0))
     if len(usable) < _LEAST_GENES or asked == 0 or model.df < _DF_A_FACTOR:
@@ -112,7 +114,7 @@ def _shares(scores: Array, loadings: Array, variance: Array, genes: _Genes) -> t
 
 
 def _inflation(residuals: Array, genes: _Genes, count: int) -> float:
-    """A random direction among the residuals is a label that changes no gene."""
+    """How far z is too large under mock labels: random directions among the residuals."""
     mocks = _MOCKS if len(residuals) <= _MANY_RESIDUALS else 2  # Slower there, and more alike.
     rng, tails, place = np.random.default_rng(0), [], int(_TAIL * mocks * residuals.shape[1])
     for _ in range(mocks):

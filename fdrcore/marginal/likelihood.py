@@ -20,14 +20,14 @@ _ITERATIONS, _SETTLED = 12, 0.005
 _SCALING_GENES, _BLOCK_ENTRIES = 1000, 200_000
 USUAL_DISPERSION = 0.05
 _BEYOND_NOISE = 3.0  # In standard errors of a mean.
-_SILENT = 0.1  # Of the best donor's rate of a gene, and of its information.
+_LACKING = 0.1  # Of the best donor's rate of a gene, and of its information.
 
 
 class GeneFits(NamedTuple):
-    """Arrays of two dimensions have a column for each gene."""
+    """The maximum-likelihood fit of one model matrix. Each array has a column for each gene."""
 
-    # These three have a row for each tested column.
-    effects: Array
+    coefficients: Array  # Of the covariates, then of the tested columns.
+    # These two have a row for each tested column, given the columns before it.
     informations: Array
     scores: Array  # Its t at a variance of one.
     residuals: Array  # Of like variance in all samples.
@@ -41,6 +41,11 @@ class GeneFits(NamedTuple):
     reach: Array | float = 1.0
 
     @property
+    def effects(self) -> Array:
+        """The tested columns' coefficients."""
+        return self.coefficients[-len(self.scores) :]
+
+    @property
     def information(self) -> Array:
         return self.informations[-1]
 
@@ -49,7 +54,7 @@ class GeneFits(NamedTuple):
         return np.einsum("sg,sg->g", self.residuals, self.residuals)
 
     def prior(self) -> Prior:
-        """Without replicates, the genes' changes stand in for noise, which serves to rank them."""
+        """The variances' prior. Without replicates, the genes' changes stand in for noise."""
         if not self.df.any():
             return Prior(np.full(len(self.df), max(2.2 * np.median(self.scores**2), 1e-12)), 1e7)
         return fit_prior(self.squares, self.df, self.abundance)
@@ -57,6 +62,8 @@ class GeneFits(NamedTuple):
 
 @dataclass(frozen=True)
 class Linear:
+    """Genes with normal errors of known relative variance."""
+
     values: Array
     precision: Array  # Of each sample or of each value; 0 where that is missing.
     reach: Array  # How much of a shift that all genes share shows in each: a zero does not shift.
@@ -67,6 +74,10 @@ class Linear:
         present = np.broadcast_to(precision > 0, values.shape)
         detected = np.sum(present & (values != 0), axis=0) / np.maximum(present.sum(axis=0), 1)
         return cls(values, precision, np.maximum(detected, 1e-3))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
 
     @property
     def logs(self) -> Array:
@@ -86,7 +97,7 @@ class Linear:
         return replace(self, precision=self.precision / factors[:, None])
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "Linear":
-        """Each sample, and then the response, is set against the typical one of the anchors.
+        """The genes with each sample, and then the response, set against the typical anchor.
 
         Unless those were named, a shift that noise explains is left, as limma would leave it.
         """
@@ -104,7 +115,9 @@ class Linear:
         stand_out = np.sqrt(levels @ levels / max(model.df, 1)) > chance
         by = stand_out * levels / np.sqrt(self.precision.max(axis=1).clip(1e-300))
         fits = few.moved(-np.outer(by, few.reach)).fit(model) if by.any() else fits
-        for column, effect, information in zip(model.tested.T, *fits[:2], strict=True):
+        for column, effect, information in zip(
+            model.tested.T, fits.effects, fits.informations, strict=True
+        ):
             if (known := information > 0).any():
                 errors = noise[known] / np.sqrt(information[known])
                 shift = typical_change(effect[known] / few.reach[known], errors)
@@ -114,28 +127,35 @@ class Linear:
 
     def fit(self, model: ModelMatrix) -> GeneFits:
         values, present = self.values, self.precision > 0
-        line, counted = regress(model, values, self.precision), present.sum(axis=0)
+        found, counted = regress(model, values, self.precision), present.sum(axis=0)
         return GeneFits(
-            *_of_tested(line),
-            line.scores,
-            np.sqrt(self.precision) * (values - line.fitted),
-            np.maximum(counted - line.rank, 0),
-            (values * present).sum(axis=0) / np.maximum(counted, 1),
-            values,
-            self.precision,
-            line.fitted,
-            self.precision,
-            self.reach,
+            coefficients=found.coefficients,
+            informations=_of_tested(found)[1],
+            scores=found.scores,
+            residuals=np.sqrt(self.precision) * (values - found.fitted),
+            df=np.maximum(counted - found.rank, 0),
+            abundance=(values * present).sum(axis=0) / np.maximum(counted, 1),
+            working=values,
+            weights=self.precision,
+            fitted=found.fitted,
+            fitted_weights=self.precision,
+            reach=self.reach,
         )
 
 
 @dataclass(frozen=True)
 class NegativeBinomial:
+    """Genes with negative binomial counts. Each gene's own variance is a multiple of that."""
+
     counts: Array
     size_factors: Array  # Of each sample or of each count. They average about one.
     dispersion: Array | float  # For all samples, or a column with each one's.
     precision: Array | float = 1.0  # Likewise.
     n_jobs: int = 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.counts.shape
 
     @cached_property
     def logs(self) -> Array:
@@ -143,7 +163,7 @@ class NegativeBinomial:
 
     @cached_property
     def weights(self) -> Array:
-        """Of the logs."""
+        """The inverse variances of the logs."""
         return self._weights(self.size_factors * np.exp(self.logs.mean(axis=0)))
 
     def _weights(self, mean: Array) -> Array:
@@ -157,23 +177,20 @@ class NegativeBinomial:
         return replace(self, counts=self.counts * np.exp(by))
 
     def noisier(self, factors: Array, genes: Array) -> "NegativeBinomial":
-        """Each sample's dispersion, such that these genes' variance grows by its factor."""
+        """The genes with dispersions that multiply each sample's variance of `genes`."""
         counting = 1 / (np.median(self.counts[:, genes], axis=1, keepdims=True) + 1)
         return replace(self, dispersion=(self.dispersion + counting) * factors[:, None] - counting)
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
-        """With the response set against the typical one of the anchors."""
+        """The genes with the response set against the typical one of the anchors."""
         few = self if anchors.all() else self.of_genes(np.flatnonzero(anchors))
-        effects, informations = by_block(few, lambda it, _: _of_tested(it._solve(model)[0]))
+        effects, informations = by_block(few, lambda it, _: _of_tested(it.solve(model)[0]))
         typical = typical_changes(effects, 1 / np.sqrt(informations + 1e-100))
         shift = (model.tested - model.tested.mean(axis=0)) @ typical
         return replace(self, size_factors=self.size_factors * np.exp(shift)[:, None])
 
-    def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> Regression:
-        """Iteratively reweighted least squares. Gives the last regression."""
-        return Regression(*by_block(self, lambda it, _: it._solve(model, rows_a_sample)[0]))
-
-    def _solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
+    def solve(self, model: ModelMatrix, rows_a_sample: float = 1) -> tuple[Regression, Array]:
+        """Iteratively reweighted least squares. Gives the last regression, and the means."""
         sizes = self.size_factors
         counts = self.counts + _PRIOR_COUNT / rows_a_sample * sizes
         rates = np.log(0.75 * counts / sizes + 0.25 * counts.mean(axis=0))
@@ -181,11 +198,12 @@ class NegativeBinomial:
         for _ in range(_ITERATIONS):
             now = rates.take(moving, axis=1)
             mean = _columns(sizes, moving) * np.exp(now)
-            line = regress(model, now + counts.take(moving, axis=1) / mean - 1, self._weights(mean))
-            step = line.fitted - now
+            working = now + counts.take(moving, axis=1) / mean - 1
+            latest = regress(model, working, self._weights(mean))
+            step = latest.fitted - now
             rates[:, moving] = now + np.clip(step, -2, 2)
-            found = found or line
-            for whole, part in zip(found[:3], line[:3], strict=True):
+            found = found or latest
+            for whole, part in zip(found[:3], latest[:3], strict=True):
                 whole[:, moving] = part
             if not len(moving := moving[np.abs(step).max(axis=0) > _SETTLED]):
                 break
@@ -202,28 +220,29 @@ class NegativeBinomial:
         return GeneFits(*by_block(self, lambda it, _: it._fit(model)[:-1]))
 
     def _fit(self, model: ModelMatrix) -> GeneFits:
-        (line, mean), null_mean = self._solve(model), self._solve(model.null)[1]
+        (found, mean), null_mean = self.solve(model), self.solve(model.null)[1]
         own, null = self.deviances(mean), self.deviances(null_mean)
         gain, weights = np.maximum(null.sum(axis=0) - own.sum(axis=0), 0), self._weights(null_mean)
         measures = null_mean / self.size_factors, weights / self.precision
-        silent, sizes = _silent_blocks(model.members, *measures), model.members.sum(axis=1)
-        lost = (sizes - 1) @ silent
+        lacking, sizes = _lacking_blocks(model.members, *measures), model.members.sum(axis=1)
+        lost = (sizes - 1) @ lacking
         if model.factorial:  # So can a cell type or a genotype lack it.
             members = indicators(model.factorial.stratum).T
-            lost = np.maximum(lost, members @ model.free @ _silent_blocks(members, *measures))
-        heard = ~silent.any(axis=0) | (sizes @ ~silent > 2)  # One donor proves nothing.
+            lost = np.maximum(lost, members @ model.free @ _lacking_blocks(members, *measures))
+        is_replicated = ~lacking.any(axis=0) | (sizes @ ~lacking > 2)  # One donor proves nothing.
         # The likelihood ratio gives the scores their length, which is more accurate than Wald's.
-        stretch = heard * np.sqrt(gain / np.maximum(np.sum(line.scores**2, axis=0), 1e-300))
+        to_ratio = np.sqrt(gain / np.maximum(np.sum(found.scores**2, axis=0), 1e-300))
         return GeneFits(
-            *_of_tested(line),
-            line.scores * stretch,
-            np.sign(self.counts - mean) * np.sqrt(own),
-            np.maximum(model.df - lost, min(model.df, 1)),
-            np.log(null_mean.mean(axis=0)),
-            heard * np.sign(self.counts - null_mean) * np.sqrt(null / weights),
-            weights,
-            np.log(mean / self.size_factors),
-            self._weights(mean),
+            coefficients=found.coefficients,
+            informations=_of_tested(found)[1],
+            scores=found.scores * (is_replicated * to_ratio),
+            residuals=np.sign(self.counts - mean) * np.sqrt(own),
+            df=np.maximum(model.df - lost, min(model.df, 1)),
+            abundance=np.log(null_mean.mean(axis=0)),
+            working=is_replicated * np.sign(self.counts - null_mean) * np.sqrt(null / weights),
+            weights=weights,
+            fitted=np.log(mean / self.size_factors),
+            fitted_weights=self._weights(mean),
         )
 
 
@@ -235,7 +254,7 @@ def by_block(genes: Likelihood, work: Callable[[Any, Array], Sequence[Array]]) -
 
     Among many samples, every step would otherwise go through main memory.
     """
-    n, p = (genes.values if isinstance(genes, Linear) else genes.counts).shape
+    n, p = genes.shape
     blocks = np.array_split(np.arange(p), min(max(-(-n * p // _BLOCK_ENTRIES), 1), p or 1))
     found = run_tasks(
         lambda it, at: work(it.of_genes(at), at), genes, blocks, n_jobs=genes.n_jobs, here=True
@@ -252,15 +271,16 @@ def _columns(values: Array, genes: Array) -> Array:
     return values if values.shape[1] == 1 else values.take(genes, axis=1)
 
 
-def _of_tested(line: Regression) -> tuple[Array, Array]:
-    return line.coefficients[-len(line.scores) :], line.information[-len(line.scores) :]
+def _of_tested(found: Regression) -> tuple[Array, Array]:
+    """The tested columns' coefficients and information."""
+    return found.coefficients[-len(found.scores) :], found.information[-len(found.scores) :]
 
 
-def _silent_blocks(members: Array, rates: Array, weights: Array) -> Array:
+def _lacking_blocks(members: Array, rates: Array, weights: Array) -> Array:
     """Blocks by genes: the paired donors or batches that barely have it. Zeros fit any change."""
     members = members / members.sum(axis=1, keepdims=True)
     measures = np.array([members @ rates, 1 / (members @ (1 / weights))])
-    return (measures < _SILENT * measures.max(axis=1, keepdims=True)).all(axis=0)
+    return (measures < _LACKING * measures.max(axis=1, keepdims=True)).all(axis=0)
 
 
 def most_abundant(values: Array, among: Array | None = None, most: int = _SCALING_GENES) -> Array:
@@ -284,11 +304,9 @@ def common_dispersion(counts: Array, sizes: Array, model: ModelMatrix) -> float:
     """The typical squared coefficient of variation between samples, beyond that of counting."""
     df, dispersion = model.df, USUAL_DISPERSION
     few = NegativeBinomial(counts, sizes, dispersion).of_genes(most_abundant(counts))
+    levels = np.geomspace(1e-4, 4, 16)
     for _ in range(2 if df > 0 else 0):
-        mean, levels = (
-            replace(few, dispersion=dispersion)._solve(model)[1],
-            np.geomspace(1e-4, 4, 16),
-        )
+        mean = replace(few, dispersion=dispersion).solve(model)[1]
         fits = [np.median(replace(few, dispersion=each).deviances(mean).sum(0)) for each in levels]
         expected = df * (1 - 2 / (9 * df)) ** 3  # Chi-squared's median.
         dispersion = float(np.exp(np.interp(-expected, -np.array(fits), np.log(levels))))

@@ -23,18 +23,15 @@ _ROUNDS, _NOISIER, _SETTLED = 6, 1.25, 1.03
 
 def _squares(logs: Array, model: ModelMatrix, weights: Array) -> tuple[Array, Array]:
     """Each value's weighted squared residual, and each gene's degrees of freedom."""
-    line = regress(model, logs, weights)
-    df = np.maximum((weights > 0).sum(axis=0) - line.rank, 0)
-    return weights * (logs - line.fitted) ** 2, df
+    found = regress(model, logs, weights)
+    df = np.maximum((weights > 0).sum(axis=0) - found.rank, 0)
+    return weights * (logs - found.fitted) ** 2, df
 
 
 def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
     """Each sample's variance over the usual one; exactly 1 unless it is wild."""
-    few, variances = (
-        genes.of_genes(most_abundant(genes.logs, None, _MOST_GENES)),
-        np.ones(len(model.y)),
-    )
-    logs = few.logs
+    few = genes.of_genes(most_abundant(genes.logs, None, _MOST_GENES))
+    logs, variances = few.logs, np.ones(len(model.y))
     for _ in range(10 if logs.shape[1] >= _LEAST_GENES and model.df >= 2 else 0):
         weights = np.broadcast_to(few.weights / variances[:, None], logs.shape)
         squares, df = _squares(logs, model, weights)
@@ -67,8 +64,8 @@ def wild_values(genes: Likelihood, model: ModelMatrix, signs: tuple[int, ...]) -
     if model.factorial and model.factorial.n_levels:
         smallest = int(np.bincount(model.sides).min())
     most = min(max(1, len(y) // _SAMPLES_A_WILD_VALUE), smallest - 1)
-    if genes.logs.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
-        return np.zeros_like(genes.logs)
+    if genes.shape[1] < _LEAST_GENES or model.df < 2 or most < 1:
+        return np.zeros(genes.shape)
 
     def spread(block: Likelihood, _: Array) -> tuple[Array, ...]:
         squares, df = _squares(block.logs, model, np.broadcast_to(block.weights, block.logs.shape))
@@ -92,7 +89,7 @@ def possible_swaps(genes: Likelihood, model: ModelMatrix) -> Array:
     """The samples that sit with the other group, where two groups are otherwise plainly apart."""
     y, nobody = model.y, np.empty(0, int)
     are_two = set(y) == {0, 1} and not model.factorial
-    if not are_two or min(y.sum(), (1 - y).sum()) < 3 or genes.logs.shape[1] < _TELLING_GENES:
+    if not are_two or min(y.sum(), (1 - y).sum()) < 3 or genes.shape[1] < _TELLING_GENES:
         return nobody
     # By the size of the change, since a swap makes a changed gene's own variance large too.
     (sizes,) = by_block(genes, lambda it, _: [regress(model, it.logs, it.weights).scores[-1]])
@@ -121,7 +118,7 @@ def with_group_variances(genes: Likelihood, model: ModelMatrix) -> tuple[Likelih
     groups = model.factorial.conditions if model.factorial else model.sides
     members, factors = indicators(groups).T, np.ones(len(groups))
     is_safe = not model.factorial and (len(set(model.y)) > 2 or not np.ptp(members.sum(axis=1)))
-    if is_safe or genes.logs.shape[1] < _LEAST_GENES or model.df < 2:
+    if is_safe or genes.shape[1] < _LEAST_GENES or model.df < 2:
         return genes, factors
     # A gene that a group lacks says nothing of its noise.
     lowest = (members @ genes.logs / members.sum(axis=1, keepdims=True)).min(axis=0)
@@ -161,7 +158,7 @@ def _ratios(genes: Likelihood, model: ModelMatrix, members: Array) -> Array:
 
 
 def _typical_variance(residuals: Array, basis: Array) -> float:
-    """A third of the way up a group's principal directions: the top ones may be hidden factors."""
+    """The variance a third of the way up a group's principal axes: the top ones may be factors."""
     free, directions = np.linalg.eigh(basis @ basis.T)
     whitened = (directions[:, free > 0.2] / np.sqrt(free[free > 0.2])).T @ residuals
     variances = np.linalg.eigvalsh(whitened @ whitened.T)

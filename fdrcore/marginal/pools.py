@@ -13,25 +13,24 @@ from fdrcore.experiment import Experiment
 from fdrcore.experiment.model_matrix import adjustments
 from fdrcore.marginal.bins import bin_codes, members_of, merged_model
 from fdrcore.marginal.cells import Pools, WeightedPools, covariate_basis, unexplained
-from fdrcore.marginal.values import Values
-from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, OVER_DEPTH, GroupSums
+from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, OVER_DEPTH, Grouping, GroupSums
 from fdrcore.runtime.arrays import Array
 
 _POOLS, _MOST_SLOTS, _FEWEST_SLOTS = 256, 64, 4
 _MOST_BINS, _CELLS_A_BIN = 400, 50  # Past both, sums are hardly smaller than the cells' values.
 # With fewer cells, each half is worth a fit of its own to the covariates, and that is quick.
-LEAST_WEIGHTED, _CELLS_A_COLUMN = 2000, 100
+_LEAST_WEIGHTED, _CELLS_A_COLUMN = 2000, 100
 
 
 class Pooling(NamedTuple):
-    """For each cell."""
+    """How each cell is added to its pool."""
 
     codes: Array  # Its pool within its side.
     weights: Array
     basis: Array  # Of the covariates, where cells are weighted.
 
 
-def is_weighted(experiment: Experiment) -> bool:
+def _is_weighted(experiment: Experiment) -> bool:
     return not (experiment.factorial or _has_patterns(experiment))
 
 
@@ -39,20 +38,32 @@ def _has_patterns(experiment: Experiment) -> bool:
     return experiment.has_groups and experiment.patterns is not None
 
 
-def deal_pools(experiment: Experiment, groups: Array, seed: int) -> Array | None:
-    """None where pools would not pay. All `groups` use the same ones, so "the rest" can merge."""
-    n, n_sides = len(groups), int(experiment.sides.max()) + 1
-    if is_weighted(experiment):
+def pool_slots(experiment: Experiment) -> int:
+    """The number of pools for each kind of cell; 0 where pools would not pay."""
+    n = len(experiment.y)
+    if _is_weighted(experiment):
         columns = experiment.fixed_columns(curved=True).shape[1]
-        if n < max(LEAST_WEIGHTED, _CELLS_A_COLUMN * columns):
-            return None
-        return _dealt(experiment.sides, _MOST_SLOTS, seed)
-    patterns = experiment.patterns if _has_patterns(experiment) else _bins_by_side(experiment)
-    assert patterns is not None
-    bins = n_sides * (int(patterns.max()) + 1)
+        return _MOST_SLOTS * (n >= max(_LEAST_WEIGHTED, _CELLS_A_COLUMN * columns))
+    bins = (int(experiment.sides.max()) + 1) * (int(_kinds(experiment).max()) + 1)
     if bins > max(_MOST_BINS, n / _CELLS_A_BIN):
-        return None
-    slots = int(np.clip(_POOLS // bins, _FEWEST_SLOTS, _MOST_SLOTS))
+        return 0
+    return int(np.clip(_POOLS // bins, _FEWEST_SLOTS, _MOST_SLOTS))
+
+
+def _kinds(experiment: Experiment) -> Array:
+    """Each cell's pattern of covariates, or else its bin within its side."""
+    if experiment.has_groups and experiment.patterns is not None:
+        return experiment.patterns
+    ranks = pd.Series(bin_codes(experiment)).groupby(experiment.sides).rank(method="dense")
+    return ranks.to_numpy(int) - 1
+
+
+def deal_pools(experiment: Experiment, groups: Array, seed: int) -> Array:
+    """Each cell's pool. All `groups` use the same ones, so that "the rest" can merge."""
+    slots = pool_slots(experiment)
+    if _is_weighted(experiment):
+        return _dealt(experiment.sides, slots, seed)
+    patterns = _kinds(experiment)
     dealt = _dealt(patterns * (groups.max() + 1) + groups, slots, seed)
     return patterns * slots + dealt if _has_patterns(experiment) else dealt
 
@@ -64,16 +75,20 @@ def _dealt(strata: Array, slots: int, seed: int) -> Array:
     return dealt
 
 
-def _bins_by_side(experiment: Experiment) -> Array:
-    ranks = pd.Series(bin_codes(experiment)).groupby(experiment.sides).rank(method="dense")
-    return ranks.to_numpy(int) - 1
+def with_pools(
+    labels: Grouping, experiment: Experiment, dealt: Array, depth: Array | None
+) -> Grouping:
+    """The grouping with each cell's pool as its second count code."""
+    pooled, by_donor = pooling(experiment, dealt, depth), labels.count_codes[:, 0]
+    codes = np.column_stack([by_donor, pooled.codes + by_donor.max() + 1])
+    return labels._replace(count_codes=codes, weight=pooled.weights, basis=pooled.basis)
 
 
 def pooling(experiment: Experiment, dealt: Array, depth: Array | None) -> Pooling:
-    """Bins and weights follow the response, so they are worked out anew when it is shuffled."""
+    """The codes and weights. They follow the response, so they are not kept with the design."""
     n, slots = len(dealt), dealt.max() + 1
-    if not is_weighted(experiment):
-        codes = dealt if _has_patterns(experiment) else _bins_by_side(experiment) * slots + dealt
+    if not _is_weighted(experiment):
+        codes = dealt if _has_patterns(experiment) else _kinds(experiment) * slots + dealt
         return Pooling(codes, np.ones(n), np.empty((n, 0)))
     fixed, sizes = experiment.fixed_columns(curved=True), _sizes(depth, n)
     left = unexplained(experiment.y, fixed, sizes, np.ones((1, n), bool))[0]
@@ -86,9 +101,11 @@ def _sizes(depth: Array | None, n: int) -> Array:
     return np.ones(n) if depth is None else depth / depth.mean()
 
 
-def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: GroupSums) -> Pools:
-    """The pools take the last of the count codes."""
-    depth, pooled = values.depth, pooling(experiment, dealt, values.depth)
+def summed_pools(
+    experiment: Experiment, dealt: Array, found: GroupSums, depth: Array | None, **facts: Any
+) -> Pools:
+    """The pools' sums, which take the last of the count codes. `facts` are fields of `Cells`."""
+    pooled = pooling(experiment, dealt, depth)
     per_side, sizes = int(pooled.codes.max()) + 1, _sizes(depth, len(dealt))
     keys = experiment.sides * per_side + pooled.codes
     used, example, pools = np.unique(keys, return_index=True, return_inverse=True)
@@ -96,8 +113,7 @@ def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: Gr
     sums = found.count_sums(sides, codes - per_side)
     common: dict[str, Any] = {
         "depth": None if depth is None else members @ depth,
-        "anchors": values.anchors,
-        "binary": values.scale.kind == "binary",
+        **facts,
         "members": np.bincount(pools),
         "patterns": sides,
         "depth_squares": members @ (sizes if depth is None else depth) ** 2,
@@ -111,7 +127,7 @@ def summed_pools(experiment: Experiment, dealt: Array, values: Values, found: Gr
         model = merged_model(factorial, *adjustments(experiment, curved=True), members, sizes)
         bins = bin_codes(experiment)[example]
         return Pools(sums[COUNT], y[example], no_columns, model=model, bins=bins, **common)
-    if not is_weighted(experiment):
+    if not _is_weighted(experiment):
         assert experiment.patterns is not None
         common["patterns"] = experiment.patterns[example]
         return Pools(sums[COUNT], y[example], experiment.fixed_columns()[example], **common)

@@ -1,57 +1,32 @@
 """Donors as the units: their cells merged into samples, and each gene's evidence from those."""
 
 from dataclasses import replace
+from functools import partial
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from fdrcore.experiment import Experiment, ModelMatrix
-from fdrcore.experiment.model_matrix import Layout
+from fdrcore.experiment.model_matrix import Layout, lay_out
 from fdrcore.findings import Remarks
-from fdrcore.marginal.likelihood import USUAL_DISPERSION, NegativeBinomial
+from fdrcore.marginal.contrasts import moderated_test
+from fdrcore.marginal.gene_models import GeneModels, Samples, fit_models
+from fdrcore.marginal.likelihood import USUAL_DISPERSION, NegativeBinomial, by_block
+from fdrcore.marginal.plan import ValueFacts
 from fdrcore.marginal.regression import regress
-from fdrcore.marginal.samples import Samples
-from fdrcore.marginal.values import Values
 from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, DETECTED, SUM, GroupSums
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.normal import p_values
-from fdrcore.values.scale import Scale, as_log_odds
-
-
-def sample_table(cells: pd.DataFrame) -> pd.DataFrame:
-    """One row per donor and group."""
-    if "donor" not in cells:
-        return pd.DataFrame({"donor": [], "group": [], "cells": []})
-    frame = pd.DataFrame({"donor": cells["donor"].array})
-    frame["group"] = cells["group"].array if "group" in cells else "all"
-    sizes = frame.groupby(["donor", "group"], observed=True).size()
-    return sizes.reset_index(name="cells").astype({"donor": str, "group": str})
-
-
-def sample_means(
-    experiment: Experiment, samples: pd.DataFrame, found: GroupSums, scale: Scale
-) -> Array:
-    """For each row of the sample table, each gene's mean; NaN where it was never measured."""
-    sums = found.values[:, 1:]
-    if experiment.donors is None:
-        return sums[0, ..., SUM]
-    owners = np.zeros(sums.shape[1] + 1, int)
-    owners[experiment.parts] = experiment.donor_codes  # Rows without a donor go to the spare place.
-    means = np.empty((len(samples), sums.shape[2]))
-    for at, (donor, group, cells) in enumerate(samples.itertuples(index=False)):
-        parts = np.flatnonzero(owners[:-1] == experiment.donors.categories.get_loc(donor))
-        sides = [experiment.conditions.index(group)] if experiment.has_groups else range(len(sums))
-        total = sums[np.array(sides)[:, None], parts].sum(axis=(0, 1))
-        present = np.where(total[:, DETECTED] > 0, total[:, DETECTED], np.nan)
-        means[at] = total[:, SUM] / (present if scale.zero_is_missing else cells)
-    return means
+from fdrcore.values.measuring import Measurement
+from fdrcore.values.scale import as_log_odds
 
 
 def donor_samples(
-    experiment: Experiment, layout: Layout, values: Values, found: GroupSums
+    experiment: Experiment, layout: Layout, values: ValueFacts, found: GroupSums
 ) -> Samples:
-    """Each sample's parts are added up, less what their covariates account for."""
+    """The donors' samples: each one's parts added up, less what their covariates account for."""
     rows, scale = layout.example_rows, values.scale
     sides, parts = experiment.sides[rows], experiment.parts[rows]
     within = ModelMatrix(np.empty((len(rows), 0)), layout.within, layout.sample_of_part)
@@ -61,16 +36,14 @@ def donor_samples(
         return np.bincount(layout.part_of_row + 1, column)[1:, None]
 
     sizes, members = by_part(np.ones(len(experiment.y))), within.members
-    described = Samples(
-        totals,
-        layout.model,
-        None,
-        None,
-        values.anchors,
-        values.hidden_factors,
-        layout.names,
-        layout.unpaired,
-        layout.borrowed,
+    merged_samples = partial(
+        Samples,
+        model=layout.model,
+        anchors=values.anchors,
+        hidden_factors=values.hidden_factors,
+        names=layout.names,
+        unpaired=layout.unpaired,
+        borrowed=layout.borrowed,
     )
     if values.depth is None and scale.kind != "binary":
         sizes = present if scale.zero_is_missing else sizes
@@ -80,7 +53,7 @@ def donor_samples(
             means = means - layout.within @ regress(within, means, _precision(sizes)).coefficients
         merged = members @ sizes
         means = members @ (means * sizes) / np.maximum(merged, 1)
-        return replace(described, values=means, precision=_precision(merged))
+        return merged_samples(means, precision=_precision(merged))
     depth = sizes  # A feature that is 0 or 1 is counted once a cell.
     if values.depth is not None:
         counts, depth = found.count_sums(sides, parts), by_part(values.depth)
@@ -93,13 +66,13 @@ def donor_samples(
             totals /= np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
     if layout.within.size:
         genes = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION)
-        line = genes.solve(within, len(rows) / len(members))
-        depth = depth * np.exp(np.clip(layout.within @ line.coefficients, -10, 10))
-    return replace(described, values=members @ totals, depth=members @ depth)
+        (slopes,) = by_block(genes, lambda it, _: it.solve(within, len(rows) / len(members))[0][:1])
+        depth = depth * np.exp(np.clip(layout.within @ slopes, -10, 10))
+    return merged_samples(members @ totals, depth=members @ depth)
 
 
 def _precision(sizes: Array) -> Array:
-    """Of a mean of so many rows. Past the usual number, the donor's own variance dominates."""
+    """The precision of a mean of so many rows. In many, the donor's own variance dominates."""
     return sizes / (sizes + np.median(sizes[sizes > 0]))
 
 
@@ -115,21 +88,46 @@ def describe_samples(samples: Samples, noun: str = "donors") -> str:
     return f"{len(y)} {noun}"
 
 
-def donor_evidence(samples: Samples | None, remarks: Remarks) -> pd.DataFrame | None:
-    """Per gene: the donors in which it goes up and down, and a moderated t test."""
+def can_be_tested(samples: Samples | None) -> TypeGuard[Samples]:
+    return samples is not None and samples.model.df >= 1 and is_replicated(samples.model)
+
+
+def evidence_from_sums(
+    measurement: Measurement,
+    experiment: Experiment,
+    sums: GroupSums,
+    cells: dict[str, Array],
+    screened: pd.DataFrame,
+) -> pd.DataFrame | None:
+    """`donor_evidence` for the analysis of another question."""
+    if not experiment.has_donor_evidence:
+        return None
+    request = measurement.request
+    layout = lay_out(experiment, request.remarks)
+    values = ValueFacts.of(cells, screened, measurement.assay.scale, request.settings)
+    samples = layout and donor_samples(experiment, layout, values, sums)
+    return donor_evidence(samples, request.remarks)
+
+
+def donor_evidence(
+    samples: Samples | None, remarks: Remarks, models: GeneModels | None = None
+) -> pd.DataFrame | None:
+    """Per gene: the donors in which it goes up and down, and a moderated t test.
+
+    `models` are those of the samples, if they have been fitted.
+    """
     unadjusted = ""
     if samples is not None and samples.model.df < 1:
-        samples = replace(
-            samples, model=replace(samples.model, covariates=samples.model.covariates[:, :0])
-        )
+        plain = replace(samples.model, covariates=samples.model.covariates[:, :0])
+        samples, models = replace(samples, model=plain), None
         unadjusted = ", which are too few to adjust for the covariates"
-    if samples is None or samples.model.df < 1 or not is_replicated(samples.model):
+    if not can_be_tested(samples):
         remarks.note("There are too few donors for a pseudobulk test.")
         return None
     remarks.note(
         f"Per-donor evidence: a moderated t test of {describe_samples(samples)}{unadjusted}."
     )
-    change = samples.fit.change
+    change = moderated_test(models or fit_models(samples), samples.model.contrast).change
     deviations, p = _deviations(samples), p_values(change.z)
     return pd.DataFrame(
         {

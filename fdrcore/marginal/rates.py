@@ -24,11 +24,9 @@ def cell_changes(cells: Cells, parts: Array) -> tuple[Change, Array]:
     is_known = sides.sum(axis=(1, 2)) > 0
     sides[~is_known] = 1  # Anything that keeps the arithmetic finite.
     squared, (factors, by_size) = sides**2, cells.by_size
-    rates, own, squares = (
-        _sums(sides, cells.values),
-        _sums(squared * factors, by_size),
-        _sums(squared, cells.squares),
-    )
+    rates = _sums(sides, cells.values)
+    own = _sums(squared * factors, by_size)
+    squares = _sums(squared, cells.squares)
     exposure = np.maximum(sides @ cells.moments[:, 0], 1e-300)
     totals = np.dstack([exposure, squared @ cells.moments[:, 2:]])
     means = sides @ cells.moments[:, 1] / exposure
@@ -73,7 +71,7 @@ def _to_rates(
     left: Array,
     least: float,
 ) -> Array:
-    """In place, sums become each side's rate and products its variance.
+    """Turn the sums into each side's rate, and the products into its variance, in place.
 
     Gives the variance of their difference if all cells were alike.
     """
@@ -121,7 +119,7 @@ def _ratio(
 def _rough_ratios(
     rates: Array, common: Array, counted: Array, ignored: Array, ratios: Array, errors: Array
 ) -> None:
-    """To find the typical gene by, with the errors `discounted`."""
+    """Fill in rough ratios and `discounted` errors, by which to find the typical gene."""
     for part in range(len(rates)):
         first, second = counted[part, 0], counted[part, 1]
         pad = 1 / (first + second)

@@ -10,6 +10,8 @@ from fdrcore.runtime.arrays import Array
 
 
 class Regression(NamedTuple):
+    """A weighted least-squares fit. Each array has a column for each gene."""
+
     coefficients: Array  # Of the covariates, then of the tested columns.
     # Of each column given those before it, at a residual variance of one; 0 where it adds nothing.
     information: Array
@@ -19,16 +21,16 @@ class Regression(NamedTuple):
 
 
 def regress(model: ModelMatrix, values: Array, weights: Array) -> Regression:
-    """`values` are samples by genes, and so are `weights`, unless they are one column."""
+    """Fit `values`, samples by genes. `weights` have that shape, or are one column."""
     return LeastSquares(model, weights).solve(values)
 
 
 class LeastSquares:
-    """Factors the model once, for any number of values with these weights."""
+    """A model matrix, factored once for any number of values with these weights."""
 
     def __init__(self, model: ModelMatrix, weights: Array) -> None:
-        given = np.column_stack([model.covariates, model.tested])
-        (n, k), members = given.shape, model.members
+        given, members = model.columns, model.members
+        n, k = given.shape
         columns = given - (members @ given / members.sum(axis=1)[:, None])[model.blocks]
         # Of a column that the blocks determine, only rounding is left.
         columns *= np.abs(columns).max(axis=0) > 1e-9 * np.abs(given).max(axis=0)
@@ -56,17 +58,27 @@ class LeastSquares:
         squares += np.einsum("jg,jg->g", right, right)
         return squares, right[self.model.covariates.shape[1] :]
 
+    def covariance(self, contrast: Array) -> Array:
+        """The covariance of the contrast's rows at a residual variance of one, for each gene."""
+        right = self._substituted(contrast[:, :, None] + np.zeros(self.upper.shape[-1]))
+        return np.einsum("ajg,bjg,jg->abg", right, right, self.inverses)
+
     @property
     def rank(self) -> Array:
         return (self.pivots > 0).sum(axis=0) + (self.shares > 0).sum(axis=0)
 
     def _reduced(self, weighted: Array) -> tuple[Array, Array]:
         """The blocks' sums, and each column's beyond the blocks and the columns before it."""
-        totals, upper = self.members @ weighted, self.upper
+        totals = self.members @ weighted
         right = self.columns.T @ weighted - np.einsum("bjg,bg->jg", self.centres, totals)
-        for at in range(len(upper)):
-            right[at + 1 :] -= upper[at, at + 1 :] * (self.inverses[at] * right[at])
-        return totals, right
+        return totals, self._substituted(right)
+
+    def _substituted(self, right: Array) -> Array:
+        """Forward substitution, in place. The last two axes are the columns and the genes."""
+        for at, row in enumerate(self.upper):
+            known = self.inverses[at] * right[..., at, None, :]
+            right[..., at + 1 :, :] -= row[at + 1 :] * known
+        return right
 
     def solve(self, values: Array) -> Regression:
         model, upper, inverses = self.model, self.upper, self.inverses
@@ -90,7 +102,10 @@ class LeastSquares:
 
 
 def _eliminate(gram: Array, floors: Array) -> tuple[Array, Array]:
-    """Gauss's, in place, on all genes' upper triangles. A column that adds nothing gets 0."""
+    """Gaussian elimination, in place, of all genes' upper triangles. Gives pivots and inverses.
+
+    A column that adds nothing gets 0 for both.
+    """
     pivots, inverses = np.zeros((2, *floors.shape))
     for at in range(len(gram)):
         usable = gram[at, at] > floors[at]

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fdrcore.errors import InputError
 from fdrcore.matrix.value_kinds import value_kind
+from fdrcore.runtime.arrays import dense
 from fdrcore.text import listed
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 _USUAL_NAMES = ("X", "raw", "counts", "raw_counts", "logcounts", "data")
+_EMBEDDINGS = ("umap", "tsne", "draw_graph", "spatial", "pca")
 
 
 class Matrix(NamedTuple):
@@ -75,3 +78,16 @@ def _raw_var(adata: AnnData) -> pd.DataFrame:
     return var.assign(
         **{str(key): column.array for key, column in extra.reindex(var.index).items()}
     )
+
+
+def stored_map(adata: AnnData, rows: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
+    """The best stored map of the cells. Without one, plots compute principal components."""
+    for kind in _EMBEDDINGS:
+        for key in sorted(adata.obsm, key=len):
+            if kind not in key.lower():
+                continue
+            points = dense(adata.obsm[key])
+            if points.ndim == 2 and points.shape[1] >= 2 and points.dtype.kind in "fiu":
+                first, second = points[rows, :2].astype(np.float32).T
+                return key.removeprefix("X_").upper(), {"embedding_1": first, "embedding_2": second}
+    return "PCA", {}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdrcore.matrix.entries import add_totals, normalise_row, normalised
+from fdrcore.matrix.blocks import add_totals, normalise_row, normalised
 from fdrcore.matrix.expression import Expression
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
@@ -40,7 +40,9 @@ class Grouping(NamedTuple):
         return cls(side, *codes, ones, zeros, zeros, ones, np.empty((n, 0)), np.zeros(n, bool))
 
 
-class Request(NamedTuple):
+class Summands(NamedTuple):
+    """The columns to sum, and how to read their values."""
+
     columns: Array
     log_base: float | None  # Where the values are logarithms.
     numeric: bool = False
@@ -50,6 +52,8 @@ class Request(NamedTuple):
 
 @dataclass
 class GroupSums:
+    """Each gene's sums, by side and code."""
+
     values: Array  # side, code, gene, kind of sum
     counts: Array
     projections: Array  # gene, column of the basis
@@ -87,23 +91,23 @@ class GroupSums:
         return self.moments[1] * len(self.totals) > 1e-12 * squares
 
 
-def sum_by_group(expression: Expression, labels: Grouping, request: Request) -> GroupSums:
-    return _sum(expression, labels, request, _shape(labels))
+def sum_by_group(expression: Expression, labels: Grouping, summands: Summands) -> GroupSums:
+    return _sum(expression, labels, summands, _shape(labels))
 
 
 def sum_held(X: Any, labels: Grouping, log_base: float | None, numeric: bool) -> GroupSums:
-    """Of values that are normalised already."""
+    """The sums of values that are normalised already."""
     values = Expression(X, np.arange(X.shape[0]), np.ones(X.shape[0]), "none")
-    return sum_by_group(values, labels, Request(np.arange(X.shape[1]), log_base, numeric))
+    return sum_by_group(values, labels, Summands(np.arange(X.shape[1]), log_base, numeric))
 
 
 def sum_case(
-    expression: Expression, labels: Grouping, request: Request, whole: GroupSums
+    expression: Expression, labels: Grouping, summands: Summands, whole: GroupSums
 ) -> GroupSums:
-    """The same from the cells of side 1 alone, given `whole`, in which all were on side 0."""
+    """The sums of both sides from the cells of side 1, given `whole`, with all on side 0."""
     case = np.flatnonzero(labels.side)
     own = Grouping(*(each[case] for each in labels._replace(held=np.zeros_like(labels.held))))
-    found = _sum(expression.of_cells(case), own, request, _shape(labels))
+    found = _sum(expression.of_cells(case), own, summands, _shape(labels))
     np.subtract(whole.values[0], found.values[1], out=found.values[0])
     found.values[found.values[..., DETECTED] == 0] = 0  # Not a rounding error.
     return replace(whole, values=found.values, counts=found.counts, everyone=whole.counts[0])
@@ -120,9 +124,9 @@ def _shape(labels: Grouping) -> tuple[int, ...]:
 
 
 def _sum(
-    expression: Expression, labels: Grouping, request: Request, shape: tuple[int, ...]
+    expression: Expression, labels: Grouping, summands: Summands, shape: tuple[int, ...]
 ) -> GroupSums:
-    parts = expression.over_portions(partial(_of_portion, request=request, shape=shape), *labels)
+    parts = expression.over_portions(partial(_of_portion, summands=summands, shape=shape), *labels)
     found = next(parts)
     totals = [found.totals]
     found.values, found.counts = (
@@ -139,22 +143,22 @@ def _sum(
 
 
 def _of_portion(
-    cells: Expression, *per_cell: Array, request: Request, shape: tuple[int, ...]
+    cells: Expression, *per_cell: Array, summands: Summands, shape: tuple[int, ...]
 ) -> GroupSums:
-    labels, width = Grouping(*per_cell), len(request.columns)
+    labels, width = Grouping(*per_cell), len(summands.columns)
     values, counts = (np.zeros((shape[0], codes, width, 4)) for codes in shape[1:])
     faults, held, logs = np.zeros(width), [], cells.normalization != "none"
     sums = values, counts, np.zeros((width, labels.basis.shape[1]))
-    if request.finds_totals:
+    if summands.finds_totals:
         cells = replace(cells, totals=np.zeros(len(cells.rows)))
-    for part, entries in cells.entries(request.columns):
+    for part, entries in cells.entries(summands.columns):
         own = Grouping(*(each[part] for each in labels))
-        if request.finds_totals:
+        if summands.finds_totals:
             add_totals(*entries, 0.0, cells.totals[part], faults)
             own = own._replace(depth=cells.totals[part], unit=cells.factors(part))
-        factors, to_natural = cells.factors(part), np.log(request.log_base or 1)
+        factors, to_natural = cells.factors(part), np.log(summands.log_base or 1)
         order = np.lexsort((*own.count_codes.T, own.side))  # So that a code's sums stay in cache.
-        _add(*entries, order, factors, logs, to_natural, request.numeric, *own[:-1], *sums)
+        _add(*entries, order, factors, logs, to_natural, summands.numeric, *own[:-1], *sums)
         if own.held.any():
             wanted = entries.of_rows(own.held)
             held.append(normalised(wanted, factors[own.held], logs, width, np.float32))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fdrcore.literals import RowNoun
 from fdrcore.matrix import ValueKind
 from fdrcore.matrix.blocks import sample_block
 
@@ -47,12 +48,12 @@ def value_kind(values: Any) -> ValueKind:
 
 
 def zeroed(block: np.ndarray) -> np.ndarray:
-    """With 0 for what is missing or infinite. That is rare, and slow to look for one by one."""
+    """The block with 0 for what is missing or infinite. That is rare, and slow to look for."""
     return block if np.isfinite(block).all() else np.nan_to_num(block, posinf=0, neginf=0)
 
 
-def row_noun(values: Any, n_rows: int) -> str:
-    """ "sample" for a table whose rows nearly all have the same genes; otherwise "cell".
+def row_noun(values: Any, n_rows: int) -> RowNoun:
+    """What the rows are: samples where nearly all have the same genes, and otherwise cells.
 
     Past a plate or two of cells, the values must also be as large as only bulk gives them.
     """

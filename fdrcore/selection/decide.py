@@ -1,28 +1,115 @@
-"""The rules that a method can declare: each turns its statistics into a list, at any q."""
+"""What a method leaves behind, and the rules that turn that into a list at any q."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.evidence import Evidence
 from fdrcore.selection.mirror import MirrorFunction, inclusion_rates, mirror_cutoff
-from fdrcore.selection.nesting import BRANCH, PROGRAMME, REST, chosen_sets, with_programmes
+from fdrcore.selection.nesting import BRANCH, PROGRAMME, REST, Nesting, chosen_sets, with_programmes
 from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values
-from fdrcore.selection.self_check import SelfCheck, checked_cut
+from fdrcore.selection.self_check import LookAlikes, SelfCheck, checked_cut
 from fdrcore.selection.splits import Cut, Splits
+
+Value = TypeVar("Value")
+
+TESTED, REDUNDANT = "tested", "redundant"
+OVERTAKEN = "overlaps a finer or a larger finding"
+RISKS = "higher risk", "lower risk"
+
+
+class Claim(NamedTuple):
+    """What it means to be on the list, in the verdict's words."""
+
+    noun: str
+    verbs: tuple[str, str]  # For one, and for several.
+    rest: str
+    advice: tuple[str, ...] = ()  # For an empty list: why that may be, then what else to ask.
+    ways: tuple[str, ...] = (
+        "up",
+        "down",
+    )  # Of a positive and a negative effect, if that has a meaning.
+
+
+OWN_INFORMATION = Claim(
+    "gene",
+    ("helps", "help"),
+    "to predict the response, given all the other genes",
+    (
+        "Genes that move together hide each other, even when each one clearly follows the "
+        "response. Use more cells, or test fewer genes.",
+    ),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evidence:
+    """The statistics that the rules read. `Fit`, which adds the methods, describes the fields."""
+
+    feature_names: Array
+    status: Array
+    effects: Array
+    statistics: Array | None
+    scores: Array | None
+    family: str
+    regime: str
+    method: str
+    n_samples: int
+    seed: int
+    lost_splits: int = 0
+    by_replicate: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The rest is internal.
+    precision: str | None = None  # Where the debiased lasso was used.
+    look_alikes: LookAlikes | None = None  # For the self-check.
+    nesting: Nesting | None = None  # If the features are genes, and then sets of them.
+    replicate_df: int = 0  # For the pooled test of replicates. Formats 1 and 2 had none.
+    trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
+    withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
+    claim: Claim = OWN_INFORMATION
+
+    @cached_property
+    def tested(self) -> Array:
+        return np.asarray(self.status) == TESTED
+
+    def kept(self, name: str, key: object, work: Callable[[], Value]) -> Value:
+        """Internal: the last value of `work`, while `key` stays equal. It spares a move of q."""
+        if self.statistics is not None:  # They are public, and may have been changed in place.
+            key = key, np.einsum("shg->g", self.statistics).tobytes()
+        last = self._kept.get(name)
+        if last is None or last[0] != key:
+            last = self._kept[name] = key, work()
+        return last[1]
+
+    @cached_property
+    def _kept(self) -> dict[str, tuple[object, Any]]:
+        return {}
+
+    @property
+    def mirrored(self) -> slice:
+        """The features whose mirrors set the cutoffs: all but nested sets, which repeat them."""
+        return slice(self.nesting.n_singles if self.nesting else None)
+
+    @property
+    def mirrored_noun(self) -> str:
+        return "gene" if self.nesting else self.claim.noun
 
 
 class Ask(NamedTuple):
+    """The choices that need no refit."""
+
     q: float
     f: MirrorFunction
     offset: int
 
 
 class Decision(NamedTuple):
+    """What a rule makes of the statistics at one q."""
+
     scores: Array  # Selected where at least the cutoff.
     cutoff: float
     strength: Array  # Ranks features whose scores tie.
@@ -35,12 +122,17 @@ class Decision(NamedTuple):
 
 
 class Rule(NamedTuple):
+    """A way to decide, and what it depends on."""
+
     decide: Callable[[Evidence, Ask], Decision]
     score: str = "Effect in standard errors, |z|"  # What it ranks by, as an axis title.
     uses_f: bool = False
     uses_offset: bool = False
     repeats: bool = False  # Whether it draws on many splits.
     checked: bool = False  # Whether it needs the self-check's responses.
+
+    def splits_used(self, asked: int) -> int:
+        return asked if self.repeats else 1
 
     @property
     def votes(self) -> bool:
@@ -51,7 +143,7 @@ class Rule(NamedTuple):
         return self.repeats and not self.uses_f
 
 
-def _splits(fit: Evidence, ask: Ask) -> Splits:
+def splits_of(fit: Evidence, ask: Ask) -> Splits:
     assert fit.statistics is not None
     units = fit.by_replicate, fit.replicate_df
     work = partial(Splits, fit.statistics, fit.tested, ask.f, ask.offset, *units, fit.scores)
@@ -59,25 +151,23 @@ def _splits(fit: Evidence, ask: Ask) -> Splits:
 
 
 def _one_split(fit: Evidence, ask: Ask) -> Decision:
-    splits = _splits(fit, ask)
-    mirror, cutoffs = splits.mirror.mean(axis=0), splits.cutoffs(ask.q)
+    splits = splits_of(fit, ask)
+    mirror, cutoffs = splits.mean_mirror, splits.cutoffs(ask.q)
     return Decision(mirror, float(cutoffs[0]), mirror, {"mirror_statistic": mirror}, cutoffs)
 
 
 def _inclusion(fit: Evidence, ask: Ask) -> Decision:
-    splits = _splits(fit, ask)
+    splits = splits_of(fit, ask)
     return _from_cut(splits, splits.mds(ask.q), ask.q)
 
 
 def _pooled(fit: Evidence, ask: Ask) -> Decision:
-    splits = _splits(fit, ask)
+    splits = splits_of(fit, ask)
     return _from_cut(splits, splits.pooled(ask.q), ask.q)
 
 
 def _automatic(fit: Evidence, ask: Ask) -> Decision:
-    if fit.gene_test:
-        return _mirrors_or_test(fit, ask)
-    return _nested(fit, ask) if fit.nesting else _checked(fit, _splits(fit, ask), ask)
+    return _nested(fit, ask) if fit.nesting else _checked(fit, splits_of(fit, ask), ask)
 
 
 def _checked(fit: Evidence, splits: Splits, ask: Ask) -> Decision:
@@ -92,9 +182,9 @@ def _checked(fit: Evidence, splits: Splits, ask: Ask) -> Decision:
 
 
 def findings(fit: Evidence, ask: Ask) -> tuple[Decision, Array, Array]:
-    """Among nested sets: the decision on the singles, all findings within programmes, and those."""
+    """The decision on single features, the findings within programmes, and the programmes."""
     assert fit.nesting is not None
-    splits, p = _splits(fit, ask), fit.nesting.n_singles
+    splits, p = splits_of(fit, ask), fit.nesting.n_singles
     scores = None if fit.scores is None else fit.scores[:p]
     alone = replace(
         splits, statistics=splits.statistics[..., :p], tested=fit.tested[:p], scores=scores
@@ -115,7 +205,7 @@ def findings(fit: Evidence, ask: Ask) -> tuple[Decision, Array, Array]:
 def _nested(fit: Evidence, ask: Ask) -> Decision:
     """The singles that the automatic rule selects, and the finest sets that cover the rest."""
     assert fit.nesting is not None
-    splits, nesting = _splits(fit, ask), fit.nesting
+    splits, nesting = splits_of(fit, ask), fit.nesting
     singles, found, programmes = findings(fit, ask)
     mask = with_programmes(nesting, splits.z, found, programmes, ask.q)
     # The sets are shown on the singles' scale: as if they too had met those splits' cutoffs.
@@ -135,18 +225,6 @@ def _nested(fit: Evidence, ask: Ask) -> Decision:
         mask=mask,
         overtaken=overtaken & (nesting.sizes > 1),
     )
-
-
-def _mirrors_or_test(fit: Evidence, ask: Ask) -> Decision:
-    """MDS where most splits select. Features that share a chance imbalance agree in both halves
-    without a negative statistic to show for it, so the test must find something too.
-    """
-    splits, test = _splits(fit, ask), _from_z(fit, ask)
-    mirrors = _from_cut(splits, splits.mds(ask.q), ask.q)
-    hold = fit.mirrors_decide and test.cutoff < np.inf and splits.most_select(ask.q)
-    if mirrors.cutoff < np.inf and (hold or not ask.offset):
-        return mirrors._replace(stand_in="mds")
-    return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=fit.gene_test)
 
 
 def _columns(splits: Splits, cutoffs: Array, voters: int | None = None) -> dict[str, Array]:

@@ -66,7 +66,7 @@ def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
 
 
 def sorted_tails(mirror: Array, q: float) -> list[Array]:
-    """Of each split, the statistics that are large enough to bear on its cutoff up to `q`."""
+    """Each split's statistics that are large enough to bear on its cutoff up to `q`."""
     most = int((q + ROUNDING) * np.count_nonzero(mirror > 0, axis=1).max(initial=0)) + 1
     if 4 * most >= mirror.shape[1]:
         return list(np.sort(mirror, axis=1))

@@ -61,7 +61,7 @@ def fit_prior(squares: Array, df: Array | float, abundance: Array) -> Prior:
 
 
 def moderated_p(scores: Array, squares: Array, df: Array, prior: Prior, counted: bool) -> Array:
-    """Of the moderated t, or F. `scores` has a row for each tested column: its t at variance one.
+    """The p-values of the moderated t or F. `scores` has each tested column's t at variance one.
 
     Shrinking would hide the noise of a feature that varies far more than its like. Where there are
     such features, each p-value is averaged with that under a wider prior, by their likelihoods.
@@ -87,7 +87,7 @@ def with_tail_margin(p: Array) -> Array:
 
 
 def _wild_share(odds: Array) -> float:
-    """By maximum likelihood; none unless that fits clearly better."""
+    """The share of outlying features, by maximum likelihood; 0 unless that fits clearly better."""
 
     def loss(share: float) -> float:
         return -float(np.log1p(share * (odds - 1)).sum())

@@ -52,6 +52,11 @@ class Nesting:
         is_programme = self.kinds == PROGRAMME
         return is_programme | ~self.overlapping(is_programme)
 
+    def first_members(self) -> Any:
+        """The members of `first_cut`, in the order of their first features."""
+        rows = np.flatnonzero(self.first_cut)
+        return self.members[rows[np.argsort(self.members.indices[self.members.indptr[rows]])]]
+
     def features_of(self, units: Array) -> Array:
         return self.held.T @ units > 0
 

@@ -32,6 +32,11 @@ def capped_cutoff(z: Array, q: float) -> float:
     return float(threshold if threshold <= limit else np.sqrt(2 * np.log(p)))
 
 
+def split_noise(statistics: Array) -> Array:
+    """Each feature's mean square of T1 - T2, which is noise whatever its effect."""
+    return np.mean((statistics[:, 0] - statistics[:, 1]) ** 2, axis=0)
+
+
 def pooled_scores(statistics: Array, tested: Array) -> Array:
     """The mean of T1 + T2 over splits, in units of T1 - T2, which is noise for every feature.
 
@@ -39,19 +44,19 @@ def pooled_scores(statistics: Array, tested: Array) -> Array:
     scores a safe margin. Where it does not, the margin is added: real tails are not quite normal.
     """
     sums = statistics.sum(axis=1)
-    noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2)
+    noise = split_noise(statistics)[tested].mean()
     after_averaging = noise - sums[:, tested].var(axis=0).mean()
     return sums.mean(axis=0) / np.sqrt(max(noise, POOLED_MARGIN**2 * after_averaging, 1e-24))
 
 
 def replicate_scores(statistics: Array, tested: Array, df: float) -> Array:
-    """The same for halves of whole replicates, which have `df` degrees of freedom.
+    """The pooled z for halves of whole replicates, which have `df` degrees of freedom.
 
     Features differ in how much they vary between replicates, so each has its own noise, which is
     moderated: this is a t test of the replicates' statistics, as a z score.
     """
     means = statistics[:, :, tested].sum(axis=1).mean(axis=0)
-    noise = np.mean((statistics[:, 0, tested] - statistics[:, 1, tested]) ** 2, axis=0)
+    noise = split_noise(statistics)[tested]
     df = 1 / (1 / df + 1 / len(statistics))  # Few splits see only some of the replicates' spread.
     prior = fit_prior(df * noise, df, np.zeros(len(noise)))
     p = moderated_p(means[None], df * noise, np.full(len(noise), df), prior, counted=True)

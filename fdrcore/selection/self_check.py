@@ -31,7 +31,7 @@ class LookAlikes:
     by_programme: Array | None = None  # Of nested sets: the responses that keep programmes whole.
 
     def like(self, splits: Splits, *, by_programme: bool = False) -> Draws:
-        """With as many of the first features as `splits` has."""
+        """The look-alikes' splits, with the settings of `splits` and as many features."""
         width, kinds = len(splits.tested), self.by_programme
         return [
             (
@@ -56,8 +56,9 @@ class Trial(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """With a part of the signal, a list can be so short that one false feature swamps it.
+        """The false share of each look-alike's list.
 
+        With a part of the signal, a list can be so short that one false feature swamps it.
         That says little about a long real list, so it counts as that part of the real length.
         """
         return self.false / np.maximum(self.selected, max(self.real_length / PARTS, 1))

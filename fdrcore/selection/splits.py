@@ -15,7 +15,7 @@ from fdrcore.selection.mirror import (
     sorted_cutoff,
     sorted_tails,
 )
-from fdrcore.selection.normal import bh_cutoff, pooled_scores, replicate_scores
+from fdrcore.selection.normal import bh_cutoff, pooled_scores, replicate_scores, split_noise
 
 ALL_ROWS = "all_rows"
 
@@ -61,7 +61,7 @@ class Splits:
         """`z`, less for a feature whose halves differ more than those of the others do."""
         if self.replicate_df:  # Each has its own noise already.
             return self.z
-        noise = np.mean((self.statistics[:, 0] - self.statistics[:, 1]) ** 2, axis=0)
+        noise = split_noise(self.statistics)
         return self.z / np.sqrt(np.maximum(noise / max(noise[self.tested].mean(), 1e-24), 1))
 
     @property

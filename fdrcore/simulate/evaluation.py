@@ -68,7 +68,7 @@ def expected_seconds(scenario: Scenario, method: str) -> float:
     """Of one run. Refuses now what would otherwise be refused after the other methods' runs."""
     n, p, family = scenario.n, scenario.p, scenario.family
     planning.check_combination(family, "auto", method, by_replicate=False)
-    planning.plan(n, n, p, 1, family, "auto", method, "auto")
+    planning.plan(n, informative=n, p=p, n_fixed=1, family=family, method=method)
     return cost.estimate(n, p, family=family, method=method).seconds
 
 

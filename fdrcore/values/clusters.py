@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from fdrcore.experiment import Experiment
+from fdrcore.experiment import Experiment, as_labels, column_of
 from fdrcore.findings import Remarks, via
 from fdrcore.matrix.expression import Expression
 from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.text import call_rows, listed
+from fdrcore.values.measuring import Measurement
+from fdrcore.values.request import once
 from fdrcore.values.valley import components, distance_from, lying_between, valley_chance
 
 _LEVEL = 0.01
@@ -20,6 +24,31 @@ _NEIGHBOURS, _REACH = 3, 2.0  # Larger clusters, up to so many times as far as t
 # A rare cluster cannot show a valley. Cuts through real populations are up to 1.8 remote.
 _FEWEST, _RARE_CELLS, _RARE_SHARE, _REMOTE = 4, 50, 0.05, 2.0
 _VARIABLE_GENES, _RARE_GENES, _LEAST_DETECTING = 500, 250, 5
+
+
+def gate_clusters(
+    measurement: Measurement, experiment: Experiment, screened: pd.DataFrame, *, can_merge: bool
+) -> Experiment:
+    """The comparison that distinct clusters support, or the experiment withheld if there is none.
+
+    If a test `can_merge` clusters that are not distinct, genes must differ also with those merged.
+    """
+    request, remarks = measurement.request, measurement.request.remarks
+    if not experiment.has_groups:
+        remarks.warn(
+            f"'{experiment.response}' was derived from these cells' expression, so some genes "
+            "follow it by construction. Only groups can be tested for being distinct.",
+            "clusters",
+            because="the response was derived from the same values",
+        )
+        return experiment
+    expression, telling = measurement.expression, _telling_genes(screened, len(experiment.y))
+    labels = as_labels(column_of(request.obs, experiment.response).iloc[expression.rows])
+    values_of = partial(_values_of_all, expression, measurement.assay.profile, telling)
+    work = partial(find_islands, labels.codes, values_of)
+    with single_threaded_blas:  # So that the number of threads cannot move a verdict.
+        islands = once(request.shared, "islands", [expression.rows, labels.codes], work)
+    return _on_islands(experiment, labels, islands, not can_merge, remarks)
 
 
 def find_islands(codes: Array, values_of: Callable[[Array, float], Array]) -> Array:
@@ -62,7 +91,7 @@ def _has_valley(values: Array, points: Array, codes: Array, first: int, second: 
 
 
 def _is_remote(values: Array, codes: Array, code: int, near: Array, size: float, n: int) -> bool:
-    """In a fair sample of `n` cells, the cluster has `size`."""
+    """Whether a rare cluster, of `size` in a fair sample of `n` cells, lies far from the rest."""
     own = codes == code
     if own.sum() < _FEWEST or size >= min(_RARE_CELLS, _RARE_SHARE * n):
         return False
@@ -72,7 +101,7 @@ def _is_remote(values: Array, codes: Array, code: int, near: Array, size: float,
     return bool(distance > _REMOTE * np.log(n / size))
 
 
-def telling_genes(screened: pd.DataFrame, n_cells: int) -> Array:
+def _telling_genes(screened: pd.DataFrame, n_cells: int) -> Array:
     """The most variable genes, and those that are high in a few cells, as a rare type's are."""
     known = screened[screened["variance"].notna()]
     height = (known["variance"] / known["detected"])[
@@ -83,40 +112,33 @@ def telling_genes(screened: pd.DataFrame, n_cells: int) -> Array:
     )
 
 
-def warn_of_number(experiment: Experiment, remarks: Remarks) -> None:
-    remarks.warn(
-        f"'{experiment.response}' was derived from these cells' expression, so some genes "
-        "follow it by construction. Only groups can be tested for being distinct.",
-        "clusters",
-        because="the response was derived from the same values",
-    )
-
-
-def gate(
-    experiment: Experiment, labels: pd.Categorical, islands: Array, joint: bool, remarks: Remarks
+def _on_islands(
+    experiment: Experiment,
+    labels: pd.Categorical,
+    islands: Array,
+    is_strict: bool,
+    remarks: Remarks,
 ) -> Experiment:
-    """The experiment with the comparison that its islands support, or withheld if there is none."""
     names, island_of_row = np.array(labels.categories, object), islands[labels.codes]
     sets = [tuple(names[islands == code]) for code in np.unique(islands)]
-    experiment = replace(experiment, indistinct=tuple(each for each in sets if len(each) > 1))
+    indistinct, siblings = tuple(each for each in sets if len(each) > 1), ()
     y = np.unique(island_of_row, return_inverse=True)[1] * 1.0
-    is_cut, tied = bool(experiment.indistinct), "; ".join(map(_joined, experiment.indistinct))
-    is_strict = joint or bool(experiment.interaction)
+    is_cut, tied = bool(indistinct), "; ".join(map(_joined, indistinct))
     if not experiment.groups:
         y = 1.0 * np.isin(island_of_row, island_of_row[experiment.y == 1])
         sizes = np.bincount(labels.codes[y > experiment.y], minlength=len(names))
         # Where all is withheld for it, a few stray cells are no reason.
         least = min(_STRAY_CELLS, experiment.y.sum()) if is_strict and np.ptp(y) else 1
         siblings = tuple(names[sizes >= least])
-        experiment, is_cut = replace(experiment, siblings=siblings), bool(siblings)
-        tied = _joined((str(experiment.case_label), *siblings))
+        is_cut, tied = bool(siblings), _joined((str(experiment.case_label), *siblings))
+    gated = partial(replace, experiment, indistinct=indistinct, siblings=siblings)
     if not is_cut:
         remarks.note(
             "The labels seem to come from clustering. Held-out cells show that the groups "
             "compared lie apart.",
             "clusters",
         )
-        return _with_scope(experiment, "The groups are distinct, and the")
+        return gated(scope=_scope(experiment, "The groups are distinct, and the"))
     doubt = (
         f"The labels seem to come from clustering, and held-out cells show no gap between {tied}. "
         "Any cut through one population has markers. A continuum fails this test too, though its "
@@ -127,31 +149,29 @@ def gate(
         remedy = "Merge the clusters or cluster more coarsely."
         remarks.warn(f"{doubt} {remedy} {otherwise}", "clusters")
         reason = f"{tied} are not shown to be distinct, and clusters have markers by construction"
-        return replace(experiment, withheld=reason)
+        return gated(withheld=reason)
     remarks.note(
         f"{doubt} So a gene is selected only if it also differs when those are taken together. "
         f"Other genes are only ranked. {otherwise}",
         "clusters",
     )
     opening = f"No difference between {tied} is claimed. The"
-    return _with_scope(replace(experiment, islands=y), opening)
+    return gated(islands=y, scope=_scope(experiment, opening))
 
 
 def _joined(labels: tuple[str, ...]) -> str:
     return f"{listed(labels[:-1])} and {listed(labels[-1:])}"
 
 
-def _with_scope(experiment: Experiment, opening: str) -> Experiment:
+def _scope(experiment: Experiment, opening: str) -> str:
     covers = (
         " error rate takes their labels as given. It does not cover cells put in the wrong cluster "
         "by these same genes, which can exaggerate weak differences."
     )
-    return replace(
-        experiment, scope=f"{experiment.scope} {opening}{call_rows(covers, experiment.row_noun)}"
-    )
+    return f"{experiment.scope} {opening}{call_rows(covers, experiment.row_noun)}"
 
 
-def values_of_all(
+def _values_of_all(
     chosen: Expression, profile: np.ndarray, genes: np.ndarray, cells: np.ndarray, share: float
 ) -> np.ndarray:
     """Some genes in some chosen cells, and below them in a random share of those not chosen."""

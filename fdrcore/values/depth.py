@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.labels import holds_numbers, words
 from fdrcore.matrix.expression import TARGET_TOTAL, Expression
-from fdrcore.matrix.sums import COUNT, COUNT_SQUARES, Grouping, Request, sum_by_group
+from fdrcore.matrix.sums import COUNT, COUNT_SQUARES, Grouping, Summands, sum_by_group
 from fdrcore.matrix.value_kinds import unlog
 from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale
 
@@ -19,6 +19,7 @@ DETECTED = "genes detected"
 _DEPTH_COLUMNS = ("total counts", "n counts", "n count rna", "ncount rna", "n umi", "numi", "sum")
 _SAME_AS_DEPTH = 0.8  # A covariate's rank correlation with depth.
 _CELLS_A_BAND, _MOST_BANDS = 20, 30
+# What a row's total is judged from.
 ALL_GENES, TYPICAL_GENE, UNCHANGED_GENES = "all genes", "the typical gene", "unchanged genes"
 CONTROL_GENES = "control genes"
 
@@ -31,11 +32,23 @@ _LEAST_STEADY_SHARE = 0.25
 
 
 class Depth(NamedTuple):
+    """Each row's sequencing depth, or the best sign of it."""
+
     values: np.ndarray  # per cell
     name: str
     unit: np.ndarray | None = None  # One molecule's unlogged value, where molecules are known.
     steady: np.ndarray | None = None  # The share in unchanged genes, where the others skew totals.
     stale: bool = False  # Whether the values were normalised with genes that are now left out.
+
+    @property
+    def counted(self) -> np.ndarray:
+        """The depth in the genes that do not clearly change."""
+        return self.values if self.steady is None else self.values * self.steady
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """What gives back the counts from the log values, as columns of a design's cells."""
+        return {} if self.unit is None else {"depth": self.counted, "unit": self.unit}
 
 
 def counted_depth(totals: np.ndarray) -> Depth:
@@ -67,7 +80,7 @@ def measure_depth(
 
 
 def unlogged_summaries(cells: Expression, genes: np.ndarray, base: float) -> np.ndarray:
-    """Of each cell's unlogged values above zero: their number, their sum and the smallest."""
+    """The number, the sum and the smallest of each cell's unlogged values above zero."""
     n = len(cells.rows)
     detected, sums, smallest = np.zeros(n), np.zeros(n), np.full(n, np.inf)
     for rows, _, values in cells.blocks(genes):
@@ -84,23 +97,23 @@ def unlogged_summaries(cells: Expression, genes: np.ndarray, base: float) -> np.
 
 
 def with_depth_bands(experiment: Experiment, totals: np.ndarray) -> pd.DataFrame | None:
-    """For features that are 0 or 1: cells are compared with those that have about as many."""
+    """The covariates for features of 0 and 1, which compare cells that have about as many ones."""
     edges = np.quantile(
         totals, np.linspace(0, 1, min(max(len(totals) // _CELLS_A_BAND, 3), _MOST_BANDS) + 1)
     )
     bands = np.unique(np.searchsorted(edges[1:-1], totals), return_inverse=True)[1]
     if not bands.any():
         return experiment.covariates
-    others = (
-        pd.DataFrame(index=range(len(totals)))
-        if experiment.covariates is None
-        else experiment.covariates
-    )
-    return others.assign(depth_band=pd.Categorical(bands.astype(str)))
+    return experiment.covariates_and({"depth_band": pd.Categorical(bands.astype(str))})
 
 
-def measures_depth(covariate: pd.Series, depth: np.ndarray) -> bool:
-    """Whether a covariate is depth under another name, such as the number of genes detected."""
+def depth_proxies(covariates: pd.DataFrame | None, depth: np.ndarray) -> list[str]:
+    """The covariates that are depth under another name, such as the number of genes detected."""
+    columns = () if covariates is None else covariates.items()
+    return [str(name) for name, column in columns if _measures_depth(column, depth)]
+
+
+def _measures_depth(covariate: pd.Series, depth: np.ndarray) -> bool:
     if covariate.dtype.kind != "f" or covariate.nunique() < 10 or not np.ptp(depth):
         return False
     return bool(abs(stats.spearmanr(covariate, depth).statistic) > _SAME_AS_DEPTH)
@@ -121,7 +134,7 @@ def reference_genes(sample: np.ndarray) -> np.ndarray:
 
 
 def typical_totals(counts: Expression, reference: np.ndarray) -> np.ndarray:
-    """For bulk: medians of ratios to the geometric mean, as in DESeq, on the totals' scale."""
+    """Bulk samples' totals, as medians of ratios to the geometric mean (as in DESeq)."""
     most = int(np.clip(_MAX_VALUES // len(counts.rows), 100, _MAX_GENES))
     values = np.nan_to_num(counts.extract(np.sort(reference[:most])), posinf=0)
     logs = np.log(np.maximum(values, 0.5), dtype=float)
@@ -135,7 +148,7 @@ def typical_totals(counts: Expression, reference: np.ndarray) -> np.ndarray:
 def steady_shares(
     expression: Expression, genes: np.ndarray, sums: np.ndarray, base: float, sides: np.ndarray
 ) -> np.ndarray | None:
-    """For single cells: the share of each one's molecules in genes that do not clearly change.
+    """The share of each cell's molecules in genes that do not clearly change.
 
     None where the changed genes shift the others too little to matter, or are most of the cell.
     `sums` are those of the cells' unlogged values.
@@ -145,7 +158,7 @@ def steady_shares(
     codes = np.column_stack([np.zeros(n, int), np.full(n, -1)])
     labels = Grouping.by_side(sides)._replace(count_codes=codes, unit=sums)
     shares = (
-        sum_by_group(expression, labels, Request(genes, base)).counts[:, 0] / sizes[:, None, None]
+        sum_by_group(expression, labels, Summands(genes, base)).counts[:, 0] / sizes[:, None, None]
     )
     means, squares = shares[..., COUNT], shares[..., COUNT_SQUARES]
     pairs = ([0, side] for side in range(1, len(sizes)))
@@ -158,7 +171,7 @@ def steady_shares(
 
 
 def _clearly_changed(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Against the median gene, which stands for no change."""
+    """Which genes clearly differ from the median gene, which stands for no change."""
     floored = means + 1e-7
     ratios = np.log(floored[1] / floored[0])
     variances = np.maximum(squares - means**2, 0) / sizes[:, None]

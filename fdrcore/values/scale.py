@@ -8,6 +8,7 @@ import numpy as np
 from fdrcore.errors import InputError
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
+from fdrcore.literals import Normalization
 from fdrcore.matrix.blocks import sample_rows
 from fdrcore.matrix.value_kinds import (
     LARGEST_LOG_INTENSITY,
@@ -31,6 +32,7 @@ MIN_PROFILE_WIDTH = 30
 
 _LARGEST_NATURAL_LOG = 14.0  # log(1e6 + 1), as in log(TPM + 1)
 
+ScaleKind = Literal["log", "scaled", "binary", "fraction", "other"]
 # What shows a cell's depth: its counts, molecules that can be worked out from normalised values,
 # or merely its number of zeros or its total.
 DepthSign = Literal["counts", "molecules", "zeros", "totals"]
@@ -39,8 +41,10 @@ _MEASURED_ZERO = 1e-30
 
 @dataclass(frozen=True)
 class Scale:
-    normalization: str  # "counts", "log" or "none"
-    kind: str  # of the values that are fitted: "log", "scaled", "binary", "fraction" or "other"
+    """How the stored values are normalised, and what kind of values that gives."""
+
+    normalization: Normalization
+    kind: ScaleKind
     log_base: float = np.e
     depth: DepthSign | None = None
     is_plain_log: bool = False  # Of intensities or ratios: log(x), and not log(1 + x).
@@ -48,8 +52,24 @@ class Scale:
 
     @property
     def base(self) -> float | None:
-        """Of the logarithm, if the values are one."""
+        """The base of the logarithm, if the values are logarithms."""
         return self.log_base if self.kind == "log" else None
+
+    @property
+    def rows_can_be_empty(self) -> bool:
+        """Whether a row of zeros means that nothing was counted in it."""
+        if self.normalization != "none":
+            return self.normalization == "counts"
+        return self.kind == "log" and not (self.is_plain_log or self.zero_is_missing)
+
+    @property
+    def described(self) -> str:
+        """The normalisation, for a methods paragraph."""
+        return {
+            "counts": "Counts were scaled to 10,000 per cell and transformed as log(1 + x).",
+            "log": "Values were transformed as log(1 + x).",
+            "none": "Values were used as provided.",
+        }[self.normalization]
 
     @property
     def label(self) -> str:
@@ -63,15 +83,19 @@ class Scale:
 
 def choose_scale(
     sample: Any,
+    *,
     matrix_name: str,
     settings: Settings,
-    stored_base: float | None,
     remarks: Remarks,
+    stored_base: float | None = None,
+    own_models: bool = False,
     dropped: int = 0,
     has_gaps: bool = False,
 ) -> Scale:
-    """`sample` holds some rows of the matrix; `stored_base` is the log base that scanpy noted.
+    """Judge the scale from `sample`, some rows of the matrix.
 
+    `stored_base` is the log base that scanpy noted. With `own_models`, fractions and values of
+    0 and 1 are left as they are, for models of their own.
     A table does not become a narrow one through its `dropped` features. One that `has_gaps`
     comes with them filled in, and does not hold counts.
     """
@@ -83,7 +107,7 @@ def choose_scale(
     if base is not None:
         _require_logged(values, base, wanted)
         kind = "log"
-    if not settings.needs.joint and wanted == "auto" and base is None and values.max() <= 100:
+    if own_models and wanted == "auto" and base is None and values.max() <= 100:
         fits_all = sample.max() <= (1 if values.max() <= 1 else 100)
         if fits_all and (own := _own_model(values, narrow, matrix_name, remarks)):
             return own
@@ -128,7 +152,7 @@ def choose_scale(
 
 
 def _own_model(values: np.ndarray, narrow: bool, name: str, remarks: Remarks) -> Scale | None:
-    """For values that a linear model of one gene does not suit, and that no logarithm mends."""
+    """The scale of fractions or of 0 and 1, which no linear model suits and no logarithm mends."""
     if values.max() == 1 and values.min() == 0 and not (values % 1).any():
         remarks.note(f"The matrix '{name}' holds only 0 and 1, so effects are log2 odds ratios.")
         return Scale("none", "binary", depth=None if narrow else "totals")
@@ -145,7 +169,7 @@ def _own_model(values: np.ndarray, narrow: bool, name: str, remarks: Remarks) ->
 
 
 def as_log_odds(fractions: np.ndarray) -> np.ndarray:
-    """Of shares of 1 or of 100. Those at either end are moved halfway to the nearest other."""
+    """The logits of shares of 1 or of 100. Either end is moved halfway to the nearest share."""
     shares = fractions / (100 if fractions.max(initial=0) > 1 else 1)
     inner = np.minimum(shares, 1 - shares)
     edge = np.clip(inner[inner > 1e-9].min(initial=1) / 2, 1e-4, 0.01)
@@ -180,7 +204,7 @@ def _depth_sign(values: np.ndarray, kind: str, wanted: str, normalization: str) 
     return "totals" if kind == "normalized" and not are_proportions(values) else None
 
 
-def _automatic(kind: str, narrow: bool, values: np.ndarray) -> str:
+def _automatic(kind: str, narrow: bool, values: np.ndarray) -> Normalization:
     if kind == "counts" and values.max() > 2:  # Not genotypes, nor yes-or-no answers.
         return "log" if narrow else "counts"
     if kind != "normalized" or narrow:
@@ -220,7 +244,10 @@ def _log_base(values: np.ndarray, stored_base: float | None, remarks: Remarks) -
 
 
 def with_missing_as_zero(matrix: Any, sample: Any) -> Array | None:
-    """None if no value is missing; or if they are counts, which cannot be."""
+    """The matrix with 0 for each missing value, which sums pass over as over the zeros of counts.
+
+    None if no value is missing, or if the values are counts, which cannot be.
+    """
     block = dense(sample[:: max(1, sample.shape[0] // 20)])
     if not missing_values(block).any() and not (
         isinstance(matrix, np.ndarray) and np.isnan(matrix.sum())
@@ -235,6 +262,6 @@ def with_missing_as_zero(matrix: Any, sample: Any) -> Array | None:
 
 
 def filled(values: Array) -> Array:
-    """With each gene's mean in place of its missing values: to judge and draw, not to test."""
+    """The values with each gene's mean in place of its missing ones: to draw, not to test."""
     present = values != 0
     return np.where(present, values, values.sum(axis=0) / np.maximum(present.sum(axis=0), 1))

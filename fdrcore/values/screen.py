@@ -12,7 +12,7 @@ from fdrcore.experiment import Experiment
 from fdrcore.experiment.settings import Settings
 from fdrcore.findings import Remarks, via
 from fdrcore.io.features import display_names, feature_types, gene_ids, is_gene_expression
-from fdrcore.selection.evidence import TESTED
+from fdrcore.selection.decide import TESTED
 from fdrcore.text import counted, listed, suggestion
 
 # Why a gene of the file is not tested.
@@ -119,7 +119,7 @@ def exclusions(
 def drop_missing(
     table: pd.DataFrame, status: np.ndarray, incomplete: np.ndarray, remarks: Remarks
 ) -> None:
-    """Marks them in `status`."""
+    """Mark the `incomplete` features in `status`, so that they are not tested."""
     dropped = incomplete & (status == TESTED)
     status[dropped] = MISSING
     if not (status == TESTED).any():
@@ -135,9 +135,7 @@ def drop_missing(
 
 
 def apply_screen(
-    table: pd.DataFrame,
-    status: np.ndarray,
-    forced: np.ndarray,
+    genes: pd.DataFrame,
     moments: tuple[np.ndarray, np.ndarray],
     counts: np.ndarray | None,
     experiment: Experiment,
@@ -146,9 +144,10 @@ def apply_screen(
 ) -> pd.DataFrame:
     """Keep the genes that are detected often enough, then the most variable of them.
 
-    `counts` are the genes' totals in bulk samples. Too few can show no change, and only dilute.
+    `genes` is the catalogue, with each one's `status` so far and whether it is `forced` in.
     """
-    status = status.copy()
+    status, forced = genes["status"].to_numpy(object, copy=True), genes["forced"].to_numpy()
+    table = genes.drop(columns=["status", "forced"])
     candidates = status == TESTED
     detected, variance = np.full((2, len(table)), np.nan)
     detected[candidates], variance[candidates] = moments
@@ -201,8 +200,8 @@ def variable_genes(screened: pd.DataFrame) -> np.ndarray:
 
 
 def control_mask(table: pd.DataFrame, settings: Settings) -> np.ndarray:
-    """A name that ends in * stands for all that begin so."""
-    names = () if settings.needs.joint else settings.control_genes
+    """Which genes are controls. A name that ends in * stands for all that begin so."""
+    names = settings.control_genes if "control_genes" in settings.needs.options else ()
     mask, unknown = _mask(table, names)
     for name in unknown:
         matches = (
@@ -220,7 +219,7 @@ def control_mask(table: pd.DataFrame, settings: Settings) -> np.ndarray:
 
 def _controls(table: pd.DataFrame, settings: Settings, remarks: Remarks) -> np.ndarray:
     controls = control_mask(table, settings)
-    if settings.needs.joint or controls.any():
+    if controls.any() or "control_genes" not in settings.needs.options:
         return controls
     if spikes := list(filter(_SPIKE_IN.match, table["feature"].tolist())):
         remarks.note(
@@ -232,7 +231,7 @@ def _controls(table: pd.DataFrame, settings: Settings, remarks: Remarks) -> np.n
 
 
 def least_share(settings: Settings, experiment: Experiment) -> float:
-    """A gene that only the smaller group has must pass."""
+    """The share of rows that must have a gene. One that only the smaller group has passes."""
     n = len(experiment.y)
     cells = min(settings.needs.least_detecting, -(-n // 3), experiment.smallest_group)
     if experiment.row_noun != "cell" and cells == experiment.smallest_group > 2:

@@ -81,10 +81,8 @@ def _best_valley(ordered: Array) -> tuple[Array, float]:
         right = np.where(starts >= start + width - 1e-9, counts, -1).argmax()
         if starts[left] > start - width + 1e-9 or starts[right] < start + width - 1e-9:
             continue
-        peak, valley = (
-            min(counts[left], counts[right]),
-            _count(ordered, np.array([start]), width)[0],
-        )
+        peak = min(counts[left], counts[right])
+        valley = _count(ordered, np.array([start]), width)[0]
         if (depth := (peak - valley) / np.sqrt(peak + valley + 1)) > best:
             best, found = depth, (np.array([starts[left], start, starts[right]]), width)
     return found

@@ -9,13 +9,12 @@ import pytest
 from scipy import stats
 
 import fdrcore
-from fdrcore.analysis import analyze
+from fdrcore.analysis import analyze, outline
 from fdrcore.analysis.result import fit_design
 from fdrcore.cli import main
 from fdrcore.experiment import Settings
 from fdrcore.explore import shuffle_check
-from fdrcore.prepare import outline, prepare
-from tests.experiments import pseudobulk
+from tests.experiments import design_of, pseudobulk
 
 INTERFERON_GENES = {"ISG15", "ISG20", "IFI6", "IFIT3"}
 
@@ -48,7 +47,7 @@ def test_meaningless_donor_labels_select_next_to_nothing_with_replicates(shared_
     adata = fdrcore.read(shared_data / "real/kang_control_only.h5ad")
     donors = sorted(set(adata.obs["donor"]))
     settings = Settings("donor", case=donors[:2], replicate="donor", top_genes=300, n_splits=8)
-    design, counts = prepare(adata, settings), []
+    design, counts = design_of(adata, settings), []
     for pair in combinations(donors, 2):
         adata.obs["label"] = adata.obs["donor"].isin(pair)
         assert "confounded with 'donor'" in outline(adata, Settings("label")).warnings[0]

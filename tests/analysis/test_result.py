@@ -8,8 +8,15 @@ from fdrcore.analysis import COLUMN_HELP, analyze
 from fdrcore.experiment import Settings
 from fdrcore.explore import group_summary, selection_curve
 from fdrcore.glm import METHODS
-from fdrcore.prepare import prepare
-from tests.experiments import QUICK, TRUE_GENES, experiment, logged, quick_analysis, table_of
+from tests.experiments import (
+    QUICK,
+    TRUE_GENES,
+    design_of,
+    experiment,
+    logged,
+    quick_analysis,
+    table_of,
+)
 
 
 def test_the_true_genes_are_found_and_lead_the_table():
@@ -112,6 +119,6 @@ def test_the_curve_and_the_dot_plot_agree_with_the_table():
 
 def test_a_numeric_response_is_summarised_by_quartile():
     values = np.random.default_rng(0).normal(size=(100, 5))
-    design = prepare(table_of(values, y=values[:, 0]), Settings("y"))
+    design = design_of(table_of(values, y=values[:, 0]), Settings("y"))
     means = group_summary(design, ["G0"])["mean"]
     np.testing.assert_allclose(means, np.sort(values[:, 0]).reshape(4, 25).mean(axis=1))

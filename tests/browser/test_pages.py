@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from tests.analysis.test_survival import patients
 from tests.browser.harness import (
     button,
     choose,
@@ -23,7 +24,6 @@ from tests.browser.harness import (
     wait_for_result,
 )
 from tests.dashboard.helpers import experiment
-from tests.questions.test_survival import patients
 
 
 def plots(page):

@@ -9,7 +9,7 @@ from dashboard import runs
 from fdrcore.experiment import Settings
 from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
 from tests.dashboard.helpers import answer, asked, experiment, fitted, load, show, visitor_of, words
-from tests.questions.test_marginal import bulk
+from tests.marginal.test_marginal import bulk
 
 
 def test_the_defaults_compare_the_treated_with_the_control(app):

@@ -81,9 +81,7 @@ def test_the_map_takes_every_kind_of_colour(app):
     visitor = helpers.visitor_of(helpers.fitted(app, adata, question="programmes"))
     show(show(app, "cells"), "cells")
     assert app.dataframe[0].value["Number"].sum() == 400
-    programme = next(
-        name for name in answer(app).design.as_prepared().programme_names if "/" in name
-    )
+    programme = next(name for name in answer(app).design.programme_names if "/" in name)
     for colour in (
         ("gene", "G3"),
         ("quality", "Genes detected"),

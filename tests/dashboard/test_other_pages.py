@@ -57,8 +57,8 @@ def test_a_method_that_cannot_be_compared_is_left_out_with_the_reason(app):
 
 
 def test_check_and_compare_say_when_they_use_a_sample_of_the_cells(app, monkeypatch):
-    monkeypatch.setattr("fdrcore.prepare.gathering.MOST_HELD_ENTRIES", 0)
-    monkeypatch.setattr("fdrcore.prepare.design.MAX_PLOTTED_CELLS", 200)
+    monkeypatch.setattr("fdrcore.marginal.preparation.MOST_HELD_ENTRIES", 0)
+    monkeypatch.setattr("fdrcore.values.gathering.MAX_PLOTTED_CELLS", 200)
     fitted(app, question="marginal")
     assert "use only 200 of the 400 cells" in words(show(app, "check").info)
     app.number_input("shuffle_runs").set_value(5)

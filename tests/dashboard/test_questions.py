@@ -1,6 +1,7 @@
 import pytest
 
 from dashboard import runs
+from tests.analysis.test_survival import patients
 from tests.dashboard.helpers import (
     answer,
     asked,
@@ -15,8 +16,7 @@ from tests.dashboard.helpers import (
 from tests.experiments import UP
 from tests.experiments import experiment as counts
 from tests.export.test_questions import CASES
-from tests.questions.test_marginal import bulk
-from tests.questions.test_survival import patients
+from tests.marginal.test_marginal import bulk
 
 
 @pytest.mark.parametrize("case", sorted(set(CASES) - {"sets"}))

@@ -6,14 +6,14 @@ from fdrcore.analysis import analyze
 from fdrcore.examples import EXAMPLES
 from fdrcore.examples.simulated import experiment
 from fdrcore.experiment import Settings
-from fdrcore.prepare import prepare
 from tests.examples.geo import PAPER, mock_file, serve_geo
+from tests.experiments import design_of
 
 
 def test_pbmc_uses_raw_and_does_not_log_it_again(tmp_path, monkeypatch):
     monkeypatch.setenv("FDRCORE_CACHE", str(tmp_path))
     dataset = EXAMPLES["pbmc"].load()
-    design = prepare(
+    design = design_of(
         dataset.adata,
         Settings("bulk_labels", case="CD14+ Monocyte", layer=EXAMPLES["pbmc"].settings["layer"]),
     )
@@ -36,7 +36,7 @@ def test_only_true_genes_matter_given_the_others():
     import statsmodels.api as sm
 
     adata = experiment(seed=1)
-    design = prepare(adata, Settings("outcome", case="responder"))
+    design = design_of(adata, Settings("outcome", case="responder"))
     assert sorted(design.names) == list(adata.var_names)
     z = np.abs(
         sm.Logit(design.experiment.y, sm.add_constant(design.dense())).fit(disp=0).tvalues[1:]

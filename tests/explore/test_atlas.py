@@ -13,8 +13,9 @@ from fdrcore import InputError, analyze, run_batch
 from fdrcore.experiment import Settings
 from fdrcore.explore import compare_methods, null_symmetry, planted_check, shuffle_check, stability
 from fdrcore.export import html_report, methods_paragraph, saved
-from fdrcore.prepare import design, gathering, prepare
-from tests.experiments import QUICK, TRUE_GENES, experiment, table_of
+from fdrcore.marginal import preparation
+from fdrcore.values import gathering
+from tests.experiments import QUICK, TRUE_GENES, design_of, experiment, table_of
 
 MARGINAL = replace(QUICK, question="marginal")
 PLAIN = replace(MARGINAL, case=None)
@@ -37,8 +38,8 @@ DESIGNS = {
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
-    monkeypatch.setattr(gathering, "MOST_HELD_ENTRIES", 0)
-    monkeypatch.setattr(design, "MAX_PLOTTED_CELLS", 800)
+    monkeypatch.setattr(preparation, "MOST_HELD_ENTRIES", 0)
+    monkeypatch.setattr(gathering, "MAX_PLOTTED_CELLS", 800)
 
 
 def atlas():
@@ -148,13 +149,13 @@ def test_the_sample_grows_to_keep_every_donor_and_a_small_group():
     rng = np.random.default_rng(0)
     donors = np.repeat(np.arange(41), [4000, *[60] * 40])
     adata = table_of(rng.poisson(3, (6400, 20)).astype("f4"), donor=[f"d{it}" for it in donors])
-    cells = prepare(adata, replace(MARGINAL, replicate="donor")).cells
+    cells = design_of(adata, replace(MARGINAL, replicate="donor")).cells
     sizes = cells.groupby(["donor", "group"], observed=True).size()
     assert len(cells) < 2000 and len(sizes) == 82 and sizes.min() == 20
 
     adata.obs["kind"] = np.repeat(["rare", "a", "b"], [45, 3000, 3355])
     adata.obs["plate"] = np.where(np.arange(6400) % 400 == 0, "small", "large")
-    kept = prepare(adata, Settings("kind", question="marginal", covariates="plate"))
+    kept = design_of(adata, Settings("kind", question="marginal", covariates="plate"))
     assert (kept.cells["group"] == "rare").sum() == 45
     assert (kept.experiment.covariates["plate"] == "small").sum() == 16
 
@@ -162,12 +163,16 @@ def test_the_sample_grows_to_keep_every_donor_and_a_small_group():
 def test_the_sample_keeps_the_few_cells_in_which_a_number_varies():
     adata = atlas()
     adata.obs["score"] *= np.arange(3000) < 30
-    assert np.count_nonzero(prepare(adata, DESIGNS["a number"]).sample(400).experiment.y) == 30
+    assert np.count_nonzero(design_of(adata, DESIGNS["a number"]).sample(400).experiment.y) == 30
 
 
 def test_a_sample_that_cannot_be_fitted_is_blamed_and_not_the_data():
     analysis = analyze(atlas(), DESIGNS["donors of one group"])
     rows = np.flatnonzero(analysis.design.cells["donor"].isin(["m0", "m1"]))
-    few = replace(analysis, design=analysis.design.of_cells(rows, analysis.design.X[rows]))
+    whole = analysis.design
+    kept = replace(
+        whole, X=whole.X[rows], experiment=whole.experiment.take(rows), cells=whole.cells.iloc[rows]
+    )
+    few = replace(analysis, design=kept)
     with pytest.raises(InputError, match=r"keeps only \d+ of the 3,000 cells.*too few replicates"):
         shuffle_check(few.select(), runs=2)

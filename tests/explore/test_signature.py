@@ -11,9 +11,9 @@ from fdrcore import InputError, Settings, analyze
 from fdrcore.cli import main
 from fdrcore.explore import prediction
 from fdrcore.explore.weights import apply_weights, fit_weights
+from tests.analysis.test_survival import EACH, patients
 from tests.dashboard.helpers import experiment
 from tests.experiments import experiment as counts
-from tests.questions.test_survival import EACH, patients
 
 DIFFER = Settings("condition", question="marginal", n_splits=4)
 

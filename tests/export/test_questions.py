@@ -16,9 +16,9 @@ import fdrcore
 from fdrcore.cli import main
 from fdrcore.export import FORMATS, methods_paragraph, shell_command
 from tests.experiments import QUICK, UP, experiment, quick_analysis
-from tests.prepare.test_clusters import cut, population
-from tests.questions.test_marginal import MARGINAL, bulk
-from tests.questions.test_programmes import PROGRAMMES, modules
+from tests.joint.test_programmes import PROGRAMMES, modules
+from tests.marginal.test_marginal import MARGINAL, bulk
+from tests.values.test_clusters import cut, population
 
 CASES = {
     "marginal": (
@@ -55,7 +55,7 @@ def test_each_format_is_written_and_the_list_comes_back(case, tmp_path, monkeypa
     assert (again.summary, again.analysis.warnings) == (result.summary, result.analysis.warnings)
     annotated = anndata.read_h5ad("out.h5ad")
     assert set(annotated.var_names[annotated.var["fdrcore_selected"]]) == set(result.names)
-    assert ("fdrcore_programmes" in annotated.obsm) == settings.needs.grouped
+    assert ("fdrcore_programmes" in annotated.obsm) == (settings.question == "programmes")
     assert runpy.run_path("out.py")["result"].names == result.names
     assert main(shlex.split(shell_command(result))[1:]) == 0
     assert list(pd.read_csv("genes.csv").query("selected")["feature"]) == result.names

@@ -16,6 +16,8 @@ from fdrcore.analysis.result import fit_design
 from fdrcore.experiment import Settings
 from fdrcore.explore import explain_gene, gene_values, shuffle_check
 from fdrcore.export import FORMATS, load, saved, shell_command
+from fdrcore.export import saved_schema as schema
+from fdrcore.joint.conditional import values_to_fit
 from tests.experiments import QUICK, TRUE_GENES, experiment, table_of
 
 FIXTURE = Path(__file__).with_name("version1.fdrcore")
@@ -152,7 +154,7 @@ def test_a_file_of_format_2_still_opens_with_its_self_check_and_its_thinning():
     assert result.names == saved_names(path) != []
     assert "shortened" in result.summary and not result.analysis.warnings
     design = result.analysis.design
-    assert np.count_nonzero(design.values_to_fit()) < 0.95 * np.count_nonzero(design.X)
+    assert np.count_nonzero(values_to_fit(design)) < 0.95 * np.count_nonzero(design.X)
 
 
 @pytest.mark.parametrize(
@@ -177,6 +179,36 @@ def test_a_rare_group_keeps_its_list_and_is_told_to_run_again():
     for result in (load(path), reopened(load(path))):
         assert result.names == saved_names(path) != [] and result.selection.rule == "mds"
         assert sum("so small a group" in each for each in result.analysis.warnings) == 1
+
+
+def test_an_earlier_marginal_file_gets_a_plan_and_the_family_of_its_genes():
+    stems = {
+        "version2-bulk": ("samples", "negative_binomial"),
+        "version3": ("donors", "gaussian"),
+        "version3-clusters": ("cells", "poisson"),
+        "version3-survival": ("survival", "cox"),
+    }
+    for stem, expected in stems.items():
+        fit = load(FIXTURE.with_stem(stem)).analysis.fit
+        assert (fit.plan.engine, fit.family) == expected
+
+
+def test_the_schema_stores_every_field_that_does_not_follow_from_others(result):
+    marginal = analyze(experiment(), replace(QUICK, question="marginal")).fit
+    nested = analyze(experiment(), replace(QUICK, question="programmes")).fit
+    design, parts = result.analysis.design, {"claim", "look_alikes", "nesting", "changes", "plan"}
+    for value, schemas, others in (
+        (marginal, (schema.FIT, schema.MARGINAL_FIT), parts),
+        (marginal.plan, (schema.PLAN,), set()),
+        (marginal.changes, (schema.CHANGES,), set()),
+        (nested.look_alikes, (schema.SELF_CHECK,), set()),
+        (nested.nesting, (schema.NESTING,), set()),
+        (design, (schema.DESIGN,), {"experiment", "scale"}),
+        (design.experiment, (schema.EXPERIMENT,), {"donors"}),
+        (design.scale, (schema.SCALE,), set()),
+    ):
+        stored = {each.attributes.get(key, key) for each in schemas for key in each.keys}
+        assert {field.name for field in fields(value)} == stored | others
 
 
 def test_a_newer_format_is_refused_and_an_unknown_field_is_not(result):

@@ -3,9 +3,9 @@ import pytest
 from scipy import sparse
 
 from fdrcore.marginal.cells import Cells
-from fdrcore.marginal.change import Change, typical_change
+from fdrcore.marginal.change import Change, in_errors, typical_change
+from fdrcore.marginal.least_change import pairs_beyond
 from fdrcore.marginal.rates import cell_changes
-from fdrcore.selection.least_change import in_errors, pairs_beyond
 
 N = 3000
 ONES = np.ones((N, 1))

@@ -8,13 +8,12 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import fdrcore
-from fdrcore.analysis import fit_design
-from fdrcore.matrix import portions
-from fdrcore.prepare import prepare
+from fdrcore.analysis import fit_design, prepare
+from fdrcore.matrix import expression
 from fdrcore.runtime.parallel import cluster, run_tasks, worker_count
 from fdrcore.simulate import PRESETS, Scenario, evaluate
 from tests.experiments import QUICK, experiment
-from tests.prepare.test_sums import MARGINAL, SHAPES, on_disk, with_amounts
+from tests.marginal.test_sums import MARGINAL, SHAPES, on_disk, with_amounts
 
 X, Y, *_ = Scenario(n=600, p=200, strength=14).draw(0)
 
@@ -142,7 +141,7 @@ def test_workers_read_the_file_themselves(
     import distributed
     import psutil
 
-    monkeypatch.setattr(portions, "MOST_ENTRIES", 2000)
+    monkeypatch.setattr(expression, "MOST_ENTRIES", 2000)
     adata, settings = on_disk(experiment(), tmp_path / name), replace(QUICK, question=question)
     local, killed = fdrcore.analyze(adata, settings), []
     take, read_here = type(adata.X).__getitem__, []
@@ -158,18 +157,18 @@ def test_workers_read_the_file_themselves(
                 killed.append(workers.pop())
                 psutil.Process(killed[-1]).kill()
 
-        design = prepare(adata, settings, progress=kill)
+        prepared = prepare(adata, settings, progress=kill)
     monkeypatch.undo()
     assert len(killed) == victims
     assert len(read_here) == 1  # The sample that shows the kind of values.
-    remote = fit_design(design, settings)
+    remote = fit_design(prepared, settings)
     np.testing.assert_allclose(remote.fit.statistics, local.fit.statistics, atol=1e-9)
     assert remote.select().names == local.select().names != []
 
 
 @pytest.mark.parametrize("options", [*SHAPES[2:], {"response": "kind", "case": None}])
 def test_workers_sum_every_shape(scheduler, tmp_path, monkeypatch, options):
-    monkeypatch.setattr(portions, "MOST_ENTRIES", 50_000)
+    monkeypatch.setattr(expression, "MOST_ENTRIES", 50_000)
     adata, settings = on_disk(with_amounts(), tmp_path / "a.h5ad"), replace(MARGINAL, **options)
     local = fdrcore.analyze(adata, settings)
     take, read_here = type(adata.X).__getitem__, []

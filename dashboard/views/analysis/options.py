@@ -54,15 +54,14 @@ def folds() -> None:
         places = cycle(st.columns(2))
         _labels(needs, places)
         _method(needs, places)
-        if needs.grouped:
+        if "gene_sets" in needs.options:
             _programmes(places)
 
 
 def _subset() -> None:
     visitor = state.visitor()
     chosen, found = visitor.draft, tasks.columns(visitor)
-    for column in setting(
-        st.multiselect,
+    for column in setting.multiselect(
         "subset",
         options=dict.fromkeys([*found.groups, *found.courses, *chosen.subset]),
         placeholder=f"All {row_noun()}s",
@@ -74,10 +73,9 @@ def _subset() -> None:
 
 
 def _genes(needs: Needs, places: Places) -> None:
-    if needs.joint:
+    if "top_genes" not in needs.left_at_default:
         with next(places):
-            setting(
-                st.number_input,
+            setting.number_input(
                 "top_genes",
                 default=needs.top_genes,
                 min_value=0,
@@ -85,8 +83,7 @@ def _genes(needs: Needs, places: Places) -> None:
                 help="Chosen without looking at the response. 0 tests all genes.",
             )
         with next(places):
-            setting(
-                st.number_input,
+            setting.number_input(
                 "min_detected",
                 call_rows(CONTROLS["min_detected"], row_noun()),
                 default=needs.min_detected,
@@ -97,7 +94,7 @@ def _genes(needs: Needs, places: Places) -> None:
             )
     for name in ("exclude_mitochondrial", "exclude_ribosomal"):
         with next(places):
-            setting(st.checkbox, name)
+            setting.checkbox(name)
     lists = {
         "include": "They are tested however rare or steady, and must still earn a place.",
         "exclude": "They are left out of the model.",
@@ -117,16 +114,13 @@ def _values(places: Places) -> None:
         with next(places):
             optional("layer", matrices, "Automatic", "Which of the file's matrices to use.")
     with next(places):
-        setting(
-            st.selectbox,
+        setting.selectbox(
             "normalize",
-            options=NORMALIZATIONS,
-            format_func={key: call_rows(it, row_noun()) for key, it in NORMALIZATIONS.items()}.get,
+            worded={key: call_rows(it, row_noun()) for key, it in NORMALIZATIONS.items()},
             help="Counts are scaled and logged. Values that are already logged are left alone.",
         )
     with next(places):
-        setting(
-            st.selectbox,
+        setting.selectbox(
             "log_base",
             options=dict.fromkeys([None, *_BASES, visitor.draft.log_base]),
             format_func=lambda base: _BASES.get(base, f"{base:g}") if base else "Automatic",
@@ -136,11 +130,9 @@ def _values(places: Places) -> None:
     if (types := feature_types(adata.var)) is not None and types.nunique() > 1:
         with next(places):
             kinds = list(types.dropna().unique())
-            setting(
-                st.multiselect, "feature_types", options=kinds, placeholder="Gene expression only"
-            )
+            setting.multiselect("feature_types", options=kinds, placeholder="Gene expression only")
     with next(places):
-        setting(st.checkbox, "drop_missing")
+        setting.checkbox("drop_missing")
 
 
 def _labels(needs: Needs, places: Places) -> None:
@@ -153,8 +145,7 @@ def _labels(needs: Needs, places: Places) -> None:
         state.reset(chosen, "categorical", "numeric")
     for role in ("categorical", "numeric") * bool(numbers):
         with next(places):
-            setting(
-                st.multiselect,
+            setting.multiselect(
                 role,
                 options=numbers,
                 placeholder="Automatic",
@@ -166,8 +157,7 @@ def _labels(needs: Needs, places: Places) -> None:
     if chosen.task not in ("measurement", "survival"):
         guess = chosen.response in data.made_columns or is_clustered(Settings(str(chosen.response)))
         with next(places):
-            setting(
-                st.selectbox,
+            setting.selectbox(
                 "clustered",
                 options=[True, False],
                 index=None,
@@ -178,8 +168,7 @@ def _labels(needs: Needs, places: Places) -> None:
             )
     if "hidden_factors" in needs.options and chosen.task != "survival":
         with next(places):
-            setting(
-                st.number_input,
+            setting.number_input(
                 "hidden_factors",
                 value=None,
                 min_value=0,
@@ -194,8 +183,7 @@ def _method(needs: Needs, places: Places) -> None:
     method = METHODS[chosen.method]
     if method.rule.repeats:
         with next(places):
-            setting(
-                st.number_input,
+            setting.number_input(
                 "n_splits",
                 min_value=1,
                 max_value=MAX_SPLITS,
@@ -203,16 +191,14 @@ def _method(needs: Needs, places: Places) -> None:
                 help="How often the data is halved at random. More splits give a steadier list.",
             )
     with next(places):
-        setting(st.number_input, "seed", min_value=0, help="The same seed gives the same genes.")
-    if not needs.joint:
+        setting.number_input("seed", min_value=0, help="The same seed gives the same genes.")
+    if "penalty" not in needs.options:
         return
-    if needs.grouped or (method.regime or chosen.regime) != "moderate":
+    if "regime" not in needs.options or (method.regime or chosen.regime) != "moderate":
         with next(places):
-            setting(
-                st.selectbox,
+            setting.selectbox(
                 "penalty",
-                options=_PENALTIES,
-                format_func=_PENALTIES.get,
+                worded=_PENALTIES,
                 help="How hard the lasso shrinks small effects. The automatic one is calibrated to "
                 "keep the error rate; after changing it, use the Check page.",
             )
@@ -235,8 +221,7 @@ def _counts(places: Places) -> None:
         chosen.exposure = None
     if family and family.has_size:
         with next(places):
-            setting(
-                st.number_input,
+            setting.number_input(
                 "size",
                 value=None,
                 min_value=0.01,
@@ -255,8 +240,7 @@ def _programmes(places: Places) -> None:
         next(places).button(label, on_click=state.reset, args=(chosen, "gene_sets"))
         return
     with next(places):
-        setting(
-            st.number_input,
+        setting.number_input(
             "programme_correlation",
             value=None,
             min_value=0.05,

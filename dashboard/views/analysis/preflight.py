@@ -12,12 +12,11 @@ from dashboard.state import Visitor
 from dashboard.text import duration, plain
 from dashboard.views.analysis.setting import other_columns, row_noun, setting, sizes_of
 from fdrcore import InputError
-from fdrcore.analysis import QUESTIONS, Analysis
+from fdrcore.analysis import Analysis
 from fdrcore.experiment import Experiment, Settings
 from fdrcore.glm import METHODS
-from fdrcore.prepare import Outline
+from fdrcore.question import Forecast, Outline
 from fdrcore.runtime.memory import available_memory
-from fdrcore.selection import LEAST_TO_SPLIT
 from fdrcore.text import counted, size_text
 
 _ROWS_IN_SIGHT = 6.5  # Half a row shows that there are more.
@@ -29,10 +28,7 @@ class Expected(NamedTuple):
     settings: Settings
     outline: Outline
     whole: Experiment  # For markers, with all the groups.
-    model: str
-    family: str
-    regime: str | None
-    method: str
+    forecast: Forecast
 
 
 def expect(visitor: Visitor) -> Expected | None:
@@ -47,9 +43,8 @@ def _expected(visitor: Visitor) -> Expected:
     chosen = visitor.draft
     settings = draft.settings(visitor, chosen)
     plan, whole = draft.plan(visitor, chosen, settings), draft.overview(visitor, chosen, settings)
-    model, method, regime = QUESTIONS[settings.question].forecast(plan, settings)
-    asks_mirrors = settings.method != "auto" and METHODS[settings.method].splits
-    if asks_mirrors and not settings.needs.joint and plan.experiment.units_a_side < LEAST_TO_SPLIT:
+    model, family, rules, regime = plan.forecast()
+    if settings.method != "auto" and METHODS[settings.method].splits and not rules[0].splits:
         raise InputError(runs.cannot_split(settings.method).template)
     if chosen.task == "markers":
         model = model.replace(plan.experiment.contrast, "each group against the rest", 1)
@@ -58,7 +53,7 @@ def _expected(visitor: Visitor) -> Expected:
     run = visitor.run
     if run and isinstance(run.answer, Analysis) and run.inputs == runs.inputs(visitor, chosen):
         regime = regime and run.answer.fit.regime  # The genes that passed the screen decide it.
-    return Expected(settings, plan, whole.experiment, model, plan.family, regime, method)
+    return Expected(settings, plan, whole.experiment, Forecast(model, family, rules, regime))
 
 
 def show(expected: Expected | None) -> None:
@@ -80,15 +75,14 @@ def show(expected: Expected | None) -> None:
             with widgets.friendly_errors():
                 _expected(visitor)
         else:
-            st.markdown(f"**Check that this is your experiment.** {plain(expected.model)}")
+            st.markdown(f"**Check that this is your experiment.** {plain(expected.forecast.model)}")
             _sizes(expected.whole)
     left, right = st.columns(2)
     with left:
         _replicates(expected)
     with right:
         found = None if expected is None else expected.outline.experiment.covariates
-        setting(
-            st.multiselect,
+        setting.multiselect(
             "covariates",
             options=dict.fromkeys([*other_columns(), *visitor.draft.covariates]),
             placeholder="Nothing" if found is None else f"Automatic: {', '.join(found)}",
@@ -128,11 +122,9 @@ def _replicates(expected: Expected | None) -> None:
     if expected and visitor.draft.replicate is None:
         experiment = expected.outline.experiment
         labels[None] += f": {experiment.donor_column if experiment.by_donor else each}"
-    setting(
-        st.selectbox,
+    setting.selectbox(
         "replicate",
-        options=labels,
-        format_func=labels.get,
+        worded=labels,
         placeholder=labels[None],
         help="What counts as one independent unit: a donor, an animal or a library. Cells of one "
         "donor, or lanes of one library, are not independent. A unit that is in several groups is "
@@ -146,8 +138,7 @@ def _cost(expected: Expected) -> None:
     if column:
         parts = max(int((sizes_of(column) > 0).sum()), 1)
         rows //= 1 if column == expected.settings.response else parts
-    question = QUESTIONS[expected.settings.question]
-    cost = question.cost(rows, plan.n_genes, plan.family, expected.settings)
+    cost = plan.cost(rows)
     if cost.memory_bytes > (free := available_memory()):
         st.warning(
             f"Only {size_text(free)} of memory is free, so this run may be refused. "

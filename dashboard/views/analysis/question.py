@@ -7,7 +7,7 @@ from dashboard.views.analysis.preflight import Expected
 from dashboard.views.analysis.setting import choice, row_noun, setting
 from fdrcore.analysis import QUESTIONS
 from fdrcore.experiment import NEEDS
-from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES, declaration
+from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
 
 _LABELS = {"marginal": QUESTIONS["marginal"].label, "joint": QUESTIONS["conditional"].label}
 _WHEN = (
@@ -31,32 +31,29 @@ def show(expected: Expected | None) -> None:
             f"others, takes at least {least} {row_noun()}s."
         )
     elif has_joint:
-        setting(
-            st.radio,
+        setting.radio(
             "question",
-            options=_LABELS,
-            format_func=_LABELS.get,
+            worded=_LABELS,
             captions=[each.format(row_noun()) for each in _WHEN],
             horizontal=True,
             resets=("method",),
             label_visibility="collapsed",
             width="stretch",
         )
-    needs = NEEDS[draft.question(chosen)]
-    places = iter([place for _ in range(1 + needs.joint) for place in st.columns(2)])
-    if needs.joint:
+    needs, forecast = NEEDS[draft.question(chosen)], expected and expected.forecast
+    is_joint = chosen.question == "joint"
+    places = iter([place for _ in range(1 + is_joint) for place in st.columns(2)])
+    if is_joint:
         with next(places):
-            setting(
-                st.selectbox,
+            setting.selectbox(
                 "joint",
                 "Select",
-                options=_UNITS,
-                format_func=_UNITS.get,
+                worded=_UNITS,
                 help="Genes that move together hide each other. Those that the data cannot single "
                 "out are reported as a set, called a programme.",
             )
         with next(places):
-            family = expected and FAMILY_CHOICES[expected.family].label
+            family = forecast and FAMILY_CHOICES[forecast.family].label
             families = {
                 name: each
                 for name, each in FAMILY_CHOICES.items()
@@ -65,7 +62,7 @@ def show(expected: Expected | None) -> None:
             choice("family", families, "The kind of response that the model predicts.", family)
     if "regime" in needs.options:
         with next(places):
-            regime = REGIMES[expected.regime].label if expected and expected.regime else None
+            regime = REGIMES[forecast.regime].label if forecast and forecast.regime else None
             choice("regime", REGIMES, "How the model is fitted.", regime)
     with next(places):
         methods = {
@@ -73,5 +70,7 @@ def show(expected: Expected | None) -> None:
             for name in needs.methods
             if METHODS[name].for_survival or chosen.task != "survival"
         }
-        method = declaration(expected.method).label if expected else None
+        method = None
+        if forecast:  # Whether the first can decide shows only in the genes' statistics.
+            method = forecast.rules[0].label + ", if it can decide" * bool(forecast.rules[1:])
         choice("method", methods, "How the list is chosen.", method)

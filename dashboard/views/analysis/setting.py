@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
-import streamlit as st
 
 from dashboard import draft, state, tasks, widgets
 from dashboard.messages import CONTROLS
@@ -12,13 +11,23 @@ from fdrcore import InputError
 from fdrcore.experiment import Settings, group_sizes, subset_mask
 
 
-def setting(widget: Callable[..., Any], name: str, label: str = "", **options: Any) -> Any:
-    options.setdefault("default", getattr(state.Draft(), name))
-    return widgets.kept(widget, label or CONTROLS[name], state.visitor().draft, name, **options)
+class _Setting:
+    """Streamlit's widgets for the draft, each with its label: `setting.slider(field, ...)`."""
+
+    def __getattr__(self, widget: str) -> Callable[..., Any]:
+        def draw(name: str, label: str = "", **options: Any) -> Any:
+            options.setdefault("default", getattr(state.Draft(), name))
+            kept = getattr(widgets.Kept(state.visitor().draft), widget)
+            return kept(label or CONTROLS[name], name, **options)
+
+        return draw
+
+
+setting = _Setting()
 
 
 def optional(name: str, columns: list[str], nothing: str, help: str) -> str | None:
-    return setting(st.selectbox, name, options=columns, index=None, placeholder=nothing, help=help)
+    return setting.selectbox(name, options=columns, index=None, placeholder=nothing, help=help)
 
 
 def choice(name: str, choices: Mapping[str, Any], about: str, automatic: str | None = None) -> None:
@@ -28,15 +37,13 @@ def choice(name: str, choices: Mapping[str, Any], about: str, automatic: str | N
         labels["auto"] = f"Automatic: {automatic}"
     meanings = (f"- **{each.label}**: {each.description}" for each in choices.values())
     help = "\n".join([about, "", *meanings])
-    setting(st.selectbox, name, options=labels, format_func=labels.get, help=help)
+    setting.selectbox(name, worded=labels, help=help)
 
 
 def groups(label: str, store: object, name: str, column: str, **options: Any) -> None:
     sizes = sizes_of(column)
-    widgets.kept(
-        st.multiselect,
+    widgets.Kept(store).multiselect(
         label,
-        store,
         name,
         options=sizes.index,
         format_func=lambda group: f"{group} ({sizes.get(group, 0):,})",
@@ -47,7 +54,7 @@ def groups(label: str, store: object, name: str, column: str, **options: Any) ->
 
 def gene_list(name: str, help: str) -> None:
     hint = "Genes, one per line or with commas"
-    setting(st.text_area, name, placeholder=hint, height=68, help=help)
+    setting.text_area(name, placeholder=hint, height=68, help=help)
 
 
 def sizes_of(column: str) -> pd.Series:

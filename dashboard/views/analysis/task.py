@@ -11,8 +11,7 @@ from dashboard.views.analysis.setting import groups, setting
 def choose() -> None:
     visitor = state.visitor()
     with st.container(gap="xsmall"):
-        task = setting(
-            st.segmented_control,
+        task = setting.segmented_control(
             "task",
             "What do you want to do?",
             options=tasks.available(tasks.columns(visitor), visitor.draft.task),
@@ -33,8 +32,7 @@ def comparison() -> None:
     offered += found.numbers * (chosen.task == "survival")
     first, second = st.columns(2)
     with first:
-        response = setting(
-            st.selectbox,
+        response = setting.selectbox(
             "response",
             "Time column" if chosen.task == "survival" else "",
             options=dict.fromkeys(filter(None, [*offered, chosen.response])),
@@ -46,12 +44,12 @@ def comparison() -> None:
     if task.crosses and (others := tasks.crossing(found, response)):
         with second:
             name = "by" if chosen.task == "within" else "interaction"
-            setting(st.selectbox, name, options=others, default=others[0])
+            setting.selectbox(name, options=others, default=others[0])
     if chosen.task == "survival":
         with second:
             help = "Who had the event: 1 or dead, against 0 or alive. The others are censored."
             events = dict.fromkeys(filter(None, [*found.events, chosen.event, *found.groups]))
-            setting(st.selectbox, "event", options=events, help=help)
+            setting.selectbox("event", options=events, help=help)
     if draft.picks_groups(visitor, chosen):
         left, right = st.columns(2)
         with left:

@@ -10,7 +10,6 @@ from dashboard.figures.gene import by_group
 from dashboard.state import CellMap
 from dashboard.views import current
 from dashboard.views.charts import chart, config
-from fdrcore.analysis import members_of
 from fdrcore.experiment import as_labels, column_of
 from fdrcore.explore import Survey, group_quality, inside
 
@@ -28,10 +27,8 @@ def show(cell_map: CellMap, found: Survey, points: np.ndarray) -> Colour:
         *(("measurement", name) for name in columns.numbers),
         *(("gene", name) for name in found.genes["feature"]),
     ]
-    kind, name = colour = widgets.kept(
-        st.selectbox,
+    kind, name = colour = widgets.Kept(cell_map).selectbox(
         "Colour by a label, gene, programme or quality measure",
-        cell_map,
         "colour",
         options=options,
         format_func=lambda option: (
@@ -91,11 +88,11 @@ def groups(cell_map: CellMap, found: Survey, colour: Colour) -> None:
         )
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        column = widgets.kept(
-            st.selectbox, "Groups", cell_map, "groups", options=labels, default=labels[0]
+        column = widgets.Kept(cell_map).selectbox(
+            "Groups", "groups", options=labels, default=labels[0]
         )
         donors = [name for name in columns.donors if name != column][:1]
-        by_donor = bool(donors) and widgets.kept(st.toggle, "By donor", cell_map, "by_donor")
+        by_donor = bool(donors) and widgets.Kept(cell_map).toggle("By donor", "by_donor")
     if colour[0] != "label":
         cells = pd.DataFrame(
             {"value": _values(found, colour), "group": _labels(column)[found.rows]}
@@ -145,14 +142,12 @@ def _programmes() -> dict[str, pd.Series]:
     if run is None or run.dataset is None or run.dataset.key is not draft.dataset(visitor).key:
         return {}
     analysis = runs.parts(run.answer)[0]
-    design = analysis.design
-    if design.programmes is None:
+    if (sets := analysis.sets) is None:
         return {}
-    several = np.flatnonzero(np.diff(design.programmes.indptr) > 1)
-    if design.first_cut is not None:  # Of the many finer sets, only those that are selected.
-        selected = analysis.select(*current.rule()).selection.mask[several]
-        several = several[selected | np.isin(several, design.first_cut)]
-    return {design.programme_names[row]: members_of(design, row) for row in several.tolist()}
+    offered = np.diff(sets.members.indptr) > 1
+    if nesting := analysis.fit.nesting:  # Of the many finer sets, only those that are selected.
+        offered &= nesting.first_cut | analysis.select(*current.rule()).selection.mask
+    return {sets.names[row]: sets.loadings(row) for row in np.flatnonzero(offered).tolist()}
 
 
 @st.fragment(run_every=widgets.SLOW_POLL_SECONDS)

@@ -36,13 +36,13 @@ def lassoed(cell_map: CellMap) -> None:
         defaults = ("set A", "set B" if sets[1:] else "all others")
         with st.container(horizontal=True):
             names = [
-                widgets.kept(
-                    st.text_input,
+                widgets.Kept(cell_map)
+                .text_input(
                     f"{which} set: {counted(size, 'cell')}",
-                    cell_map,
                     f"{which.lower()}_set",
                     placeholder=default,
-                ).strip()
+                )
+                .strip()
                 for which, size, default in zip(("First", "Second"), sizes, defaults, strict=False)
             ]
         names = [name or default for name, default in zip([*names, ""], defaults, strict=False)]

@@ -71,8 +71,8 @@ def _labels(cell_map: CellMap) -> pd.Categorical:
     if not offered:
         return pd.Categorical(["all"] * len(obs))
     first = visitor.draft.response if visitor.draft.response in offered else offered[0]
-    name = widgets.kept(
-        st.selectbox, "Colour by", cell_map, "groups", options=offered, default=first, width=260
+    name = widgets.Kept(cell_map).selectbox(
+        "Colour by", "groups", options=offered, default=first, width=260
     )
     column = column_of(obs, name)
     if name in found.numbers and name not in found.courses:

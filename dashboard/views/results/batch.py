@@ -105,7 +105,7 @@ def _table(batch: BatchResult) -> None:
 
 
 def _leading(result: Result, most: int = _LEADING) -> str:
-    if result.analysis.settings.needs.grouped:
+    if result.analysis.sets:
         return "; ".join(result.selection.names[:most])
     table = result.table
     return ", ".join(table["feature"][table["selected"] & (table["effect"] > 0)].head(most))

@@ -42,10 +42,8 @@ def _how_it_was_made(shown: Shown) -> None:
     with left:
         _count_by_q(shown)
         if analysis.fit.declared.rule.uses_offset or view.offset == 0:
-            widgets.kept(
-                st.selectbox,
+            widgets.Kept(view).selectbox(
                 "Offset",
-                view,
                 "offset",
                 options=[1, 0],
                 format_func={1: "1 (safe)", 0: "0 (as printed)"}.get,

@@ -31,14 +31,8 @@ def show(shown: Shown) -> None:
     show_warnings(sets.remarks.warnings)
     lists = _lists(result)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = widgets.kept(
-            st.selectbox,
-            "List",
-            visitor.view,
-            "enriched_list",
-            options=lists,
-            default=next(iter(lists)),
-            width=320,
+        chosen = widgets.Kept(visitor.view).selectbox(
+            "List", "enriched_list", options=lists, default=next(iter(lists)), width=320
         )
         label = f"Use other sets than {plain(name)}"
         st.button(label, on_click=state.reset, args=(visitor, "gene_sets"))
@@ -49,9 +43,7 @@ def show(shown: Shown) -> None:
         "listed": "In the list",
         "tested": "Tested",
         "fold": number(
-            "Fold",
-            format="%.1f",
-            help="Its share of the list, over its share of the tested genes.",
+            "Fold", format="%.1f", help="Its share of the list, over its share of the tested genes."
         ),
         "fdr": number("FDR", format="%.2g", help="Benjamini-Hochberg over the sets."),
         "genes": "Genes",

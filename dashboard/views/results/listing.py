@@ -49,7 +49,7 @@ def _chosen(result: Result, offered: dict[str, Listing]) -> str:
     if (name := state.visitor().view.listing) in offered:
         return str(name)
     has_markers = result.analysis.settings.reference is None and "up" in offered
-    has_markers &= result.analysis.fit.marker_scores is not None
+    has_markers &= result.analysis.design.experiment.finds_markers
     return "up" if has_markers and offered["up"].genes else next(iter(offered))
 
 
@@ -81,10 +81,8 @@ def show(result: Result, listing: Listing) -> None:
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         if not view.search.strip():
             before = view.listing
-            widgets.kept(
-                st.selectbox,
+            widgets.Kept(view).selectbox(
                 "Show",
-                view,
                 "listing",
                 options=offered,
                 default=_chosen(result, offered),
@@ -92,10 +90,8 @@ def show(result: Result, listing: Listing) -> None:
                 label_visibility="collapsed",
             )
             view.listing = before  # Only the visitor's own pick outlasts a change of q or group.
-        widgets.kept(
-            st.text_input,
+        widgets.Kept(view).text_input(
             "Search all tested genes",
-            view,
             "search",
             placeholder="Find a gene",
             label_visibility="collapsed",

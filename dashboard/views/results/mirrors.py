@@ -8,6 +8,7 @@ from dashboard.figures import mirror, selection
 from dashboard.views.charts import chart, live_chart
 from dashboard.views.current import Shown
 from fdrcore.analysis import Result, mirror_function
+from fdrcore.glm import METHODS
 from fdrcore.selection import LEAST_TO_SPLIT
 
 
@@ -28,7 +29,7 @@ def _heading(result: Result, title: str, meaning: str) -> None:
 
 def _why_no_mirrors(result: Result) -> str:
     fit, decided = result.analysis.fit, f"The list comes from: {result.selection.applied.label}."
-    if fit.gene_test and fit.method in ("auto", "mds", "ds"):
+    if METHODS[fit.method].splits:
         return (
             f"Mirrors split the replicates in two, which takes {LEAST_TO_SPLIT} or more in each "
             f"group, evenly spread over any batches. {decided}"
@@ -87,7 +88,7 @@ def _histogram(shown: Shown) -> None:
 
 def _ranking(result: Result) -> None:
     chosen, fit = result.selection, result.analysis.fit
-    scores, cutoff, title = chosen.scores, chosen.line, chosen.applied.rule.score
+    scores, cutoff, title = chosen.scores, chosen.plain_cutoff, chosen.applied.rule.score
     rates, order = chosen.inclusion_rates, chosen.by_score
     if rates is not None and (chosen.applied.rule.votes or rates.any()):
         if not chosen.applied.rule.votes:
@@ -126,10 +127,8 @@ def halves(shown: Shown) -> None:
     chart(figure, "halves", clickable=result.analysis.design.programmes is None)
     st.caption("Real effects show up twice, with the same sign. f shapes the cutoff.")
     if (count := len(fit.statistics)) > 1:
-        widgets.kept(
-            st.selectbox,
+        widgets.Kept(state.visitor().view).selectbox(
             "Split on show",
-            state.visitor().view,
             "split",
             options=range(1, count + 1),
             index=None,

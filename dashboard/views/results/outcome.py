@@ -51,10 +51,8 @@ def show(run: Run) -> None:
 
 
 def _choose_group(answer: Batch) -> str | None:
-    return widgets.kept(
-        st.selectbox,
+    return widgets.Kept(state.visitor().view).selectbox(
         "Group",
-        state.visitor().view,
         "group",
         options=answer.analyses,
         index=None,
@@ -86,7 +84,7 @@ def _made_by(results: list[Result]) -> list[str]:
 def _facts(result: Result) -> dict[str, str]:
     analysis, fit = result.analysis, result.analysis.fit
     experiment, facts = analysis.design.experiment, {}
-    if analysis.settings.needs.joint:
+    if not analysis.is_marginal:
         facts["Family"] = FAMILIES[fit.family].label
         if not METHODS[fit.method].own_estimator:
             facts["Regime"] = REGIMES[fit.regime].label

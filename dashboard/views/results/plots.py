@@ -28,10 +28,8 @@ def show(shown: Shown, listing: Listing) -> None:
     plots |= {"Volcano": _volcano, "MA plot": _ma_plot, "Heat map": _heat_map}
     if design.experiment.row_noun == "cell":
         plots["Dot plot"] = _dot_plot
-    name = widgets.kept(
-        st.segmented_control,
+    name = widgets.Kept(state.visitor().view).segmented_control(
         "Plot",
-        state.visitor().view,
         "plot",
         options=plots,
         default="Heat map" if design.experiment.factorial else next(iter(plots)),
@@ -44,20 +42,10 @@ def show(shown: Shown, listing: Listing) -> None:
 
 def _changes(result: Result) -> tuple[np.ndarray, str]:
     """What goes along a volcano, and its title. It has the sign that the verdict counts."""
-    table, analysis = result.table, result.analysis
-    experiment = analysis.design.experiment
-    if experiment.event:
-        return table["effect"].to_numpy(), "log hazard ratio, per standard deviation"
-    if analysis.settings.needs.joint:
-        return table["effect"].to_numpy(), "Effect, given the other genes"
-    name = "log2 fold change" if "log2_fold_change" in table else "Change"
-    if experiment.interaction:
-        name = f"Difference in {name.lower()}"
-    elif experiment.groups:
-        name = f"Largest {name.lower()} from {experiment.groups[0]}"
-    elif not experiment.has_groups:
-        name += f" per unit of {experiment.response}"
-    return table["effect"].to_numpy(), name
+    analysis, title = result.analysis, "log hazard ratio, per standard deviation"
+    if not analysis.design.experiment.event:
+        title = analysis.question.effect_title(analysis.design)
+    return result.table["effect"].to_numpy(), title
 
 
 def _least_change(result: Result) -> float:
@@ -67,11 +55,7 @@ def _least_change(result: Result) -> float:
 def _volcano(shown: Shown, _: Listing) -> None:
     result = shown.result()
     table, (changes, title) = result.table, _changes(result)
-    evidence, score = result.selection.scores[result.units], result.selection.applied.rule.score
-    if result.analysis.fit.gene_test:
-        evidence, score = table["z"].abs().to_numpy(), "Strength of the evidence, |z|"
-    elif result.selection.applied.rule.votes:  # Inclusion rates tie at the top and at zero.
-        evidence, score = table["mirror_statistic"].to_numpy(), "Mean mirror statistic"
+    evidence, score = result.evidence
     figure = volcano.genes(table, changes, evidence, (title, score), x_limit=_least_change(result))
     live_chart(figure, "volcano", clickable=True)
 
@@ -108,14 +92,8 @@ def _survival(shown: Shown, listing: Listing) -> None:
     if not (names := list(listing.rows["feature"][:_MOST_OFFERED])):
         st.caption("There are no genes to show.")
         return
-    name = widgets.kept(
-        st.selectbox,
-        "Gene",
-        state.visitor().view,
-        "gene",
-        options=names,
-        default=names[0],
-        label_visibility="collapsed",
+    name = widgets.Kept(state.visitor().view).selectbox(
+        "Gene", "gene", options=names, default=names[0], label_visibility="collapsed"
     )
     curves = kaplan_meier(shown.analysis, gene_values(shown.analysis, name)["value"])
     live_chart(survival.curves(curves, shown.analysis.settings.response), "survival")

@@ -22,13 +22,10 @@ def show(result: Result) -> None:
         f"{describe_direction(row) if row['selected'] else 'not selected'})"
         for name, row in shown.iterrows()
     }
-    name = widgets.kept(
-        st.selectbox,
+    name = widgets.Kept(visitor.view).selectbox(
         "Programme",
-        visitor.view,
         "programme",
-        options=labels,
-        format_func=labels.get,
+        worded=labels,
         default=shown.index[0],
         label_visibility="collapsed",
     )

@@ -117,11 +117,9 @@ def _residual_products(
         slope = np.float32(0.0)
         for i in range(len(z)):
             slope += weighted[i] * roots[i] * x[i]
-        products[0, j], products[1, j], products[2, j] = (
-            dot(z, errors),
-            slope,
-            dot(weighted, weighted),
-        )
+        products[0, j] = dot(z, errors)
+        products[1, j] = slope
+        products[2, j] = dot(weighted, weighted)
     return products
 
 

@@ -8,7 +8,6 @@ partial likelihood has the gradient of a Poisson likelihood of the events, so it
 import math
 
 import numpy as np
-from scipy.stats import rankdata
 
 from fdrcore.glm.families.base import Family
 from fdrcore.runtime.arrays import Array
@@ -18,8 +17,15 @@ _EVENT_SHARE = 0.7  # Of a simulation.
 
 
 def signed_times(times: Array, events: Array) -> Array:
-    """Only the order of the times matters, and a rank is never zero."""
-    return rankdata(times, "dense") * np.where(events, 1.0, -1.0)
+    """The response: each time's rank, negated where censored. Only their order matters."""
+    return (np.unique(times, return_inverse=True)[1] + 1) * np.where(events, 1.0, -1.0)
+
+
+def latest_first(y: Array) -> tuple[Array, Array]:
+    """The rows in that order, and for each the last place of its time, where its risk set ends."""
+    order = np.argsort(-np.abs(y), kind="stable")
+    times = -np.abs(y[order])
+    return order, np.searchsorted(times, times, side="right") - 1
 
 
 def _risk_sets(linear: Array, y: Array) -> tuple[Array, Array]:

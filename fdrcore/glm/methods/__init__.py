@@ -24,7 +24,8 @@ METHODS: Registry["Method"] = Registry(
 
 
 def declaration(rule: str) -> "Method":
-    """Of a method, or of a test of each gene that can take its place."""
-    from fdrcore.glm.methods.gene_tests import STAND_INS
+    """The method of this name, or the fit to all rows that can take the place of "auto"."""
+    from fdrcore.glm.methods.wald import ONE_FIT
+    from fdrcore.selection.splits import ALL_ROWS
 
-    return STAND_INS.get(rule) or METHODS[rule]
+    return ONE_FIT if rule == ALL_ROWS else METHODS[rule]

@@ -10,13 +10,7 @@ from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm.estimators.linalg import factor_rows
 from fdrcore.glm.estimators.mle import solve_mle
-from fdrcore.glm.methods.base import (
-    BH_PAPER,
-    BH_PROCEDURE,
-    Method,
-    Outcome,
-    Run,
-)
+from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE, Method, Outcome, Run
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection import decide

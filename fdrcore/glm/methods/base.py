@@ -85,4 +85,4 @@ class Method(NamedTuple):
     square_copies: int = 1  # Of a matrix of features by features.
 
     def splits_used(self, asked: int) -> int:
-        return 1 if self.splits and not self.rule.repeats else asked
+        return self.rule.splits_used(asked) if self.splits else asked

@@ -13,13 +13,7 @@ from fdrcore.glm.estimators.linalg import InverseFactor, factor_rows
 from fdrcore.glm.estimators.mle import Solution, residual_scale, solve_mle
 from fdrcore.glm.estimators.quasi_newton import line_search
 from fdrcore.glm.families.base import Derivatives
-from fdrcore.glm.methods.base import (
-    JASA,
-    SCALE_FREE,
-    Method,
-    Outcome,
-    Run,
-)
+from fdrcore.glm.methods.base import JASA, SCALE_FREE, Method, Outcome, Run
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array

@@ -5,10 +5,7 @@ import numpy as np
 from fdrcore.glm.estimators import Estimate
 from fdrcore.glm.estimators.penalty import cross_validated_lasso
 from fdrcore.glm.estimators.subset import Subset
-from fdrcore.glm.methods.base import (
-    DATA_SPLITTING,
-    Method,
-)
+from fdrcore.glm.methods.base import DATA_SPLITTING, Method
 from fdrcore.glm.methods.halves import METHOD_STREAM, draw_halves
 from fdrcore.glm.methods.splitting import Pair, over_splits
 from fdrcore.glm.problem import Problem

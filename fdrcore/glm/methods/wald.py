@@ -9,18 +9,13 @@ from fdrcore.glm.estimators.mle import solve_mle
 from fdrcore.glm.estimators.penalty import scaled_lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.families import FAMILIES
-from fdrcore.glm.methods.base import (
-    BH_PAPER,
-    BH_PROCEDURE,
-    Method,
-    Outcome,
-    Run,
-)
+from fdrcore.glm.families.cox import latest_first
+from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE, SCALE_FREE, Method, Outcome, Run
 from fdrcore.glm.methods.halves import METHOD_STREAM
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection import decide
-from fdrcore.selection.evidence import Evidence
+from fdrcore.selection.decide import Evidence
 
 
 def classical(problem: Problem, run: Run) -> Outcome:
@@ -41,10 +36,9 @@ def classical(problem: Problem, run: Run) -> Outcome:
 
 def _classical_cox(problem: Problem, coefficients: Array, expected: Array) -> Outcome:
     """The baseline hazard takes from the information each risk set's mean."""
-    order = np.argsort(-np.abs(problem.y), kind="stable")
-    design, times = problem.design[order, 1:].astype(float), -np.abs(problem.y[order])
+    order, ends = latest_first(problem.y)
+    design, ends = problem.design[order, 1:].astype(float), ends[problem.y[order] > 0]
     risks = np.exp(design @ coefficients[1:])
-    ends = np.searchsorted(times, times[problem.y[order] > 0], side="right") - 1
     means = np.cumsum(risks[:, None] * design, axis=0)[ends] / np.cumsum(risks)[ends, None]
     information = (design.T * expected[order]) @ design - means.T @ means
     variances = np.maximum(np.linalg.pinv(information, hermitian=True).diagonal(), 1e-300)
@@ -96,4 +90,12 @@ BH_DEBIASED = Method(
     nearest="bh",
     debiases=True,
     doubt=BH.doubt,
+)
+ONE_FIT = BH._replace(
+    label="One fit to all the data",
+    description="The debiased lasso without splitting. For two groups it can find more.",
+    procedure=f"{BH_PROCEDURE} on the z-scores of one debiased lasso on all the data, an "
+    "addition of fdrcore that is supported by simulation and not by a theorem",
+    references=(SCALE_FREE, BH_PAPER),
+    doubt=None,
 )

@@ -6,12 +6,7 @@ from collections import defaultdict
 from fdrcore.io.context import Context
 from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.odd_columns import standing_alone
-from fdrcore.io.tables.vocabulary import (
-    MEASURES,
-    STAR_SUMMARIES,
-    is_numbered,
-    measure_rank,
-)
+from fdrcore.io.tables.vocabulary import MEASURES, STAR_SUMMARIES, is_numbered, measure_rank
 
 Columns = dict[int, str]  # Their names, by position.
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from fdrcore.io.features import ENSEMBL_ID, ID_COLUMNS, SYMBOL_COLUMNS, are_ids, plain_name
 
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+
 
 def _whole(*patterns: str) -> re.Pattern[str]:
     return re.compile("|".join(patterns))
@@ -150,7 +152,7 @@ def measure_rank(name: str) -> int | None:
 
 
 def ends_in_a_measure(name: str) -> bool:
-    last = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)[-1]
+    last = _WORD_BREAK.split(name)[-1]
     return is_a(INTENSITY, last) or last.lower() in ("count", "counts")
 
 
@@ -161,7 +163,7 @@ def is_id(name: str) -> bool:
 def is_numeric_label(name: str, *, at_edge: bool) -> bool:
     """Deep inside a table a short name is more likely a gene: the fly has y, run and Stim."""
     if at_edge:
-        parts = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)
+        parts = _WORD_BREAK.split(name)
         if is_id(name) or (parts[1:] and not _CLINICAL_WORDS.isdisjoint(map(str.lower, parts))):
             return True
     return (at_edge or len(name) > 4) and is_a(CELL_LABEL, name)

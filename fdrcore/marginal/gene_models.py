@@ -1,0 +1,163 @@
+"""Each gene's model of few units, such as donors or bulk samples: one fit for any contrast."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdrcore.experiment import ModelMatrix
+from fdrcore.marginal.hidden import Hidden, hidden_factors
+from fdrcore.marginal.likelihood import (
+    GeneFits,
+    Likelihood,
+    Linear,
+    NegativeBinomial,
+    common_dispersion,
+    size_factors,
+)
+from fdrcore.marginal.outliers import (
+    possible_swaps,
+    sample_variances,
+    wild_values,
+    with_group_variances,
+)
+from fdrcore.marginal.regression import LeastSquares
+from fdrcore.runtime.arrays import Array
+from fdrcore.selection.moderation import Prior
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The independent units' values, and their model matrix."""
+
+    values: Array  # Samples by genes.
+    model: ModelMatrix
+    _: KW_ONLY
+    depth: Array | None = None  # For counts: a column, or one for each gene.
+    precision: Array | None = None  # For other values, likewise; 0 where a value is missing.
+    anchors: Array | None = None  # The genes whose typical one stands for no change.
+    hidden_factors: int | None = None  # None: as many as stand out.
+    names: tuple[str, ...] = ()
+    unpaired: Array | None = None  # Among pairs, the samples of donors that have no other.
+    borrowed: float = 0.0  # The variance that earlier adjustments add to an effect, over its own.
+    are_cells: bool = False  # Single cells are all rather wild, and none is singled out.
+    n_jobs: int = 1
+
+
+class Outliers(NamedTuple):
+    """What strayed among the samples, and how far it was reined in."""
+
+    swaps: Array  # The samples that look mislabelled.
+    variances: Array  # Of each sample, over the usual one.
+    group_variances: Array  # The same, of its group.
+    moves: Array  # Of each wild value, in logs.
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneModels:
+    """The fitted models. A contrast has a row of weights on the columns of `samples.model`."""
+
+    samples: Samples
+    model: ModelMatrix  # With the hidden factors, as the last covariates.
+    likelihood: Likelihood  # The values, centred and weighted.
+    fits: GeneFits
+    prior: Prior
+    hidden: Hidden
+    outliers: Outliers
+
+    @property
+    def coefficients(self) -> Array:
+        """The columns of `samples.model` by genes. For counts they are in natural logs."""
+        return self._widened(np.eye(self.samples.model.columns.shape[1])) @ self.fits.coefficients
+
+    @property
+    def residuals(self) -> Array:
+        """Samples by genes, of like variance in all samples. For counts, the deviance residuals."""
+        return self.fits.residuals
+
+    @cached_property
+    def variances(self) -> Array:
+        """Each gene's moderated variance of those residuals."""
+        return self.prior.shrink(self.fits.squares, self.fits.df)
+
+    def covariance(self, contrast: Array) -> Array:
+        """The covariance of `contrast @ coefficients`: rows by rows by genes."""
+        factored = LeastSquares(self.model, self.fits.fitted_weights)
+        return factored.covariance(self._widened(contrast)) * self.variances
+
+    def along(self, contrast: Array) -> tuple[ModelMatrix, GeneFits]:
+        """The same models, with the contrast's rows as the tested columns.
+
+        A likelihood ratio needs the fit without them, so another contrast takes one more fit.
+        """
+        if np.array_equal(contrast, self.samples.model.contrast):
+            return self.model, self.fits
+        model = self.model.reparametrised(self._widened(contrast))
+        return model, self.likelihood.fit(model)
+
+    def _widened(self, contrast: Array) -> Array:
+        """The contrast with a weight of 0 for each hidden factor."""
+        place = self.samples.model.covariates.shape[1]
+        return np.insert(contrast, [place] * self.hidden.columns.shape[1], 0, axis=1)
+
+
+def fit_models(samples: Samples) -> GeneModels:
+    """Rein in the outliers, fit each gene, and fit it again with any hidden factors."""
+    model, anchors, counted = samples.model, samples.anchors, samples.depth is not None
+
+    def centred(genes: Likelihood, model: ModelMatrix) -> Likelihood:
+        return genes if anchors is None else genes.centred(model, anchors)
+
+    genes = _likelihood(samples)
+    genes = genes if counted else centred(genes, model)  # Counts have their size factors.
+    swaps, variances, moves = np.empty(0, int), np.ones(len(model.y)), np.zeros((1, 1))
+    if not samples.are_cells:
+        swaps, variances = possible_swaps(genes, model), sample_variances(genes, model)
+        genes = replace(genes, precision=genes.precision / variances[:, None])
+        moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
+    genes, spreads = genes.moved(moves), np.ones(len(model.y))
+    if not samples.are_cells:
+        genes, spreads = with_group_variances(genes, model)
+    likelihood = genes = centred(genes, model)
+    fits = likelihood.fit(model)
+    hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
+    if hidden.columns.size:
+        del fits  # It is large, and the next can have its memory.
+        model = hidden.added_to(model)
+        genes, further = with_group_variances(genes, model)  # Now that those no longer blur them.
+        likelihood, spreads = centred(genes, model), spreads * further
+        fits = likelihood.fit(model)
+    return GeneModels(
+        samples=samples,
+        model=model,
+        likelihood=likelihood,
+        fits=fits,
+        prior=fits.prior(),
+        hidden=hidden,
+        outliers=Outliers(swaps, variances, spreads, moves),
+    )
+
+
+def _likelihood(samples: Samples) -> Likelihood:
+    """The values with their distribution. A sample outside the pairs counts for less."""
+    values, model, unpaired = samples.values, samples.model, samples.unpaired
+    pairs = np.arange(len(values)) if unpaired is None else np.flatnonzero(~unpaired)
+    within, pooled = model.take(pairs), replace(model, blocks=np.zeros(len(values), int))
+    if samples.depth is not None:
+        sizes = size_factors(values, samples.depth, samples.anchors)
+        dispersion = common_dispersion(values[pairs], sizes[pairs], within)
+        genes = NegativeBinomial(values, sizes, dispersion, n_jobs=samples.n_jobs)
+        if unpaired is None:
+            return genes
+        between = max(common_dispersion(values, sizes, pooled), dispersion)
+        return replace(genes, dispersion=np.where(unpaired, between, dispersion)[:, None])
+    precision = np.ones((len(values), 1)) if samples.precision is None else samples.precision
+    if unpaired is not None and within.df > 0:
+        fits = (
+            Linear.of(values[pairs], precision[pairs]).fit(within),
+            Linear.of(values, precision).fit(pooled),
+        )
+        inner, outer = (np.median(each.prior().variance) + 1e-300 for each in fits)
+        precision = precision * np.where(unpaired, min(inner / outer, 1), 1)[:, None]
+    return Linear.of(values, precision)
