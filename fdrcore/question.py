@@ -71,6 +71,7 @@ class Question(NamedTuple):
     formula: Callable[[Design, Any], str]  # The same, as R writes it.
     effect_title: Callable[[Design], str]  # For an axis.
     column_help: Callable[[Design], dict[str, str]]  # For the columns whose meaning is its own.
+    has_self_check: bool = False  # With the automatic method.
     fit_steps: int = 0  # In a batch's progress bar, against one for preparing.
     # From its fit, the design and the gene table's columns so far: those to add or replace.
     columns: Callable[[Any, Design, dict[str, Any]], dict[str, Any]] = lambda *_: {}

@@ -10,7 +10,7 @@ st.caption(f"Does the promised error rate, q = {current.rule().q:g}, hold on you
 with widgets.friendly_errors():
     st.markdown(plain(shown.result().summary))
     checks.scope(shown)
-    if not (shown.analysis.is_marginal or shown.analysis.fit.withheld):
+    if shown.analysis.question.has_self_check and not shown.analysis.fit.withheld:
         with st.container(border=True):
             checks.imitations(shown)
 splits = 0 if shown.analysis.fit.statistics is None else len(shown.analysis.fit.statistics)

@@ -245,7 +245,7 @@ def analyze(
 
 
 def outline(adata: AnnData, settings: Settings) -> Outline:
-    """What a run would do. It checks the settings, and takes no pass over a file."""
+    """What a run would do. It checks the settings, and looks at a sample of the values."""
     check_arguments(adata, settings)
     with _calling_rows(lambda: name_of_rows(adata)):
         return QUESTIONS[settings.question].outline(read_request(adata, settings))

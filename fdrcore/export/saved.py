@@ -155,7 +155,8 @@ def _restore_batch(manifest: dict[str, Any], reader: Reader) -> BatchResult:
 def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     settings, version = Settings(**manifest["settings"]), manifest["version"]
     parts = schema.decoded(manifest, reader.decode, settings)
-    design = _design(parts, version)
+    is_outdated = version < 3 and "plan" in parts  # Marginal, before it was calibrated on samples.
+    design = _design(parts, is_outdated=is_outdated)
     fit = _fit(parts, design, QUESTIONS[settings.question].claim(design.experiment, settings))
     source = None
     if stored := manifest["source"]:
@@ -166,18 +167,18 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     require(len(result.table) == len(design.names), "the gene table")
-    changes = _changes(result, selection["names"], version)
+    changes = _changes(result, selection["names"], is_outdated=is_outdated)
     new = [text for text in changes if text not in design.warnings]
     design = replace(design, warnings=(*design.warnings, *new))
     return replace(result, analysis=replace(analysis, design=design))
 
 
-def _design(parts: dict[str, schema.Part], version: int) -> Design:
+def _design(parts: dict[str, schema.Part], *, is_outdated: bool) -> Design:
     own, described = schema.DESIGN.arguments(parts), schema.EXPERIMENT.arguments(parts)
     donors = own["cells"]["donor"].array if "donor" in own["cells"] else None
     experiment = Experiment(**described, donors=donors)
     has_all = len(own["cells"]) == own["n_cells"] and not experiment.withheld
-    if version < 3 and "plan" in parts and experiment.by_donor and has_all:
+    if is_outdated and experiment.by_donor and has_all:
         # Those versions took two donors to stand for donors in general.
         experiment = replace(experiment, scope=scope_of_merged_donors(experiment, Remarks()))
     if "nesting" in parts and own["programmes"] is None:  # Version 3 left them out.
@@ -206,7 +207,7 @@ def _fit(parts: dict[str, schema.Part], design: Design, claim: Claim) -> Fit:
     return fit
 
 
-def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[str]:
+def _changes(result: Result, saved_names: list[str], *, is_outdated: bool) -> Iterator[str]:
     """Where this version would not give the saved list."""
     if set(result.names) != set(saved_names):
         yield (
@@ -214,7 +215,7 @@ def _changes(result: Result, saved_names: list[str], version: int) -> Iterator[s
             f"q, this version of fdrcore selects a different list, of {len(result.names)}."
         )
     fit, experiment = result.analysis.fit, result.analysis.design.experiment
-    is_outdated = version < 3 and result.analysis.is_marginal and result.names
+    is_outdated = is_outdated and bool(result.names)
     among_samples = experiment.by_donor or experiment.row_noun == "sample"
     if is_outdated and among_samples:
         yield (

@@ -196,6 +196,7 @@ QUESTION = Question(
     prepare=prepare,
     answer=answer,
     refit_cost=refit_cost,
+    has_self_check=True,
     fit_steps=8,
     plant=_plant,
     claim=claim,

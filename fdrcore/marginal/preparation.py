@@ -129,7 +129,8 @@ def _sum_rows(measurement: Measurement) -> _Pass:
         ends = np.array([] if experiment.has_groups else [y.argmin(), y.argmax()], int)
         held = np.union1d(plotted_cells(experiment), ends)
         if len(held) < len(y) and request.shared is None and not is_by_column(matrix):
-            labels.held[held] = True  # Taking them on the way saves reading the file again.
+            # Taking them on the way saves reading the file again.
+            labels = labels._replace(held=np.isin(np.arange(len(y)), held))
     sums = sum_candidates(measurement, labels, numeric=not experiment.has_groups)
     return _Pass(experiment, measurement, plan, layout, pools, held, sums, remarks)
 

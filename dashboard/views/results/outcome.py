@@ -84,7 +84,7 @@ def _made_by(results: list[Result]) -> list[str]:
 def _facts(result: Result) -> dict[str, str]:
     analysis, fit = result.analysis, result.analysis.fit
     experiment, facts = analysis.design.experiment, {}
-    if not analysis.is_marginal:
+    if "family" not in analysis.settings.needs.left_at_default:  # It was the user's to choose.
         facts["Family"] = FAMILIES[fit.family].label
         if not METHODS[fit.method].own_estimator:
             facts["Regime"] = REGIMES[fit.regime].label
