@@ -118,6 +118,10 @@ async function draw(frame) {
   const layout = { ...figure.layout, ...frame.size, template: template(frame), uirevision: 1 };
   frame.config ??= configuration(Plotly, frame); // A new one would have the plot built again.
   await Plotly.react(plot, figure.data, layout, frame.config);
+  // Plotly never clears the layer between its traces, so paths beyond today's would stay.
+  for (const node of frame.querySelectorAll(".shapelayer path[d$=Z]")) {
+    if (node.closest("[data-index]").dataset.index >= many.length) node.remove();
+  }
   frame.drawn = rest;
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [point] }) => {

@@ -307,3 +307,15 @@ def test_the_whole_answer_is_in_sight_with_few_controls_and_all_of_it_moves(page
         const box = it => document.querySelector(it).getBoundingClientRect();
         return box('.st-key-gene_table canvas').bottom < box('.st-key-mirror_panel').top;
     }""")
+
+
+def test_the_volcano_keeps_no_old_dots_when_few_are_left(page):
+    button(page, "run_simulated").click()
+    wait_for_result(page)
+    paths = page.locator(".st-key-volcano .shapelayer path[d$=Z]")
+    choose(page, "Mirror function f", "Your own formula")
+    type_in(page, "formula", "u*v")
+    expect(paths).to_have_count(3)
+    type_in(page, "formula", "(u*v)^4")  # The unselected genes now share a few spots.
+    expect(paths).to_have_count(0)
+    assert page.locator(".st-key-volcano .point").count() > 10
