@@ -1,11 +1,12 @@
 import streamlit as st
 
 from dashboard.text import plain
-from dashboard.views import comparison, current, earlier
+from dashboard.views import comparison, current, earlier, live
 from fdrcore.explore import MARGINAL_NOTE
 
 st.title("Compare")
 shown = current.require()
+live.q_slider()
 earlier.show(shown)
 st.subheader("With other methods", anchor=False)
 st.caption(plain(MARGINAL_NOTE))

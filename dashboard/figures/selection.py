@@ -13,6 +13,7 @@ from dashboard.figures.style import (
     gene_points,
     guide_line,
     spec,
+    within_reach,
 )
 
 _MAX_RANKED = 200
@@ -22,6 +23,8 @@ def ranking(
     names: np.ndarray, scores: np.ndarray, selected: np.ndarray, cutoff: float, title: str
 ) -> Spec:
     """The strongest genes in order, to well past the cutoff."""
+    scaled, title = within_reach(np.append(scores, cutoff), title)
+    scores, cutoff = scaled[:-1], scaled[-1]
     shown = min(len(names), max(60, 2 * int(selected.sum())))
     ranks = np.arange(0, shown, -(-shown // _MAX_RANKED))
     points = gene_points(

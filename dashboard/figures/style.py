@@ -23,6 +23,7 @@ SERIES = [BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", RED, GREY]
 SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down"]
 DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, RED]]
 HEIGHT = 330
+_LARGEST_PLOTTED = 1e9
 DOTS = (
     "dots"  # As a trace's `meta`: its points are all alike, so live_chart.js may draw them as one.
 )
@@ -73,6 +74,13 @@ def category_axis(values: Iterable[object]) -> dict[str, Any]:
 
 def compact(values: ArrayLike) -> np.ndarray:
     return np.asarray(values, dtype=np.float32)
+
+
+def within_reach(values: np.ndarray, title: str) -> tuple[np.ndarray, str]:
+    """Values and their title for an axis: in logs, if a steep f takes them out of reach."""
+    if np.abs(values[np.isfinite(values)]).max(initial=0) < _LARGEST_PLOTTED:
+        return values, title
+    return np.sign(values) * np.log10(1 + np.abs(values)), f"{title} (log10)"
 
 
 def guide_line(*, x: float | None = None, y: float | None = None, name: str) -> dict[str, Any]:

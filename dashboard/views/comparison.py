@@ -7,7 +7,7 @@ from dashboard import state, widgets
 from dashboard.figures import comparison as figures
 from dashboard.messages import said
 from dashboard.text import plain
-from dashboard.views import current, live, table
+from dashboard.views import current, table
 from dashboard.views.charts import chart
 from dashboard.views.current import Shown
 from fdrcore.explore import Comparison, compare_methods, sample_compared
@@ -47,7 +47,6 @@ def run(shown: Shown) -> Comparison | None:
     )
 
 
-@st.fragment
 def show(comparison: Comparison) -> None:
     for method, reason in comparison.skipped.items():
         st.warning(f"{plain(LABELS[method])} was left out. {said(reason)}")
@@ -58,7 +57,6 @@ def show(comparison: Comparison) -> None:
             "the Results page.",
             icon=":material/warning:",
         )
-    live.q_slider()
     rule = current.rule()
     counts, genes = comparison.overlaps(*rule), comparison.table(*rule)
     own, *others = counts.index

@@ -4,7 +4,7 @@ import plotly.graph_objects as go
 import pytest
 from scipy.spatial import KDTree
 
-from dashboard.figures import mirror, volcano
+from dashboard.figures import mirror, selection, volcano
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -65,3 +65,11 @@ def test_the_volcanos_names_do_not_collide_and_every_gene_is_under_a_point_of_it
 @pytest.mark.parametrize("values", [np.zeros(3), np.full(3, np.nan)])
 def test_a_volcano_of_nothing_draws(values):
     assert len(volcano.genes(genes(0, 3)[0], values, values, ("", ""))["data"]) >= 3
+
+
+def test_a_steep_f_leaves_the_strongest_genes_on_the_plot():
+    scores = np.exp(np.linspace(300, 0, 80))
+    figure = selection.ranking(np.arange(80).astype(str), scores, scores > 1e20, 1e20, "Mirror")
+    chosen, (line,) = figure["data"][1], figure["layout"]["shapes"]
+    assert np.isfinite(chosen["y"]).all() and chosen["y"].min() > line["y0"] == pytest.approx(20)
+    assert "log10" in figure["layout"]["yaxis"]["title"]["text"]

@@ -115,3 +115,11 @@ def test_a_sweep_has_a_point_for_each_value_and_method(app, visited, sweep):
     assert len(show(app, "simulate").get("plotly_chart")) == 2
     _, table = visitor_of(app).finished["simulate"].result
     assert table.groupby("method")[sweep].nunique().to_dict() == {"bh": 5, "ds": 5}
+
+
+def test_the_comparison_with_another_run_follows_the_pages_q(app):
+    fitted(fitted(app, seed=1), seed=2)
+    show(app, "compare").slider("q").set_value(0.5).run()
+    mine, other = (set(run.answer.select(0.5).names) for run in visitor_of(app).runs)
+    assert len(mine & other) > len(visitor_of(app).run.answer.select(0.1).names)
+    assert f"both lists: **{len(mine & other)}**" in words(app.markdown)

@@ -8,6 +8,7 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import expression, survival, volcano
+from dashboard.figures.style import within_reach
 from dashboard.views.charts import live_chart
 from dashboard.views.current import Shown
 from dashboard.views.results import programmes
@@ -55,7 +56,7 @@ def _least_change(result: Result) -> float:
 def _volcano(shown: Shown, _: Listing) -> None:
     result = shown.result()
     table, (changes, title) = result.table, _changes(result)
-    evidence, score = result.evidence
+    evidence, score = within_reach(*result.evidence)
     figure = volcano.genes(table, changes, evidence, (title, score), x_limit=_least_change(result))
     live_chart(figure, "volcano", clickable=True)
 
