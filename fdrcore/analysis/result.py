@@ -134,7 +134,9 @@ class Result:
     @property
     def summary(self) -> str:
         """The verdict, which every front end and export shows as it is."""
-        return self.selection.verdict.summary(self.analysis.design.doubt)
+        design = self.analysis.design
+        where = ", in these cells" * design.experiment.passes_over_donors
+        return self.selection.verdict.summary(design.doubt, where)
 
     @property
     def basis(self) -> str:

@@ -198,6 +198,11 @@ class Experiment:
         return not (self.factorial or self.event) and self.sizes["donors"].sum() >= 3
 
     @property
+    def passes_over_donors(self) -> bool:
+        """Whether cells are the units although their donors are known."""
+        return self.row_noun == "cell" and self.donor_column is not None and not self.by_donor
+
+    @property
     def is_paired(self) -> bool:
         if not self.by_donor:
             return False

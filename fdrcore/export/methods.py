@@ -178,6 +178,8 @@ def _selection(result: Result) -> list[str]:
     )
     if result.analysis.is_marginal:
         by_replicate = [f"{rows.capitalize()} were merged by {column}, and those were the units."]
+        if fit.n_samples == result.analysis.design.n_cells:  # No two had to be merged.
+            by_replicate = [f"The independent units were given by {column}."]
         sentences += [
             "Its use with one model per gene is an addition of fdrcore, supported by simulation."
         ] * method.rule.votes

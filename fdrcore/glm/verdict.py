@@ -34,8 +34,8 @@ class Verdict:
     def size(self) -> int:
         return len(self.effects)
 
-    def summary(self, doubt: str | None = None) -> str:
-        """The sentence. `doubt` is a reason from outside the fit why the error rate may fail."""
+    def summary(self, doubt: str | None = None, where: str = "") -> str:
+        """The sentence. `doubt` and `where` limit its promise, for reasons outside the fit."""
         count, check, nested = self.size, self.decision.self_check, self.fit.nesting is not None
         tested = int(self.fit.tested[self.fit.mirrored].sum())
         level = f"{100 * self.q:.3g}%"
@@ -53,7 +53,7 @@ class Verdict:
         if not count:
             return f"{none} stands out clearly enough to keep false discoveries within {level}."
         found = self._nested(tested) if nested else f"{count:,} of {tested:,} {noun}s"
-        opening = f"{found} {verbs[count > 1]} {rest}"
+        opening = f"{found} {verbs[count > 1]} {rest}{where}"
         if ways:
             up, down = (self.effects > 0).sum(), (self.effects < 0).sum()
             opening += f" ({up:,} {ways[0]}, {down:,} {ways[1]})"

@@ -155,3 +155,11 @@ def test_confounded_donors_void_the_promise_in_the_verdict_itself():
     adata.obs["donor"] = [f"d{cell % 8}" for cell in range(adata.n_obs)]
     assert "not guaranteed, because genes that merely" in analyze(adata, QUICK).select().summary
     assert "on average" in analyze(adata, replace(QUICK, replicate="donor")).select().summary
+
+
+@pytest.mark.parametrize("question", ["marginal", "conditional"])
+def test_where_cells_of_known_donors_are_the_units_the_verdict_says_so(question):
+    adata, settings = experiment(), replace(QUICK, question=question)
+    assert ", in these cells" in analyze(adata, settings).select().summary
+    by_donor = analyze(adata, replace(settings, replicate="donor")).select()
+    assert by_donor.names and "these cells" not in by_donor.summary

@@ -16,6 +16,7 @@ import fdrcore
 from fdrcore.cli import main
 from fdrcore.export import FORMATS, methods_paragraph, shell_command
 from tests.experiments import QUICK, UP, experiment, quick_analysis
+from tests.frozen import designs
 from tests.joint.test_programmes import PROGRAMMES, modules
 from tests.marginal.test_marginal import MARGINAL, bulk
 from tests.values.test_clusters import cut, population
@@ -149,3 +150,12 @@ def test_a_batch_has_one_report_and_one_saved_file(tmp_path):
     pd.testing.assert_frame_equal(again.table, batch.table, check_dtype=False)
     assert again.skipped == batch.skipped
     assert sum("/X" in name for name in zipfile.ZipFile(saved).namelist()) == 1
+
+
+def test_paired_samples_are_said_to_be_merged_only_where_some_were():
+    paired = fdrcore.analyze(designs.bulk(8), designs.differ(replicate="donor")).select()
+    assert "merged" not in methods_paragraph(paired) and "within each donor" in methods_paragraph(
+        paired
+    )
+    lanes = fdrcore.analyze(designs.lanes(), designs.differ()).select()
+    assert "merged by library" in methods_paragraph(lanes)
