@@ -32,7 +32,7 @@ def test_it_finds_the_changed_genes_and_their_fold_changes():
     assert set(result.names) >= TRUE_GENES and len(result.names) <= 18
     assert (
         result.selection.rule == "mds"
-        and "differ in stim against ctrl (8 up, 6 down); on" in result.summary
+        and "differ in stim against ctrl, in these cells (8 up, 6 down); on" in result.summary
     )
     up = result.table.set_index("feature").loc[UP]
     inside = (up["log2_fold_change_low"] < np.log2(1.45)) & (
