@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import streamlit as st
 
+from dashboard.state import Draft
 from dashboard.text import plain
 from fdrcore.findings import Severity, worded
 
@@ -73,6 +74,16 @@ def said(message: object) -> str:
 
 def bullets(messages: Iterable[object]) -> str:
     return "\n".join(f"- {said(message)}" for message in messages)
+
+
+def offer_adjustments(warnings: Iterable[str], chosen: Draft) -> bool:
+    """A button for each column that they say to adjust for. Whether one has changed the draft."""
+    names = filter(None, (getattr(each, "facts", {}).get("adjust_for") for each in warnings))
+    for at, name in enumerate(names):
+        if st.button(f"Adjust for {plain(name)}", key=f"adjust_for_{at}"):
+            chosen.covariates = [*chosen.covariates, name]
+            return True
+    return False
 
 
 def show_warnings(warnings: Iterable[str]) -> None:

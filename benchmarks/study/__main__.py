@@ -8,7 +8,9 @@ from typing import Any, cast
 from benchmarks.study import store
 from benchmarks.study.cells import Cell, all_cells
 from benchmarks.study.designs import MissingDataError
+from benchmarks.study.questions import LEVELS
 from benchmarks.study.report import write_report
+from benchmarks.study.rules import without
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.simulate.evaluation import Trial, run_trial
 
@@ -26,11 +28,12 @@ def run_cell(folder: Path, cell: Cell, n_jobs: int) -> None:
         return
     started = time.monotonic()
     source = cell.source() if callable(cell.source) else cell.source
-    trial = Trial(source, cell.methods, (0.1,), cell.f, cell.offset, SEED, cell.options)
+    trial = Trial(source, cell.methods, LEVELS, cell.f, cell.offset, SEED, cell.options)
     run = _own_records if hasattr(source, "records") else run_trial
-    results = run_tasks(run, trial, missing, n_jobs=n_jobs)
-    for index, records in zip(missing, results, strict=True):
-        store.append(folder, cell, index, records)
+    with without(cell.without):
+        results = run_tasks(run, trial, missing, n_jobs=n_jobs)
+        for index, records in zip(missing, results, strict=True):
+            store.append(folder, cell, index, records)
     print(f"{cell.group}: {cell.title} ({time.monotonic() - started:.0f} s)", flush=True)
 
 
@@ -52,4 +55,5 @@ def main() -> None:
     write_report(args.folder, cells)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -24,6 +24,7 @@ from benchmarks.study.questions import (
     ThinnedCells,
     ThinnedDonors,
 )
+from benchmarks.study.rules import RULES
 from benchmarks.study.samples import DealtSamples
 from benchmarks.study.survival import LymphomaGenes
 from fdrcore.simulate import PRESETS, Donors, Scenario
@@ -54,6 +55,7 @@ class Cell:
     f: str = "product"
     offset: int = 1
     x: float = float("nan")  # Its place in a sweep.
+    without: str = ""  # A rule of the test among samples that is turned off.
 
 
 def _no_signal() -> Iterator[Cell]:
@@ -410,6 +412,12 @@ def _survival() -> Iterator[Cell]:
     yield cell("the same, with 3 covariates", LymphomaGenes(30, 0, covariates=3), 60)
 
 
+def _rules() -> Iterator[Cell]:
+    for name, rule in RULES.items():
+        for without in ("", name):
+            yield Cell("rules", rule.title, rule.design, rule.runs, without=without)
+
+
 def all_cells() -> list[Cell]:
     parts = (
         _signals,
@@ -436,5 +444,6 @@ def all_cells() -> list[Cell]:
         _factorials,
         _real_factorials,
         _survival,
+        _rules,
     )
     return [cell for part in parts for cell in part()]

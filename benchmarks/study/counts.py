@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from benchmarks.study.designs import real_data
-from benchmarks.study.questions import Records, analyse, record
+from benchmarks.study.questions import Records, analyse, records
 from fdrcore import fit
 from fdrcore.analysis import prepare
 from fdrcore.experiment import Settings
@@ -88,8 +88,8 @@ class UntreatedDonors:
 
 
 def _all_false(counts: Any, y: Array, seed: int, donors: Array, **options: Any) -> Records:
-    mask = analyse(sparse.csr_array(counts), y, seed, donors, **options).selection.mask
-    return [record("auto", mask, np.zeros(len(mask), bool))]
+    fitted = analyse(sparse.csr_array(counts), y, seed, donors, **options).analysis.fit
+    return records("auto", lambda q: fitted.select(q).mask, np.zeros(len(fitted.tested), bool))
 
 
 def _analysed(
@@ -97,12 +97,9 @@ def _analysed(
 ) -> Records:
     result = analyse(sparse.csr_array(values), y, seed, **options)
     design = result.analysis.design
-    mask = (
-        result.selection.mask
-        if evened
-        else fit(design.X, design.experiment.y, seed=seed).select().mask
-    )
-    return [record("auto", mask, np.isin(np.array(design.names, int), true))]
+    fitted = result.analysis.fit if evened else fit(design.X, design.experiment.y, seed=seed)
+    truth = np.isin(np.array(design.names, int), true)
+    return records("auto", lambda q: fitted.select(q).mask, truth)
 
 
 @cache

@@ -12,6 +12,7 @@ import pandas as pd
 from anndata import AnnData
 
 import fdrcore
+from benchmarks.study.questions import LEVELS
 from fdrcore.runtime.arrays import Array
 from fdrcore.simulate.evaluation import accuracy
 
@@ -34,6 +35,10 @@ class Drawn(NamedTuple):
     def select(self, **options: Any) -> fdrcore.Result:
         settings = fdrcore.Settings("arm", question="marginal", **self.options | options)
         return fdrcore.analyze(self.adata(), settings).select()
+
+    def records(self) -> list[dict[str, Any]]:
+        analysis = self.select().analysis
+        return [{"method": "fdrcore", "q": q} | self.accuracy(analysis.select(q)) for q in LEVELS]
 
     def accuracy(self, result: fdrcore.Result) -> dict[str, float]:
         genes = np.arange(GENES)
@@ -91,6 +96,11 @@ def contaminated(rng: Generator, lift: float = 2.8) -> Drawn:
     return Drawn(counts(rng, treated, logs), treated)
 
 
+def spikes(rng: Generator) -> Drawn:
+    treated = np.arange(24) >= 20
+    return Drawn(counts(rng, treated, np.log(8) * (rng.random((24, GENES)) < 0.004)), treated)
+
+
 def noisy_cases(rng: Generator) -> Drawn:
     treated = np.arange(14) >= 10
     logs = shared(rng, np.arange(14), 0.25) * treated[:, None]
@@ -116,15 +126,22 @@ def numbered_pairs(rng: Generator) -> Drawn:
     return Drawn(values, treated, {"match": pair + 1}, {"covariates": "match"})
 
 
-def mixed_cell_types(rng: Generator) -> Drawn:
-    person = np.repeat(np.arange(8), 80)
-    kind = 1 * (
-        rng.random(640) < np.r_[rng.uniform(0.02, 0.35, 4), rng.uniform(0.35, 0.7, 4)][person]
-    )
+def mixed_cell_types(rng: Generator, edges: tuple[float, ...] = (0.02, 0.35, 0.35, 0.7)) -> Drawn:
+    """The share of T cells lies between the first two edges in one group, and the last two."""
+    person, shares = np.repeat(np.arange(8), 80), rng.random(640)
+    kind = 1 * (shares < np.r_[rng.uniform(*edges[:2], 4), rng.uniform(*edges[2:], 4)][person])
     logs = shared(rng, kind, 1.0) + shared(rng, person, 0.17) - 5
     sheet = {"who": [f"P{code}" for code in person], "kind": np.array(["B", "T"])[kind]}
     options = {"replicate": "who", "covariates": "kind"}
     return Drawn(counts(rng, person >= 4, logs, sd=0.3), person >= 4, sheet, options)
+
+
+def private_genes(rng: Generator) -> Drawn:
+    sample, is_private = np.repeat(np.arange(8), 40), np.arange(GENES) >= GENES - 30
+    logs = shared(rng, sample % 4, 0.3) + shared(rng, sample, 0.1) * (1 + 5 * is_private) - 5
+    values = counts(rng, sample >= 4, logs)
+    values[:, is_private] *= sample[:, None] % 4 == np.arange(30) % 4
+    return Drawn(values, sample >= 4, {"who": sample % 4}, {"replicate": "who"})
 
 
 def off_in_controls(rng: Generator) -> Drawn:
@@ -173,6 +190,13 @@ def hidden_batch(rng: Generator) -> Drawn:
     return Drawn(counts(rng, treated, np.outer(rng.normal(size=12), loadings)), treated)
 
 
+def cohort(rng: Generator, n: int) -> Drawn:
+    """Small changes among six hidden factors."""
+    treated = np.arange(n) % 2 == 1
+    logs = rng.normal(size=(n, 6)) @ rng.normal(0, 0.15, (6, GENES))
+    return Drawn(counts(rng, treated / 7, logs), treated)
+
+
 DESIGNS: dict[str, Callable[[Generator], Drawn]] = {
     "5 against 5": plain,
     "3 against 3 libraries, each on 4 lanes": lanes,
@@ -184,9 +208,12 @@ DESIGNS: dict[str, Callable[[Generator], Drawn]] = {
     "4 donors, treated against control and vehicle": paired_against_rest,
     "4 against 4 donors, each another mix of two cell types": mixed_cell_types,
     "24 against 3, one of them contaminated": contaminated,
-    "the same, mildly": lambda rng: contaminated(rng, 0.7),
+    "24 against 3, one of them mildly contaminated": lambda rng: contaminated(rng, 0.7),
+    "20 against 4, one value in 250 eight times too high": spikes,
     "10 against 4 that vary twice as much": noisy_cases,
     "6 against 6, with a hidden factor": hidden_batch,
+    "a cohort of 280, with six hidden factors": lambda rng: cohort(rng, 280),
+    "the same, of 400": lambda rng: cohort(rng, 400),
     "12 against 4, genes off in all controls": off_in_controls,
     "two thirds of the genes double; 40 control genes": global_shift,
     "5 against 5 intensities, an eighth missing": missing_intensities,
@@ -195,10 +222,18 @@ DESIGNS: dict[str, Callable[[Generator], Drawn]] = {
 }
 
 
+# Each is there to show what one rule is for.
+_FOR_RULES: dict[str, Callable[[Generator], Drawn]] = {
+    "4 paired donors; 30 unsteady genes are each in one only": private_genes,
+    "4 against 4 donors, of nearly separate cell types": lambda rng: mixed_cell_types(
+        rng, (0, 0.1, 0.85, 1)
+    ),
+}
+
+
 @dataclass(frozen=True)
 class Simulated:
     name: str
 
     def records(self, seed: int) -> list[dict[str, Any]]:
-        drawn = DESIGNS[self.name](np.random.default_rng(seed))
-        return [{"method": "fdrcore", "q": 0.1} | drawn.accuracy(drawn.select())]
+        return (DESIGNS | _FOR_RULES)[self.name](np.random.default_rng(seed)).records()

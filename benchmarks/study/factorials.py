@@ -13,7 +13,7 @@ from scipy import sparse
 import fdrcore
 from benchmarks.study import peers
 from benchmarks.study.experiments import CHANGED, GENES, Drawn, Generator, counts, shared
-from benchmarks.study.questions import Records, population, record
+from benchmarks.study.questions import Records, compared, population, records, selector
 from benchmarks.study.samples import bulk
 from fdrcore.runtime.arrays import Array
 
@@ -94,8 +94,7 @@ class SimulatedFactorial:
     name: str
 
     def records(self, seed: int) -> Records:
-        drawn = FACTORIALS[self.name](np.random.default_rng(seed))
-        return [{"method": "fdrcore", "q": 0.1} | drawn.accuracy(drawn.select())]
+        return FACTORIALS[self.name](np.random.default_rng(seed)).records()
 
 
 def _thin_one(counts: Array, genes: Array, codes: Array, fold: float, rng: Generator) -> None:
@@ -104,15 +103,10 @@ def _thin_one(counts: Array, genes: Array, codes: Array, fold: float, rng: Gener
     counts[:, genes] = rng.binomial(counts[:, genes], np.where(hit, fold, 1))
 
 
-def _selected(
-    values: Any, sheet: dict[str, Array], seed: int, **options: Any
-) -> tuple[Array, Array]:
-    """The tested genes, and a mask of the selected ones among all."""
+def _fit(values: Any, sheet: dict[str, Array], seed: int, **options: Any) -> fdrcore.Fit:
     obs = pd.DataFrame(sheet, np.arange(values.shape[0]).astype(str))
     settings = fdrcore.Settings("arm", question="marginal", seed=seed, **options)
-    result = fdrcore.analyze(AnnData(values, obs), settings).select()
-    mask = np.isin(np.arange(values.shape[1]), np.array(result.names, int))
-    return np.array(result.analysis.design.names, int), mask
+    return fdrcore.analyze(AnnData(values, obs), settings).fit
 
 
 @dataclass(frozen=True)
@@ -132,10 +126,11 @@ class GroupsOfCells:
         true = rng.choice(np.flatnonzero((counts > 0).mean(axis=0) > 0.05), self.n_signals, False)
         _thin_one(counts, true, arm, self.fold, rng)
         counts[arm == arm[-1]] = rng.binomial(counts[arm == arm[-1]], self.depth)
-        tested, mask = _selected(sparse.csr_array(counts), {"arm": arm}, seed, categorical="arm")
+        fit = _fit(sparse.csr_array(counts), {"arm": arm}, seed, categorical="arm")
+        tested = fit.feature_names.astype(int)
         kruskal = peers.kruskal_wallis(counts[:, tested], counts.sum(axis=1), arm)
-        found = {"fdrcore": mask[tested], "Kruskal-Wallis": kruskal}
-        return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
+        found = {"fdrcore": selector(fit, tested), "Kruskal-Wallis": kruskal}
+        return compared(found, np.isin(tested, true))
 
 
 @dataclass(frozen=True)
@@ -159,8 +154,11 @@ class CellTypesByArm:
         shallow = (kind == 0) & (arm == 1)
         counts[shallow] = rng.binomial(counts[shallow], self.depth)
         sheet = {"arm": arm, "kind": kind}
-        mask = _selected(sparse.csr_array(counts), sheet, seed, interaction="kind")[1]
-        return [record("fdrcore", mask, np.isin(np.arange(width), true))]
+        fit, genes = (
+            _fit(sparse.csr_array(counts), sheet, seed, interaction="kind"),
+            np.arange(width),
+        )
+        return records("fdrcore", selector(fit, genes), np.isin(genes, true))
 
 
 @dataclass(frozen=True)
@@ -184,8 +182,8 @@ class GroupsOfSamples:
         _thin_one(counts, true, codes, 0.25 if self.crossed else 0.4, rng)
         options = {"interaction": "line"} if self.crossed else {"categorical": "arm"}
         sheet = {"arm": arm} | ({"line": line} if self.crossed else {})
-        found = {"fdrcore": _selected(counts.astype(float), sheet, seed, **options)[1]}
+        fit, genes = _fit(counts.astype(float), sheet, seed, **options), np.arange(counts.shape[1])
+        found: dict[str, Any] = {"fdrcore": selector(fit, genes)}
         if self.peer:
             found["edgeR"] = peers.edger_f_test(counts, arm, line, crossed=self.crossed)
-        truth = np.isin(np.arange(counts.shape[1]), true)
-        return [record(name, each, truth) for name, each in found.items()]
+        return compared(found, np.isin(genes, true))

@@ -1,5 +1,6 @@
 """Designs for the marginal question, programmes and clusters. Each runs a whole analysis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -18,6 +19,7 @@ from fdrcore.simulate.evaluation import accuracy
 from fdrcore.values.valley import components
 
 Records = list[dict[str, Any]]
+LEVELS = 0.01, 0.05, 0.1
 POPULATIONS = {
     "T cells": ("kang_control_only", "cell_type", "CD4 T cells"),
     "monocytes": ("kang_control_only", "cell_type", "CD14+ Monocytes"),
@@ -53,11 +55,11 @@ class ThinnedCells:
         thin_genes(counts, true, y, self.fold, rng, one_way=self.one_way)
         if self.depth < 1:
             counts = rng.binomial(counts, self.depth ** y[:, None])
-        tested, mask = _select(counts, y, seed, question="marginal")
-        found = {"fdrcore": mask}
+        tested, fit = _fit(counts, y, seed, question="marginal")
+        found: dict[str, Any] = {"fdrcore": selector(fit, tested)}
         if self.peer and not self.numeric:
             found["Wilcoxon"] = peers.wilcoxon(counts[:, tested], counts.sum(axis=1), y)
-        return [record(name, each, np.isin(tested, true)) for name, each in found.items()]
+        return compared(found, np.isin(tested, true))
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ class Amounts:
         obs = pd.DataFrame({"y": y, "age": age}, list(map(str, range(n))))
         settings = fdrcore.Settings("y", question="marginal", covariates=["age"], seed=seed)
         cells = AnnData(sparse.csr_matrix(counts, dtype=np.float32), obs)
-        result = fdrcore.analyze(cells, settings, n_jobs=1).select()
-        tested = np.array(result.analysis.design.names, int)
-        return [record("fdrcore", result.selection.mask, np.isin(tested, true))]
+        fit = fdrcore.analyze(cells, settings, n_jobs=1).fit
+        tested = fit.feature_names.astype(int)
+        return records("fdrcore", selector(fit, tested), np.isin(tested, true))
 
 
 @dataclass(frozen=True)
@@ -105,12 +107,15 @@ class Screened:
         logs = np.log1p(1e4 * counts[:, common] / counts.sum(axis=1, keepdims=True))
         true = rng.choice(common[np.argsort(-logs.var(axis=0))[: self.among or None]], 30, False)
         thin_genes(counts, true, y, 0.6, rng)
-        records = []
-        for name, top in (("500 genes", 500), ("half as many genes as cells", self.n // 2)):
-            tested, mask = _select(counts, y, seed, top_genes=top, n_splits=12)
-            genes = np.arange(counts.shape[1])
-            records.append(record(name, np.isin(genes, tested[mask]), np.isin(genes, true)))
-        return records
+        genes, tops = (
+            np.arange(counts.shape[1]),
+            {"500 genes": 500, "half as many genes as cells": self.n // 2},
+        )
+        found = {
+            name: selector(_fit(counts, y, seed, top_genes=top, n_splits=12)[1], genes)
+            for name, top in tops.items()
+        }
+        return compared(found, np.isin(genes, true))
 
 
 @dataclass(frozen=True)
@@ -133,14 +138,14 @@ class ThinnedDonors:
         counts, donors, samples = counts[kept].toarray(), donors[kept], samples[kept]
         true = rng.choice(np.argsort(-counts.sum(axis=0))[: self.among], self.n_signals, False)
         thin_genes(counts, true, samples % 2, self.fold, rng)
-        tested, mask = _select(counts, samples % 2, seed, donors, question="marginal")
+        fit = _fit(counts, samples % 2, seed, donors, question="marginal")[1]
         genes = np.arange(counts.shape[1])
-        found = {"fdrcore": np.isin(genes, tested[mask])}
+        found: dict[str, Any] = {"fdrcore": selector(fit, genes)}
         if self.peer:
             codes = np.arange(2 * self.each)
             sums = np.array([counts[samples == code].sum(axis=0) for code in codes])
             found |= peers.bulk_tools(sums, codes % 2, codes // 2 * self.paired)
-        return [record(name, each, np.isin(genes, true)) for name, each in found.items()]
+        return compared(found, np.isin(genes, true))
 
 
 @dataclass(frozen=True)
@@ -159,24 +164,26 @@ class ByProgramme:
         }
         result = analyse(sample.X, sample.y, seed, **options)
         cut = result.analysis.design
-        finest = result.analysis.required_sets().members[result.selection.mask]
+        members = result.analysis.required_sets().members
+        finest = {q: members[result.analysis.fit.select(q).mask] for q in LEVELS}
         sets = Framing(sets=cut.programmes.sign(), name_sets=lambda _: cut.programme_names)
         family = cut.response_family
         one_cut = fdrcore.fit(
             cut.X, sample.y, family=family, regime="high", seed=seed, _framing=sets
         )
-        lists = {
-            "default": finest,
-            "its single genes": finest[np.diff(finest.indptr) == 1],
-            "one cut": cut.programmes[one_cut.select().mask],
+        lists = {("default", q): each for q, each in finest.items()} | {
+            ("its single genes", 0.1): finest[0.1][np.diff(finest[0.1].indptr) == 1],
+            ("one cut", 0.1): cut.programmes[one_cut.select().mask],
         }
-        return [_of_sets(name, each.toarray() != 0, sample.truth) for name, each in lists.items()]
+        return [_of_sets(*key, each.toarray() != 0, sample.truth) for key, each in lists.items()]
 
 
-def _of_sets(method: str, members: Array, truth: Array) -> dict[str, Any]:
+def _of_sets(method: str, q: float, members: Array, truth: Array) -> dict[str, Any]:
     """Power counts a true set as 1 / its size. `selected` is the share of true genes covered."""
     true, count = members @ truth, truth.sum() or np.nan
-    return record(method, np.ones(len(true), bool), true) | {
+    return accuracy(np.ones(len(true), bool), true) | {
+        "method": method,
+        "q": q,
         "power": float(np.sum(true / members.sum(axis=1)) / count),
         "selected": float(np.sum(members.any(axis=0) & truth) / count),
     }
@@ -221,8 +228,9 @@ class CutPopulation:
             )
             for clustered in (True, False)
         )
-        lists = {"fdrcore": gated.selection.mask, "without the test": plain.selection.mask}
-        return [record(name, mask, np.zeros(len(mask), bool)) for name, mask in lists.items()]
+        genes = np.arange(counts.shape[1])
+        fits = {"fdrcore": gated.analysis.fit, "without the test": plain.analysis.fit}
+        return compared({name: selector(fit, genes) for name, fit in fits.items()}, genes < 0)
 
 
 @dataclass(frozen=True)
@@ -243,13 +251,13 @@ class CutBesideAType:
         thin_genes(counts, true, 1.0 * is_new, 0.1, rng)
         labels = np.full(len(counts), 99)
         labels[~is_new] = _cluster(_points(counts[~is_new]), rng, self.leiden, 2)
-        case, records = rng.choice(labels[~is_new]), []
+        case, found = rng.choice(labels[~is_new]), []
         for name, clustered in (("fdrcore", True), ("without the test", False)):
-            tested, mask = _select(
+            tested, fit = _fit(
                 counts, labels, seed, question="marginal", case=case, clustered=clustered
             )
-            records.append(record(name, mask, np.isin(tested, true)))
-        return records
+            found += records(name, selector(fit, tested), np.isin(tested, true))
+        return found
 
 
 def _points(counts: Array) -> Array:
@@ -302,12 +310,23 @@ def analyse(
     return fdrcore.analyze(adata, fdrcore.Settings("y", seed=seed, **options)).select()
 
 
-def _select(
+def _fit(
     counts: Array, y: Array, seed: int, donors: Array | None = None, **options: Any
-) -> tuple[Array, Array]:
-    result = analyse(counts, y, seed, donors, **options)
-    return np.array(result.analysis.design.names, int), result.selection.mask
+) -> tuple[Array, fdrcore.Fit]:
+    fit = analyse(counts, y, seed, donors, **options).analysis.fit
+    return fit.feature_names.astype(int), fit
 
 
-def record(method: str, mask: Array, truth: Array) -> dict[str, Any]:
-    return {"method": method, "q": 0.1} | accuracy(mask, truth)
+def records(method: str, masks: Array | Callable[[float], Array], truth: Array) -> Records:
+    """Of a function that selects at any q; or of a peer's list, at q = 0.1."""
+    lists = {q: masks(q) for q in LEVELS} if callable(masks) else {0.1: masks}
+    return [{"method": method, "q": q} | accuracy(mask, truth) for q, mask in lists.items()]
+
+
+def compared(found: dict[str, Any], truth: Array) -> Records:
+    return [record for name, masks in found.items() for record in records(name, masks, truth)]
+
+
+def selector(fit: fdrcore.Fit, genes: Array) -> Callable[[float], Array]:
+    """For any q, which of these genes are selected. Their names are numbers."""
+    return lambda q: np.isin(genes, np.array(fit.select(q).names, int))

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from benchmarks.study import store
 from benchmarks.study.cells import PAPER, Cell
+from benchmarks.study.rules import RULES
 from fdrcore.glm import METHODS
 from fdrcore.simulate.evaluation import summarise
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+_STRICTER = "FDR at 0.01", "at 0.05"
 _LINES = {"mds": ("#0072B2", "o"), "ds": ("#E69F00", "s"), "gm": ("#009E73", "^")}
 
 
@@ -26,22 +28,28 @@ def write_report(folder: Path, cells: list[Cell]) -> None:
             incomplete.add(cell.group)
             continue
         summary = summarise(record for records in runs.values() for record in records)
-        parts.append(summary.assign(group=cell.group, title=cell.title, x=cell.x))
+        parts.append(
+            summary.assign(group=cell.group, title=cell.title, x=cell.x, without=cell.without)
+        )
     if not parts:
         return
     results = pd.concat(parts)
-    page = DOCS / "calibration.md"
-    text = page.read_text(encoding="utf-8")
     for group, rows in results[~results["group"].isin(incomplete)].groupby("group"):
         if group in ("correlation", "strength"):
+            rows = rows[rows["q"] == 0.1]
             _sweep_figure(rows, str(group)).savefig(DOCS / "images" / f"sweep-{group}.png", dpi=90)
             continue
-        table = _TABLES.get(str(group), _by_design)(rows)
-        pattern = rf"(<!-- {group} -->\n).*?(<!-- end -->)"
-        text = re.sub(pattern, rf"\g<1>{table}\n\g<2>", text, count=1, flags=re.DOTALL)
-    page.write_text(text, encoding="utf-8")
+        rewrite(str(group), _TABLES.get(str(group), _by_design)(rows))
     if incomplete:
         print(f"Not complete, so not rewritten: {', '.join(sorted(incomplete))}")
+
+
+def rewrite(name: str, table: str) -> None:
+    """Put this table between its marks in the docs."""
+    page, pattern = DOCS / "calibration.md", rf"(<!-- {name} -->\n).*?(<!-- end -->)"
+    text = page.read_text(encoding="utf-8")
+    text = re.sub(pattern, rf"\g<1>{table}\n\g<2>", text, count=1, flags=re.DOTALL)
+    page.write_text(text, encoding="utf-8")
 
 
 def _with_error(value: float, error: float) -> str:
@@ -52,34 +60,38 @@ def _fdr(row: pd.Series, text: str) -> str:
     return f"**{text}**" if row["fdr"] - 2 * row["fdr_se"] > row["q"] else text
 
 
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
+def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
+def _stricter(rows: pd.DataFrame) -> list[str]:
+    """The FDR at each q below 0.1, from the rows of one design and method."""
+    lower = (row for _, row in rows.iterrows() if row["q"] < 0.1)
+    return [_fdr(row, f"{row['fdr']:.3f}") for row in lower]
+
+
 def _by_design(rows: pd.DataFrame) -> str:
-    several = (rows.groupby("title")["method"].nunique() > 1).any()
-    lines = [
-        [
-            row["title"] + (f": `{row['method']}`" if several else ""),
-            str(row["runs"]),
-            _fdr(row, _with_error(row["fdr"], row["fdr_se"])),
-            _with_error(row["power"], row["power_se"]),
-        ]
-        for _, row in rows.iterrows()
-    ]
-    width = 4 if rows["power"].notna().any() else 3
-    return _markdown(["design", "runs", "FDR", "power"][:width], [line[:width] for line in lines])
+    several, lines = (rows.groupby("title")["method"].nunique() > 1).any(), []
+    for (title, method), own in rows.groupby(["title", "method"], sort=False):
+        row = own.iloc[-1]
+        fdr = _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
+        power, name = _with_error(row["power"], row["power_se"]), f": `{method}`" * int(several)
+        lines.append([f"{title}{name}", str(row["runs"]), fdr, power, *_stricter(own)])
+    return markdown(["design", "runs", "FDR", "power", *_STRICTER], lines)
 
 
 def _by_method(rows: pd.DataFrame) -> str:
     entries = {
-        (row["method"], row["title"]): _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
+        (row["method"], row["q"], row["title"]): _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
         + f"<br>{_with_error(row['power'], row['power_se'])}<br>{row['runs']} runs"
         for _, row in rows.iterrows()
     }
-    titles = list(PAPER.values())
-    lines = [[f"`{name}`", *(entries.get((name, t), "-") for t in titles)] for name in METHODS]
-    return _markdown(["method", *titles], lines)
+    titles, keys = list(PAPER.values()), [("auto", 0.01), ("auto", 0.05)]
+    lines = [
+        [f"`{name}`" + f", q = {q}" * (q < 0.1), *(entries.get((name, q, t), "-") for t in titles)]
+        for name, q in keys + [(name, 0.1) for name in METHODS]
+    ]
+    return markdown(["method", *titles], lines)
 
 
 def _sweep_figure(rows: pd.DataFrame, axis_name: str) -> Figure:
@@ -101,25 +113,36 @@ def _sweep_figure(rows: pd.DataFrame, axis_name: str) -> Figure:
     return figure
 
 
+def _entry(row: pd.Series, *, covered: bool = False) -> str:
+    fdr = _fdr(row, f"{row['fdr']:.2f} ± {row['fdr_se']:.2f}")
+    shares = ("power", "selected")[: 1 + covered]
+    return fdr + "".join(f" / {row[name]:.2f}" for name in shares if pd.notna(row["power"]))
+
+
 def _beside_peers(rows: pd.DataFrame, *, covered: bool = False) -> str:
-    """A column per method, with FDR / power."""
-
-    def entry(row: pd.Series) -> str:
-        fdr = _fdr(row, f"{row['fdr']:.2f} ± {row['fdr_se']:.2f}")
-        shares = ("power", "selected")[: 1 + covered]
-        return fdr + "".join(f" / {row[name]:.2f}" for name in shares if pd.notna(row["power"]))
-
+    """A column per method, with FDR / power; then the first method's FDR at the stricter q."""
     methods, lines = list(rows["method"].unique()), []
     for title, design in rows.groupby("title", sort=False):
-        entries = {row["method"]: entry(row) for _, row in design.iterrows()}
-        lines.append(
-            [str(title), str(design["runs"].iloc[0]), *(entries.get(name, "-") for name in methods)]
-        )
-    return _markdown(["design", "runs", *methods], lines)
+        usual = design[design["q"] == 0.1]
+        entries = {row["method"]: _entry(row, covered=covered) for _, row in usual.iterrows()}
+        own = [entries.get(name, "-") for name in methods]
+        stricter = _stricter(design[design["method"] == methods[0]])
+        lines.append([str(title), str(design["runs"].iloc[0]), *own, *stricter])
+    return markdown(["design", "runs", *methods, *_STRICTER], lines)
+
+
+def _by_rule(rows: pd.DataFrame) -> str:
+    usual, lines = rows[(rows["q"] == 0.1) & (rows["method"] == "fdrcore")], []
+    for name, rule in RULES.items():
+        own = usual[usual["title"] == rule.title].set_index("without")
+        entries = (_entry(own.loc[each]) for each in ("", name))
+        lines.append([name, rule.guards_against, rule.title, *entries])
+    return markdown(["rule", "guards against", "design", "with it", "without it"], lines)
 
 
 _TABLES: dict[str, Callable[[pd.DataFrame], str]] = {
     "paper": _by_method,
+    "rules": _by_rule,
     "by_programme": partial(_beside_peers, covered=True),
     **dict.fromkeys(
         ("marginal", "experiments", "bulk", "marginal_donors", "clusters", "screens"), _beside_peers

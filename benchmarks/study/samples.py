@@ -12,7 +12,7 @@ from anndata import AnnData
 import fdrcore
 from benchmarks.study import peers
 from benchmarks.study.designs import real_path
-from benchmarks.study.questions import Records, record, thin_genes
+from benchmarks.study.questions import Records, compared, selector, thin_genes
 from fdrcore.runtime.arrays import Array, dense
 
 
@@ -31,6 +31,7 @@ class DealtSamples:
     n_signals: int = 500
     population: str = "pickrell"
     block: str | None = None  # Samples are then dealt within two of its groups, as batches.
+    peer: bool = True
 
     def records(self, seed: int) -> Records:
         rng, adata = np.random.default_rng([seed, self.each]), bulk(self.population)
@@ -47,21 +48,9 @@ class DealtSamples:
         settings = fdrcore.Settings("y", question="marginal", covariates="batch", seed=seed)
         fit, genes = fdrcore.analyze(AnnData(counts, obs), settings).fit, np.arange(counts.shape[1])
         fits = {"fdrcore": fit} | ({"`mds`": replace(fit, method="mds")} if self.each > 3 else {})
-        found = {
-            name: np.isin(genes, np.array(each.select().names, int)) for name, each in fits.items()
-        }
-        found |= peers.bulk_tools(counts, y, batches)
-        return [record(name, mask, np.isin(genes, true)) for name, mask in found.items()]
-
-
-def with_own_labels(name: str, response: str, covariate: str) -> tuple[Array, dict[str, Array]]:
-    """Our list and the peers', as masks of the genes."""
-    adata = bulk(name)
-    settings = fdrcore.Settings(response, question="marginal", case="treated", covariates=covariate)
-    table = fdrcore.analyze(adata, settings).select().table
-    ours = adata.var_names.isin(table["feature"][table["selected"]])
-    y, blocks = (adata.obs[response] == "treated") * 1, pd.factorize(adata.obs[covariate])[0]
-    return ours, peers.bulk_tools(dense(adata.X), y.to_numpy(), blocks)
+        found: dict[str, Any] = {name: selector(each, genes) for name, each in fits.items()}
+        found |= peers.bulk_tools(counts, y, batches) if self.peer else {}
+        return compared(found, np.isin(genes, true))
 
 
 def with_own_groups(name: str, response: str, other: str, *, crossed: bool) -> tuple[Array, Array]:
@@ -96,13 +85,6 @@ def spiked_proteins() -> dict[str, tuple[int, int]]:
 
 
 def main() -> None:
-    for name, *model in (("airway", "dex", "cell_line"), ("pasilla", "condition", "library_type")):
-        ours, theirs = with_own_labels(name, *model)
-        for tool, mask in theirs.items():
-            print(
-                f"{name}: {ours.sum():,} genes, with {ours[mask].mean():.1%} "
-                f"of the {mask.sum():,} of {tool}"
-            )
     for name, *model in (("fission", "minute", "strain"), ("mammary", "status", "cell_type")):
         for crossed in (False, True):
             ours, mask = with_own_groups(name, model[0], model[1], crossed=crossed)

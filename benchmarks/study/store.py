@@ -12,7 +12,16 @@ Records = list[dict[str, Any]]
 
 def path_of(folder: Path, cell: Cell) -> Path:
     design = "" if callable(cell.source) else repr(cell.source)
-    identity = (cell.group, cell.title, design, cell.methods, cell.options, cell.f, cell.offset)
+    identity: tuple[Any, ...] = (
+        cell.group,
+        cell.title,
+        design,
+        cell.methods,
+        cell.options,
+        cell.f,
+        cell.offset,
+    )
+    identity += (cell.without,) * bool(cell.without)
     return folder / f"{cell.group}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:12]}.jsonl"
 
 

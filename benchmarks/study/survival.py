@@ -9,9 +9,9 @@ from anndata import AnnData
 
 import fdrcore
 from benchmarks.study.designs import real_data
+from benchmarks.study.questions import records
 from fdrcore.glm import FAMILIES
 from fdrcore.runtime.arrays import standardised
-from fdrcore.simulate.evaluation import accuracy
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class LymphomaGenes:
         settings = fdrcore.Settings(
             "time", event="event", question="marginal", normalize="none", covariates=list(obs)[2:]
         )
-        names = fdrcore.analyze(AnnData(X, obs, whole.var), settings, n_jobs=1).select().names
-        return [{"method": "auto", "q": 0.1, **accuracy(whole.var_names.isin(names), truth)}]
+        analysis = fdrcore.analyze(AnnData(X, obs, whole.var), settings, n_jobs=1)
+        return records("auto", lambda q: whole.var_names.isin(analysis.select(q).names), truth)
 
 
 def shuffled_signatures(name: str, settings: fdrcore.Settings, runs: int) -> pd.DataFrame:

@@ -33,7 +33,7 @@ COLUMNS = {
     "pseudobulk_fdr": ("Donor FDR", "%.2g"),
     "gene_id": ("Gene id", None),
 }
-OPPOSED = "⚠"
+OPPOSED, EXPLAINED = "⚠", "✓ factor?"
 
 
 def column_config(columns: list[str], result: Result) -> dict[str, Any]:
@@ -41,6 +41,8 @@ def column_config(columns: list[str], result: Result) -> dict[str, Any]:
     meanings["interval"] = (
         "Where the true change lies, with 95% confidence. It ignores the selecting."
     )
+    if "explained_by_factors" in result.table:
+        meanings["selected"] += f" “{EXPLAINED}” marks those that hidden factors could explain."
     for name in columns:
         heading, number_format = COLUMNS[name]
         help = plain(meanings.get(name, "")) or None
@@ -76,6 +78,8 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     shown["direction"] = np.where(
         result.opposed[table.index], table["direction"] + f" {OPPOSED}", table["direction"]
     )
+    if "explained_by_factors" in table:
+        shown["selected"] = np.where(table["explained_by_factors"], EXPLAINED, shown["selected"])
     if result.analysis.design.experiment.row_noun == "sample":  # Nearly all have every gene.
         shown = {name: values for name, values in shown.items() if not name.startswith("pct_")}
     if "programme" in shown:
@@ -95,9 +99,9 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
             table["status"] == "tested", shown["interval"], table["status"]
         )
         shown.pop("direction", None)
-    if "q_value" in shown and "log2_fold_change" in shown:  # It is the effect.
+    if result.analysis.is_marginal and "log2_fold_change" in shown:  # It is the effect.
         del shown["effect"]
-    if "q_value" in shown and result.analysis.fit.by_replicate:  # That is the donors' own.
+    if result.analysis.is_marginal and result.analysis.fit.by_replicate:  # Its q is the donors'.
         shown.pop("pseudobulk_fdr", None)
     if "donors_agreeing" in shown:
         pairs = zip(table["donors_agreeing"], table["donors_compared"], strict=True)

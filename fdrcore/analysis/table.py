@@ -39,6 +39,8 @@ COLUMN_HELP = {
     "p_value": "The chance of so large a z if the gene had no effect; not corrected for the "
     "number of genes.",
     "q_value": "The least false discovery rate q at which the gene is selected.",
+    "explained_by_factors": "Whether the gene is selected, but no longer stands out once hidden "
+    "factors are allowed for. Those can be a part of the response, or an unrecorded batch.",
     "log2_fold_change": "log2 of the mean expression in the case group over that in the "
     "reference group, for this gene alone. 1 means twice as much.",
     "log2_fold_change_low": "The lower end of its 95% interval, which ignores the selecting.",

@@ -93,8 +93,13 @@ def choose_donors(
     settings: Settings,
     scope_of_replicates: Callable[[Experiment, Remarks], str],
     remarks: Remarks,
+    *,
+    was_searched: bool = False,
 ) -> tuple[str | None, pd.Categorical | None, str]:
-    """The donor column of the chosen cells, its labels, and a sentence on the result's scope."""
+    """The donor column of the chosen cells, its labels, and a sentence on the result's scope.
+
+    Where the sheet `was_searched`, the values have shown what a mere name would suggest.
+    """
     y, row_noun = asked.y, asked.row_noun
     name = donor_column_of(obs, y, settings)
     if name is None:
@@ -112,6 +117,8 @@ def choose_donors(
             None,
             f"This result is about these cells: the groups are themselves the samples of '{name}'.",
         )
+    if was_searched and not (single_samples or settings.donor):
+        return name, donors, _SCOPE_OF_SAMPLES
     if single_samples:
         remarks.warn(
             f"Each condition is a single sample of '{name}'. Any other difference between the "

@@ -16,6 +16,7 @@ from fdrcore.literals import RowNoun
 from fdrcore.runtime.arrays import Array, natural_spline
 
 _ROWS_FOR_CURVES, MOST_PATTERNS = 200, 64
+MIN_SAMPLE_CELLS = 10
 _MOST_PARTS = 600  # Each takes 128 bytes a gene.
 
 
@@ -152,22 +153,41 @@ class Experiment:
         means = pd.Series(y).groupby([donors, first]).transform("mean").to_numpy()
         return first + (y > means + 1e-9 * np.ptp(y))
 
-    @property
-    def side_names(self) -> tuple[str, ...]:
+    @cached_property
+    def has_doses(self) -> bool:
+        """Whether a number varies within donors in steps, each of which makes a sample."""
+        if self.has_groups or not self.by_donor or not np.any(self.sides % 2):
+            return False
+        sizes = pd.Series(self.y).groupby([self.donor_codes, self.sides, self.y]).size()
+        are_samples = len(sizes) < _MOST_PARTS and sizes.median() >= MIN_SAMPLE_CELLS
+        return self.row_noun == "sample" or are_samples
+
+    @cached_property
+    def steps(self) -> Array:
+        """Codes that tell a donor's samples apart: the sides, or the doses within them."""
+        if not self.has_doses:
+            return self.sides
+        return pd.Series(self.y).groupby([self.sides, self.y]).ngroup().to_numpy()
+
+    def step_names(self, rows: Array) -> list[str]:
         if self.has_groups:
-            return self.conditions
+            return [self.conditions[side] for side in self.sides[rows]]
         places = [f" in {stratum}" for stratum in self.strata] or [""]
-        return tuple(end + place for place in places for end in ("low", "high"))
+        return [
+            (f"{value:g}" if self.has_doses else ("low", "high")[side % 2]) + places[side // 2]
+            for value, side in zip(self.y[rows], self.sides[rows], strict=True)
+        ]
 
     @cached_property
     def parts(self) -> Array:
-        """Each row's donor, split by the groups that vary within it and are adjusted for."""
+        """Each row's donor, split by its doses, and by the groups that are adjusted for."""
         donors = self.donor_codes
+        if self.has_doses:
+            donors = pd.Series(donors).groupby([donors, self.y]).ngroup().to_numpy()
         if not self.by_donor or self.covariates is None:
             return donors
         labels = [
-            column.cat.codes.to_numpy()
-            for _, column in self.covariates.select_dtypes("category").items()
+            it.cat.codes.to_numpy() for _, it in self.covariates.select_dtypes("category").items()
         ]
         codes = pd.Series(donors).groupby([donors, *labels]).ngroup().to_numpy()
         return codes if codes.max() < _MOST_PARTS else donors

@@ -9,13 +9,11 @@ import pandas as pd
 from scipy.linalg import null_space, orth
 
 from fdrcore.experiment.factorial import Factorial
-from fdrcore.experiment.model import Experiment
+from fdrcore.experiment.model import MIN_SAMPLE_CELLS, Experiment
 from fdrcore.findings import Remarks
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.runtime.arrays import Array, two_sides
 from fdrcore.text import counted
-
-_MIN_SAMPLE_CELLS = 10
 
 
 @dataclass(frozen=True)
@@ -90,20 +88,18 @@ class ModelMatrix:
     @cached_property
     def free(self) -> Array:
         """Each sample's share of the residuals' degrees of freedom."""
-        return np.sum(self.bases(np.ones(len(self.blocks)))[1] ** 2, axis=1)
+        return 1 - np.sum(self.bases(np.ones(len(self.blocks)))[1] ** 2, axis=1)
 
     def bases(self, roots: Array) -> tuple[Array, Array]:
-        """Orthonormal columns for what is tested and for the residuals, with rows times `roots`."""
+        """Orthonormal columns for what is tested and for the whole, with rows times `roots`."""
         known = orth(self._known * roots[:, None], 1e-9)
-        whole, triangle = np.linalg.qr(
-            np.column_stack([known, self.tested * roots[:, None]]), "complete"
-        )
-        first, last = known.shape[1], triangle.shape[1]
-        return whole[:, first:last] * np.sign(np.diag(triangle)[first:]), whole[:, last:]
+        whole, triangle = np.linalg.qr(np.column_stack([known, self.tested * roots[:, None]]))
+        first = known.shape[1]
+        return whole[:, first:] * np.sign(np.diag(triangle)[first:]), whole
 
 
 class Layout(NamedTuple):
-    """How rows merge into samples. A sample is a donor's rows on one side of the comparison.
+    """How rows merge into samples. A sample is a donor's rows of one group, or at one dose.
 
     Its parts differ in a covariate, as cell types do.
     """
@@ -137,14 +133,15 @@ def adjustments(experiment: Experiment, *, curved: bool) -> tuple[Array, Array]:
 
 def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
     """Merge each donor's rows into samples; None if those leave nothing to compare."""
-    donors, sides, width = experiment.donor_codes, experiment.sides, len(experiment.side_names)
-    keys = np.where(donors >= 0, width * donors + sides, -1)
+    donors, steps = experiment.donor_codes, pd.factorize(experiment.steps)[0]  # Not by their names.
+    width = steps.max() + 1
+    keys = np.where(donors >= 0, width * donors + steps, -1)
     rows = np.flatnonzero(_large_enough(keys, experiment.row_noun, remarks))
-    parts = width * experiment.parts[rows] + sides[rows]
+    parts = width * experiment.parts[rows] + steps[rows]
     _, first, codes, sizes = np.unique(parts, True, True, True)
     part_of_row, examples = np.full(len(keys), -1), rows[first]
     part_of_row[rows] = codes
-    samples, sample_of_part = np.unique(keys[examples], return_inverse=True)
+    samples, firsts, sample_of_part = np.unique(keys[examples], True, True)
     sample_of_row = sample_of_part[codes]
 
     def means(columns: Array) -> Array:
@@ -176,7 +173,7 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
     paired &= len(np.unique(owners[paired])) >= 2
     model = ModelMatrix(y, between, np.unique((owners + 1) * paired, return_inverse=True)[1])
     if factorial := experiment.factorial:
-        own = factorial.take(examples[np.unique(sample_of_part, return_index=True)[1]])
+        own = factorial.take(examples[firsts])
         model = ModelMatrix.of(
             own if own.n_levels else replace(own, y=y[:, 0]), between, model.blocks
         )
@@ -190,7 +187,7 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
         example_rows=examples,
         model=model,
         within=by_group[examples] @ directions[:, inside],
-        names=_names(experiment, samples),
+        names=_names(experiment, examples[firsts]),
         unpaired=~paired if 0 < paired.sum() < len(paired) else None,
         borrowed=borrowed,
     )
@@ -198,7 +195,7 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
 
 def least_cells(sizes: Array) -> float:
     """The cells that a donor's sample needs in order to count, given the sizes of all samples."""
-    return float(min(_MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]) / 4))
+    return float(min(MIN_SAMPLE_CELLS, np.median(sizes[sizes > 0]) / 4))
 
 
 def _large_enough(keys: Array, row_noun: str, remarks: Remarks) -> Array:
@@ -211,12 +208,13 @@ def _large_enough(keys: Array, row_noun: str, remarks: Remarks) -> Array:
     return (sizes >= least)[keys + 1]
 
 
-def _names(experiment: Experiment, samples: Array) -> tuple[str, ...]:
+def _names(experiment: Experiment, rows: Array) -> tuple[str, ...]:
+    """The names of the samples, from a row of each."""
     assert experiment.donors is not None
-    labels = experiment.side_names
-    owners, sides = np.divmod(samples, len(labels))
-    donors = experiment.donors.categories[owners]
+    donors, labels = pd.Series(experiment.donors[rows]), experiment.step_names(rows)
     return tuple(
-        f"{donor} ({labels[side]})" if repeated else str(donor)
-        for donor, side, repeated in zip(donors, sides, donors.duplicated(False), strict=True)
+        f"{donor} ({label})" if repeated else str(donor)
+        for donor, label, repeated in zip(
+            donors, labels, donors.duplicated(keep=False), strict=True
+        )
     )

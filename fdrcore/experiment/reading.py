@@ -24,6 +24,7 @@ from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.inputs import fixed_columns
 from fdrcore.literals import RowNoun
+from fdrcore.matrix.profiles import Residuals
 from fdrcore.runtime.arrays import indicators
 from fdrcore.text import call_rows
 
@@ -40,12 +41,12 @@ class Rows(NamedTuple):
     response: Response
     chosen: np.ndarray
     noun: RowNoun
-    likeness: np.ndarray | None  # Of all rows of a table of samples, if units are to be found.
+    profiles: np.ndarray | None  # Of all rows of a table of samples, to judge the sheet by.
 
 
 def read_for_each_gene(rows: Rows, settings: Settings, remarks: Remarks) -> Experiment:
     obs, asked = _comparison(rows, settings, ranks_markers=not settings.interaction)
-    if rows.likeness is not None:
+    if rows.profiles is not None:
         found = _alike_rows(
             rows, asked, settings, read_covariates(obs, settings, asked, Remarks())[0]
         )
@@ -60,7 +61,14 @@ def read_for_each_gene(rows: Rows, settings: Settings, remarks: Remarks) -> Expe
         withheld = (
             f"'{name}' cannot be told apart from '{asked.response}', so the genes are only ranked"
         )
-    column, donors, scope = choose_donors(obs, asked, settings, scope_of_merged_donors, remarks)
+    column, donors, scope = choose_donors(
+        obs,
+        asked,
+        settings,
+        scope_of_merged_donors,
+        remarks,
+        was_searched=rows.profiles is not None,
+    )
     units = donors.codes if donors is not None and settings.replicate else rows.chosen
     if asked.has_two_groups and any(np.ptp(units[asked.y == side]) == 0 for side in (0, 1)):
         withheld, scope = _NO_REPLICATES, "This result is about these cells only."
@@ -77,7 +85,7 @@ def read_for_joint_model(rows: Rows, settings: Settings, remarks: Remarks) -> Ex
             raise InputError(describe_confounding(determining[0], asked.response, consequence))
         return table
 
-    if rows.likeness is not None:
+    if rows.profiles is not None and not settings.replicate:
         found = _alike_rows(rows, asked, settings, covariates(Remarks()))
         least = 2 if METHODS[settings.method].by_replicate else np.inf  # One for each half.
         obs, settings = _take_as_replicates(
@@ -168,11 +176,11 @@ def _adjust_for_donors(
     return within
 
 
-def _adjusted_for(name: str, settings: Settings) -> Settings:
+def _adjusted_for(name: str, settings: Settings, *, as_amount: bool = False) -> Settings:
     return replace(
         settings,
         covariates=(*settings.covariates, name),
-        categorical=(*settings.categorical, name),
+        categorical=(*settings.categorical, *[name] * (not as_amount)),
         numeric=[each for each in settings.numeric if each != name],
     )
 
@@ -189,34 +197,43 @@ def _alike_rows(
     rows: Rows, asked: Experiment, settings: Settings, covariates: pd.DataFrame | None
 ) -> Structure:
     """The units and batches that the sheet's other columns show: see `units.py`."""
-    assert rows.likeness is not None
-    obs, likeness = rows.obs.iloc[rows.chosen], rows.likeness[np.ix_(rows.chosen, rows.chosen)]
-    labels, y = _conditions(obs, asked), asked.y
-    effects = y[:, None]
+    assert rows.profiles is not None
+    obs, y = rows.obs.iloc[rows.chosen], asked.y
+    labels, effects = _conditions(obs, asked), y[:, None]
     if asked.has_groups:
         effects = indicators(labels.codes)
     elif asked.factorial:
         effects = np.column_stack([asked.factorial.main_effects, asked.factorial.tested])
-    scaled = effects / np.abs(effects).max(axis=0)
-    known = np.column_stack([fixed_columns(covariates, len(y), 1), scaled])
+    known, tested = fixed_columns(covariates, len(y), 1), effects / np.abs(effects).max(axis=0)
     in_use = [settings.response, settings.interaction, settings.exposure, settings.event]
-    others = obs.drop(columns=[*in_use, *settings.numeric], errors="ignore")
+    others = obs.drop(columns=[*in_use, settings.replicate, *settings.numeric], errors="ignore")
     adjusted = set(() if covariates is None else covariates)
-    return find_structure(others, labels.codes.astype(int), known, likeness, adjusted)
+    units = as_labels(column_of(obs, settings.replicate)).codes + 1 if settings.replicate else None
+    left = Residuals(rows.profiles[rows.chosen], known, tested)
+    return find_structure(others, labels.codes.astype(int), left, adjusted, units)
 
 
 def _adjust_for_batches(
     obs: pd.DataFrame, structure: Structure, settings: Settings, remarks: Remarks
 ) -> Settings:
-    """The settings with the batches that were found among the covariates."""
-    for batch in () if settings.replicate is False else structure.batches:
-        if not as_labels(obs[batch]).isna().any():
-            remarks.note(
-                f"Samples that share their '{batch}' are far more alike than others, so it is "
-                f"adjusted for. To leave the sheet's other columns alone, "
-                f"say so{via('replicate', False)}."
-            )
-            settings = _adjusted_for(batch, settings)
+    """The settings with the columns that are safe to adjust for among the covariates."""
+    if settings.replicate is False:
+        return settings
+    much = "explains much of how the samples vary"
+    otherwise = f"To leave the sheet's other columns alone, say so{via('replicate', False)}."
+    for name in (*structure.batches, *structure.amounts):
+        if not as_labels(obs[name]).isna().any():
+            remarks.note(f"'{name}' {much}, so it is adjusted for. {otherwise}")
+            settings = _adjusted_for(name, settings, as_amount=name in structure.amounts)
+    for name in structure.following:
+        remarks.warn(
+            f"'{name}' {much}, and also follows '{settings.response}'. Genes that merely follow it "
+            f"can be selected. Adjust for it{via('covariates', name)}, unless it is itself a "
+            f"result of '{settings.response}'. {otherwise}",
+            "confounding",
+            adjust_for=name,
+            because=f"'{name}' follows '{settings.response}' and is not adjusted for",
+        )
     return settings
 
 
@@ -233,7 +250,7 @@ def _take_as_replicates(
 
     With fewer than `least_a_side` units in a group, the rows stay apart, under a warning.
     """
-    (name, ids_repeat, _), labels, y = structure, _conditions(obs, asked), asked.y
+    (name, ids_repeat, *_), labels, y = structure, _conditions(obs, asked), asked.y
     if name is None:
         return obs, settings
     units = pd.Series(as_labels(obs[name]).astype(object), obs.index)
@@ -245,7 +262,7 @@ def _take_as_replicates(
     alike = f"Samples that share their '{name}'{also} are far more alike than others"
     if settings.replicate is not False and (sizes.min() if asked.has_groups else 2) >= least_a_side:
         how = "they make one replicate" if has_repeats else "each is compared with its partner"
-        remarks.note(
+        (remarks.warn if has_repeats else remarks.note)(
             f"{alike}, so {how}: there are {units.nunique():,} independent units. If every row is "
             f"independent, say so{via('replicate', False)}.",
             "units",

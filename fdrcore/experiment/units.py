@@ -1,169 +1,183 @@
-"""Find the columns of a sample sheet that group rows which are far more alike than the others.
+"""Find the columns of a sample sheet that explain how the samples vary: units, batches and scores.
 
-Lanes of a library and measurements of one animal are no replicates. `likeness` holds the inner
-products of the rows' standardised genes, which is all that is needed of their values.
+Lanes of a library and measurements of one animal are no replicates. The values decide, and a
+column's name counts only where they leave a tie.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
-from scipy.special import fdtrc
 
 from fdrcore.experiment.donors import describes_a_sample, names_individuals, names_samples
-from fdrcore.experiment.labels import as_labels, is_constant_within, is_repeated, names_clusters
-from fdrcore.matrix.blocks import sample_rows
-from fdrcore.matrix.value_kinds import missing_values, value_kind
-from fdrcore.runtime.arrays import Array, dense, indicators, standardised
+from fdrcore.experiment.labels import (
+    are_codes,
+    as_labels,
+    holds_numbers,
+    is_constant_within,
+    is_repeated,
+    names_clusters,
+)
+from fdrcore.matrix.profiles import Residuals
+from fdrcore.runtime.arrays import Array, indicators, standardised
 
 # Intraclass correlations. Overlooking repeats costs the error rate, and overlooking pairs only
 # power, so those must be plainer; and so must whatever overrules a covariate of the user's.
-_REPEATS, _PAIRED, _BLOCKS, _DESPITE_COVARIATE = 0.04, 0.13, 0.3, 0.5
-_CHANCE, _MOST_INDEPENDENT_GENES = 0.001, 300
-_MOST_ROWS, _LEAST_GENES, _MOST_GENES = 1000, 30, 2000
+_ALIKE, _PAIRED, _PLAIN_BATCH, _DESPITE_COVARIATE = 0.04, 0.13, 0.3, 0.5
+# For all columns together. A wrong unit does far more harm than a needless covariate.
+_SURE, _LIKELY = 0.001, 0.05
+_FOLLOWS = 0.15  # The share of the response's variance that a column explains.
 
 
 class Structure(NamedTuple):
-    units: str | None = None  # The column.
+    """The columns that were found."""
+
+    units: str | None = None
     ids_repeat: bool = False  # Whether equal ids in different groups are different units.
-    batches: tuple[str, ...] = ()
+    batches: tuple[str, ...] = ()  # These two are safe to adjust for.
+    amounts: tuple[str, ...] = ()
+    following: tuple[str, ...] = ()  # They follow the response, and so may be its consequence.
 
 
 def find_structure(
-    obs: pd.DataFrame, response: Array, known: Array, likeness: Array, adjusted: set[str]
+    obs: pd.DataFrame, response: Array, rows: Residuals, adjusted: set[str], units: Array | None
 ) -> Structure:
-    """Find the columns that name units or batches.
+    """`response` codes the rows' values of it. With the codes of `units`, no others are sought.
 
-    `response` codes the rows' values of it, and `known` has the model's columns so far.
     From the finest grouping up: lanes make libraries, and those may then come in pairs.
     """
-    columns = {name: codes for name in obs if (codes := _grouping(obs[name])) is not None}
-    found, merged, paired = Structure(), np.arange(len(obs)), False
-    while True:
-        rows, first = _Rows(likeness, known, response).merged(merged)
-        fitting = {
-            name: codes[first]
-            for name, codes in columns.items()
-            if is_constant_within(codes, merged)
-        }
+    columns = {name: it for name in obs if (it := _Column.of(obs[name])) is not None}
+    found, merged = Structure(), np.arange(len(obs))
+    tried, paired = len(columns), units is not None
+    if units is not None:
+        rows = rows if is_constant_within(response, units) else rows.given(indicators(units))
+        merged = _crossed(units, response)
+    while columns:
+        first = np.unique(merged, return_index=True)[1]
+        left, sides = rows.merged(merged), response[first]
+        fitting = {name: it.take(first) for name, it in columns.items() if it.fits(merged)}
         repeats = {
-            name: rows.repeats(name, codes, name in adjusted) for name, codes in fitting.items()
-        }
-        blocks = {
-            name: rows.blocks(codes) for name, codes in fitting.items() if name not in adjusted
+            name: _repeats(left, name, it.codes, sides, name in adjusted, _SURE / tried)
+            for name, it in fitting.items()
+            if units is None and it.codes is not None
         }
         if any(repeats.values()):
             name = max(repeats, key=repeats.__getitem__)
-            found = found._replace(units=name, ids_repeat=rows.ids_repeat(fitting[name]))
-            paired = not (found.ids_repeat or is_constant_within(response, columns[name]))
-            known = np.column_stack([known, indicators(columns[name])]) if paired else known
-            merged = _crossed(columns.pop(name), response)
-        elif any(blocks.values()):
-            name = max(blocks, key=blocks.__getitem__)
-            in_pairs = _crossed(fitting[name], rows.response).max() == len(first) - 1
-            if not paired and (
-                names_individuals(name) or (in_pairs and not describes_a_sample(name))
-            ):
-                found, paired = found._replace(units=name, ids_repeat=False), True
-            else:
-                found = found._replace(batches=(*found.batches, name))
-            known = np.column_stack([known, indicators(columns.pop(name))])
-        else:
-            return found
+            codes = columns.pop(name).values
+            ids_repeat = _ids_repeat(left, codes[first], sides)
+            found = found._replace(units=name, ids_repeat=ids_repeat)
+            paired = not (ids_repeat or is_constant_within(response, codes))
+            rows, merged = (
+                rows.given(indicators(codes)) if paired else rows,
+                _crossed(codes, response),
+            )
+            continue
+        shares = {
+            name: left.alike(it.as_covariate, _ALIKE, _LIKELY / tried)
+            for name, it in fitting.items()
+            if name not in adjusted and not it.determines(sides)
+        }
+        if not any(shares.values()):
+            break
+        name = max(shares, key=shares.__getitem__)
+        column, whole = fitting[name], columns.pop(name)
+        in_pairs = not column.is_amount and _crossed(column.values, sides).max() == len(first) - 1
+        is_plain = not column.is_amount and shares[name] > _PLAIN_BATCH
+        overlap, by_chance = left.overlap(column.matrix)
+        follows = overlap > _FOLLOWS or by_chance < _SURE
+        if not (paired or column.is_amount) and (
+            names_individuals(name) or (in_pairs and is_plain and not describes_a_sample(name))
+        ):
+            found, paired = found._replace(units=name, ids_repeat=False), True
+        elif overlap < 1 - 1e-6:
+            kind = (
+                "following"
+                if follows and not is_plain
+                else "amounts"
+                if column.is_amount
+                else "batches"
+            )
+            found = found._replace(**{kind: (*getattr(found, kind), name)})
+        rows = rows.given(whole.matrix)
+    return found
 
 
-class _Rows(NamedTuple):
-    likeness: Array
-    known: Array
-    response: Array
+class _Column(NamedTuple):
+    """A column of the sheet, as the groups or the amount that it could be."""
 
-    def merged(self, codes: Array) -> tuple["_Rows", Array]:
-        """The means of the rows that share a code, and the first row of each."""
-        first, shares = np.unique(codes, return_index=True)[1], indicators(codes).T
-        shares /= shares.sum(axis=1, keepdims=True)
-        likeness = shares @ self.likeness @ shares.T
-        return _Rows(likeness, shares @ self.known, self.response[first]), first
+    codes: Array | None  # A row without a label stands alone.
+    amount: Array | None
 
-    def repeats(self, name: str, codes: Array, is_adjusted: bool) -> float:
-        """How alike the rows are that share this label and their response; 0 unless clearly so."""
-        cells, is_named = _crossed(codes, self.response), names_individuals(name)
-        if cells.max() == len(cells) - 1:
+    @classmethod
+    def of(cls, column: pd.Series) -> "_Column | None":
+        if not isinstance(column, pd.Series) or names_clusters(str(column.name)):
+            return None  # Clusters are alike by construction.
+        codes = amount = None
+        if is_repeated(column):
+            codes = as_labels(column).codes.astype(int)
+            codes = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+        if holds_numbers(column):
+            values = column.to_numpy(float, na_value=np.nan)
+            if np.isfinite(values).all() and not are_codes(values):
+                amount = standardised(values)
+        return None if codes is None and amount is None else cls(codes, amount)
+
+    @property
+    def is_amount(self) -> bool:
+        return self.amount is not None
+
+    @property
+    def values(self) -> Any:
+        return self.amount if self.codes is None else self.codes
+
+    @property
+    def as_covariate(self) -> Any:
+        return self.codes if self.amount is None else self.amount
+
+    @property
+    def matrix(self) -> Array:
+        return indicators(self.values) if self.amount is None else self.amount[:, None]
+
+    def take(self, rows: Array) -> "_Column":
+        return _Column(*(None if each is None else each[rows] for each in self))
+
+    def fits(self, merged: Array) -> bool:
+        return is_constant_within(self.values, merged)
+
+    def determines(self, response: Array) -> bool:
+        return not self.is_amount and is_constant_within(response, self.values)
+
+
+def _repeats(
+    left: Residuals, name: str, codes: Array, response: Array, is_adjusted: bool, chance: float
+) -> float:
+    """How alike the rows are that share this label and their response; 0 unless clearly so."""
+    cells, is_named = _crossed(codes, response), names_individuals(name)
+    if cells.max() == len(cells) - 1:
+        return 0.0
+    if is_constant_within(response, codes):
+        # Subtypes of the tumours do not make the normal samples one unit.
+        several = pd.Series(codes).groupby(response).nunique() > 1
+        if len(several) == 2 and several.sum() == 1 and not names_samples(name):
             return 0.0
-        if is_constant_within(self.response, codes):
-            # Subtypes of the tumours do not make the normal samples one unit.
-            several = pd.Series(codes).groupby(self.response).nunique() > 1
-            is_lopsided = len(several) == 2 and several.sum() == 1 and not names_samples(name)
-            if is_lopsided or describes_a_sample(name):
-                return 0.0
-            return max(self._clearly(self.known, cells, _REPEATS), _REPEATS * is_named)
-        # A genotype, a tissue or a time can change the response too, and is no replicate.
-        may_be_a_kind = describes_a_sample(name) or codes.max() < 2
-        if may_be_a_kind and not (is_named or self.ids_repeat(codes)):
-            return 0.0
-        least = _DESPITE_COVARIATE if is_adjusted and not is_named else _REPEATS
-        return self._clearly(np.column_stack([self.known, indicators(codes)]), cells, least)
-
-    def blocks(self, codes: Array) -> float:
-        """How alike the rows are that share a label which occurs with several responses."""
-        is_nested = is_constant_within(self.response, codes)
-        return 0.0 if is_nested else self._clearly(self.known, codes, _BLOCKS)
-
-    def ids_repeat(self, codes: Array) -> bool:
-        """Whether rows of one label and different responses are no more alike than any."""
-        merged, first = self.merged(_crossed(codes, self.response))
-        is_nested = is_constant_within(self.response, codes)
-        return not is_nested and bool(merged._likeness(merged.known, codes[first])[0] < _PAIRED)
-
-    def _clearly(self, known: Array, codes: Array, least: float) -> float:
-        correlation, chance = self._likeness(known, codes)
-        return correlation if correlation > least and chance <= _CHANCE else 0.0
-
-    def _likeness(self, known: Array, codes: Array) -> tuple[float, float]:
-        """The intraclass correlation, and Box's F test, which counts correlated genes as fewer."""
-        members, likeness = indicators(codes), self.likeness
-        small, large = orth(known, 1e-9), orth(np.column_stack([known, members]), 1e-9)
-        added, df = large.shape[1] - small.shape[1], len(codes) - large.shape[1]
-        if not added or not df:
-            return np.nan, 1.0
-        within = likeness - large @ (large.T @ likeness)
-        within -= within @ large @ large.T
-        noise = max(np.trace(within), 1e-9 * np.trace(likeness), 1e-300)
-        explained = np.trace(likeness) - np.sum(small * (likeness @ small)) - np.trace(within)
-        ratio = max(explained, 0) / added / (noise / df)
-        excess = (np.sum((within / noise) ** 2) - 1 / df) * df**2 / max((df - 1) * (df + 2), 1)
-        genes, size = 1 / max(excess, 1 / _MOST_INDEPENDENT_GENES), len(codes) / members.shape[1]
-        return (ratio - 1) / (ratio - 1 + size), fdtrc(added * genes, df * genes, ratio)
+        return left.alike(cells, 0, _LIKELY) if is_named else left.alike(cells, _ALIKE, chance)
+    least = _DESPITE_COVARIATE if is_adjusted and not is_named else _ALIKE
+    if not (share := left.alike(cells, least, chance, beyond=codes)) or is_named:
+        return share
+    # A flag, a genotype or a time can change the response too, and is no replicate.
+    if len(set(codes)) < 3:
+        return share * (names_samples(name) and _ids_repeat(left, codes, response))
+    return share * (not describes_a_sample(name) or _ids_repeat(left, codes, response))
 
 
-def _grouping(column: pd.Series) -> Array | None:
-    """A column's codes, if it could name units or batches. A row without a label stands alone."""
-    if not is_repeated(column) or names_clusters(str(column.name)):  # Alike by construction.
-        return None
-    codes = as_labels(column).codes.astype(int)
-    codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
-    return np.unique(codes, return_inverse=True)[1]
+def _ids_repeat(left: Residuals, codes: Array, response: Array) -> bool:
+    """Whether rows of one label and different responses are no more alike than any."""
+    if is_constant_within(response, codes):
+        return False
+    cells = _crossed(codes, response)
+    first = np.unique(cells, return_index=True)[1]
+    return bool(left.merged(cells).analysis(codes[first])[0] < _PAIRED)
 
 
 def _crossed(first: Array, second: Array) -> Array:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-
-
-def likeness(matrix: Any) -> Array | None:
-    """The inner products of the rows, over the standardised logs of well-measured genes."""
-    if matrix.shape[0] > _MOST_ROWS:
-        return None
-    values = dense(sample_rows(matrix, _MOST_ROWS))
-    lacking, kind = missing_values(values) | ~np.isfinite(values), value_kind(values)
-    values = np.where(lacking, 0, values)
-    measured = np.mean(~lacking, axis=0) >= 0.8
-    genes = np.flatnonzero(measured & (np.ptp(values, axis=0) > 0))
-    genes = genes[np.argsort(-np.median(values[:, genes], axis=0), kind="stable")[:_MOST_GENES]]
-    if len(genes) < _LEAST_GENES:
-        return None
-    values, present = values[:, genes].astype(float), ~lacking[:, genes]
-    if kind in ("counts", "normalized") and values.min() >= 0:
-        values = np.log(values + values[values > 0].min() / 2)
-    values = (values - np.sum(values * present, axis=0) / present.sum(axis=0)) * present
-    values = standardised((values - np.median(values, axis=1, keepdims=True)) * present)
-    return values @ values.T / len(genes)

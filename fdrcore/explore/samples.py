@@ -7,7 +7,7 @@ import numpy as np
 from anndata import AnnData
 
 from fdrcore.analysis.joint import quick_settings
-from fdrcore.analysis.result import Analysis, analyze
+from fdrcore.analysis.result import Analysis, analyze, outline
 from fdrcore.experiment import Settings
 from fdrcore.explore.surveying import Survey
 from fdrcore.findings import Finding
@@ -62,5 +62,12 @@ def suspicions(analysis: Analysis) -> list[Finding]:
 
 
 def check_samples(adata: AnnData, settings: Settings) -> list[Finding]:
-    """What a run of this comparison would suspect."""
-    return suspicions(analyze(adata, replace(quick_settings(settings), event=None)))
+    """What this comparison shows of each sample, also where a run would merge some."""
+    settings = replace(quick_settings(settings), event=None, hidden_factors=0)
+    experiment = outline(adata, settings).experiment
+    if experiment.by_donor:
+        names = [] if experiment.covariates is None else list(experiment.covariates)
+        pairs = [str(experiment.donor_column)] * experiment.is_paired
+        groups = (*settings.categorical, *pairs)
+        settings = replace(settings, replicate=False, covariates=names + pairs, categorical=groups)
+    return suspicions(analyze(adata, settings))

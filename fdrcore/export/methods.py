@@ -149,6 +149,11 @@ def _selection(result: Result) -> list[str]:
         f"{result.q:g} by {method.procedure}.",
         f"We used {', '.join([*details, f'random seed {fit.seed}'])}.",
     ]
+    is_nested = fit.method == "auto" and not fit.former_format
+    if is_nested and method is METHODS["mds"]:
+        sentences.append(
+            "Those selected at a stricter level, or by a test of the averaged splits, were kept."
+        )
     if fit.nesting:
         sentences.append(
             "Sets of the other genes were selected from the averaged splits by Focused BH "

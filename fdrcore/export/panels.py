@@ -58,7 +58,7 @@ def panels(result: Result) -> list[Panel]:
     if result.analysis.fit.statistics is not None:
         found += [
             Panel(
-                "Mirror statistics, first split",
+                "Mirror statistics, a typical split",
                 f"{noun.capitalize()}s without effect fall on both sides of zero alike, so the "
                 "negative side, reflected, estimates how many beyond the cutoff are false.",
                 _mirror_histogram,
@@ -151,8 +151,9 @@ def _label_points(axes: "Axes", names: list[str], points: np.ndarray) -> None:
 
 def _mirror_histogram(axes: "Axes", result: Result) -> None:
     fit, cutoffs = result.analysis.fit, result.selection.split_cutoffs
-    mirror = fit.first_splits(1).mirror(result.f)[0, fit.mirrored][fit.tested[fit.mirrored]]
-    cutoff = np.inf if cutoffs is None else cutoffs[0]
+    split = result.selection.typical_split
+    mirror = fit.mirror(result.f)[split, fit.mirrored][fit.tested[fit.mirrored]]
+    cutoff = np.inf if cutoffs is None else cutoffs[split]
     # A few huge statistics would squeeze the part where the cutoff is decided into one bar.
     reach = (
         1.5 * max(-mirror.min(initial=0), cutoff if np.isfinite(cutoff) else 0)

@@ -223,20 +223,22 @@ def _changes(result: Result, saved_names: list[str], *, is_outdated: bool) -> It
             "repeats, wild samples or hidden factors, so more of it can be false than promised. "
             "Run the analysis again before you publish it."
         )
+        return
     n, case = result.analysis.design.n_cells, result.analysis.design.n_case
     is_lopsided = case and not mirrors_hold_among_cells(np.array([case, n - case]))
-    if is_outdated and is_lopsided and not among_samples:
+    if is_outdated and is_lopsided:
         yield (
             "This analysis keeps the list that it was saved with. For so small a group beside many "
             "cells, that version let far more false genes through than promised. Run the analysis "
             "again before you publish it."
         )
-    today = replace(fit, trusts_minority=False)
+        return
+    today = replace(fit, former_format=0)
     names = today.select(result.q, result.f, result.offset).names
     if set(names) != set(result.selection.names):
         yield (
             f"This analysis keeps the rule that it was saved with, which gives "
-            f"{counted(len(result.names), 'gene')} at q = {result.q:g}. Today's rule does not "
-            f"trust a list that most splits leave empty, and would give a different list, of "
-            f"{len(names)}. Run the analysis again before you publish it."
+            f"{counted(len(result.names), 'gene')} at q = {result.q:g}. Today's rule keeps the "
+            f"error rate better, and would give a different list, of {len(names)}. Run the "
+            "analysis again before you publish it."
         )

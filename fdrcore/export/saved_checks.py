@@ -43,7 +43,8 @@ def check_parts(fit: Fit, design: Design) -> None:
 
 def check_marginal_parts(fit: MarginalFit, design: Design) -> None:
     p, splits = len(design.names), 0 if fit.statistics is None else len(fit.statistics)
-    _require_shapes(fit, "the intervals", margins=(p,), marker_scores=(p,), leading=(p,))
+    each_gene = "margins", "marker_scores", "leading", "factor_scores"
+    _require_shapes(fit, "the intervals", **dict.fromkeys(each_gene, (p,)))
     if (changes := fit.changes) is not None:
         shapes = {"statistics": (splits, 2, p), "halves": (splits, 2, 2, p)}
         _require_shapes(changes, "the fold changes", errors=(p,), scores=(p,), **shapes)

@@ -52,14 +52,14 @@ FIT = _schema(
     (Array | None, "statistics scores"),
     (str, "family regime method"),
     (str | None, "precision withheld"),
-    (int, "n_samples seed lost_splits replicate_df"),
-    (bool, "by_replicate trusts_minority"),
+    (int, "n_samples seed lost_splits replicate_df former_format"),
+    (bool, "by_replicate"),
     (tuple, "notes warnings"),
 )
 MARGINAL_FIT = _schema(
     "fit",
     (Array, "margins"),
-    (Array | None, "effect_table leading marker_scores"),
+    (Array | None, "effect_table leading marker_scores factor_scores"),
     (int, "hidden_factors"),
 )
 PLAN = _schema(
@@ -111,8 +111,8 @@ SCALE = _schema(
     scale="kind",
 )
 SCHEMAS = FIT, MARGINAL_FIT, PLAN, SELF_CHECK, NESTING, CHANGES, DESIGN, EXPERIMENT, SCALE
-# Version 3 had these in the place of the plan.
-_FORMER_KEYS = {"fit": ("gene_test", "mirrors_decide")}
+# Version 3 had these in the place of the plan and of `former_format`.
+_FORMER_KEYS = {"fit": ("gene_test", "mirrors_decide", "trusts_minority")}
 
 
 def decoded(manifest: Part, decode: Callable[[Any], Any], settings: Settings) -> dict[str, Part]:
@@ -149,6 +149,7 @@ def _from_3(parts: dict[str, Part], _: Settings) -> None:
             elif None in kind if isinstance(kind, tuple) else NoneType in get_args(kind):
                 parts[schema.part].setdefault(key, None)
     fit, design = parts["fit"], parts["design"]
+    fit["former_format"] = 1 if fit.get("trusts_minority") else 3
     if not (test := fit.get("gene_test")):
         return
     engines: dict[str, Engine] = {

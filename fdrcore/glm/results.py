@@ -14,8 +14,13 @@ from fdrcore.glm import declaration
 from fdrcore.glm.methods.base import Method
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.decide import OVERTAKEN, Ask, Claim, Decision, Evidence, Rule
-from fdrcore.selection.mirror import MirrorFunction, mirror_function, mirror_statistics
+from fdrcore.selection.decide import OVERTAKEN, Ask, Claim, Decision, Evidence, Rule, splits_of
+from fdrcore.selection.mirror import (
+    MirrorFunction,
+    mirror_function,
+    mirror_statistics,
+    typical_place,
+)
 from fdrcore.selection.self_check import SelfCheck
 
 
@@ -74,8 +79,7 @@ class Fit(Evidence):
         decision = self._decide(ask)
         if self.withheld:
             decision = decision._replace(cutoff=np.inf, self_check=None, mask=None, overtaken=None)
-        mask = decision.mask
-        mask = (decision.scores >= decision.cutoff) & self.tested if mask is None else mask
+        mask = decision.selected(self.tested)
         # Names break the last ties, so that the order of the columns does not matter.
         order = np.lexsort((self._alphabetical, *self._ranking(decision, mask), ~self.tested))
         if decision.overtaken is not None:
@@ -130,14 +134,16 @@ class Fit(Evidence):
     def _ranking(self, decision: Decision, mask: Array) -> tuple[Array, ...]:
         """The keys that order the features, the most important last."""
         keys = -decision.strength, -decision.scores
+        if decision.q_values is not None:
+            return *keys, decision.q_values if decision.unchecked is None else decision.unchecked
         if self.nesting is None or decision.mask is None:
             return keys
         # The finest lead, or one large set would bury them.
         return *keys, np.where(mask, self.nesting.sizes, np.inf)
 
-    def _more_columns(self, ask: Ask, mask: Array) -> dict[str, Array]:
-        """Columns of the table that take too long to come with each decision."""
-        return {}
+    def _q_values(self, ask: Ask, decision: Decision) -> Array | None:
+        """Each feature's least q. Some rules take too long to give it with each decision."""
+        return decision.q_values
 
     @cached_property
     def _alphabetical(self) -> Array:
@@ -188,7 +194,7 @@ class Selection:
         The selected features, strongest first.
     rule
         The rule that applied: the method's name, or for ``"auto"`` one of ``"mds"``, ``"pooled"``
-        and ``"all_rows"``.
+        and ``"all_rows"``. There ``"mds"`` is its variant with nested lists.
         For the marginal question it can be ``"moderated_t"`` or ``"z_test"``.
     scores, cutoff
         What the rule ranks by, and the least score that is selected (infinite if there is none).
@@ -216,7 +222,9 @@ class Selection:
     def table(self) -> pd.DataFrame:
         """One row per column of X, in the same order."""
         fit, overtaken = self._fit, self._decision.overtaken
-        columns = self._decision.columns | fit._more_columns(self._ask, self.mask)
+        columns = dict(self._decision.columns)
+        if (q_values := fit._q_values(self._ask, self._decision)) is not None:
+            columns["q_value"] = np.clip(q_values, 1.0 * bool(fit.withheld), 1)
         return pd.DataFrame(
             {
                 "feature": fit._texts["feature"],
@@ -236,12 +244,21 @@ class Selection:
         """Internal: `order`, by evidence even for markers, and without overtaken sets."""
         overtaken = self._decision.overtaken
         order = self.order if overtaken is None else self.order[~overtaken[self.order]]
-        return order[np.argsort(-self.scores[order], kind="stable")]
+        return order[np.lexsort((-self.scores[order], ~self.mask[order]))]
 
     @property
     def plain_cutoff(self) -> float:
         """Internal: the cutoff, if all that reach it are selected; else infinity."""
-        return self.cutoff if self._decision.mask is None else np.inf
+        reaching = (self.scores >= self.cutoff) & self._fit.tested
+        return self.cutoff if np.array_equal(reaching, self.mask) else np.inf
+
+    @property
+    def typical_split(self) -> int:
+        """Internal: the split to show. Among genes that differ, it sets the mirrors' length."""
+        cutoffs = np.asarray(self.split_cutoffs)
+        mirror = splits_of(self._fit, self._ask).mirror[:, self._fit.mirrored]
+        lengths = np.count_nonzero(mirror >= cutoffs[:, None], axis=1)
+        return int(np.argsort(-lengths, kind="stable")[typical_place(len(cutoffs))])
 
     @property
     def self_check(self) -> SelfCheck | None:

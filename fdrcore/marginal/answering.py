@@ -74,7 +74,7 @@ def answer(
         models = models or fit_models(samples)
         remark_on(models, design.names, remarks)
         found = estimate_samples(models, samples.model.contrast, splitting)
-        return found, models.hidden.columns.shape[1]
+        return found, (models.with_factors or models).hidden.columns.shape[1]
 
     with single_threaded_blas:
         found, hidden = estimate(design, sums.asked, remarks, sums.donor_models)
@@ -85,7 +85,8 @@ def answer(
             plan = replace(plan, mirrors_hold=plan.mirrors_hold and sums.islands.plan.mirrors_hold)
     plan.explain(settings, remarks, has_splits=statistics is not None)
     status = _status(design, settings, sums.asked.varying, found.testable, remarks)
-    remarks.note(f"Each gene has {describe_kind(design, plan)}: '{experiment.formula(hidden)}'.")
+    formula = experiment.formula(hidden * (found.factor_z is None))
+    remarks.note(f"Each gene has {describe_kind(design, plan)}: '{formula}'.")
     if values.anchors is not None:
         remarks.note(
             f"Changes are measured against {describe_anchors(values)}, which stands for no change."
@@ -107,6 +108,7 @@ def answer(
         leading=None if found.effects is None else found.effects.place,
         marker_scores=_marker_scores(design, shown * found.change.estimate),
         hidden_factors=hidden,
+        factor_scores=found.factor_z,
         family=plan.family,
         method=settings.method,
         n_samples=len(donors.model.y) if donors else design.n_cells,

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import expit, fdtrc, logit, ndtri
 
 from fdrcore.experiment import Experiment, ModelMatrix
@@ -25,7 +24,7 @@ from fdrcore.marginal.change import (
 )
 from fdrcore.marginal.effects import Effects, effects_of
 from fdrcore.marginal.regression import LeastSquares, regress
-from fdrcore.runtime.arrays import Array, dense
+from fdrcore.runtime.arrays import Array, dense, members_of
 from fdrcore.runtime.memory import require_memory
 
 _CUTS, _CELLS_A_BIN = 16, 6
@@ -233,10 +232,6 @@ class BinFit(NamedTuple):
         cross = 2 * np.einsum("bg,bg->g", noise, self.explained)
         both = self.statistic + apart
         return pair_of_vectors((both + cross) / 2, (both - cross) / 2, (self.statistic - apart) / 2)
-
-
-def members_of(codes: Array) -> Any:
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 def merged_model(

@@ -3,14 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.change import Change
 from fdrcore.marginal.gene_models import GeneModels
+from fdrcore.marginal.likelihood import GeneFits
 from fdrcore.marginal.regression import LeastSquares
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.moderation import Prior, moderated_p, with_tail_margin
+from fdrcore.selection.moderation import Prior, moderated_p, with_outliers
+from fdrcore.selection.normal import p_values, z_scores
+
+_PEARSON_DF = 15  # With fewer, Pearson's statistic exceeds the deviance mostly by chance.
 
 
 class GeneTests(NamedTuple):
@@ -19,6 +23,7 @@ class GeneTests(NamedTuple):
     change: Change  # Of several rows: one effect, and the z of them all.
     margin: Array  # Of the effect's 95% interval.
     testable: Array
+    factor_z: Array | None = None  # With the hidden factors alone, where those were not asked for.
 
 
 class Halves(NamedTuple):
@@ -47,33 +52,55 @@ class Halves(NamedTuple):
 
 
 def moderated_test(models: GeneModels, contrast: Array, effect: Array | None = None) -> GeneTests:
-    """Test that all rows of the contrast are zero. By default the last is the `effect`."""
+    """Test that all rows of the contrast are zero. By default the last is the `effect`.
+
+    A real response often moves genes along a hidden factor, so the test with those factors only
+    joins that of the stated model, by the harmonic mean of their p-values (Wilson 2019).
+    """
+    stated = _test(models, contrast, effect)
+    if models.with_factors is None:
+        return stated
+    own, other = stated.change.z, _test(models.with_factors, contrast, None).change.z
+    other = np.abs(other) * (len(contrast) > 1 or other * stated.change.estimate > 0)
+    z = np.copysign(z_scores(2 / (1 / p_values(own) + 1 / p_values(other))), own)
+    return stated._replace(change=stated.change._replace(z=z), factor_z=other)
+
+
+def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTests:
     fits, prior, inflation = models.along(contrast)[1], models.prior, models.hidden.inflation
-    widened, counted = 1 + models.samples.borrowed, models.samples.depth is not None
-    effect, squares = fits.effects[-1] if effect is None else effect, fits.squares
-    p = moderated_p(fits.scores / np.sqrt(widened), squares, fits.df, prior, counted)
-    z = -ndtri(np.clip(p, 1e-300, 1) / 2)
+    effect = fits.effects[-1] if effect is None else effect
+    squares = _cautious_squares(fits)
+    priors = with_outliers(prior, squares, fits.df, counted=models.samples.depth is not None)
+    widening = np.sqrt(1 + models.samples.borrowed)
+    p = moderated_p(fits.scores / widening, squares, fits.df, priors)
+    # As in edgeR, no test is surer than Poisson's, however steady the residuals.
+    poisson = chdtrc(
+        len(fits.scores), np.sum(fits.scores**2, axis=0) / (fits.least_variance + 1e-100)
+    )
+    z = z_scores(np.maximum(p, poisson)) / inflation
     df = float(min(fits.df.max() + prior.df, fits.df.sum() or np.inf))
-    error = np.sqrt(widened * prior.shrink(squares, fits.df) / (fits.information + 1e-100))
-    error = np.maximum(error * inflation, ~fits.scores.any(axis=0) * np.abs(effect))
-    z /= inflation
-    if len(fits.scores) == 1:  # No surer than the test, which may have found the variance outlying.
-        tail = np.maximum(ndtr(-z), 1e-12)
-        implied = np.abs(effect) / np.maximum(-stdtrit(df, tail), 1e-9)
-        error = np.where((tail > 1e-12) & (z > 1), np.maximum(error, implied), error)
+    if len(fits.scores) == 1:
+        variance = sum(weight * each.shrink(squares, fits.df) for weight, each in priors)
+        error = inflation * widening * np.sqrt(variance / (fits.information + 1e-100))
+        error = np.maximum(error, (fits.scores[0] == 0) * np.abs(effect))  # It had no replicate.
     else:  # It serves only to rank.
         error = np.abs(effect) / np.maximum(z, 1e-9)
-    z = -ndtri(with_tail_margin(2 * ndtr(-z)).clip(1e-300) / 2) if counted else z
-    change = Change(effect, np.maximum(error, 1e-100), np.copysign(z, effect) * (z > 0), df)
+    change = Change(effect, np.maximum(error, 1e-100), np.copysign(z, effect), df)
     testable = fits.informations.any(axis=0) & ((fits.df > 0) | (prior.df > 1))
     return GeneTests(change, stdtrit(df, 0.975) * change.error, testable)
+
+
+def _cautious_squares(fits: GeneFits) -> Array:
+    """The deviance understates the noise of a gene that is high in a few of many samples."""
+    trust = fits.df / (fits.df + _PEARSON_DF)
+    return fits.squares + trust * np.maximum(fits.pearson - fits.squares, 0)
 
 
 def half_changes(whole: Halves, halves: tuple[Array, Array]) -> list[Change] | None:
     """The change in each half; None if one cannot tell the response from the covariates.
 
     The variance comes from the residuals within the halves, which are independent of both slopes.
-    Each half fits the hidden factors itself, or the two would share an error.
+    Each half fits any hidden factors itself, or the two would share an error.
     """
     model = whole.model
     parts = [model.take(rows) for rows in halves]

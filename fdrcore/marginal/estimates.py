@@ -38,6 +38,7 @@ class Estimates(NamedTuple):
     lost_splits: int
     effects: Effects | None = None  # Where several are tested at once.
     testable: Array | bool = True
+    factor_z: Array | None = None
 
 
 # Of some splits, those that could be fitted: T1 and T2, and the halves as `Changes` has them.
@@ -87,7 +88,9 @@ def estimate_samples(models: GeneModels, contrast: Array, splitting: Splitting) 
     statistics, apart, lost = _mirrors(_of_samples, Halves.of(models, contrast), halves, splitting)
     if effects and statistics is not None:
         statistics = _signed(statistics, tests.change)
-    return Estimates(tests.change, tests.margin, statistics, apart, lost, effects, tests.testable)
+    return Estimates(
+        tests.change, tests.margin, statistics, apart, lost, effects, tests.testable, tests.factor_z
+    )
 
 
 def _units_to_deal(model: ModelMatrix) -> tuple[Array, Array]:
@@ -129,6 +132,7 @@ def _signed(statistics: Array, whole: Change) -> Array:
 def _halves(strata: Array, units: Array, splitting: Splitting) -> list[Array]:
     """For each split, the mask of its first half."""
     streams = np.random.default_rng(splitting.seed).spawn(splitting.n_splits)
+    strata = pd.factorize(strata)[0]  # In the order of the rows, whatever the groups are called.
     return [deal(strata, rng)[units] for rng in streams]
 
 

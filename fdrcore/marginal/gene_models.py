@@ -20,11 +20,12 @@ from fdrcore.marginal.outliers import (
     possible_swaps,
     sample_variances,
     wild_values,
-    with_group_variances,
 )
 from fdrcore.marginal.regression import LeastSquares
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.moderation import Prior
+
+_UNEVEN = 1.2  # A sample's excess of noise is larger in some genes, so it counts this many times.
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,6 @@ class Outliers(NamedTuple):
 
     swaps: Array  # The samples that look mislabelled.
     variances: Array  # Of each sample, over the usual one.
-    group_variances: Array  # The same, of its group.
     moves: Array  # Of each wild value, in logs.
 
 
@@ -59,12 +59,13 @@ class GeneModels:
     """The fitted models. A contrast has a row of weights on the columns of `samples.model`."""
 
     samples: Samples
-    model: ModelMatrix  # With the hidden factors, as the last covariates.
+    model: ModelMatrix  # With any hidden factors that were asked for, as the last covariates.
     likelihood: Likelihood  # The values, centred and weighted.
     fits: GeneFits
     prior: Prior
     hidden: Hidden
     outliers: Outliers
+    with_factors: "GeneModels | None" = None  # If some stand out unasked. It only adds evidence.
 
     @property
     def coefficients(self) -> Array:
@@ -114,50 +115,35 @@ def fit_models(samples: Samples) -> GeneModels:
     swaps, variances, moves = np.empty(0, int), np.ones(len(model.y)), np.zeros((1, 1))
     if not samples.are_cells:
         swaps, variances = possible_swaps(genes, model), sample_variances(genes, model)
-        genes = replace(genes, precision=genes.precision / variances[:, None])
+        weights = 1 / (1 + _UNEVEN * (variances[:, None] - 1))
+        genes = replace(genes, precision=genes.precision * weights)
         moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
-    genes, spreads = genes.moved(moves), np.ones(len(model.y))
-    if not samples.are_cells:
-        genes, spreads = with_group_variances(genes, model)
-    likelihood = genes = centred(genes, model)
-    fits = likelihood.fit(model)
-    hidden = hidden_factors(fits, model, samples.hidden_factors, anchors)
-    if hidden.columns.size:
-        del fits  # It is large, and the next can have its memory.
-        model = hidden.added_to(model)
-        genes, further = with_group_variances(genes, model)  # Now that those no longer blur them.
-        likelihood, spreads = centred(genes, model), spreads * further
-        fits = likelihood.fit(model)
-    return GeneModels(
-        samples=samples,
-        model=model,
-        likelihood=likelihood,
-        fits=fits,
-        prior=fits.prior(),
-        hidden=hidden,
-        outliers=Outliers(swaps, variances, spreads, moves),
-    )
+
+    def fitted(genes: Likelihood, hidden: Hidden) -> GeneModels:
+        whole = hidden.added_to(model)
+        likelihood = centred(genes, whole)
+        return GeneModels(
+            samples=samples,
+            model=whole,
+            likelihood=likelihood,
+            fits=(fits := likelihood.fit(whole)),
+            prior=fits.prior(),
+            hidden=hidden,
+            outliers=Outliers(swaps, variances, moves),
+        )
+
+    stated = fitted(genes.moved(moves), Hidden(model.covariates[:, :0]))
+    hidden = hidden_factors(stated.fits, model, samples.hidden_factors, anchors)
+    if not hidden.columns.size:
+        return stated
+    adjusted = fitted(stated.likelihood, hidden)
+    return adjusted if samples.hidden_factors else replace(stated, with_factors=adjusted)
 
 
 def _likelihood(samples: Samples) -> Likelihood:
-    """The values with their distribution. A sample outside the pairs counts for less."""
-    values, model, unpaired = samples.values, samples.model, samples.unpaired
-    pairs = np.arange(len(values)) if unpaired is None else np.flatnonzero(~unpaired)
-    within, pooled = model.take(pairs), replace(model, blocks=np.zeros(len(values), int))
-    if samples.depth is not None:
-        sizes = size_factors(values, samples.depth, samples.anchors)
-        dispersion = common_dispersion(values[pairs], sizes[pairs], within)
-        genes = NegativeBinomial(values, sizes, dispersion, n_jobs=samples.n_jobs)
-        if unpaired is None:
-            return genes
-        between = max(common_dispersion(values, sizes, pooled), dispersion)
-        return replace(genes, dispersion=np.where(unpaired, between, dispersion)[:, None])
-    precision = np.ones((len(values), 1)) if samples.precision is None else samples.precision
-    if unpaired is not None and within.df > 0:
-        fits = (
-            Linear.of(values[pairs], precision[pairs]).fit(within),
-            Linear.of(values, precision).fit(pooled),
-        )
-        inner, outer = (np.median(each.prior().variance) + 1e-300 for each in fits)
-        precision = precision * np.where(unpaired, min(inner / outer, 1), 1)[:, None]
-    return Linear.of(values, precision)
+    values, precision = samples.values, samples.precision
+    if samples.depth is None:
+        return Linear.of(values, np.ones((len(values), 1)) if precision is None else precision)
+    sizes = size_factors(values, samples.depth, samples.anchors)
+    dispersion = common_dispersion(values, sizes, samples.model)
+    return NegativeBinomial(values, sizes, dispersion, n_jobs=samples.n_jobs)

@@ -9,18 +9,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtr, stdtrit
+from scipy.special import ndtri, stdtr
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.likelihood import GeneFits
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, leading_axes
 from fdrcore.selection.moderation import fit_prior, trend_basis
 
 _LEAST_GENES, _MOST_GENES = 100, 5000
 _MOST_FACTORS, _DF_A_FACTOR, _ANCHORS_A_FACTOR = 10, 3, 15
 _STANDS_OUT = 1.1  # Times the largest variance that independent genes would give.
-_MOSTLY_CHANGED = 1.5  # The median |t|, which is 0.7 where nothing changes.
-_CHANCE = 0.004
 _MOCKS, _TAIL, _MANY_RESIDUALS = 20, 0.005, 150
 
 
@@ -29,17 +27,26 @@ class Hidden(NamedTuple):
 
     columns: Array  # Samples by factors.
     inflation: float = 1.0  # Of a z, under labels that change nothing.
-    left_in: int = 0  # Factors that follow the response too closely for chance.
-    mostly_changed: bool = False  # Whether too few genes are unchanged to allow for any.
 
     def added_to(self, model: ModelMatrix) -> ModelMatrix:
         return replace(model, covariates=np.column_stack([model.covariates, self.columns]))
 
 
 class _Genes(NamedTuple):
+    residuals: Array
+    df: int
     trend: Array
     shift: Array  # Each one's score for a change that all share.
     anchors: Array  # Those that may show how far a factor follows the response.
+
+    def moderated(self, directions: Array) -> tuple[Array, float]:
+        """The variances without these directions among the residuals, and their df."""
+        squares = np.sum(self.residuals**2, axis=0) - np.sum(
+            (directions.T @ self.residuals) ** 2, 0
+        )
+        squares, df = np.maximum(squares, 0), self.df - directions.shape[1]
+        prior = fit_prior(squares, df, self.trend)
+        return prior.shrink(squares, df), df + prior.df
 
 
 def hidden_factors(
@@ -53,51 +60,38 @@ def hidden_factors(
     anchors = np.ones(len(fits.df), bool) if anchors is None else anchors
     usable = usable[np.lexsort((-fits.abundance[usable], ~anchors[usable]))[:_MOST_GENES]]
     roots = np.sqrt(np.median(np.broadcast_to(fits.weights, fits.residuals.shape)[:, usable], 1))
-    tested, rest = model.bases(roots)
-    residuals, shift = rest.T @ fits.residuals[:, usable], fits.reach * np.sqrt(fits.information)
-    genes = _Genes(trend_basis(fits.abundance[usable]), shift[usable], anchors[usable])
+    (tested, span), residuals = model.bases(roots), fits.residuals[:, usable]
+    residuals -= span @ (span.T @ residuals)
+    shift, trend = fits.reach * np.sqrt(fits.information), trend_basis(fits.abundance[usable])
+    genes = _Genes(residuals, model.df, trend, shift[usable], anchors[usable])
     # An error in a sample's size moves all its genes alike, and the centring sees to that.
-    alike = genes.shift / _moderated(residuals, genes)[0]
+    alike = genes.shift / genes.moderated(none.columns)[0]
     residuals -= np.outer(residuals @ alike / (genes.shift @ alike), genes.shift)
-    count = _count(residuals) if asked is None else min(asked, model.df - 2)
+    count = _count(residuals, model.df) if asked is None else min(asked, model.df - 2)
     if not (count := min(count, int(genes.anchors.sum()) // _ANCHORS_A_FACTOR)):
         return none
-    directions, variance, _ = _directions(residuals, genes, count)
-    found = [_shares(t, directions.T @ residuals, variance, genes) for t in fits.scores[:, usable]]
-    shares, left = (np.array(each) for each in zip(*found, strict=True))
-    kept = np.ones(count, bool)
-    if asked is None:  # A treatment can move its genes along a factor, and is not explained away.
-        typical = np.median(np.sum(left[:, genes.anchors] ** 2, axis=0))
-        if chdtrc(len(left), typical) < chdtrc(1, _MOSTLY_CHANGED**2):
-            return none._replace(mostly_changed=True)
-        limit = -stdtrit(model.df, _CHANCE / 2 / count) / np.sqrt(model.df)
-        kept = np.abs(shares).max(axis=0) < limit
-    columns = (rest @ directions + tested @ shares)[:, kept] / roots[:, None]
-    inflation = _inflation(residuals, genes, count) if kept.any() else 1.0
-    return Hidden(columns / np.sqrt(np.mean(columns**2, axis=0)), inflation, int(np.sum(~kept)))
+    directions, variance, _ = _directions(genes, count)
+    loadings = directions.T @ residuals
+    shares = np.array([_shares(t, loadings, variance, genes)[0] for t in fits.scores[:, usable]])
+    columns = (directions + tested @ shares) / roots[:, None]
+    return Hidden(columns / np.sqrt(np.mean(columns**2, axis=0)), _inflation(genes, span, count))
 
 
-def _count(residuals: Array) -> int:
-    (df, p), scaled = residuals.shape, residuals / (np.linalg.norm(residuals, axis=0) + 1e-300)
-    variances = np.linalg.eigvalsh(scaled @ scaled.T)[::-1][: min(df, p)]
-    after = np.cumsum(variances[::-1])[::-1] / (df - np.arange(len(variances)))
+def _count(residuals: Array, df: int) -> int:
+    p, scaled = residuals.shape[1], residuals / (np.linalg.norm(residuals, axis=0) + 1e-300)
+    variances = leading_axes(scaled, min(df // _DF_A_FACTOR, _MOST_FACTORS))[1]
+    after = (p - np.cumsum(variances) + variances) / (df - np.arange(len(variances)))
     stands_out = variances > _STANDS_OUT * (1 + np.sqrt(df / p)) ** 2 * after  # Marchenko-Pastur.
-    return min(int(np.argmin(np.append(stands_out, False))), df // _DF_A_FACTOR, _MOST_FACTORS)
+    return int(np.argmin(np.append(stands_out, False)))
 
 
-def _moderated(residuals: Array, genes: _Genes) -> tuple[Array, float]:
-    squares, df = np.sum(residuals**2, axis=0), len(residuals)
-    prior = fit_prior(squares, df, genes.trend)
-    return prior.shrink(squares, df), df + prior.df
-
-
-def _directions(residuals: Array, genes: _Genes, count: int) -> tuple[Array, Array, float]:
+def _directions(genes: _Genes, count: int) -> tuple[Array, Array, float]:
     """The factors among the residuals; the genes' variances without them, and those ones' df."""
-    variance, df = _moderated(residuals, genes)
+    variance, df = genes.moderated(genes.residuals[:, :0])
     for _ in range(2):
-        directions = np.linalg.eigh((residuals / variance) @ residuals.T)[1][:, ::-1]
-        variance, df = _moderated(directions[:, count:].T @ residuals, genes)
-    return directions[:, :count], variance, df
+        directions = leading_axes(genes.residuals / np.sqrt(variance), count)[0]
+        variance, df = genes.moderated(directions)
+    return directions, variance, df
 
 
 def _shares(scores: Array, loadings: Array, variance: Array, genes: _Genes) -> tuple[Array, Array]:
@@ -113,15 +107,18 @@ def _shares(scores: Array, loadings: Array, variance: Array, genes: _Genes) -> t
     return shares[1:], left / np.sqrt(1 + shares[1:] @ shares[1:])
 
 
-def _inflation(residuals: Array, genes: _Genes, count: int) -> float:
+def _inflation(genes: _Genes, span: Array, count: int) -> float:
     """How far z is too large under mock labels: random directions among the residuals."""
-    mocks = _MOCKS if len(residuals) <= _MANY_RESIDUALS else 2  # Slower there, and more alike.
-    rng, tails, place = np.random.default_rng(0), [], int(_TAIL * mocks * residuals.shape[1])
-    for _ in range(mocks):
-        turned = np.linalg.qr(rng.normal(size=(len(residuals), 1)), "complete")[0].T @ residuals
-        directions, variance, df = _directions(turned[1:], genes, count)
-        t = _shares(turned[0], directions.T @ turned[1:], variance, genes)[1]
+    mocks = _MOCKS if genes.df <= _MANY_RESIDUALS else 2  # Slower there, and more alike.
+    tails, place = [], int(_TAIL * mocks * len(genes.shift))
+    for label in np.random.default_rng(0).normal(size=(mocks, len(span))):
+        label -= span @ (span.T @ label)
+        label /= np.linalg.norm(label)
+        scores = label @ genes.residuals
+        rest = genes._replace(residuals=genes.residuals - np.outer(label, scores), df=genes.df - 1)
+        directions, variance, df = _directions(rest, count)
+        t = _shares(scores, directions.T @ rest.residuals, variance, genes)[1]
         tails.append(stdtr(df, np.sort(-np.abs(t))[: place + 1]))
     excess = ndtri(max(np.sort(np.hstack(tails))[place], 1e-300)) / ndtri(_TAIL / 2) - 1
     # A mock has a residual fewer to find the factors in, and so overstates the real label's excess.
-    return 1 + max(0.0, float(excess)) * (1 - 2 / len(residuals))
+    return 1 + max(0.0, float(excess)) * (1 - 2 / genes.df)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import stdtr
 
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.normal import z_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +23,17 @@ class Changes:
 
 
 def z_beyond(estimate: Array, changes: Changes, z: Array, least: float) -> Array:
-    """The z of McCarthy and Smyth's test that the size of a change exceeds `least`."""
-    size = np.abs(estimate)
-    tail = sum(stdtr(changes.df, (bound - size) / changes.errors) for bound in (least, -least))
-    return np.sign(estimate) * np.minimum(-ndtri(np.clip(tail / 2, 1e-300, 0.5)), abs(z))
+    """The z of McCarthy and Smyth's test that the size of a change exceeds `least`.
+
+    Where the gene's own `z` is more cautious than that test at a limit of 0, so is this, smoothly.
+    """
+
+    def beyond(limit: float) -> Array:
+        ends = (np.array([[limit], [-limit]]) - np.abs(estimate)) / changes.errors
+        return z_scores(stdtr(changes.df, ends).sum(axis=0)) + 1e-100
+
+    caution = np.maximum(1 / (np.abs(z) + 1e-100) - 1 / beyond(0), 0)
+    return np.sign(estimate) / (1 / beyond(least) + caution)
 
 
 def pairs_beyond(halves: Array, least: float) -> Array:

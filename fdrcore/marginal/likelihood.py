@@ -38,6 +38,8 @@ class GeneFits(NamedTuple):
     weights: Array
     fitted: Array  # On the scale of the link.
     fitted_weights: Array
+    pearson: Array  # The sum of Pearson's squared residuals, where those differ.
+    least_variance: Array  # The residuals' if counting were the only noise.
     reach: Array | float = 1.0
 
     @property
@@ -87,14 +89,15 @@ class Linear:
     def weights(self) -> Array:
         return self.precision
 
+    @property
+    def counting_noise(self) -> Array:
+        return np.zeros(self.shape[1])
+
     def of_genes(self, genes: Array) -> "Linear":
         return Linear(self.values[:, genes], _columns(self.precision, genes), self.reach[genes])
 
     def moved(self, by: Array) -> "Linear":
         return replace(self, values=self.values + by)
-
-    def noisier(self, factors: Array, genes: Array) -> "Linear":
-        return replace(self, precision=self.precision / factors[:, None])
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "Linear":
         """The genes with each sample, and then the response, set against the typical anchor.
@@ -139,6 +142,8 @@ class Linear:
             weights=self.precision,
             fitted=found.fitted,
             fitted_weights=self.precision,
+            pearson=np.zeros(values.shape[1]),
+            least_variance=np.zeros(values.shape[1]),
             reach=self.reach,
         )
 
@@ -149,8 +154,8 @@ class NegativeBinomial:
 
     counts: Array
     size_factors: Array  # Of each sample or of each count. They average about one.
-    dispersion: Array | float  # For all samples, or a column with each one's.
-    precision: Array | float = 1.0  # Likewise.
+    dispersion: float
+    precision: Array | float = 1.0  # For all samples, or a column with each one's.
     n_jobs: int = 1
 
     @property
@@ -166,6 +171,11 @@ class NegativeBinomial:
         """The inverse variances of the logs."""
         return self._weights(self.size_factors * np.exp(self.logs.mean(axis=0)))
 
+    @property
+    def counting_noise(self) -> Array:
+        """The variance that counting gives each gene's logs, in a typical sample."""
+        return np.mean(1 / self.size_factors, axis=0) / np.exp(self.logs.mean(axis=0))
+
     def _weights(self, mean: Array) -> Array:
         return self.precision * mean / (1 + self.dispersion * mean)
 
@@ -175,11 +185,6 @@ class NegativeBinomial:
 
     def moved(self, by: Array) -> "NegativeBinomial":
         return replace(self, counts=self.counts * np.exp(by))
-
-    def noisier(self, factors: Array, genes: Array) -> "NegativeBinomial":
-        """The genes with dispersions that multiply each sample's variance of `genes`."""
-        counting = 1 / (np.median(self.counts[:, genes], axis=1, keepdims=True) + 1)
-        return replace(self, dispersion=(self.dispersion + counting) * factors[:, None] - counting)
 
     def centred(self, model: ModelMatrix, anchors: Array) -> "NegativeBinomial":
         """The genes with the response set against the typical one of the anchors."""
@@ -243,6 +248,8 @@ class NegativeBinomial:
             weights=weights,
             fitted=np.log(mean / self.size_factors),
             fitted_weights=self._weights(mean),
+            pearson=np.sum(self._weights(mean) * (self.counts / mean - 1) ** 2, axis=0),
+            least_variance=np.sum(weights**2 / null_mean, axis=0) / weights.sum(axis=0),
         )
 
 

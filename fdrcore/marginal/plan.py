@@ -14,6 +14,7 @@ from fdrcore.findings import Remarks, via
 from fdrcore.glm import METHODS
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE, Method
+from fdrcore.glm.methods.splitting import MDS
 from fdrcore.glm.methods.wald import BH
 from fdrcore.marginal.pools import pool_slots
 from fdrcore.runtime.arrays import Array
@@ -23,12 +24,13 @@ from fdrcore.values.measuring import Assay
 from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale, ScaleKind
 from fdrcore.values.screen import STEADY, TESTED, control_mask
 
-# Up to these numbers of rows, a gene's own variance is too rough to stand alone.
-_FEW_CELLS, _FEW_SAMPLES = 24, 300
-_MIRRORS_A_SIDE, _MIRRORS_A_GROUP, _LIKE_SIZE = 30, 50, 3  # See docs/calibration.md.
-_MOST_SAMPLES = 1000  # Hidden factors and weights take time with the cube of the rows.
+# Up to these numbers of cells, a gene's own variance is too rough to stand alone.
+_FEW_COUNTED, _FEW_CELLS = 24, 300
+_MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
+_MOST_CELLS = 1000  # That can be taken for samples, to allow for hidden factors.
 # Past this, an engine that needs only sums keeps just a sample of the cells, for plots.
 MOST_HELD_ENTRIES = 60_000_000
+BYTES_A_VALUE = 140  # In the model for samples.
 
 Engine = Literal["donors", "samples", "few_cells", "cells", "pools", "survival"]
 Family = Literal["negative_binomial", "poisson", "gaussian", "binomial", "cox"]
@@ -75,6 +77,15 @@ GENE_TESTS = {
         doubt=None,
     ),
 }
+MIRRORS = MDS._replace(  # What "mds" stands for as a rule of the automatic method.
+    label="Multiple data splitting",
+    description="Halves the cells many times, ranks the genes by how well the halves agree, and "
+    "lists as many as the typical split selects, with any that the test of each gene adds.",
+    rule=MDS.rule._replace(score="Mean mirror statistic"),
+    procedure=f"{MDS.procedure}, with the genes ranked by their mean mirror statistic and the list "
+    f"cut at the length of a typical split's, or by {BH_PROCEDURE} on a test of each gene",
+    references=(*MDS.references, BH_PAPER),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,22 +134,22 @@ class MarginalPlan:
                 "tell from the response. So a test of each gene takes over."
             )
         elif settings.method == "auto" and not self.mirrors_hold:
-            where = f"{_MIRRORS_A_GROUP} cells in the smallest group, or with groups of like size"
-            if among_samples:
-                where = f"{_MIRRORS_A_SIDE} samples a side, with hidden factors allowed for"
             remarks.note(
-                "The test of each gene decides, and the mirror plots remain as evidence. Mirrors "
-                f"are known to hold from {where}."
+                "The test of each gene decides, and the mirror plots remain as evidence. Among "
+                f"samples, or with under {_MIRRORS_A_GROUP} cells in a group, chance can mislead "
+                "both halves alike."
             )
         if settings.hidden_factors not in ("auto", 0) and not among_samples:
             remarks.warn(
-                f"Hidden factors{via('hidden_factors')} are allowed for among donors or up to "
-                f"{_MOST_SAMPLES:,} rows, and not for values of 0 and 1. None is here.",
+                f"Hidden factors{via('hidden_factors')} are allowed for among samples, donors or "
+                f"up to {_MOST_CELLS:,} cells, and not for values of 0 and 1. None is here.",
                 "settings",
             )
 
     def cost(self, rows: int, *, genes: int, settings: Settings) -> Cost:
         entries = rows * min(genes, 2000)  # A cell has counts in about that many genes.
+        if self.engine == "samples":  # It fits every value, and keeps several copies.
+            return Cost(0.5 + 2e-6 * rows * genes, int(BYTES_A_VALUE * rows * genes + 6e7))
         if self.engine in ("cells", "survival"):  # Each split goes through all the values.
             seconds = 1 + entries * (2e-7 + 4e-9 * self.n_splits(settings))
             return Cost(seconds, int(40 * entries + 1e8))
@@ -161,7 +172,10 @@ def make_plan(
     has_counts = scale.depth in ("counts", "molecules") if cells is None else "unit" in cells
     merges = gives_evidence or (experiment.by_donor and not experiment.event)
     layout = lay_out(experiment, remarks) if merges else None
-    is_bulk = experiment.row_noun == "sample" or values.totals_from in (TYPICAL_GENE, CONTROL_GENES)
+    is_deep = (
+        values.totals_from in (TYPICAL_GENE, CONTROL_GENES) and len(experiment.y) <= _FEW_CELLS
+    )
+    is_bulk = experiment.row_noun == "sample" or is_deep
     asks_for_factors = settings.hidden_factors not in ("auto", 0)
     engine = _engine(experiment, scale, has_counts, is_bulk, asks_for_factors)
     if engine == "cells" and scale.kind != "fraction" and not asks_for_factors:
@@ -170,17 +184,12 @@ def make_plan(
 
     can_split, y = True, experiment.y[:, None]
     hold = not experiment.has_groups or mirrors_hold_among_cells(np.bincount(experiment.sides))
-    if engine == "survival":
-        hold = False  # No hidden factor is allowed for.
-    elif engine in ("donors", "samples", "few_cells"):
+    hold = hold and engine in ("few_cells", "cells", "pools")
+    if engine in ("donors", "samples", "few_cells"):
         rows = ModelMatrix(y, y[:, :0], np.zeros(len(y), int), experiment.factorial)
         model = (layout and layout.model) if engine == "donors" else rows
         a_side = np.unique(model.sides, return_counts=True)[1].min() if model else 0
         can_split = bool(a_side >= LEAST_TO_SPLIT)
-        if (
-            engine != "few_cells"
-        ):  # Among few samples, genes that move together mislead both halves.
-            hold = bool(a_side >= _MIRRORS_A_SIDE and settings.hidden_factors != 0)
     family = family_of(engine, scale.kind, has_counts=has_counts)
     return MarginalPlan(
         engine=engine, family=family, can_split=can_split, mirrors_hold=hold
@@ -195,13 +204,12 @@ def _engine(
     if experiment.by_donor:
         return "donors"
     n = len(experiment.y)
-    needs_rows = scale.zero_is_missing or (asks_for_factors and n <= _MOST_SAMPLES)
-    are_few = n <= (_FEW_CELLS if has_counts and not is_bulk else _FEW_SAMPLES)
-    are_few |= experiment.row_noun == "sample" and experiment.smallest_group <= _FEW_CELLS
-    if scale.kind == "binary" or not (are_few or needs_rows):
+    if scale.kind == "binary":
         return "cells"
-    are_samples = n <= _MOST_SAMPLES and (is_bulk or n <= _FEW_CELLS or needs_rows)
-    return "samples" if are_samples else "few_cells"
+    needs_rows = scale.zero_is_missing or asks_for_factors
+    if is_bulk or n <= (_MOST_CELLS if needs_rows else _FEW_COUNTED):
+        return "samples"
+    return "few_cells" if scale.zero_is_missing or (n <= _FEW_CELLS and not has_counts) else "cells"
 
 
 def family_of(engine: Engine, kind: ScaleKind, *, has_counts: bool) -> Family:
@@ -253,6 +261,6 @@ def _anchors(
     )
 
 
-def declaration(rule: str) -> Method:
+def declaration(rule: str, *, is_automatic: bool) -> Method:
     """The test of this name, or else the method."""
-    return GENE_TESTS.get(rule) or METHODS[rule]
+    return MIRRORS if is_automatic and rule == "mds" else GENE_TESTS.get(rule) or METHODS[rule]

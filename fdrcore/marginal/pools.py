@@ -11,10 +11,10 @@ import pandas as pd
 
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.model_matrix import adjustments
-from fdrcore.marginal.bins import bin_codes, members_of, merged_model
+from fdrcore.marginal.bins import bin_codes, merged_model
 from fdrcore.marginal.cells import Pools, WeightedPools, covariate_basis, unexplained
 from fdrcore.matrix.sums import BY_DEPTH, COUNT, COUNT_SQUARES, OVER_DEPTH, Grouping, GroupSums
-from fdrcore.runtime.arrays import Array
+from fdrcore.runtime.arrays import Array, members_of
 
 _POOLS, _MOST_SLOTS, _FEWEST_SLOTS = 256, 64, 4
 _MOST_BINS, _CELLS_A_BIN = 400, 50  # Past both, sums are hardly smaller than the cells' values.
@@ -71,6 +71,7 @@ def deal_pools(experiment: Experiment, groups: Array, seed: int) -> Array:
 def _dealt(strata: Array, slots: int, seed: int) -> Array:
     shuffled = np.random.default_rng(seed).permutation(len(strata))
     dealt = np.empty(len(strata), np.int64)
+    strata = pd.factorize(strata)[0]
     dealt[shuffled[np.argsort(strata[shuffled], kind="stable")]] = np.arange(len(strata)) % slots
     return dealt
 
@@ -108,7 +109,8 @@ def summed_pools(
     pooled = pooling(experiment, dealt, depth)
     per_side, sizes = int(pooled.codes.max()) + 1, _sizes(depth, len(dealt))
     keys = experiment.sides * per_side + pooled.codes
-    used, example, pools = np.unique(keys, return_index=True, return_inverse=True)
+    pools, used = pd.factorize(keys)  # In the order of the rows, whatever the groups are called.
+    example = np.unique(pools, return_index=True)[1]
     (sides, codes), members = np.divmod(used, per_side), members_of(pools)
     sums = found.count_sums(sides, codes - per_side)
     common: dict[str, Any] = {

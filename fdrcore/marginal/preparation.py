@@ -16,7 +16,13 @@ from fdrcore.experiment.reading import read_for_each_gene
 from fdrcore.findings import Remarks, via
 from fdrcore.marginal.aggregates import Aggregates, Comparisons, aggregate, donor_and_pool_grouping
 from fdrcore.marginal.gene_models import fit_models
-from fdrcore.marginal.plan import MOST_HELD_ENTRIES, MarginalPlan, ValueFacts, make_plan
+from fdrcore.marginal.plan import (
+    BYTES_A_VALUE,
+    MOST_HELD_ENTRIES,
+    MarginalPlan,
+    ValueFacts,
+    make_plan,
+)
 from fdrcore.marginal.pools import deal_pools
 from fdrcore.marginal.pseudobulk import can_be_tested, donor_evidence
 from fdrcore.matrix.blocks import is_by_column, stored_entries
@@ -27,7 +33,7 @@ from fdrcore.runtime.memory import require_memory
 from fdrcore.runtime.parallel import single_threaded_blas
 from fdrcore.text import listed
 from fdrcore.values.clusters import gate_clusters
-from fdrcore.values.confounding import depth_trend, without_counts
+from fdrcore.values.confounding import depth_trend, warn_if_all_follow, without_counts
 from fdrcore.values.depth import Depth, depth_proxies, with_depth_bands
 from fdrcore.values.gathering import (
     TestedGenes,
@@ -38,7 +44,7 @@ from fdrcore.values.gathering import (
 )
 from fdrcore.values.measuring import Measurement, against_unchanged_genes, measure, with_totals
 from fdrcore.values.request import Request, once
-from fdrcore.values.scale import Scale
+from fdrcore.values.scale import MIN_PROFILE_WIDTH, Scale
 from fdrcore.values.screen import TESTED
 
 _BYTES_HELD, _BYTES_FITTED = 12, 48  # A fit by cell adds the count, its square and a copy.
@@ -115,6 +121,8 @@ def _sum_rows(measurement: Measurement) -> _Pass:
         measurement = against_unchanged_genes(measurement, as_read)
     covariates = _allow_for_depth(measurement.depth, as_read, assay.scale, remarks)
     experiment = replace(as_read, covariates=covariates)
+    if assay.scale.normalization == "log" and len(assay.profile) < MIN_PROFILE_WIDTH:
+        warn_if_all_follow(measurement.expression, assay.profile, experiment, remarks)
     plan, layout = make_plan(experiment, settings, assay, remarks)
     y, groups, pools, held = experiment.y, experiment.sides, {}, None
     if plan.engine == "pools":
@@ -173,10 +181,11 @@ def _values_to_hold(measurement: Measurement, summed: _Pass, tested: TestedGenes
         return sparse.vstack(tested.sums.held, format="csr")
     rows = np.arange(len(summed.experiment.y)) if summed.held is None else summed.held
     size = _BYTES_HELD if summed.pools or summed.experiment.by_donor else _BYTES_FITTED
+    size = BYTES_A_VALUE if summed.plan.engine == "samples" else size
     require_memory(
         size * len(rows) * tested.table["detected"].sum(),
         f"Testing each of {len(tested.table):,} genes in {len(summed.experiment.y):,} cells",
-        f"Use fewer cells{via('subset')}.",
+        f"Use fewer cells{via('subset')}, or test fewer genes{via('top_genes')}.",
     )
     return held_values(measurement, tested, rows)
 

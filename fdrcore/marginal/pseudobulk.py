@@ -59,16 +59,19 @@ def donor_samples(
         counts, depth = found.count_sums(sides, parts), by_part(values.depth)
         totals = np.where(present > 0, counts[COUNT], 0)
         if experiment.row_noun == "cell":
-            # A gene's counts come in clumps where a few cells hold most of them, and then say less.
-            rates = totals / depth
-            squares = counts[COUNT_SQUARES] + rates**2 * by_part(values.depth**2)
-            squares -= 2 * rates * counts[BY_DEPTH]
-            totals /= np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
+            totals /= _clump_sizes(totals, counts, depth, by_part(values.depth**2))
     if layout.within.size:
         genes = NegativeBinomial(totals, depth / depth.mean(), USUAL_DISPERSION)
         (slopes,) = by_block(genes, lambda it, _: it.solve(within, len(rows) / len(members))[0][:1])
         depth = depth * np.exp(np.clip(layout.within @ slopes, -10, 10))
     return merged_samples(members @ totals, depth=members @ depth)
+
+
+def _clump_sizes(totals: Array, counts: Array, depth: Array, depth_squares: Array) -> Array:
+    """Each gene's dispersion among cells. Counts say less where a few cells hold most of them."""
+    rates = totals / depth
+    squares = counts[COUNT_SQUARES] + rates**2 * depth_squares - 2 * rates * counts[BY_DEPTH]
+    return np.maximum(squares.sum(axis=0) / np.maximum(totals.sum(axis=0), 1e-300), 1)
 
 
 def _precision(sizes: Array) -> Array:
@@ -82,7 +85,7 @@ def describe_samples(samples: Samples, noun: str = "donors") -> str:
         return f"{len(y)} samples" + f", compared within {noun}" * bool(samples.model.blocks.any())
     if samples.model.blocks.any():
         others = f", and {alone} without a partner" * (alone > 0)
-        return f"{(len(y) - alone) // 2} {noun}, each against itself{others}"
+        return f"{len(samples.model.members) - (alone > 0)} {noun}, each against itself{others}"
     if set(y) == {0, 1}:
         return f"{y.sum():.0f} against {(1 - y).sum():.0f} {noun}"
     return f"{len(y)} {noun}"
@@ -155,8 +158,10 @@ def _deviations(samples: Samples) -> np.ndarray:
     elif samples.precision is not None:
         values = np.where(samples.precision > 0, values, np.nan)
     if samples.model.blocks.any():
-        values = values if samples.unpaired is None else values[~samples.unpaired]
-        return values[1::2] - values[::2]
+        members = samples.model.members[int(samples.unpaired is not None) :]  # Those come first.
+        trend = members * (y - (members @ y / members.sum(axis=1))[:, None])
+        lacks_one = members @ np.isnan(values) > 0
+        return np.where(lacks_one, np.nan, np.round(trend @ np.nan_to_num(values), 12))
     if set(y) == {0, 1}:
         midpoint = (_mean(values[y == 1]) + _mean(values[y == 0])) / 2
         return (values - midpoint) * (y - 0.5)[:, None]

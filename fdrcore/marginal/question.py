@@ -27,7 +27,10 @@ def outline(request: Request) -> Outline:
     experiment = read_for_each_gene(request.described(rows, assay.row_noun), settings, remarks)
     plan, genes = make_plan(experiment, settings, assay, remarks)[0], request.most_genes
     remarks.note(plan.reason)
-    rules = tuple(map(declaration, plan.rules(settings.method)))
+    rules = tuple(
+        declaration(it, is_automatic=settings.method == "auto")
+        for it in plan.rules(settings.method)
+    )
     forecast = partial(Forecast, describe_test(experiment), plan.family, rules)
     cost = partial(plan.cost, genes=genes, settings=settings)
     return Outline(experiment, genes, remarks, forecast, cost)
@@ -51,7 +54,7 @@ QUESTION = Question(
     claim=claim,
     values=describe_values,
     model=describe_model,
-    formula=lambda design, fit: design.experiment.formula(fit.hidden_factors),
+    formula=lambda design, fit: design.experiment.formula(fit.factors_in_model),
     effect_title=effect_title,
     column_help=column_help,
     columns=own_columns,

@@ -1,9 +1,9 @@
 """The fit of one model per gene, and how its list is chosen: by the mirrors, or by the test."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse, stats
 
 from fdrcore.glm import METHODS
 from fdrcore.glm.methods.base import Method
@@ -12,13 +12,21 @@ from fdrcore.glm.verdict import Verdict
 from fdrcore.marginal.least_change import Changes, pairs_beyond, weaker, z_beyond
 from fdrcore.marginal.plan import MarginalPlan, declaration
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection import ROUNDING
-from fdrcore.selection.decide import AUTOMATIC, BH, INCLUSION, Ask, Claim, Decision, Rule, splits_of
-from fdrcore.selection.mirror import inclusion_cutoff, mirror_statistics
-from fdrcore.selection.normal import p_values
+from fdrcore.selection.decide import (
+    AUTOMATIC,
+    BH,
+    INCLUSION,
+    Ask,
+    Claim,
+    Decision,
+    Rule,
+    split_columns,
+    splits_of,
+)
+from fdrcore.selection.ladder import ladder, least_steps
+from fdrcore.selection.normal import bh_q_values, p_values
 
-REGIME = "per_gene"
-LEVELS = np.round(np.r_[1, 2, 5, 10:200:10, 200:500:25, 500:1000:100] / 1000, 3)
+REGIME, EXPLAINED = "per_gene", "explained_by_factors"
 
 
 class _MarginalVerdict(Verdict):
@@ -27,6 +35,10 @@ class _MarginalVerdict(Verdict):
     @property
     def _rests_on_simulation(self) -> bool:
         return self.method.rule.uses_f
+
+    def summary(self, doubt: str | None = None, where: str = "") -> str:
+        text, count = super().summary(doubt, where), np.sum(self.decision.columns.get(EXPLAINED, 0))
+        return text + f" Hidden factors could explain {count:,} of them." * bool(count)
 
     def _doubt_of_model(self) -> str | None:
         if self.decision.stand_in is None and self.method.splits:
@@ -43,6 +55,7 @@ class MarginalFit(Fit):
     plan: MarginalPlan
     margins: Array  # Of the effects' 95% intervals.
     hidden_factors: int = 0
+    factor_scores: Array | None = None  # The z with those allowed for, if they were not asked for.
     changes: Changes | None = None  # Where the effects are log2 fold changes between two groups.
     # Of several effects: strata by effects by features, and the place of the one that leads.
     effect_table: Array | None = None
@@ -54,6 +67,11 @@ class MarginalFit(Fit):
     @property
     def can_bound_changes(self) -> bool:
         return self.changes is not None
+
+    @property
+    def factors_in_model(self) -> int:
+        """The hidden factors that the effects are adjusted for."""
+        return self.hidden_factors * (self.factor_scores is None)
 
     def beyond(self, fold: float, claim: Claim) -> "MarginalFit":
         changes, least = self.changes, float(np.log2(fold))
@@ -86,25 +104,49 @@ class MarginalFit(Fit):
         return "z", "Strength of the evidence, |z|"
 
     def declaration(self, rule: str) -> Method:
-        return declaration(rule)
+        return declaration(rule, is_automatic=self.method == "auto" and not self.former_format)
 
     @property
     def _own_rule(self) -> str:
         return self.plan.test if self.statistics is None else self.method
 
+    @cached_property
+    def _test_q(self) -> Array:
+        return bh_q_values(self.scores, self.tested)
+
     def _decide(self, ask: Ask) -> Decision:
         rule = self.declared.rule
-        decision = self._mirrors_or_test(ask) if rule is AUTOMATIC else rule.decide(self, ask)
+        if rule is AUTOMATIC:
+            decision = self._as_saved(ask) if self.former_format else self._mirrors_or_test(ask)
+        else:
+            decision = rule.decide(self, ask)
+        decision = decision.by_q_values(self._test_q, ask.q) if rule is BH else decision
         columns = decision.columns | {"z": self.scores, "p_value": p_values(self.scores)}
-        # Among features that every split selects, the larger sure change comes first.
+        if self.factor_scores is not None:
+            remains = bh_q_values(self.factor_scores, self.tested) <= ask.q
+            columns[EXPLAINED] = decision.selected(self.tested) & ~remains & (not self.withheld)
+        # Among features of equal evidence, the larger sure change comes first.
         return decision._replace(columns=columns, strength=abs(self.effects) - 2 * self.margins)
 
     def _mirrors_or_test(self, ask: Ask) -> Decision:
-        """MDS where it holds and most splits select, and otherwise the test.
+        """The test, and where they hold the mirrors too.
 
         Features that share a chance imbalance agree in both halves without a negative statistic to
-        show for it, so the test must find something too.
+        show for it, so mirrors select only from the q at which the test finds something.
         """
+        splits, q_values = splits_of(self, ask), self._test_q
+        cutoffs, scores, rule = splits.cutoffs(ask.q), np.abs(self.scores), self.plan.test
+        if self.plan.mirrors_hold or not ask.offset:
+            mirror_q = np.maximum(splits.mirror_q, q_values.min() * ask.offset)
+            q_values = np.minimum(q_values, mirror_q)
+            if mirror_q.min() <= ask.q:
+                scores, rule = splits.mean_mirror, "mds"
+        columns = split_columns(splits, cutoffs)
+        decision = Decision(scores, np.inf, scores, columns, cutoffs, stand_in=rule)
+        return decision.by_q_values(q_values, ask.q)
+
+    def _as_saved(self, ask: Ask) -> Decision:
+        """The rule of saved formats 2 and 3: MDS where most splits select, or else the test."""
         mirrors, test = INCLUSION.decide(self, ask), BH.decide(self, ask)
         hold = self.plan.mirrors_hold and test.cutoff < np.inf
         hold = hold and splits_of(self, ask).most_select(ask.q)
@@ -117,66 +159,15 @@ class MarginalFit(Fit):
             return super()._ranking(decision, mask)
         return -np.abs(marks), marks <= 0, ~mask
 
-    def _more_columns(self, ask: Ask, mask: Array) -> dict[str, Array]:
-        steps = np.ones((1, len(mask)))
-        if not self.withheld:
-            steps = self.kept("ladder", (ask.f, ask.offset), lambda: _ladder(self, ask))
-        return {"q_value": _q_values(steps, mask, ask.q)}
-
-
-def _ladder(fit: MarginalFit, ask: Ask) -> Array:
-    """Levels by genes: the q from which each is selected there, or infinity. Not of `ask.q`.
-
-    For the test it is the Benjamini-Hochberg adjusted p-value. Mirrors are tried at many levels.
-    """
-    rule, mirrors_hold = fit.declared.rule, fit.plan.mirrors_hold
-    adjusted = np.full(len(fit.scores), np.inf)
-    adjusted[fit.tested] = stats.false_discovery_control(p_values(fit.scores[fit.tested]))
-    is_automatic = rule.checked
-    if fit.statistics is None or (is_automatic and ask.offset and not mirrors_hold):
-        return adjusted[None]
-    masks, selecting = _mirror_lists(
-        mirror_statistics(fit.statistics, ask.f), ask.offset, rule.repeats
-    )
-    steps = np.where(masks & fit.tested, LEVELS[:, None], np.inf)
-    if is_automatic:  # As `_mirrors_or_test` chooses.
-        finds = (2 * selecting >= len(fit.statistics)) & (adjusted.min() <= LEVELS)
-        by_test = ~masks.any(axis=1) | ~(finds | (not ask.offset))
-        floors = np.nextafter(np.r_[0, LEVELS[:-1]], 1)[by_test, None]
-        steps[by_test] = np.where(
-            adjusted <= LEVELS[by_test, None], np.maximum(adjusted, floors), np.inf
-        )
-    return steps
-
-
-def _q_values(steps: Array, selected: Array, q: float) -> Array:
-    """Each gene's q-value. A list can shrink as q grows, so a gene off it gets its next q."""
-    least = np.where(selected | (steps > q), steps, np.inf).min(axis=0)
-    return np.minimum(least, np.where(selected, q, 1.0))
-
-
-def _mirror_lists(mirror: Array, offset: int, repeats: bool) -> tuple[Array, Array]:
-    """Levels by genes: the lists of MDS, or one split; and how many splits select."""
-    count, (splits, p) = len(LEVELS), mirror.shape
-    firsts, weights = np.full((splits, p), count), np.zeros((splits, count + 1, count))
-    for row, first, weight in zip(mirror, firsts, weights, strict=True):
-        positive = np.flatnonzero(row > 0)
-        positive = positive[np.argsort(row[positive])]
-        ascending, negative = row[positive], np.sort(-row[row < 0])
-        above = len(ascending) - np.searchsorted(ascending, ascending)
-        below = len(negative) - np.searchsorted(negative, ascending)
-        first[positive] = np.searchsorted(
-            LEVELS + ROUNDING, np.minimum.accumulate((offset + below) / above)
-        )
-        sizes = np.cumsum(np.bincount(first, minlength=count + 1))[:count]
-        weight[:count] = np.triu(np.ones((count, count))) * (sizes > 0) / np.maximum(sizes, 1)
-    selecting = np.count_nonzero(weights[:, 0], axis=0)
-    if not repeats:
-        return firsts[0] <= np.arange(count)[:, None], selecting
-    genes, split = np.nonzero(count > firsts.T)
-    places = split * (count + 1) + firsts[split, genes]
-    votes = sparse.csr_array((np.ones(len(genes)), (genes, places)), (p, splits * (count + 1)))
-    rates = np.round((votes @ weights.reshape(-1, count)).T / splits, 14)
-    return np.array(
-        [row >= inclusion_cutoff(row, q) for row, q in zip(rates, LEVELS, strict=True)]
-    ), selecting
+    def _q_values(self, ask: Ask, decision: Decision) -> Array:
+        rule = self.declared.rule
+        if decision.q_values is not None:
+            return decision.q_values
+        if rule is AUTOMATIC and ask.offset and not self.plan.mirrors_hold:
+            return self._test_q
+        splits, test_q = splits_of(self, ask), self._test_q if rule is AUTOMATIC else None
+        if not rule.repeats:
+            return splits.mirror_q
+        work = partial(ladder, splits.mirror, ask.offset, test_q)
+        steps = self.kept("ladder", (ask.f, ask.offset), work)
+        return least_steps(steps, decision.selected(self.tested), ask.q)

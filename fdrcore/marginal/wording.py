@@ -8,11 +8,12 @@ from fdrcore.design import Design
 from fdrcore.experiment import Experiment, Settings
 from fdrcore.findings import Finding, Remarks, via
 from fdrcore.marginal.gene_models import GeneModels
-from fdrcore.marginal.hidden import Hidden
 from fdrcore.marginal.plan import MarginalPlan, ValueFacts
 from fdrcore.marginal.results import MarginalFit
 from fdrcore.selection.decide import RISKS, Claim
 from fdrcore.text import counted, listed
+
+_WILD_SAMPLE = 8.0  # Times the usual variance. It decides only between a note and a warning.
 
 
 def claim(experiment: Experiment, settings: Settings) -> Claim:
@@ -89,11 +90,16 @@ def describe_model(design: Design, settings: Settings, fit: MarginalFit) -> str:
     text += f" by {kind}"
     text += f", within each {experiment.donor_column}" * experiment.is_paired
     adjusted = [] if experiment.covariates is None else list(experiment.covariates)
-    if fit.hidden_factors:
-        adjusted.append(
-            f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
-        )
+    factors = f"{counted(fit.hidden_factors, 'hidden factor')} estimated from the residuals"
+    adjusted += [factors] * bool(fit.factors_in_model)
     text += f", adjusting for {', '.join(adjusted)}" * bool(adjusted) + "."
+    if fit.factor_scores is not None:
+        text += (
+            f" Each gene was also tested with {factors}, and its two p-values were combined by "
+            "their harmonic mean. The changes are those of the model without the factors."
+        )
+    if experiment.is_paired and not (experiment.has_groups or experiment.has_doses):
+        text += f" Each {experiment.donor_column} gave two samples: below and above its own mean."
     if experiment.factorial:
         tested = "any difference among the groups"
         if experiment.interaction:
@@ -115,6 +121,15 @@ def describe_model(design: Design, settings: Settings, fit: MarginalFit) -> str:
 def remark_on(models: GeneModels, genes: Sequence[str], remarks: Remarks) -> None:
     """Tell of the outliers and the hidden factors that the fit found."""
     found, names = models.outliers, np.array(models.samples.names, object)
+    noisy = np.argsort(-found.variances, kind="stable")[: np.sum(found.variances > 1)]
+    if len(wild := noisy[found.variances[noisy] > _WILD_SAMPLE]):
+        which = ", ".join(f"{names[at]!r} ({found.variances[at]:,.0f} times)" for at in wild[:10])
+        remarks.warn(
+            f"Some samples vary far more than is usual here, and are down-weighted: {which}. "
+            "Contamination, degradation or another tissue can do that.",
+            "wild",
+            samples=list(names[wild]),
+        )
     if len(found.swaps):
         remarks.warn(
             f"Possible swap: {listed(names[found.swaps])} "
@@ -124,18 +139,11 @@ def remark_on(models: GeneModels, genes: Sequence[str], remarks: Remarks) -> Non
             "swaps",
             samples=list(names[found.swaps]),
         )
-    if len(wild := np.flatnonzero(found.variances > 1)):
-        which = ", ".join(f"{names[at]!r} ({found.variances[at]:,.0f} times)" for at in wild[:10])
-        remarks.warn(
-            f"Some samples vary far more than is usual here, and are down-weighted: {which}. "
-            "Contamination, degradation or another tissue can do that.",
-            "wild",
-            samples=list(names[wild]),
-        )
-    if (most := found.group_variances.max()) > 1:
+    if len(mild := noisy[len(wild) :]):
         remarks.note(
-            f"The samples of some groups vary more than the others, up to {most:.1f} times, and "
-            f"count for less: {listed(names[found.group_variances > 1], 6)}."
+            f"Some samples vary more than the others, up to {found.variances[mild[0]]:.1f} times, "
+            f"and count for less: {listed(names[mild], 6)}.",
+            "wild",
         )
     rows, columns = np.nonzero(found.moves)
     if len(rows):
@@ -146,27 +154,16 @@ def remark_on(models: GeneModels, genes: Sequence[str], remarks: Remarks) -> Non
             f"for less: {len(rows):,} in all, led by {which}.",
             "wild",
         )
-    _on_hidden_factors(models.hidden, models.samples.hidden_factors, remarks)
-
-
-def _on_hidden_factors(hidden: Hidden, asked: int | None, remarks: Remarks) -> None:
-    count = hidden.columns.shape[1]
+    count, asked = (
+        (models.with_factors or models).hidden.columns.shape[1],
+        models.samples.hidden_factors,
+    )
     if count:
         remarks.note(
             f"Allowed for {counted(count, 'hidden factor')}{via('hidden_factors')}: patterns that "
             "many genes share and that no label explains."
+            + " They can add genes. Set their number to adjust for them outright."
+            * (not asked)
         )
     if asked and count < asked:
         remarks.note(f"The samples and genes are too few for {counted(asked, 'hidden factor')}.")
-    if hidden.mostly_changed:
-        remarks.note(
-            "Most genes follow the response, so too few are left to show what hidden factors add "
-            f"to it. None is allowed for{via('hidden_factors')}."
-        )
-    if hidden.left_in:
-        remarks.warn(
-            "A pattern that many genes share also varies among like samples, and follows the "
-            "response too closely for chance. It is taken to be part of the response. If it may be "
-            f"a batch, add that to the sheet and adjust for it{via('covariates')}.",
-            "confounding",
-        )

@@ -16,7 +16,8 @@ _LEAST_SINGLES = 0.04  # The share of the values above zero that are a count of 
 _LEAST_INTENSITY = 100
 
 _PLATE, _MOST_SAMPLES, _BULK_WIDTH = 150, 2000, 200
-_ARRAY_WIDTH = 2000
+_ARRAY_WIDTH, _TWINS = 2000, 12
+_MOST_VALUES = 200_000_000  # The model for samples holds a dozen copies of them.
 LOG_BASES = (np.e, 2.0, 10.0)
 
 
@@ -57,7 +58,7 @@ def row_noun(values: Any, n_rows: int) -> RowNoun:
 
     Past a plate or two of cells, the values must also be as large as only bulk gives them.
     """
-    if n_rows > _MOST_SAMPLES:
+    if n_rows > max(_MOST_SAMPLES, _MOST_VALUES / max(values.shape[1], _ARRAY_WIDTH * 5)):
         return "cell"
     block = sample_block(values)
     lacking = missing_values(block)
@@ -166,7 +167,7 @@ def _are_estimated_counts(block: np.ndarray) -> bool:
     noisy = block.var(axis=0) > 0.6 * means
     if min(block.shape) < 3 or noisy.mean() < 0.8 or not noisy[means.argmax()]:
         return False
-    if base_of_logged_counts(block):
+    if base_of_logged_counts(block) or _noise_of_twins(block[:_TWINS]) < 0.3:
         return False
     if np.cos(2 * np.pi * positive[positive > 0.5]).sum() > 0.2 * max(len(positive), 500):
         return True
@@ -178,6 +179,18 @@ def _are_estimated_counts(block: np.ndarray) -> bool:
     totals = block.sum(axis=1) - block.sum(axis=1).mean()
     following = totals @ block > 0.3 * len(block) * totals.std() * block.std(axis=0)
     return bool(following.mean() > 0.5)
+
+
+def _noise_of_twins(block: np.ndarray) -> float:
+    """How far a typical row is from the likest other, over the noise that counting would give.
+
+    It is measured in the lower half of the genes, where FPKM is far steadier than counts can be.
+    """
+    low = block[:, block.mean(axis=0) <= np.median(block.mean(axis=0)[block.any(axis=0)])] + 1e-9
+    unit = 1 / low.sum(axis=1, keepdims=True)
+    products = (low * unit) @ (low * unit).T
+    noise = (np.add.outer(*[np.diag(products)] * 2) - 2 * products) / (unit + unit.T)
+    return float(np.median(np.sort(noise, axis=1)[:, 1]))
 
 
 def are_rescaled_counts(block: np.ndarray) -> bool:

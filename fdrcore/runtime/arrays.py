@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
-_BLOCK_ENTRIES = 4_000_000
+_BLOCK_ENTRIES, _EXACT_ROWS = 4_000_000, 400
 
 
 def dense(values: Any, dtype: DTypeLike | None = None) -> Array:
@@ -30,6 +30,11 @@ def indicators(codes: Array) -> Array:
     return (codes[:, None] == np.unique(codes)).astype(float)
 
 
+def members_of(codes: Array) -> Any:
+    """A sparse row of 0 and 1 for each code, from 0 up."""
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
 def natural_spline(x: Array, terms: int) -> Array:
     """At most `terms` columns: a cubic with knots at quantiles, straight beyond the outer ones."""
     x = (x - x.min()) / (np.ptp(x) or 1.0)
@@ -48,6 +53,17 @@ def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
     """Slices of rows whose temporary copies stay small."""
     step = max(2048, _BLOCK_ENTRIES // max(n_columns, 1))
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def leading_axes(values: Array, count: int) -> tuple[Array, Array]:
+    """The first left singular vectors, and their sums of squares. For many rows, nearly so."""
+    if len(values) <= _EXACT_ROWS:
+        squares, axes = np.linalg.eigh(values @ values.T)
+        return axes[:, : -count - 1 : -1], squares[: -count - 1 : -1]
+    from sklearn.utils.extmath import randomized_svd  # Slow to import.
+
+    axes, lengths, _ = randomized_svd(values, count, n_iter=4, random_state=0)
+    return axes, lengths**2
 
 
 def orthonormal_basis(columns: Array) -> Array:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.automatic import Automatic
+from fdrcore.selection.former import former_cut
 from fdrcore.selection.mirror import MirrorFunction, inclusion_rates, mirror_cutoff
 from fdrcore.selection.nesting import BRANCH, PROGRAMME, REST, Nesting, chosen_sets, with_programmes
 from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values
-from fdrcore.selection.self_check import LookAlikes, SelfCheck, checked_cut
-from fdrcore.selection.splits import Cut, Splits
+from fdrcore.selection.self_check import LookAlikes, SelfCheck
+from fdrcore.selection.splits import ALL_ROWS, Cut, Splits
 
 Value = TypeVar("Value")
 
@@ -68,7 +70,7 @@ class Evidence:
     look_alikes: LookAlikes | None = None  # For the self-check.
     nesting: Nesting | None = None  # If the features are genes, and then sets of them.
     replicate_df: int = 0  # For the pooled test of replicates. Formats 1 and 2 had none.
-    trusts_minority: bool = False  # As saved format 1 did: MDS, however few splits select.
+    former_format: int = 0  # The saved format whose automatic rule applies, if not today's.
     withheld: str | None = None  # Why nothing may be selected, as a clause of the verdict.
     claim: Claim = OWN_INFORMATION
 
@@ -117,8 +119,18 @@ class Decision(NamedTuple):
     split_cutoffs: Array | None = None
     self_check: SelfCheck | None = None
     stand_in: str | None = None  # The method whose rule was applied, if it is another.
-    mask: Array | None = None  # Among nested sets, where no one cutoff makes the list.
+    mask: Array | None = None  # Where no one cutoff makes the list.
     overtaken: Array | None = None  # Those sets that the reported ones leave no room for.
+    q_values: Array | None = None  # Where the lists are nested. The mask follows from them.
+    unchecked: Array | None = None  # Those before the self-check, which leaves many tied.
+
+    def by_q_values(self, q_values: Array, q: float) -> "Decision":
+        mask = q_values <= q
+        cutoff = float(self.scores[mask].min(initial=np.inf))
+        return self._replace(q_values=q_values, mask=mask, cutoff=cutoff)
+
+    def selected(self, tested: Array) -> Array:
+        return (self.scores >= self.cutoff) & tested if self.mask is None else self.mask
 
 
 class Rule(NamedTuple):
@@ -171,14 +183,25 @@ def _automatic(fit: Evidence, ask: Ask) -> Decision:
 
 
 def _checked(fit: Evidence, splits: Splits, ask: Ask) -> Decision:
-    check, draws = None, fit.look_alikes.like(splits) if fit.look_alikes else []
-    # Offset 0 asks for the rule as printed, which no check should then overrule.
-    if not (draws and ask.offset):
-        cut = splits.auto(ask.q, trust_minority=fit.trusts_minority or not ask.offset)
+    # Offset 0 asks for the cutoff as printed, which no check should then overrule.
+    draws = fit.look_alikes.like(splits) if fit.look_alikes and ask.offset else []
+    if fit.former_format:
+        cut, check = former_cut(splits, draws, ask.q, fit.former_format)
     else:
-        cut, check = checked_cut(splits, draws, ask.q)
+        found = fit.kept("checked", (ask.f, ask.offset), partial(Automatic.of, splits, draws))
+        rule, check = found.at(ask.q)
+        level = check.level if check else ask.q
+        if rule == ALL_ROWS:
+            cut = Cut(np.abs(np.asarray(splits.scores)), np.inf, ALL_ROWS)
+        elif rule == "mds":
+            cut = splits.mds(level)
+        else:
+            cut = splits.pooled(level)
     decision = _from_cut(splits, cut, check.level if check and cut.rule == "mds" else ask.q)
-    return decision._replace(self_check=check, stand_in=cut.rule)
+    decision = decision._replace(self_check=check, stand_in=cut.rule)
+    if fit.former_format:
+        return decision
+    return decision._replace(unchecked=found.proposed).by_q_values(found.q_values, ask.q)
 
 
 def findings(fit: Evidence, ask: Ask) -> tuple[Decision, Array, Array]:
@@ -191,7 +214,7 @@ def findings(fit: Evidence, ask: Ask) -> tuple[Decision, Array, Array]:
     )
     decision = _checked(fit, alone, ask)
     singles = np.zeros(len(fit.tested), bool)
-    singles[:p] = (decision.scores >= decision.cutoff) & alone.tested
+    singles[:p] = decision.selected(alone.tested)
     look_alikes = fit.look_alikes if ask.offset else None
     branches, fine = chosen_sets(fit.nesting, BRANCH, splits, look_alikes, ask.q)
     programmes, coarse = chosen_sets(fit.nesting, PROGRAMME, splits, look_alikes, ask.q)
@@ -211,7 +234,7 @@ def _nested(fit: Evidence, ask: Ask) -> Decision:
     # The sets are shown on the singles' scale: as if they too had met those splits' cutoffs.
     cutoffs, z = singles.split_cutoffs, splits.z.copy()
     assert cutoffs is not None
-    columns = _columns(splits, cutoffs, nesting.n_singles)
+    columns = split_columns(splits, cutoffs, nesting.n_singles)
     z[: nesting.n_singles] = singles.columns.get("z", z[: nesting.n_singles])
     if splits.can_pool:
         columns |= {"z": z, "p_value": p_values(z)}
@@ -224,10 +247,12 @@ def _nested(fit: Evidence, ask: Ask) -> Decision:
         columns=columns,
         mask=mask,
         overtaken=overtaken & (nesting.sizes > 1),
+        q_values=None,
+        unchecked=None,
     )
 
 
-def _columns(splits: Splits, cutoffs: Array, voters: int | None = None) -> dict[str, Array]:
+def split_columns(splits: Splits, cutoffs: Array, voters: int | None = None) -> dict[str, Array]:
     selected = splits.mirror >= cutoffs[:, None]
     return {
         "inclusion_rate": inclusion_rates(selected, voters),
@@ -238,7 +263,7 @@ def _columns(splits: Splits, cutoffs: Array, voters: int | None = None) -> dict[
 
 def _from_cut(splits: Splits, cut: Cut, level: float) -> Decision:
     cutoffs = splits.cutoffs(level)
-    columns = _columns(splits, cutoffs)
+    columns = split_columns(splits, cutoffs)
     if cut.rule != "mds":
         z = splits.z if splits.scores is None or cut.rule == "pooled" else splits.scores
         columns |= {"z": z, "p_value": p_values(z)}

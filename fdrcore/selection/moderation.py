@@ -15,7 +15,6 @@ _MOST_DF = 1e7  # As good as infinite.
 # than its variance implies, so their share counts severalfold.
 _WILD_SCALE, _WILD_DF, _WILD_MULTIPLE = 1.5, 6.0, 3.0
 _LEAST_WILD = 0.001  # Low counts vary so evenly that they hide the genes that do not.
-_TAIL_MARGIN = 8.0
 
 
 class Prior(NamedTuple):
@@ -60,30 +59,25 @@ def fit_prior(squares: Array, df: Array | float, abundance: Array) -> Prior:
     return Prior(np.exp(trend + digamma(prior) - np.log(prior)), 2 * prior)
 
 
-def moderated_p(scores: Array, squares: Array, df: Array, prior: Prior, counted: bool) -> Array:
-    """The p-values of the moderated t or F. `scores` has each tested column's t at variance one.
+Mixture = list[tuple[Array, Prior]]  # Priors, and each feature's probability of having each.
 
-    Shrinking would hide the noise of a feature that varies far more than its like. Where there are
-    such features, each p-value is averaged with that under a wider prior, by their likelihoods.
-    """
+
+def with_outliers(prior: Prior, squares: Array, df: Array, *, counted: bool) -> Mixture:
+    """The prior, and a wider one for outlying features, whose noise shrinking would hide."""
     wild, known = Prior(_WILD_SCALE * prior.variance, min(_WILD_DF, prior.df)), np.maximum(df, 1)
     odds = np.exp((df > 0) * np.clip(wild.fit(squares, known) - prior.fit(squares, known), -50, 50))
     share = np.clip(_WILD_MULTIPLE * _wild_share(odds), _LEAST_WILD * counted, 0.5)
-    weight, p = share * odds / (share * odds + 1 - share), np.zeros(len(squares))
-    explained, most = np.mean(scores**2, axis=0), df.sum() or _MOST_DF
-    for part, each in ((1 - weight, prior), (weight, wild))[: 1 + (share > 0)]:
-        ratio = explained / np.maximum(each.shrink(squares, df), 1e-200)
-        p += part * fdtrc(len(scores), np.minimum(df + each.df, most), ratio)
+    weight = share * odds / (share * odds + 1 - share)
+    return [(1 - weight, prior), (weight, wild)][: 1 + (share > 0)]
+
+
+def moderated_p(scores: Array, squares: Array, df: Array, priors: Mixture) -> Array:
+    """The p-values of the moderated t or F. `scores` has each tested column's t at variance one."""
+    explained, most, p = np.mean(scores**2, axis=0), df.sum() or _MOST_DF, np.zeros(len(squares))
+    for weight, prior in priors:
+        ratio = explained / np.maximum(prior.shrink(squares, df), 1e-200)
+        p += weight * fdtrc(len(scores), np.minimum(df + prior.df, most), ratio)
     return p
-
-
-def with_tail_margin(p: Array) -> Array:
-    """Real counts have heavier tails than any model of them, which shows among the first few genes.
-
-    So a p-value small enough to be selected alone is multiplied, and larger ones ever less.
-    """
-    alone = 0.1 / len(p)
-    return np.minimum(p * (1 + (_TAIL_MARGIN - 1) * alone / (alone + p)), 1)
 
 
 def _wild_share(odds: Array) -> float:

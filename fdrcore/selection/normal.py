@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from scipy.stats import false_discovery_control
 
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.moderation import fit_prior, moderated_p
+from fdrcore.selection.moderation import fit_prior, moderated_p, with_outliers
 
 POOLED_MARGIN = 1.1
 
@@ -13,11 +14,23 @@ def p_values(z: Array) -> Array:
     return 2 * ndtr(-np.abs(z))
 
 
+def z_scores(p: Array) -> Array:
+    """The |z| that has each two-sided p-value."""
+    return np.abs(ndtri(np.clip(p, 1e-300, 1) / 2))
+
+
 def bh_cutoff(z: Array, q: float) -> float:
     """The least |z| that Benjamini-Hochberg rejects, or infinity."""
     descending = np.sort(np.abs(z))[::-1]
     rejected = np.flatnonzero(p_values(descending) <= q * np.arange(1, len(z) + 1) / len(z))
     return float(descending[rejected[-1]]) if len(rejected) else np.inf
+
+
+def bh_q_values(z: Array, tested: Array) -> Array:
+    """The Benjamini-Hochberg adjusted p-values; infinite for what is not tested."""
+    adjusted = np.full(len(z), np.inf)
+    adjusted[tested] = false_discovery_control(p_values(z[tested]))
+    return adjusted
 
 
 def capped_cutoff(z: Array, q: float) -> float:
@@ -59,7 +72,8 @@ def replicate_scores(statistics: Array, tested: Array, df: float) -> Array:
     noise = split_noise(statistics)[tested]
     df = 1 / (1 / df + 1 / len(statistics))  # Few splits see only some of the replicates' spread.
     prior = fit_prior(df * noise, df, np.zeros(len(noise)))
-    p = moderated_p(means[None], df * noise, np.full(len(noise), df), prior, counted=True)
+    each = df * noise, np.full(len(noise), df)
+    p = moderated_p(means[None], *each, with_outliers(prior, *each, counted=True))
     z = np.zeros(len(tested))
-    z[tested] = np.sign(means) * -ndtri(np.clip(p, 1e-300, 1) / 2)
+    z[tested] = np.sign(means) * z_scores(p)
     return z

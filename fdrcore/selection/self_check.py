@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from fdrcore.selection import ROUNDING
 from fdrcore.selection.splits import Cut, Splits
 
 PARTS = 3  # A look-alike's true features come from one of this many parts.
-# Where the splits find every true gene, the list of all rows is longer just when it has many false.
-_CLEARLY_MORE = 3
 _STRICTER = 0.85 ** np.arange(150)
 
 
@@ -48,11 +46,11 @@ class LookAlikes:
 
 
 class Trial(NamedTuple):
-    """The rule at one level, on each look-alike."""
+    """The rule at one level, on each look-alike. At many levels, each has a column."""
 
     selected: Array
     false: Array
-    real_length: int
+    real_length: Any
 
     @property
     def shares(self) -> Array:
@@ -61,15 +59,15 @@ class Trial(NamedTuple):
         With a part of the signal, a list can be so short that one false feature swamps it.
         That says little about a long real list, so it counts as that part of the real length.
         """
-        return self.false / np.maximum(self.selected, max(self.real_length / PARTS, 1))
+        return self.false / np.maximum(self.selected, np.maximum(self.real_length / PARTS, 1))
 
     @property
-    def fdr(self) -> float:
-        return float(self.shares.mean())
+    def fdr(self) -> Any:
+        return self.shares.mean(axis=0)
 
     @property
-    def fdr_se(self) -> float:
-        return float(self.shares.std() / np.sqrt(max(len(self.shares) - 1, 1)))
+    def fdr_se(self) -> Any:
+        return self.shares.std(axis=0) / np.sqrt(max(len(self.shares) - 1, 1))
 
 
 class SelfCheck(NamedTuple):
@@ -86,19 +84,6 @@ class SelfCheck(NamedTuple):
     def passed(self) -> bool:
         """Whether the list stands as it was proposed."""
         return not self.after and (not self.proposed or self.before.fdr <= self.level + ROUNDING)
-
-
-def checked_cut(splits: Splits, draws: Draws, q: float) -> tuple[Cut, SelfCheck]:
-    """The automatic rule under the check; or the test of all rows, if that finds clearly more."""
-    # The pooled test shortens a list gene by gene, where MDS drops from 1 / q genes to none.
-    stricter = Splits.pooled if splits.can_pool else Splits.auto
-    cut, check = within_q(Splits.auto, splits, draws, q, stricter)
-    # It only lengthens a list: a second chance to find anything at all would add to the errors.
-    if splits.scores is not None and draws[0][0].scores is not None and check.proposed:
-        other, its_check = within_q(Splits.all_rows, splits, draws, q)
-        if (1 - q) * other.mask.sum() >= cut.mask.sum() + _CLEARLY_MORE:
-            return other, its_check
-    return cut, check
 
 
 def within_q(

@@ -1,4 +1,4 @@
-"""The rules that turn many splits into one list: MDS, the pooled test, and their choice."""
+"""The rules that turn many splits into one list: MDS, nested mirrors and the pooled test."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fdrcore.runtime.arrays import Array
+from fdrcore.selection.ladder import trusted_lists
 from fdrcore.selection.mirror import (
     MirrorFunction,
     inclusion_cutoff,
     inclusion_rates,
+    mirror_q_values,
     mirror_statistics,
     sorted_cutoff,
     sorted_tails,
 )
-from fdrcore.selection.normal import bh_cutoff, pooled_scores, replicate_scores, split_noise
+from fdrcore.selection.normal import (
+    bh_cutoff,
+    bh_q_values,
+    pooled_scores,
+    replicate_scores,
+    split_noise,
+)
 
 ALL_ROWS = "all_rows"
 
@@ -64,6 +72,18 @@ class Splits:
         noise = split_noise(self.statistics)
         return self.z / np.sqrt(np.maximum(noise / max(noise[self.tested].mean(), 1e-24), 1))
 
+    @cached_property
+    def mirror_q(self) -> Array:
+        return np.where(self.tested, mirror_q_values(self.mirror, self.offset), np.inf)
+
+    @cached_property
+    def mds_lists(self) -> Array:
+        return trusted_lists(self.mirror, self.offset) & self.tested
+
+    @cached_property
+    def pooled_q(self) -> Array:
+        return bh_q_values(self.z, self.tested) if self.can_pool else self.tested + np.inf
+
     @property
     def can_pool(self) -> bool:
         return not self.by_replicate or self.replicate_df > 0
@@ -81,20 +101,8 @@ class Splits:
     def pooled(self, q: float) -> Cut:
         return Cut(np.abs(self.z), bh_cutoff(self.z[self.tested], q), "pooled")
 
-    def all_rows(self, q: float) -> Cut:
-        assert self.scores is not None
-        return Cut(np.abs(self.scores), bh_cutoff(self.scores[self.tested], q), ALL_ROWS)
-
     def most_select(self, q: float) -> bool:
         return bool(2 * np.count_nonzero(self.cutoffs(q) < np.inf) >= len(self.statistics))
-
-    def auto(self, q: float, *, trust_minority: bool = False) -> Cut:
-        """MDS, unless its inclusion rates would come from a few lucky splits."""
-        if trust_minority or self.most_select(q):
-            cut = self.mds(q)
-            if cut.cutoff < np.inf:
-                return cut
-        return self.pooled(q) if self.can_pool else self.mds(q)._replace(cutoff=np.inf)
 
     def _tails_up_to(self, q: float) -> list[Array]:
         if (level := max(self._tails, default=0.0)) < q:

@@ -9,9 +9,11 @@ from scipy import stats
 from fdrcore.experiment import Experiment
 from fdrcore.findings import Remarks, via
 from fdrcore.glm.inputs import fixed_columns
+from fdrcore.matrix.expression import Expression
+from fdrcore.runtime.arrays import dense, two_sides
 from fdrcore.values.depth import DETECTED, Depth, depth_proxies
 
-_SIGNIFICANT = 0.01
+_SIGNIFICANT, _SUSPECT, _LEAST_FEATURES = 0.01, 0.05, 3
 _CELLS_PER_BAND, _MAX_BANDS, _SMALLEST_BAND = 100, 10, 6
 
 
@@ -61,6 +63,27 @@ def without_counts(depth: Depth, experiment: Experiment, remarks: Remarks) -> pd
         because="sequencing depth differs with the response",
     )
     return experiment.covariates_and({DETECTED: trend.log_depth}) if adjusts else covariates
+
+
+def warn_if_all_follow(
+    logs: Expression, genes: np.ndarray, experiment: Experiment, remarks: Remarks
+) -> None:
+    """For too few features to show a row's depth: warn where their typical one changes."""
+    if len(genes) < _LEAST_FEATURES or experiment.event:
+        return
+    values = dense(logs.extract(genes), float)
+    level = np.median(values - values.mean(axis=0), axis=1)
+    sides = experiment.sides if experiment.has_groups else two_sides(experiment.y)
+    groups = [level[sides == side] for side in np.unique(sides)]
+    if len(level) > len(groups) and np.ptp(level) and stats.f_oneway(*groups).pvalue < _SUSPECT:
+        remarks.warn(
+            f"Most of the {len(genes)} features change together with '{experiment.response}', as "
+            "they would if some cells were simply counted more deeply. They are too few to show "
+            f"that, so they were not scaled. Scale them by their sum{via('normalize', 'counts')}, "
+            "or give the table with all features.",
+            "depth",
+            because="the features are not scaled, and most of them change together",
+        )
 
 
 def _overlaps(depth: np.ndarray, y: np.ndarray) -> bool:

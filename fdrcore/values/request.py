@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,12 +18,12 @@ from fdrcore.experiment.response import (
     require_enough_cells,
 )
 from fdrcore.experiment.settings import Settings, changed_options
-from fdrcore.experiment.units import likeness
 from fdrcore.findings import Remarks, via
 from fdrcore.glm.choices import check_options
 from fdrcore.literals import RowNoun
 from fdrcore.matrix.blocks import checked, is_on_disk_by_column, read_column, stored_entries
 from fdrcore.matrix.layers import Matrix, get_matrix, matrix_names
+from fdrcore.matrix.profiles import profiles
 from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
 
@@ -57,10 +58,9 @@ class Request(NamedTuple):
 
     def described(self, rows: np.ndarray, noun: RowNoun) -> Rows:
         """These rows, as the readers of an experiment take them."""
-        alike = None
-        if noun == "sample" and not self.settings.replicate:
-            alike = once(self.shared, "likeness", [], lambda: likeness(self.matrix.values))
-        return Rows(self.obs, self.response, rows, noun, alike)
+        work = partial(profiles, self.matrix.values)
+        found = once(self.shared, "profiles", [], work) if noun == "sample" else None
+        return Rows(self.obs, self.response, rows, noun, found)
 
     def quick_to_sample(self) -> "Request":
         """The request with only some genes, if reading a few rows takes a pass over a file."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import fdrcore
+from fdrcore import analyze
 from tests.frozen.designs import DESIGNS
 
 
@@ -13,10 +14,10 @@ from tests.frozen.designs import DESIGNS
 def test_a_bulk_analysis_runs_through_few_files_and_none_of_the_joint_ones(name):
     (data, settings), files = DESIGNS[name], set()
     adata, package = data(), Path(fdrcore.__file__).parent
-    fdrcore.analyze(adata, settings, n_jobs=1).select()  # Imports are not part of the path.
+    analyze(adata, settings, n_jobs=1).select()  # Imports are not part of the path.
     sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
     try:
-        assert len(fdrcore.analyze(adata, settings, n_jobs=1).select().table)
+        assert len(analyze(adata, settings, n_jobs=1).select().table)
     finally:
         sys.setprofile(None)
     own = [path.relative_to(package) for path in files if path.is_relative_to(package)]

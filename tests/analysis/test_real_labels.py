@@ -3,6 +3,7 @@ import warnings
 import pytest
 
 import fdrcore
+from benchmarks.study.contrasts import contrasts, default_and_stated
 from fdrcore import Settings, analyze
 from fdrcore.cli import main
 from tests.experiments import design_of
@@ -50,17 +51,30 @@ def test_sex_is_the_y_genes_and_those_that_escape_x_inactivation(shared_data):
     assert {"RPS4Y1", "EIF1AY", "PNPLA4", "HDHD1"} <= set(names) and len(names) < 30
 
 
-@pytest.mark.parametrize(
-    ("name", "response", "covariate", "edger"),
-    [("airway", "dex", "cell_line", 6526), ("pasilla", "condition", "library_type", 1590)],
-)
-def test_real_treatments_keep_about_as_many_genes_as_edger(
-    shared_data, name, response, covariate, edger
-):
-    settings = Settings(response, question="marginal", covariates=covariate, n_splits=2)
+# limma 3.54's voomWithQualityWeights finds 2,412 in pasilla, where one sample is noisy.
+@pytest.mark.parametrize(("name", "of_peer"), [("airway", 6526), ("pasilla", 2412)])
+def test_real_treatments_keep_about_as_many_genes_as_a_peer(shared_data, name, of_peer):
+    settings = dict(contrasts())[name]
     assert (
-        0.9 < len(analyze(bulk(shared_data / "real" / name), settings).select().names) / edger < 1.2
+        0.9
+        < len(analyze(bulk(shared_data / "real" / name), settings).select().names) / of_peer
+        < 1.2
     )
+
+
+def test_hidden_factors_leave_the_response_to_flu(shared_data):
+    settings = Settings(
+        "time", question="marginal", case="Day8", reference="Day4", covariates="sex"
+    )
+    result, stated = default_and_stated("flu", settings)
+    assert len(result.names) >= 4500 and len(stated & set(result.names)) >= 0.8 * len(stated)
+
+
+def test_pasilla_gets_its_library_type_unasked_even_without_a_sample(shared_data):
+    adata = bulk(shared_data / "real" / "pasilla")
+    settings = Settings("condition", question="marginal")
+    result = analyze(adata[adata.obs_names != "treated2"], settings).select()
+    assert result.analysis.formula == "~ library_type + condition" and len(result.names) > 1000
 
 
 def test_a_drug_that_moves_most_genes_is_not_taken_for_a_hidden_factor(shared_data):

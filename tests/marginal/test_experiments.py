@@ -255,7 +255,8 @@ def test_a_sample_among_the_other_group_is_pointed_out_and_keeps_its_label(desig
 def test_hidden_factors_are_counted_or_set():
     sample = drawn(designs.hidden_batch)
     formulas = [sample.select(hidden_factors=count).analysis.formula for count in ("auto", 0, 2)]
-    assert formulas == ["~ SV1 + arm", "~ arm", "~ SV1 + SV2 + arm"]
+    assert formulas == ["~ arm", "~ arm", "~ SV1 + SV2 + arm"]
+    assert "also tested with 1 hidden factor" in sample.select().analysis.model
 
 
 def test_the_mirrors_of_unchanged_genes_stay_symmetric_beside_hidden_factors():

@@ -87,9 +87,8 @@ def test_bulk_tables_get_an_answer(each, has_mirrors):
     assert result.table["log2_fold_change"].sort_index()[:40].mean() == pytest.approx(2, abs=0.15)
 
 
-def test_mirrors_decide_among_many_samples_with_hidden_factors_allowed_for():
-    assert select(bulk(30)).selection.rule == "mds"
-    assert select(bulk(30), hidden_factors=0).selection.rule == "moderated_t"
+def test_the_test_decides_among_many_samples_too():
+    assert select(bulk(30)).selection.rule == "moderated_t"
 
 
 def test_the_conditional_question_points_a_small_table_here():

@@ -1,7 +1,5 @@
 """The forecast and the run read one plan."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -42,12 +40,14 @@ def near_a_threshold(rng):
     n = int(rng.choice([7, 8, 24, 25, 59, 60, 130, 300, 301, 1001]))
     y = np.arange(n) < rng.choice([n // 2, min(24, n // 2), min(49, n // 2), min(50, n // 2)])
     means = rng.lognormal(0, 1, 220) * np.exp(np.outer(y, rng.random(220) < 0.2))
-    kind = rng.choice(["cells", "bulk", "logs", "gaps", "binary"])
-    values = 1.0 * rng.poisson(means * (1 if kind in ("cells", "binary") else 200))
+    kind = rng.choice(["cells", "cells, logged", "bulk", "logs", "gaps", "binary"])
+    values = 1.0 * rng.poisson(means * (1 if kind.startswith(("cells", "binary")) else 200))
     if kind == "cells":
         values[rng.integers(n)] = 0
     elif kind == "binary":
         values = 1.0 * (values > 0)
+    elif kind == "cells, logged":
+        values = np.log1p(values * rng.uniform(1, 9, 220))
     elif kind != "bulk":
         values = np.log2(values + rng.random(values.shape))
         values[(kind == "gaps") & (rng.random(values.shape) < 0.05)] = np.nan
@@ -82,10 +82,8 @@ def test_the_run_takes_the_plan_that_was_forecast():
     assert seen >= {"mds", "moderated_t", "z_test"}
 
 
-def test_without_hidden_factors_many_samples_are_not_forecast_to_get_mirrors():
-    adata, settings = bulk(72), differ(replicate=False)
-    assert outline(adata, settings).forecast().rules[0].splits
-    (rule,) = outline(adata, replace(settings, hidden_factors=0)).forecast().rules
+def test_many_samples_are_not_forecast_to_get_mirrors():
+    (rule,) = outline(bulk(72), differ(replicate=False)).forecast().rules
     assert rule.label == "Moderated t test"
 
 

@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard import draft, runs, state, tasks, widgets
 from dashboard.jobs import FIT
-from dashboard.messages import bullets, show_warnings
+from dashboard.messages import bullets, offer_adjustments, show_warnings
 from dashboard.state import Visitor
 from dashboard.text import duration, plain
 from dashboard.views.analysis.setting import other_columns, row_noun, setting, sizes_of
@@ -90,6 +90,8 @@ def show(expected: Expected | None) -> None:
         )
     if expected is not None:
         show_warnings(expected.outline.warnings)
+        if offer_adjustments(expected.outline.warnings, visitor.draft):
+            st.rerun()
         st.caption(plain(f"{_pairing(expected.whole)} {expected.outline.experiment.scope}"))
         _cost(expected)
 

@@ -9,8 +9,8 @@ import streamlit as st
 
 from dashboard import draft, relabelling, runs, state, tasks, widgets
 from dashboard.figures import samples as figures
-from dashboard.messages import said, show_warnings
-from dashboard.state import CellMap, Run
+from dashboard.messages import offer_adjustments, said, show_warnings
+from dashboard.state import CellMap, Draft, Run
 from dashboard.text import plain
 from dashboard.views.charts import chart
 from fdrcore import InputError
@@ -104,7 +104,7 @@ def _check() -> None:
 
 
 def warn(warnings: Sequence[str], suspicions: Sequence[Finding], run: Run | None = None) -> None:
-    """The warnings, beside a button for each suspect sample. A `run` is then made again."""
+    """The warnings, beside a button for each remedy. A `run` is then made again."""
     visitor = state.visitor()
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(gap="xsmall"):
@@ -117,7 +117,13 @@ def warn(warnings: Sequence[str], suspicions: Sequence[Finding], run: Run | None
         for at, name in enumerate(rows[:_MOST_BUTTONS]):
             if st.button(f"Leave out {plain(name)}", key=f"leave_out_{at}"):
                 relabelling.leave_out(visitor, [*data.left_out, name])
-                with widgets.friendly_errors():
-                    if run and run.draft:
-                        runs.ask(visitor, deepcopy(run.draft))
-                    st.rerun()
+                _again(run and deepcopy(run.draft))
+        if run and (chosen := deepcopy(run.draft)) and offer_adjustments(warnings, chosen):
+            _again(chosen)
+
+
+def _again(chosen: Draft | None) -> None:
+    with widgets.friendly_errors():
+        if chosen:
+            runs.ask(state.visitor(), chosen)
+        st.rerun()

@@ -1,6 +1,5 @@
 """Below the answer: whom it is about, and the fine print in folds that are drawn when opened."""
 
-import numpy as np
 import streamlit as st
 
 from dashboard import runs, state, widgets
@@ -64,8 +63,4 @@ def _count_by_q(shown: Shown) -> None:
         lambda: selection_curve(result.analysis, result.f, result.offset),
     )
     chart(selection.count_by_q(curve, result.q), "count_by_q")
-    falls = (np.diff(curve["selected"]) < 0).any()
-    st.caption(
-        "A higher q accepts a larger share of false genes."
-        + " The list can shrink where another rule takes over, or a check cuts it." * bool(falls)
-    )
+    st.caption("A higher q accepts a larger share of false genes.")

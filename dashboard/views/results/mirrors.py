@@ -52,10 +52,9 @@ def _aside(result: Result, cutoff: float) -> str | None:
 
 
 def _split(result: Result) -> tuple[int, float]:
-    """The split on show, and its cutoff. Unless one is picked, that of the median cutoff."""
+    """The split on show, and its cutoff. Unless one is picked, the typical one."""
     cutoffs, picked = np.asarray(result.selection.split_cutoffs), state.visitor().view.split
-    split = int(np.argsort(cutoffs, kind="stable")[(len(cutoffs) - 1) // 2])
-    split = picked - 1 if picked and picked <= len(cutoffs) else split
+    split = picked - 1 if picked and picked <= len(cutoffs) else result.selection.typical_split
     return split, float(cutoffs[split])
 
 
@@ -91,14 +90,13 @@ def _ranking(result: Result) -> None:
     scores, cutoff, title = chosen.scores, chosen.plain_cutoff, chosen.applied.rule.score
     rates, order = chosen.inclusion_rates, chosen.by_score
     if rates is not None and (chosen.applied.rule.votes or rates.any()):
-        if not chosen.applied.rule.votes:
+        if title != "Inclusion rate":  # In the list's order, which another score has set.
             scores, cutoff, title = rates, np.inf, "Inclusion rate"
-            order = order[np.argsort(-rates[order], kind="stable")]
         _heading(
             result,
             "Inclusion rates",
             "Each split shares one vote among the genes that it selects. A gene's inclusion rate "
-            "is its average share. Where mirrors decide, the weakest are cut, up to q of the vote.",
+            "is its average share. The strongest evidence comes first, and colour marks the list.",
         )
     else:
         _heading(

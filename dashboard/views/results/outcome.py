@@ -66,8 +66,19 @@ def _verdict(shown: Shown) -> None:
     with st.container(key="verdict", gap=None):
         st.markdown(plain(result.summary))
         st.caption(" · ".join(filter(None, [*_made_by([result]), _known_genes(shown)])))
+        if why := _why_not_nested(result):
+            st.caption(f"A looser q can lose genes from this list: {why}.")
     if analysis.warnings:
         warn(analysis.warnings, suspicions(analysis), shown.run)
+
+
+def _why_not_nested(result: Result) -> str | None:
+    fit = result.analysis.fit
+    if fit.declared.rule.votes and not fit.declared.rule.checked:
+        return "MDS drops the lowest inclusion rates, up to a share q. Automatic keeps them"
+    if fit.method == "auto" and fit.former_format and result.selection.applied.rule.repeats:
+        return "it keeps the rule of the version that saved it"
+    return None
 
 
 def _made_by(results: list[Result]) -> list[str]:
