@@ -12,7 +12,6 @@ import warnings
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,10 +59,9 @@ def simulated_samples(n: int) -> AnnData:
 
 
 def ours(adata: AnnData) -> fdrcore.Result:
-    """By default, hidden factors are not looked for among more than 300 samples."""
-    asked: Any = "auto" if adata.n_obs < 50 else 2
+    """The sheet holds the true factors for the peers, so we must leave it alone."""
     settings = fdrcore.Settings(
-        "condition", question="marginal", covariates=["batch"], hidden_factors=asked
+        "condition", question="marginal", covariates=["batch"], replicate=False
     )
     return fdrcore.analyze(adata, settings, n_jobs=THREADS).select()
 

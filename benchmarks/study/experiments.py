@@ -129,7 +129,10 @@ def numbered_pairs(rng: Generator) -> Drawn:
 def mixed_cell_types(rng: Generator, edges: tuple[float, ...] = (0.02, 0.35, 0.35, 0.7)) -> Drawn:
     """The share of T cells lies between the first two edges in one group, and the last two."""
     person, shares = np.repeat(np.arange(8), 80), rng.random(640)
-    kind = 1 * (shares < np.r_[rng.uniform(*edges[:2], 4), rng.uniform(*edges[2:], 4)][person])
+    kind = 1 * (
+        shares
+        < np.r_[rng.uniform(edges[0], edges[1], 4), rng.uniform(edges[2], edges[3], 4)][person]
+    )
     logs = shared(rng, kind, 1.0) + shared(rng, person, 0.17) - 5
     sheet = {"who": [f"P{code}" for code in person], "kind": np.array(["B", "T"])[kind]}
     options = {"replicate": "who", "covariates": "kind"}

@@ -175,7 +175,10 @@ class ByProgramme:
             ("its single genes", 0.1): finest[0.1][np.diff(finest[0.1].indptr) == 1],
             ("one cut", 0.1): cut.programmes[one_cut.select().mask],
         }
-        return [_of_sets(*key, each.toarray() != 0, sample.truth) for key, each in lists.items()]
+        return [
+            _of_sets(name, q, each.toarray() != 0, sample.truth)
+            for (name, q), each in lists.items()
+        ]
 
 
 def _of_sets(method: str, q: float, members: Array, truth: Array) -> dict[str, Any]:

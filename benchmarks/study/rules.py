@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -51,22 +52,23 @@ RULES = {
         "20 against 4, one value in 250 eight times too high",
         {"gene_models.wild_values": lambda genes, *_: np.zeros(genes.shape)},
     ),
-    "Outlying variances": Rule(
-        "Genes that follow sex or genotype",
+    "Heavy tails": Rule(
+        "Genes that vary far more than their like, as with sex or genotype",
         "B cells of 3 against 3 donors, no change",
         ThinnedDonors(3, n_signals=0, peer=False),
         60,
         {
             "contrasts.with_outliers": lambda prior, *_, **__: [(1, prior)],
             "contrasts._cautious_squares": lambda fits: fits.squares,
+            "contrasts._with_tail_margin": lambda p: p,
         },
     ),
-    "Counting noise": Rule(
+    "Clumped counts": Rule(
         "Counts that come from a few cells",
         "B cells of 8 paired donors, no change",
         ThinnedDonors(8, True, n_signals=0, peer=False),
         60,
-        {"pseudobulk._clump_sizes": lambda *_: 1, "contrasts.chdtrc": lambda *_: 0},
+        {"pseudobulk._clump_sizes": lambda *_: 1},
     ),
     "Absent donors": _simulated(
         "A change that only one donor can show",
@@ -76,7 +78,7 @@ RULES = {
     "Uneven mixtures": _simulated(
         "An imprecise adjustment for cell types",
         "4 against 4 donors, of nearly separate cell types",
-        {"pseudobulk.Samples": lambda *given, **more: Samples(*given, **more | {"borrowed": 0})},
+        {"pseudobulk.Samples": lambda *given, **more: replace(Samples(*given, **more), borrowed=0)},
     ),
 }
 

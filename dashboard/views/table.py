@@ -28,12 +28,13 @@ COLUMNS = {
     "pct_case": ("% case", "%.0f"),
     "pct_reference": ("% ref.", "%.0f"),
     "interval": ("95% interval", None),
+    "explained_by_factors": ("Factor?", None),
     "correlation": ("Correlation", "%.2f"),
     "donors_agreeing": ("Donors", None),
     "pseudobulk_fdr": ("Donor FDR", "%.2g"),
     "gene_id": ("Gene id", None),
 }
-OPPOSED, EXPLAINED = "⚠", "✓ factor?"
+OPPOSED = "⚠"
 
 
 def column_config(columns: list[str], result: Result) -> dict[str, Any]:
@@ -41,8 +42,6 @@ def column_config(columns: list[str], result: Result) -> dict[str, Any]:
     meanings["interval"] = (
         "Where the true change lies, with 95% confidence. It ignores the selecting."
     )
-    if "explained_by_factors" in result.table:
-        meanings["selected"] += f" “{EXPLAINED}” marks those that hidden factors could explain."
     for name in columns:
         heading, number_format = COLUMNS[name]
         help = plain(meanings.get(name, "")) or None
@@ -78,8 +77,8 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     shown["direction"] = np.where(
         result.opposed[table.index], table["direction"] + f" {OPPOSED}", table["direction"]
     )
-    if "explained_by_factors" in table:
-        shown["selected"] = np.where(table["explained_by_factors"], EXPLAINED, shown["selected"])
+    if "explained_by_factors" in shown:
+        shown["explained_by_factors"] = np.where(shown["explained_by_factors"], "could be", "")
     if result.analysis.design.experiment.row_noun == "sample":  # Nearly all have every gene.
         shown = {name: values for name, values in shown.items() if not name.startswith("pct_")}
     if "programme" in shown:

@@ -126,8 +126,10 @@ def names_codes(name: str) -> bool:
 
 def is_constant_within(y: np.ndarray, codes: np.ndarray) -> bool:
     """Whether all cells that share a code share their response. Code -1 is missing."""
-    known = codes >= 0
-    return bool(pd.Series(y[known]).groupby(codes[known]).nunique().max() == 1)
+    y, codes = y[codes >= 0], codes[codes >= 0]
+    last = np.empty(int(codes.max(initial=0)) + 1, y.dtype)
+    last[codes] = y
+    return bool(len(y) and np.array_equal(last[codes], y))
 
 
 def label_sizes(labels: pd.Categorical) -> pd.Series:

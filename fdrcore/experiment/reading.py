@@ -221,10 +221,10 @@ def _adjust_for_batches(
         return settings
     much = "explains much of how the samples vary"
     otherwise = f"To leave the sheet's other columns alone, say so{via('replicate', False)}."
-    for name in (*structure.batches, *structure.amounts):
+    for name, is_amount in structure.covariates.items():
         if not as_labels(obs[name]).isna().any():
             remarks.note(f"'{name}' {much}, so it is adjusted for. {otherwise}")
-            settings = _adjusted_for(name, settings, as_amount=name in structure.amounts)
+            settings = _adjusted_for(name, settings, as_amount=is_amount)
     for name in structure.following:
         remarks.warn(
             f"'{name}' {much}, and also follows '{settings.response}'. Genes that merely follow it "

@@ -34,8 +34,7 @@ class Structure(NamedTuple):
 
     units: str | None = None
     ids_repeat: bool = False  # Whether equal ids in different groups are different units.
-    batches: tuple[str, ...] = ()  # These two are safe to adjust for.
-    amounts: tuple[str, ...] = ()
+    covariates: dict[str, bool] = {}  # noqa: RUF012  Safe to adjust for; and if each is an amount.
     following: tuple[str, ...] = ()  # They follow the response, and so may be its consequence.
 
 
@@ -89,15 +88,12 @@ def find_structure(
             names_individuals(name) or (in_pairs and is_plain and not describes_a_sample(name))
         ):
             found, paired = found._replace(units=name, ids_repeat=False), True
-        elif overlap < 1 - 1e-6:
-            kind = (
-                "following"
-                if follows and not is_plain
-                else "amounts"
-                if column.is_amount
-                else "batches"
-            )
-            found = found._replace(**{kind: (*getattr(found, kind), name)})
+        elif overlap > 1 - 1e-6:
+            pass  # Nothing could tell it from the response.
+        elif follows and not is_plain:
+            found = found._replace(following=(*found.following, name))
+        else:
+            found = found._replace(covariates=found.covariates | {name: column.is_amount})
         rows = rows.given(whole.matrix)
     return found
 

@@ -34,6 +34,7 @@ _COLUMNS = (
         "inclusion_rate",
         "z",
         "q_value",
+        "explained_by_factors",
     ),
     *(
         "log2_fold_change",
@@ -204,6 +205,8 @@ def _image(svg: bytes, description: str) -> str:
 
 
 def _cell(column: str, value: Any) -> str:
+    if column == "explained_by_factors":
+        return "could be" * value
     if not isinstance(value, float):
         return str(value)
     if pd.isna(value):

@@ -194,7 +194,7 @@ class Selection:
         The selected features, strongest first.
     rule
         The rule that applied: the method's name, or for ``"auto"`` one of ``"mds"``, ``"pooled"``
-        and ``"all_rows"``. There ``"mds"`` is its variant with nested lists.
+        and ``"all_rows"``.
         For the marginal question it can be ``"moderated_t"`` or ``"z_test"``.
     scores, cutoff
         What the rule ranks by, and the least score that is selected (infinite if there is none).

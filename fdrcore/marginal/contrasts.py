@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
+from scipy.special import stdtrit
 
 from fdrcore.experiment import ModelMatrix
 from fdrcore.marginal.change import Change
@@ -14,6 +14,7 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.selection.moderation import Prior, moderated_p, with_outliers
 from fdrcore.selection.normal import p_values, z_scores
 
+_FAR_TAIL, _TAIL_MARGIN = 1e-5, 8.0  # Measured on real samples with no change.
 _PEARSON_DF = 15  # With fewer, Pearson's statistic exceeds the deviance mostly by chance.
 
 
@@ -70,14 +71,11 @@ def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTest
     fits, prior, inflation = models.along(contrast)[1], models.prior, models.hidden.inflation
     effect = fits.effects[-1] if effect is None else effect
     squares = _cautious_squares(fits)
-    priors = with_outliers(prior, squares, fits.df, counted=models.samples.depth is not None)
+    counted = models.samples.depth is not None
+    priors = with_outliers(prior, squares, fits.df, counted=counted)
     widening = np.sqrt(1 + models.samples.borrowed)
     p = moderated_p(fits.scores / widening, squares, fits.df, priors)
-    # As in edgeR, no test is surer than Poisson's, however steady the residuals.
-    poisson = chdtrc(
-        len(fits.scores), np.sum(fits.scores**2, axis=0) / (fits.least_variance + 1e-100)
-    )
-    z = z_scores(np.maximum(p, poisson)) / inflation
+    z = z_scores(_with_tail_margin(p) if counted else p) / inflation
     df = float(min(fits.df.max() + prior.df, fits.df.sum() or np.inf))
     if len(fits.scores) == 1:
         variance = sum(weight * each.shrink(squares, fits.df) for weight, each in priors)
@@ -88,6 +86,11 @@ def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTest
     change = Change(effect, np.maximum(error, 1e-100), np.copysign(z, effect), df)
     testable = fits.informations.any(axis=0) & ((fits.df > 0) | (prior.df > 1))
     return GeneTests(change, stdtrit(df, 0.975) * change.error, testable)
+
+
+def _with_tail_margin(p: Array) -> Array:
+    """Real counts give the smallest p-values several times as often as any model of them says."""
+    return np.minimum(p * (1 + (_TAIL_MARGIN - 1) * _FAR_TAIL / (_FAR_TAIL + p)), 1)
 
 
 def _cautious_squares(fits: GeneFits) -> Array:

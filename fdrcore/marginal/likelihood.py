@@ -39,7 +39,6 @@ class GeneFits(NamedTuple):
     fitted: Array  # On the scale of the link.
     fitted_weights: Array
     pearson: Array  # The sum of Pearson's squared residuals, where those differ.
-    least_variance: Array  # The residuals' if counting were the only noise.
     reach: Array | float = 1.0
 
     @property
@@ -143,7 +142,6 @@ class Linear:
             fitted=found.fitted,
             fitted_weights=self.precision,
             pearson=np.zeros(values.shape[1]),
-            least_variance=np.zeros(values.shape[1]),
             reach=self.reach,
         )
 
@@ -249,7 +247,6 @@ class NegativeBinomial:
             fitted=np.log(mean / self.size_factors),
             fitted_weights=self._weights(mean),
             pearson=np.sum(self._weights(mean) * (self.counts / mean - 1) ** 2, axis=0),
-            least_variance=np.sum(weights**2 / null_mean, axis=0) / weights.sum(axis=0),
         )
 
 

@@ -29,10 +29,23 @@ def _squares(logs: Array, model: ModelMatrix, weights: Array) -> tuple[Array, Ar
 
 
 def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
-    """Each sample's variance over the usual one; exactly 1 unless it stands out."""
-    most = np.clip(np.sum(genes.counting_noise < 1 / _WELL_COUNTED), 3 * _LEAST_GENES, _MOST_GENES)
+    """Each sample's variance over the usual one; exactly 1 unless it stands out.
+
+    It must do so without the response too, or weights would favour the samples that fit the labels.
+    """
+    well_counted = np.count_nonzero(genes.counting_noise < 1 / _WELL_COUNTED)
+    most = min(max(well_counted, 3 * _LEAST_GENES), _MOST_GENES)
     few = genes.of_genes(most_abundant(genes.logs, None, most))
-    logs, variances = few.logs, np.ones(len(model.y))
+    variances = _variances(few, model)
+    return (
+        np.minimum(variances, _variances(few, model.null, blind=True))
+        if variances.max() > 1
+        else variances
+    )
+
+
+def _variances(few: Likelihood, model: ModelMatrix, *, blind: bool = False) -> Array:
+    logs, variances = few.logs, np.ones(len(model.blocks))
     least = 1 + _CHANCE * np.sqrt(2 / max(logs.shape[1], 1))
     for _ in range(10 if logs.shape[1] >= _LEAST_GENES and model.df >= 2 else 0):
         weights = np.broadcast_to(few.weights / variances[:, None], logs.shape)
@@ -46,7 +59,7 @@ def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
         before, variances = variances, np.where(free > 0.05, variances * ratios / middle, 1).clip(1)
         if variances.max() < least or (variances < 1.05 * before).all():
             break
-    if (strays := variances > least).any():
+    if (strays := variances > least).any() and not blind:
         weights = few.weights / variances[:, None]
         left = (logs - regress(model, logs, weights).fitted) * np.sqrt(weights / usual)
         left /= np.linalg.norm(left, axis=1, keepdims=True) + 1e-100

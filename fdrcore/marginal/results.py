@@ -125,7 +125,7 @@ class MarginalFit(Fit):
         if self.factor_scores is not None:
             remains = bh_q_values(self.factor_scores, self.tested) <= ask.q
             columns[EXPLAINED] = decision.selected(self.tested) & ~remains & (not self.withheld)
-        # Among features of equal evidence, the larger sure change comes first.
+        # Among features that every split selects, the larger sure change comes first.
         return decision._replace(columns=columns, strength=abs(self.effects) - 2 * self.margins)
 
     def _mirrors_or_test(self, ask: Ask) -> Decision:
@@ -155,9 +155,13 @@ class MarginalFit(Fit):
         return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=self.plan.test)
 
     def _ranking(self, decision: Decision, mask: Array) -> tuple[Array, ...]:
-        if (marks := self.marker_scores) is None:
-            return super()._ranking(decision, mask)
-        return -np.abs(marks), marks <= 0, ~mask
+        if (marks := self.marker_scores) is not None:
+            return -np.abs(marks), marks <= 0, ~mask
+        keys = super()._ranking(decision, mask)
+        if decision.q_values is None or decision.stand_in != "mds":
+            return keys
+        sure = mask & (decision.columns["selection_frequency"] == 1)
+        return *keys, np.where(sure, -decision.strength, np.inf)
 
     def _q_values(self, ask: Ask, decision: Decision) -> Array:
         rule = self.declared.rule

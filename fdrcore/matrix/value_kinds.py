@@ -17,7 +17,7 @@ _LEAST_INTENSITY = 100
 
 _PLATE, _MOST_SAMPLES, _BULK_WIDTH = 150, 2000, 200
 _ARRAY_WIDTH, _TWINS = 2000, 12
-_MOST_VALUES = 200_000_000  # The model for samples holds a dozen copies of them.
+_MOST_VALUES = 100_000_000  # The model for samples holds a dozen copies of them.
 LOG_BASES = (np.e, 2.0, 10.0)
 
 

@@ -64,7 +64,7 @@ def _checked_mds(splits: Splits, draws: Draws) -> _Checked:
     lists, kept, trials, counts = splits.mds_lists, LEVELS, None, []
     for each, truth in draws:
         pooled = each.pooled_q <= LEVELS[:, None]
-        masks = np.where(each.mds_lists.any(axis=1)[:, None], each.mds_lists, pooled)
+        masks = np.where(np.any(each.mds_lists, axis=1, keepdims=True), each.mds_lists, pooled)
         counts.append((masks.sum(axis=1), (masks & ~truth).sum(axis=1)))
     if draws:
         selected, false = np.array(counts).swapaxes(0, 1)

@@ -26,6 +26,7 @@ from tests.dashboard.helpers import (
     visitor_of,
     words,
 )
+from tests.experiment.test_sheet import SCORE, with_column
 from tests.experiments import UP, distant_groups
 from tests.experiments import experiment as counts
 
@@ -194,3 +195,23 @@ def test_downloaded_gene_sets_are_cited_in_the_report(app, tmp_path, monkeypatch
     unfold(app, "enriched")
     assert b"MSigDB 2024.1.Hs" in report() and b"Cell Systems" in report()
     assert "Cell Systems" in words(unfold(app, "reproduce").code)
+
+
+@pytest.mark.parametrize("page", ["results", "analysis"])
+def test_a_column_that_follows_the_response_is_adjusted_for_in_one_click(app, page):
+    adata = with_column(SCORE + 1.8 * (np.arange(16) >= 8)).adata()
+    fitted(app, adata, question="marginal", response="arm", replicate=None)
+    assert "not guaranteed" in words(app.markdown)
+    assert "'extra' explains much" in words(show(app, page).warning)
+    app.button("adjust_for_0").click().run()
+    if page == "analysis":
+        assert not app.warning
+        app.button("run").click().run()
+    result = answer(show(app, "results")).select()
+    assert result.analysis.formula == "~ extra + arm" and result.is_promised
+
+
+@pytest.mark.parametrize("method", ["auto", "mds"])
+def test_the_page_says_why_a_list_is_not_nested(app, method):
+    fitted(app, method=method)
+    assert ("A looser q can lose genes" in words(app.caption)) == (method == "mds")

@@ -173,8 +173,9 @@ def _labels(needs: Needs, places: Places) -> None:
                 value=None,
                 min_value=0,
                 placeholder="From the data",
-                help="Among samples or donors: how many patterns to allow for that many genes "
-                "share and no label explains, such as an unrecorded batch. 0 allows for none.",
+                help="Among samples or donors: how many patterns to adjust for that many genes "
+                "share and no label explains, such as an unrecorded batch. By default they "
+                "can only add genes.",
             )
 
 

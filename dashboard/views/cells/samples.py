@@ -117,7 +117,7 @@ def warn(warnings: Sequence[str], suspicions: Sequence[Finding], run: Run | None
         for at, name in enumerate(rows[:_MOST_BUTTONS]):
             if st.button(f"Leave out {plain(name)}", key=f"leave_out_{at}"):
                 relabelling.leave_out(visitor, [*data.left_out, name])
-                _again(run and deepcopy(run.draft))
+                _again(deepcopy(run.draft) if run else None)
         if run and (chosen := deepcopy(run.draft)) and offer_adjustments(warnings, chosen):
             _again(chosen)
 
