@@ -221,7 +221,7 @@ def _adjust_for_batches(
         return settings
     much = "explains much of how the samples vary"
     otherwise = f"To leave the sheet's other columns alone, say so{via('replicate', False)}."
-    for name, is_amount in structure.covariates.items():
+    for name, is_amount in structure.covariates:
         if not as_labels(obs[name]).isna().any():
             remarks.note(f"'{name}' {much}, so it is adjusted for. {otherwise}")
             settings = _adjusted_for(name, settings, as_amount=is_amount)

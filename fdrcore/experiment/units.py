@@ -4,21 +4,15 @@ Lanes of a library and measurements of one animal are no replicates. The values 
 column's name counts only where they leave a tie.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fdrcore.experiment import labels
 from fdrcore.experiment.donors import describes_a_sample, names_individuals, names_samples
-from fdrcore.experiment.labels import (
-    are_codes,
-    as_labels,
-    holds_numbers,
-    is_constant_within,
-    is_repeated,
-    names_clusters,
-)
-from fdrcore.matrix.profiles import Residuals
+from fdrcore.experiment.labels import is_constant_within
+from fdrcore.matrix.profiles import Residuals, as_columns
 from fdrcore.runtime.arrays import Array, indicators, standardised
 
 # Intraclass correlations. Overlooking repeats costs the error rate, and overlooking pairs only
@@ -27,6 +21,7 @@ _ALIKE, _PAIRED, _PLAIN_BATCH, _DESPITE_COVARIATE = 0.04, 0.13, 0.3, 0.5
 # For all columns together. A wrong unit does far more harm than a needless covariate.
 _SURE, _LIKELY = 0.001, 0.05
 _FOLLOWS = 0.15  # The share of the response's variance that a column explains.
+_YES_OR_NO = {"yes", "no", "y", "n", "true", "false", "0", "1", "pass", "fail"}
 
 
 class Structure(NamedTuple):
@@ -34,7 +29,7 @@ class Structure(NamedTuple):
 
     units: str | None = None
     ids_repeat: bool = False  # Whether equal ids in different groups are different units.
-    covariates: dict[str, bool] = {}  # noqa: RUF012  Safe to adjust for; and if each is an amount.
+    covariates: tuple[tuple[str, bool], ...] = ()  # Safe to adjust for; and if each is an amount.
     following: tuple[str, ...] = ()  # They follow the response, and so may be its consequence.
 
 
@@ -54,101 +49,85 @@ def find_structure(
     while columns:
         first = np.unique(merged, return_index=True)[1]
         left, sides = rows.merged(merged), response[first]
-        fitting = {name: it.take(first) for name, it in columns.items() if it.fits(merged)}
+        fitting = {
+            name: _Column(it.codes[first], it.values[first], it.is_flag)
+            for name, it in columns.items()
+            if is_constant_within(it.codes, merged)
+        }
         repeats = {
-            name: _repeats(left, name, it.codes, sides, name in adjusted, _SURE / tried)
+            name: _repeats(left, name, it, sides, name in adjusted, _SURE / tried)
             for name, it in fitting.items()
-            if units is None and it.codes is not None
+            if units is None
         }
         if any(repeats.values()):
             name = max(repeats, key=repeats.__getitem__)
-            codes = columns.pop(name).values
+            codes = columns.pop(name).codes
             ids_repeat = _ids_repeat(left, codes[first], sides)
             found = found._replace(units=name, ids_repeat=ids_repeat)
             paired = not (ids_repeat or is_constant_within(response, codes))
-            rows, merged = (
-                rows.given(indicators(codes)) if paired else rows,
-                _crossed(codes, response),
-            )
+            rows = rows.given(indicators(codes)) if paired else rows
+            merged = _crossed(codes, response)
             continue
         shares = {
-            name: left.alike(it.as_covariate, _ALIKE, _LIKELY / tried)
+            name: left.alike(it.values, _ALIKE, _LIKELY / tried)
             for name, it in fitting.items()
-            if name not in adjusted and not it.determines(sides)
+            if name not in adjusted and (it.is_amount or not is_constant_within(sides, it.codes))
         }
         if not any(shares.values()):
             break
         name = max(shares, key=shares.__getitem__)
-        column, whole = fitting[name], columns.pop(name)
-        in_pairs = not column.is_amount and _crossed(column.values, sides).max() == len(first) - 1
-        is_plain = not column.is_amount and shares[name] > _PLAIN_BATCH
-        overlap, by_chance = left.overlap(column.matrix)
-        follows = overlap > _FOLLOWS or by_chance < _SURE
-        if not (paired or column.is_amount) and (
+        column, is_amount = fitting[name], fitting[name].is_amount
+        in_pairs = _crossed(column.codes, sides).max() == len(first) - 1
+        is_plain = not is_amount and shares[name] > _PLAIN_BATCH
+        overlap, by_chance = left.overlap(as_columns(column.values))
+        if not (paired or is_amount) and (
             names_individuals(name) or (in_pairs and is_plain and not describes_a_sample(name))
         ):
             found, paired = found._replace(units=name, ids_repeat=False), True
         elif overlap > 1 - 1e-6:
             pass  # Nothing could tell it from the response.
-        elif follows and not is_plain:
+        elif (overlap > _FOLLOWS or by_chance < _SURE) and not is_plain:
             found = found._replace(following=(*found.following, name))
         else:
-            found = found._replace(covariates=found.covariates | {name: column.is_amount})
-        rows = rows.given(whole.matrix)
+            found = found._replace(covariates=(*found.covariates, (name, is_amount)))
+        rows = rows.given(as_columns(columns.pop(name).values))
     return found
 
 
 class _Column(NamedTuple):
     """A column of the sheet, as the groups or the amount that it could be."""
 
-    codes: Array | None  # A row without a label stands alone.
-    amount: Array | None
+    codes: Array  # A row without a label stands alone.
+    values: Array  # The amounts, as floats; or else those codes.
+    is_flag: bool
 
     @classmethod
     def of(cls, column: pd.Series) -> "_Column | None":
-        if not isinstance(column, pd.Series) or names_clusters(str(column.name)):
+        if not isinstance(column, pd.Series) or labels.names_clusters(str(column.name)):
             return None  # Clusters are alike by construction.
-        codes = amount = None
-        if is_repeated(column):
-            codes = as_labels(column).codes.astype(int)
-            codes = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
-        if holds_numbers(column):
-            values = column.to_numpy(float, na_value=np.nan)
-            if np.isfinite(values).all() and not are_codes(values):
-                amount = standardised(values)
-        return None if codes is None and amount is None else cls(codes, amount)
+        numbers = column.to_numpy(float, na_value=np.nan) if labels.holds_numbers(column) else None
+        if numbers is not None and np.isfinite(numbers).all() and not labels.are_codes(numbers):
+            codes = (
+                pd.factorize(numbers)[0] if labels.is_repeated(column) else np.arange(len(column))
+            )
+            return cls(codes, standardised(numbers), False)
+        if not labels.is_repeated(column):
+            return None
+        named = labels.as_labels(column)
+        codes = pd.factorize(np.where(named.codes < 0, -1 - np.arange(len(named)), named.codes))[0]
+        return cls(codes, codes, set(named.categories.str.lower()) <= _YES_OR_NO)
 
     @property
     def is_amount(self) -> bool:
-        return self.amount is not None
-
-    @property
-    def values(self) -> Any:
-        return self.amount if self.codes is None else self.codes
-
-    @property
-    def as_covariate(self) -> Any:
-        return self.codes if self.amount is None else self.amount
-
-    @property
-    def matrix(self) -> Array:
-        return indicators(self.values) if self.amount is None else self.amount[:, None]
-
-    def take(self, rows: Array) -> "_Column":
-        return _Column(*(None if each is None else each[rows] for each in self))
-
-    def fits(self, merged: Array) -> bool:
-        return is_constant_within(self.values, merged)
-
-    def determines(self, response: Array) -> bool:
-        return not self.is_amount and is_constant_within(response, self.values)
+        return self.values.dtype.kind == "f"
 
 
 def _repeats(
-    left: Residuals, name: str, codes: Array, response: Array, is_adjusted: bool, chance: float
+    left: Residuals, name: str, column: _Column, response: Array, is_adjusted: bool, chance: float
 ) -> float:
     """How alike the rows are that share this label and their response; 0 unless clearly so."""
-    cells, is_named = _crossed(codes, response), names_individuals(name)
+    codes, is_named = column.codes, names_individuals(name)
+    cells = _crossed(codes, response)
     if cells.max() == len(cells) - 1:
         return 0.0
     if is_constant_within(response, codes):
@@ -162,7 +141,11 @@ def _repeats(
         return share
     # A flag, a genotype or a time can change the response too, and is no replicate.
     if len(set(codes)) < 3:
-        return share * (names_samples(name) and _ids_repeat(left, codes, response))
+        is_even = np.ptp(sizes := np.bincount(cells)) <= sizes.min()
+        could_be_ids = names_samples(name) or (is_even and not column.is_flag)
+        return share * (
+            could_be_ids and not describes_a_sample(name) and _ids_repeat(left, codes, response)
+        )
     return share * (not describes_a_sample(name) or _ids_repeat(left, codes, response))
 
 

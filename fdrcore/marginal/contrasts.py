@@ -70,8 +70,7 @@ def moderated_test(models: GeneModels, contrast: Array, effect: Array | None = N
 def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTests:
     fits, prior, inflation = models.along(contrast)[1], models.prior, models.hidden.inflation
     effect = fits.effects[-1] if effect is None else effect
-    squares = _cautious_squares(fits)
-    counted = models.samples.depth is not None
+    squares, counted = _cautious_squares(fits), models.samples.depth is not None
     priors = with_outliers(prior, squares, fits.df, counted=counted)
     widening = np.sqrt(1 + models.samples.borrowed)
     p = moderated_p(fits.scores / widening, squares, fits.df, priors)
@@ -114,9 +113,7 @@ def half_changes(whole: Halves, halves: tuple[Array, Array]) -> list[Change] | N
         factored = LeastSquares(part, whole.weights[rows])
         explained, scores = factored.explained(whole.weighted[rows])
         squares = squares - explained
-        df += (
-            (factored.weights > 0).sum(axis=0) - factored.rank if whole.can_lack_values else part.df
-        )
+        df += (factored.weights > 0).sum(0) - factored.rank if whole.can_lack_values else part.df
         found.append((scores, 1 / np.sqrt(factored.pivots[-1] + 1e-100)))
     noise = np.sqrt(whole.prior.shrink(np.maximum(squares, 0), np.maximum(df, 0)) + 1e-200)
     kept = slice(None) if model.factorial or model.tested.shape[1] > 1 else -1

@@ -16,11 +16,7 @@ from fdrcore.marginal.likelihood import (
     common_dispersion,
     size_factors,
 )
-from fdrcore.marginal.outliers import (
-    possible_swaps,
-    sample_variances,
-    wild_values,
-)
+from fdrcore.marginal.outliers import possible_swaps, sample_variances, wild_values
 from fdrcore.marginal.regression import LeastSquares
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.moderation import Prior

@@ -37,11 +37,8 @@ def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
     most = min(max(well_counted, 3 * _LEAST_GENES), _MOST_GENES)
     few = genes.of_genes(most_abundant(genes.logs, None, most))
     variances = _variances(few, model)
-    return (
-        np.minimum(variances, _variances(few, model.null, blind=True))
-        if variances.max() > 1
-        else variances
-    )
+    blind = _variances(few, model.null, blind=True) if variances.max() > 1 else variances
+    return np.minimum(variances, blind)
 
 
 def _variances(few: Likelihood, model: ModelMatrix, *, blind: bool = False) -> Array:

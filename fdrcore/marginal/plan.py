@@ -27,7 +27,7 @@ from fdrcore.values.screen import STEADY, TESTED, control_mask
 # Up to these numbers of cells, a gene's own variance is too rough to stand alone.
 _FEW_COUNTED, _FEW_CELLS = 24, 300
 _MIRRORS_A_GROUP, _LIKE_SIZE = 50, 3  # See docs/calibration.md.
-_MOST_CELLS = 1000  # That can be taken for samples, to allow for hidden factors.
+_MOST_CELLS = 1000  # That can be taken for samples: if very deep, or for hidden factors.
 # Past this, an engine that needs only sums keeps just a sample of the cells, for plots.
 MOST_HELD_ENTRIES = 60_000_000
 BYTES_A_VALUE = 140  # In the model for samples.
@@ -172,10 +172,8 @@ def make_plan(
     has_counts = scale.depth in ("counts", "molecules") if cells is None else "unit" in cells
     merges = gives_evidence or (experiment.by_donor and not experiment.event)
     layout = lay_out(experiment, remarks) if merges else None
-    is_deep = (
-        values.totals_from in (TYPICAL_GENE, CONTROL_GENES) and len(experiment.y) <= _FEW_CELLS
-    )
-    is_bulk = experiment.row_noun == "sample" or is_deep
+    is_deep = values.totals_from in (TYPICAL_GENE, CONTROL_GENES)
+    is_bulk = experiment.row_noun == "sample" or (is_deep and len(experiment.y) <= _MOST_CELLS)
     asks_for_factors = settings.hidden_factors not in ("auto", 0)
     engine = _engine(experiment, scale, has_counts, is_bulk, asks_for_factors)
     if engine == "cells" and scale.kind != "fraction" and not asks_for_factors:
@@ -191,9 +189,8 @@ def make_plan(
         a_side = np.unique(model.sides, return_counts=True)[1].min() if model else 0
         can_split = bool(a_side >= LEAST_TO_SPLIT)
     family = family_of(engine, scale.kind, has_counts=has_counts)
-    return MarginalPlan(
-        engine=engine, family=family, can_split=can_split, mirrors_hold=hold
-    ), layout
+    plan = MarginalPlan(engine=engine, family=family, can_split=can_split, mirrors_hold=hold)
+    return plan, layout
 
 
 def _engine(
@@ -254,11 +251,8 @@ def _anchors(
         return controls
     are_shares = counted or scale.normalization == "counts" or scale.kind == "binary"
     is_wide = tested.sum() >= (MIN_PROFILE_WIDTH if are_shares else _LOG_PROFILE_WIDTH)
-    return (
-        ~controls
-        if scale.kind in ("log", "binary") and is_wide and (status != STEADY).all()
-        else None
-    )
+    has_typical = scale.kind in ("log", "binary") and is_wide and (status != STEADY).all()
+    return ~controls if has_typical else None
 
 
 def declaration(rule: str, *, is_automatic: bool) -> Method:

@@ -1,7 +1,7 @@
 """The fit of one model per gene, and how its list is chosen: by the mirrors, or by the test."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -12,18 +12,8 @@ from fdrcore.glm.verdict import Verdict
 from fdrcore.marginal.least_change import Changes, pairs_beyond, weaker, z_beyond
 from fdrcore.marginal.plan import MarginalPlan, declaration
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection.decide import (
-    AUTOMATIC,
-    BH,
-    INCLUSION,
-    Ask,
-    Claim,
-    Decision,
-    Rule,
-    split_columns,
-    splits_of,
-)
-from fdrcore.selection.ladder import ladder, least_steps
+from fdrcore.selection import with_test
+from fdrcore.selection.decide import AUTOMATIC, BH, Ask, Claim, Decision, Rule
 from fdrcore.selection.normal import bh_q_values, p_values
 
 REGIME, EXPLAINED = "per_gene", "explained_by_factors"
@@ -111,48 +101,23 @@ class MarginalFit(Fit):
         return self.plan.test if self.statistics is None else self.method
 
     @cached_property
-    def _test_q(self) -> Array:
-        return bh_q_values(self.scores, self.tested)
+    def _test(self) -> with_test.Test:
+        q_values = bh_q_values(self.scores, self.tested)
+        return with_test.Test(self.plan.test, q_values, self.plan.mirrors_hold)
 
     def _decide(self, ask: Ask) -> Decision:
         rule = self.declared.rule
         if rule is AUTOMATIC:
-            decision = self._as_saved(ask) if self.former_format else self._mirrors_or_test(ask)
+            decision = with_test.decide(self, ask, self._test)
         else:
             decision = rule.decide(self, ask)
-        decision = decision.by_q_values(self._test_q, ask.q) if rule is BH else decision
+        decision = decision.by_q_values(self._test.q_values, ask.q) if rule is BH else decision
         columns = decision.columns | {"z": self.scores, "p_value": p_values(self.scores)}
         if self.factor_scores is not None:
             remains = bh_q_values(self.factor_scores, self.tested) <= ask.q
             columns[EXPLAINED] = decision.selected(self.tested) & ~remains & (not self.withheld)
         # Among features that every split selects, the larger sure change comes first.
         return decision._replace(columns=columns, strength=abs(self.effects) - 2 * self.margins)
-
-    def _mirrors_or_test(self, ask: Ask) -> Decision:
-        """The test, and where they hold the mirrors too.
-
-        Features that share a chance imbalance agree in both halves without a negative statistic to
-        show for it, so mirrors select only from the q at which the test finds something.
-        """
-        splits, q_values = splits_of(self, ask), self._test_q
-        cutoffs, scores, rule = splits.cutoffs(ask.q), np.abs(self.scores), self.plan.test
-        if self.plan.mirrors_hold or not ask.offset:
-            mirror_q = np.maximum(splits.mirror_q, q_values.min() * ask.offset)
-            q_values = np.minimum(q_values, mirror_q)
-            if mirror_q.min() <= ask.q:
-                scores, rule = splits.mean_mirror, "mds"
-        columns = split_columns(splits, cutoffs)
-        decision = Decision(scores, np.inf, scores, columns, cutoffs, stand_in=rule)
-        return decision.by_q_values(q_values, ask.q)
-
-    def _as_saved(self, ask: Ask) -> Decision:
-        """The rule of saved formats 2 and 3: MDS where most splits select, or else the test."""
-        mirrors, test = INCLUSION.decide(self, ask), BH.decide(self, ask)
-        hold = self.plan.mirrors_hold and test.cutoff < np.inf
-        hold = hold and splits_of(self, ask).most_select(ask.q)
-        if mirrors.cutoff < np.inf and (hold or not ask.offset):
-            return mirrors._replace(stand_in="mds")
-        return mirrors._replace(scores=test.scores, cutoff=test.cutoff, stand_in=self.plan.test)
 
     def _ranking(self, decision: Decision, mask: Array) -> tuple[Array, ...]:
         if (marks := self.marker_scores) is not None:
@@ -164,14 +129,6 @@ class MarginalFit(Fit):
         return *keys, np.where(sure, -decision.strength, np.inf)
 
     def _q_values(self, ask: Ask, decision: Decision) -> Array:
-        rule = self.declared.rule
         if decision.q_values is not None:
             return decision.q_values
-        if rule is AUTOMATIC and ask.offset and not self.plan.mirrors_hold:
-            return self._test_q
-        splits, test_q = splits_of(self, ask), self._test_q if rule is AUTOMATIC else None
-        if not rule.repeats:
-            return splits.mirror_q
-        work = partial(ladder, splits.mirror, ask.offset, test_q)
-        steps = self.kept("ladder", (ask.f, ask.offset), work)
-        return least_steps(steps, decision.selected(self.tested), ask.q)
+        return with_test.least_q(self, ask, decision, self.declared.rule, self._test)

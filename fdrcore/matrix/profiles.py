@@ -33,6 +33,11 @@ def profiles(matrix: Any) -> Array | None:
     return standardised((values - np.median(values, axis=1, keepdims=True)) * present)
 
 
+def as_columns(column: Array) -> Array:
+    """An amount, in floats, or the codes of a grouping, as columns of a model."""
+    return column[:, None] if column.dtype.kind == "f" else indicators(column)
+
+
 class Residuals:
     """What the model so far leaves of the rows' profiles, with each row's of like size."""
 
@@ -104,8 +109,7 @@ class Residuals:
     def _independent_genes(self, column: Array, df: int) -> float:
         """As many as would give so uneven a noise, if the column leaves it `df`."""
         if 2 * df >= self.df:
-            own = column[:, None] if column.dtype.kind == "f" else indicators(column)
-            span = orth(np.column_stack([self.span, own]), 1e-9)
+            span = orth(np.column_stack([self.span, as_columns(column)]), 1e-9)
             left = self.values - span @ (span.T @ self.values)
             products = left @ left.T if len(left) < left.shape[1] else left.T @ left
             excess = np.sum((products / (np.trace(products) + 1e-300)) ** 2) - 1 / df

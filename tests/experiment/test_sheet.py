@@ -49,6 +49,14 @@ def test_a_flag_on_some_bad_samples_is_no_unit(labels):
     assert not experiment_of(sample).by_donor
 
 
+@pytest.mark.parametrize(("labels", "are_units"), [((1, 2), True), (("no", "yes"), False)])
+def test_two_animals_in_each_group_are_units_but_yes_and_no_are_not(labels, are_units):
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(4), 4)
+    logs = designs.shared(rng, unit, 0.3)
+    sample = unchanged(rng, unit >= 2, logs, 0.1, tag=np.array(labels)[unit % 2])
+    assert experiment_of(sample).by_donor == are_units
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_none_of_many_random_columns_becomes_the_units(seed):
     rng = np.random.default_rng(seed)
