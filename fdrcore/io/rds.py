@@ -1,7 +1,7 @@
 """Seurat and SingleCellExperiment objects, matrices and data frames saved from R."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +124,7 @@ def _flipped(values: Any) -> Any:
     return values.T.tocsr() if sparse.issparse(values) else np.array(values.T, order="C")
 
 
-def _frame_rows(frame: RValue) -> Iterator[Row]:
+def _frame_rows(frame: RValue) -> Generator[Row]:
     columns = frame.columns()
     if names := frame.row_names():
         columns = {"": names, **columns}

@@ -1,7 +1,9 @@
 """The rows of a table in blocks, as Arrow strings."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -31,14 +33,8 @@ class Block:
 
 def blocks(table: Table) -> Iterator[Block]:
     width = len(table.header)
-    rows = []
-    for row in table.rows:
-        rows.append(row)
-        if len(rows) * width >= _BLOCK_FIELDS:
-            yield _block(rows, width)
-            rows = []
-    if rows:
-        yield _block(rows, width)
+    while rows := list(islice(table.rows, math.ceil(_BLOCK_FIELDS / width))):
+        yield Block(rows, width, _fields(rows))
 
 
 def not_a_number(table: Table, row: Row, column: int) -> InputError:
@@ -55,13 +51,11 @@ def not_a_number(table: Table, row: Row, column: int) -> InputError:
     )
 
 
-def _block(rows: list[Row], width: int) -> Block:
+def _fields(rows: list[Row]) -> pa.Array:
     # Twice as fast as splitting: the separators' positions are Arrow's offsets.
     text = (SEPARATOR.join(row.text for row in rows) + SEPARATOR).encode()
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(SEPARATOR))
     offsets = np.zeros(len(ends) + 1, np.int32)
     offsets[1:] = ends - np.arange(len(ends))
     characters = pa.py_buffer(text.translate(None, SEPARATOR.encode()))
-    return Block(
-        rows, width, pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), characters)
-    )
+    return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), characters)

@@ -1,7 +1,8 @@
 """A long table, with one row for each cell and gene."""
 
-from dataclasses import dataclass
+import re
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,8 +27,7 @@ from fdrcore.text import listed
 _MOST_COLUMNS = 30
 
 
-@dataclass(frozen=True)
-class LongColumns:
+class LongColumns(NamedTuple):
     cell: int
     gene: int
     value: int
@@ -52,10 +52,7 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
         genes = sorted(analytes, key=lambda at: (-variety[at], header[at].lower() != "assay"))
     if genes and cells and (values or len(measured) == 1):
         # A table can name both the sample and the cell.
-        cell = min(
-            cells,
-            key=lambda at: not any(word in header[at].lower() for word in ("cell", "barcode")),
-        )
+        cell = min(cells, key=lambda at: not re.search("cell|barcode", header[at].lower()))
         # A wide table can have such names too: a knocked-out gene, or a sample called "sample".
         one_row_a_cell = len(set(table.column(cell))) == len(table.head)
         is_wide = (one_row_a_cell and len(measured) > 3) or (cell in numeric and not values)
@@ -63,17 +60,13 @@ def long_columns(table: Table, context: Context) -> LongColumns | None:
     if len(texts) != 2 or len(values or measured or numeric) != 1 or len(numeric) > 2:
         _refuse_if_long(table, texts, len(numeric), context)
         return None
-    first, second = (table.column(at) for at in texts)
-    pairs, fewer, more = (
-        len(set(zip(first, second, strict=True))),
-        *sorted(map(len, map(set, (first, second)))),
-    )
+    first, second = (list(dict.fromkeys(table.column(at))) for at in texts)
+    fewer, more = sorted((len(first), len(second)))
+    pairs = len({(fields[texts[0]], fields[texts[1]]) for fields in table.head})
     # Both names repeat, unless the first cell or gene fills all the rows seen so far.
-    if pairs < 0.9 * len(first) or (more == pairs and not (fewer == 1 and pairs >= 1000)):
+    if pairs < 0.9 * len(table.head) or (more == pairs and not (fewer == 1 and pairs >= 1000)):
         return None
-    evidence = gene_evidence(list(dict.fromkeys(first))) - gene_evidence(
-        list(dict.fromkeys(second))
-    )
+    evidence = gene_evidence(first) - gene_evidence(second)
     evidence += 3 * (
         (texts[0] in genes or texts[1] in cells) - (texts[1] in genes or texts[0] in cells)
     )

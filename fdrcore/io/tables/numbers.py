@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from unicodedata import normalize
 
@@ -36,7 +37,7 @@ def is_number(text: str) -> bool:
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
 
 
-def number_share(fields: list[str]) -> float | None:
+def number_share(fields: Iterable[str]) -> float | None:
     """The share of numbers among the fields that have a value; None if none has."""
     given = {field: count for field, count in Counter(fields).items() if not is_missing(field)}
     numbers = sum(count for field, count in given.items() if is_number(field))
@@ -45,7 +46,7 @@ def number_share(fields: list[str]) -> float | None:
 
 def words_among_numbers(rows: list[list[str]]) -> set[str]:
     """Words such as "n.d." that recur in rows and in columns of numbers. A slip does not recur."""
-    columns = [list(column) for column in zip(*rows, strict=True)]
+    columns = list(zip(*rows, strict=True))
     words = {text for text in set().union(*columns) if not re.search(r"\d", text)}
     words = {text for text in words if not (is_missing(text) or is_number(text))}
     numeric = [

@@ -1,6 +1,6 @@
 """From a file, or from any rows, to a table of expression values."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
@@ -22,10 +22,10 @@ from fdrcore.io.tables.workbook import sheet_rows
 
 def read_text(path: Path, context: Context) -> AnnData:
     if not is_series_matrix(path):
-        return _read_and_close(text_rows(path, context), context)
+        return read_rows(text_rows(path, context), context)
     context.report.format = "a GEO series matrix"
     labels = sample_labels(path, context.options.encoding)
-    adata = _read_and_close(_with_values(text_rows(path, context)), context)
+    adata = read_rows(_with_values(text_rows(path, context)), context)
     if accessions := labels.pop(ACCESSION, None):
         frame = label_frame(labels.items(), accessions, context)
         adata.obs = adata.obs.join(frame[~frame.index.duplicated()], lsuffix="_table")
@@ -46,16 +46,12 @@ def _with_values(rows: Generator[Row]) -> Generator[Row]:
 
 
 def read_workbook(path: Path, context: Context) -> AnnData:
-    return _read_and_close(sheet_rows(path, context), context)
+    return read_rows(sheet_rows(path, context), context)
 
 
-def read_rows(rows: Iterator[Row], context: Context) -> AnnData:
-    table = find_table(rows, context)
-    if columns := long_columns(table, context):
-        return read_long(table, columns, context)
-    return read_wide(table, context)
-
-
-def _read_and_close(rows: Generator[Row], context: Context) -> AnnData:
+def read_rows(rows: Generator[Row], context: Context) -> AnnData:
     with closing(rows):
-        return read_rows(rows, context)
+        table = find_table(rows, context)
+        if columns := long_columns(table, context):
+            return read_long(table, columns, context)
+        return read_wide(table, context)

@@ -29,18 +29,16 @@ class Roles:
 def assign_roles(table: Table, context: Context) -> Roles:
     name_star_columns(table)
     options, header = context.options, table.header
-    shares = [number_share(list(column)) for column in zip(*table.head, strict=True)]
+    shares = [number_share(column) for column in zip(*table.head, strict=True)]
     # Rows of labels under the header put some text in every column.
-    text_rows = _leading_text_rows(table, shares)
-    if text_rows:
-        shares = [
-            number_share(list(column)) for column in zip(*table.head[text_rows:], strict=True)
-        ]
+    if text_rows := _leading_text_rows(table, shares):
+        shares = [number_share(column) for column in zip(*table.head[text_rows:], strict=True)]
     numeric = [
         bool(name) if share is None else share >= 0.5
         for name, share in zip(header, shares, strict=True)
     ]
     name_column = _name_column(table, numeric, context)
+    context.report.name_column = None if name_column is None else header[name_column]
     others = [at for at in range(len(header)) if at != name_column]
     genes_in_rows = _orientation(table, name_column, others, numeric, text_rows, context)
 
@@ -62,7 +60,8 @@ def assign_roles(table: Table, context: Context) -> Roles:
             f"it as the metadata table{via('obs')} beside the expression file. Otherwise set the "
             f"delimiter{via('delimiter')} or name its gene columns{via('gene_columns')}."
         )
-    return Roles(genes_in_rows, name_column, values, [named[at] for at in values], labels)
+    names = [named[at] or f"column {at + 1}" for at in values]
+    return Roles(genes_in_rows, name_column, values, names, labels)
 
 
 def choose_orientation(evidence: int, context: Context, *, usual: str = "cells-in-rows") -> bool:
@@ -95,7 +94,6 @@ def _leading_text_rows(table: Table, shares: list[float | None]) -> int:
 
 def _name_column(table: Table, numeric: list[bool], context: Context) -> int | None:
     if context.options.name_column is not None:
-        context.report.name_column = context.options.name_column
         return table.position(context.options.name_column)
     has_header = any(table.header)
     row_numbers = None
@@ -116,10 +114,7 @@ def _name_column(table: Table, numeric: list[bool], context: Context) -> int | N
         else:
             is_name = distinct > (0.5 if at == 0 else 0.9) and not is_a(words.CELL_LABEL, name)
         if is_name:
-            context.report.name_column = name
             return at
-    if row_numbers is not None:
-        context.report.name_column = table.header[row_numbers]
     return row_numbers
 
 

@@ -70,39 +70,10 @@ _EVIDENCE_WORD = re.compile(
     re.IGNORECASE,
 )
 # A word of a longer name, as in OS_days or AgeAtDiagnosis.
-_CLINICAL_WORDS = frozenset(
-    [
-        "age",
-        "days",
-        "months",
-        "years",
-        "year",
-        "os",
-        "pfs",
-        "dfs",
-        "rfs",
-        "dss",
-        "pfi",
-        "survival",
-        "followup",
-        "diagnosis",
-        "death",
-        "relapse",
-        "recurrence",
-        "time",
-        "date",
-        "stage",
-        "grade",
-        "status",
-        "score",
-        "purity",
-        "bmi",
-        "weight",
-        "height",
-        "dose",
-        "sex",
-        "gender",
-    ]
+_CLINICAL_WORD = _whole(
+    r"age|days|months|years?|time|date|os|pfs|dfs|rfs|dss|pfi|survival|followup",
+    r"diagnosis|death|relapse|recurrence|stage|grade|status|score|purity",
+    r"bmi|weight|height|dose|sex|gender",
 )
 
 # What a column can measure of a sample, the fittest for testing first. A space is any punctuation.
@@ -163,8 +134,8 @@ def is_id(name: str) -> bool:
 def is_numeric_label(name: str, *, at_edge: bool) -> bool:
     """Deep inside a table a short name is more likely a gene: the fly has y, run and Stim."""
     if at_edge:
-        parts = _WORD_BREAK.split(name)
-        if is_id(name) or (parts[1:] and not _CLINICAL_WORDS.isdisjoint(map(str.lower, parts))):
+        parts = [part.lower() for part in _WORD_BREAK.split(name)]
+        if is_id(name) or (len(parts) > 1 and any(map(_CLINICAL_WORD.fullmatch, parts))):
             return True
     return (at_edge or len(name) > 4) and is_a(CELL_LABEL, name)
 

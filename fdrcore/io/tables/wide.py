@@ -19,6 +19,7 @@ from fdrcore.io.tables.layout import Table
 from fdrcore.io.tables.numbers import NumberParser, words_among_numbers
 from fdrcore.io.tables.roles import Roles, assign_roles
 from fdrcore.matrix.value_kinds import total_column
+from fdrcore.runtime.arrays import dense
 from fdrcore.text import listed
 
 # Larger tables are held in single precision, and sparse if mostly zero.
@@ -116,12 +117,8 @@ def read_wide(table: Table, context: Context) -> AnnData:
 
     row_names = body.names if roles.name_column is not None else numbered("row", len(body.names))
     row_labels = [(table.header[column], texts) for column, texts in body.labels.items()]
-    column_names = [
-        name or f"column {at + 1}"
-        for at, name in zip(roles.value_columns, roles.value_names, strict=True)
-    ]
     down = label_frame(row_labels, row_names, context)
-    across = label_frame(body.label_rows, column_names, context)
+    across = label_frame(body.label_rows, roles.value_names, context)
     matrix = _joined(body.pieces, transpose=roles.genes_in_rows)
     obs, var = (across, down) if roles.genes_in_rows else (down, across)
     adata = AnnData(matrix, obs=obs, var=var)
@@ -178,18 +175,18 @@ def _size(piece: Any) -> int:
 
 
 def _joined(pieces: list[Any], *, transpose: bool) -> Any:
-    size = sum(piece.shape[0] * piece.shape[1] for piece in pieces)
+    shape = (sum(piece.shape[0] for piece in pieces), pieces[0].shape[1])
+    size = shape[0] * shape[1]
     if size > _SMALL_TABLE:
         pieces[:] = map(_compact, pieces)
         if sum(map(_size, pieces)) < 3 * size:
             matrix = sparse.vstack([sparse.csr_matrix(piece) for piece in pieces], format="csr")
             pieces.clear()
             return matrix.T.tocsr() if transpose else matrix
-    shape = (sum(piece.shape[0] for piece in pieces), pieces[0].shape[1])
     matrix = np.empty(shape, dtype=pieces[0].dtype, order="F" if transpose else "C")
     end = shape[0]
     while pieces:
         piece = pieces.pop()
-        matrix[end - piece.shape[0] : end] = piece.toarray() if sparse.issparse(piece) else piece
+        matrix[end - piece.shape[0] : end] = dense(piece)
         end -= piece.shape[0]
     return matrix.T if transpose else matrix
