@@ -12,7 +12,7 @@ from fdrcore.io.dataset import Report
 from fdrcore.io.features import feature_types, is_gene_expression
 from fdrcore.io.names import check_symbols
 from fdrcore.matrix.blocks import checked, is_on_disk
-from fdrcore.matrix.layers import default_matrix, get_matrix, matrix_names
+from fdrcore.matrix.layers import get_matrix, matrix_names
 from fdrcore.matrix.value_kinds import row_noun
 from fdrcore.text import counted
 
@@ -32,7 +32,7 @@ def check_structure(adata: AnnData) -> None:
 
 
 def report_contents(adata: AnnData, report: Report) -> None:
-    name, values, var = get_matrix(adata, default_matrix(adata))
+    name, values, var = get_matrix(adata)
     if name != "X":
         reason = "is missing" if adata.X is None else "holds scaled values"
         report.note(f"X {reason}, so the matrix {name!r} is used unless you choose another.")

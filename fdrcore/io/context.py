@@ -13,7 +13,7 @@ from fdrcore.text import listed
 
 @dataclass
 class Context:
-    options: ReadOptions
+    options: ReadOptions = field(default_factory=ReadOptions)
     report: Report = field(default_factory=Report)
     progress: Progress | None = None
     # Each metadata column's entries, simply spelled: they show where a table has its samples.

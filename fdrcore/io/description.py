@@ -9,9 +9,8 @@ from anndata import AnnData
 from fdrcore.findings import for_rows
 from fdrcore.io.dataset import Dataset
 from fdrcore.io.features import are_ids, display_names, feature_types
-from fdrcore.io.obs import is_text
 from fdrcore.matrix.blocks import corner, is_on_disk
-from fdrcore.matrix.layers import default_matrix, get_matrix, matrix_names
+from fdrcore.matrix.layers import get_matrix, matrix_names
 from fdrcore.matrix.value_kinds import row_noun, value_kind
 
 _LISTED_GROUPS = 20
@@ -24,7 +23,7 @@ def name_of_rows(adata: AnnData) -> str:
 def describe(dataset: Dataset) -> dict[str, Any]:
     adata, report = dataset.adata, dataset.report
     matrices = [get_matrix(adata, name) for name in matrix_names(adata)]
-    chosen = get_matrix(adata, default_matrix(adata))
+    chosen = get_matrix(adata)
     types, noun = feature_types(adata.var), name_of_rows(adata)
     shown = preview(dataset, chosen.name, cells=5, genes=6)
     return {
@@ -76,15 +75,11 @@ def label_summary(label: dict[str, Any], most: int = 6) -> str:
 def _describe_label(column: pd.Series) -> dict[str, Any]:
     distinct = int(column.nunique())
     label = {"distinct": distinct, "missing": int(column.isna().sum())}
-    if not is_text(column) and column.dtype.kind in "iuf" and distinct > min(10, len(column) / 2):
+    if column.dtype.kind in "iuf" and distinct > min(10, len(column) / 2):
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         if len(finite := numbers[np.isfinite(numbers)]):
-            return {
-                "kind": "numbers",
-                **label,
-                "min": _number(finite.min()),
-                "max": _number(finite.max()),
-            }
+            low, high = _number(finite.min()), _number(finite.max())
+            return {"kind": "numbers", **label, "min": low, "max": high}
     return {"kind": "groups", **label, "groups": _sizes(column)}
 
 

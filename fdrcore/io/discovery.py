@@ -68,12 +68,8 @@ class Finder:
                 each for each in sources if each.named or each.origin.resolve() != obs.resolve()
             ]
         # A folder often holds both a compressed file and its unpacked copy.
-        plain = {source.origin for source in sources}
-        sources = [
-            each
-            for each in sources
-            if each.named or each.origin.suffix != ".gz" or each.origin.with_suffix("") not in plain
-        ]
+        copies = {Path(f"{source.origin}.gz") for source in sources}
+        sources = [source for source in sources if source.named or source.origin not in copies]
         for matrix in [source for source in sources if source.format is Format.MATRIX_MARKET]:
             with about(matrix.origin.name):
                 self._attach_companions(matrix, sources)
@@ -132,14 +128,7 @@ class Finder:
             ]
             stores = [path for path in visible if identify(path) is Format.ZARR]
             folders[:] = [path.name for path in visible if path not in stores]
-            files = [
-                name
-                for name in files
-                if not name.startswith((".", "~$")) and not _NOT_DATA.search(name)
-            ]
-            found += stores + [
-                Path(parent, name) for name in files if _EXTENSIONS.search(name) or "." not in name
-            ]
+            found += stores + [Path(parent, name) for name in files if _may_be_data(name)]
         inside = sorted(path.relative_to(folder) for path in found)
         return [folder / path for path in data_among(inside, self.context)]
 
@@ -150,22 +139,18 @@ class Finder:
             raise InputError("It links to a place outside the data folder, which is not followed.")
 
     def _attach_companions(self, matrix: Source, sources: list[Source]) -> None:
-        folder = matrix.origin.parent
+        folder, prefix = matrix.origin.parent, _prefix(matrix.stem, _GENERIC)
         beside = [each for each in sources if each.origin.parent == folder]
         alone = sum(each.format is Format.MATRIX_MARKET for each in beside) == 1
         texts = [each for each in beside if each.format is Format.TEXT]
         for role, word in _COMPANIONS.items():
             candidates = [each for each in texts if word.search(each.stem)]
-            chosen = [
-                each
-                for each in candidates
-                if _prefix(each.stem, word) == _prefix(matrix.stem, _GENERIC)
-            ]
+            chosen = [each for each in candidates if _prefix(each.stem, word) == prefix]
             # Samples can share one list of features.
             if not chosen and len(candidates) == 1 and (alone or role == "features"):
                 chosen = candidates
             if not chosen and matrix.named:
-                chosen = self._on_disk(matrix, word)
+                chosen = self._on_disk(folder, prefix, word)
             if not chosen and alone:
                 chosen = [
                     each
@@ -179,10 +164,9 @@ class Finder:
                 )
             matrix.companions[role] = chosen[0]
 
-    def _on_disk(self, matrix: Source, word: re.Pattern[str]) -> list[Source]:
+    def _on_disk(self, folder: Path, prefix: str, word: re.Pattern[str]) -> list[Source]:
         """The user named only the matrix: look beside it."""
-        prefix = _prefix(matrix.stem, _GENERIC)
-        for path in sorted(matrix.origin.parent.iterdir()):
+        for path in sorted(folder.iterdir()):
             stem = _EXTENSIONS.sub("", path.name)
             if word.search(stem) and _prefix(stem, word) == prefix and path.name[0] != ".":
                 return [each for each in self.expand(path) if each.format is Format.TEXT]
@@ -196,14 +180,11 @@ def group_labels(sources: Sequence[Source]) -> list[str]:
         for source in sources
     ]
     parts = [[part for part in reversed(each) if part] for each in parts]
-    for depth in range(min(map(len, parts))):
-        if len(set(labels := [each[depth] for each in parts])) == len(sources):
-            return labels
-    for depth in range(2, max(len(source.origin.parts) for source in sources) + 2):
-        if len(set(labels := ["/".join(it.origin.parts[-depth:]) for it in sources])) == len(
-            sources
-        ):
-            return labels
+    depths = range(2, max(len(source.origin.parts) for source in sources) + 2)
+    endings = (["/".join(it.origin.parts[-depth:]) for it in sources] for depth in depths)
+    for labels in (*zip(*parts, strict=False), *endings):
+        if len(set(labels)) == len(sources):
+            return list(labels)
     raise InputError("The same file is given twice. Give each file once.")
 
 
@@ -212,6 +193,12 @@ def _prefix(stem: str, word: re.Pattern[str]) -> str:
     if found := list(word.finditer(stem)):
         stem = stem[: found[-1].start()].rstrip("._- ") + stem[found[-1].end() :]
     return stem.strip("._- ")
+
+
+def _may_be_data(name: str) -> bool:
+    if name.startswith((".", "~$")) or _NOT_DATA.search(name):
+        return False
+    return "." not in name or _EXTENSIONS.search(name) is not None
 
 
 def _starts_like(source: Source, role: str) -> bool:

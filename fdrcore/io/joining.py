@@ -113,6 +113,11 @@ class _Match:
         return not self.is_by_position, int(np.count_nonzero(np.bincount(self.rows + 1)[1:]))
 
     @property
+    def are_used(self) -> np.ndarray:
+        """Which rows of the table have a name that some cell matched."""
+        return self.keys.isin(self.keys[self.rows[self.rows >= 0]])
+
+    @property
     def is_complete(self) -> bool:
         return not self.is_by_position and (self.merit[1] == len(self.keys) or self.rows.min() >= 0)
 
@@ -269,16 +274,10 @@ def _refuse_other_order(obs: pd.DataFrame, labels: pd.DataFrame) -> None:
 
 
 def _refuse_conflicts(labels: pd.DataFrame, match: _Match) -> None:
-    repeated = match.keys.duplicated(keep=False) & match.keys.isin(
-        match.keys[match.rows[match.rows >= 0]]
-    )
-    distinct = (
-        labels[repeated]
-        .set_index(match.keys[repeated].rename("\0"))
-        .reset_index()
-        .drop_duplicates()
-    )
-    conflicts = distinct["\0"][distinct["\0"].duplicated()]
+    repeated = match.keys.duplicated(keep=False) & match.are_used
+    key = "\0"  # No label has this name.
+    names = labels[repeated].assign(**{key: match.keys[repeated]}).drop_duplicates()[key]
+    conflicts = names[names.duplicated()]
     if len(conflicts):
         raise InputError(
             f"The metadata gives different labels to one name: {listed(conflicts.unique())}. Keep "
@@ -302,7 +301,7 @@ def _report_match(adata: AnnData, match: _Match, values: list[str], report: Repo
             f"The metadata has no row of their own for {counted(int((~found).sum()), 'cell')}: "
             f"{listed(adata.obs_names[~found])}. They are kept, without labels."
         )
-    unused = np.flatnonzero(~match.keys.isin(match.keys[match.rows[found]]))
+    unused = np.flatnonzero(~match.are_used)
     if len(unused):
         report.warn(
             f"{counted(len(unused), 'row')} of the metadata table matched no cell: "

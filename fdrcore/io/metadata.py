@@ -1,7 +1,7 @@
 """Reading a separate table of labels."""
 
 import re
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from pathlib import Path
@@ -18,7 +18,7 @@ from fdrcore.io.options import ReadOptions
 from fdrcore.io.tables.labels import label_frame
 from fdrcore.io.tables.layout import find_table
 from fdrcore.io.tables.series_matrix import is_series_matrix, sample_labels
-from fdrcore.io.tables.text import text_rows
+from fdrcore.io.tables.text import detect_encoding, text_rows
 from fdrcore.io.tables.workbook import sheet_rows
 
 LABEL_FILE = re.compile(
@@ -66,15 +66,8 @@ def read_metadata(path: Path, context: Context, *, is_data_file: bool) -> Metada
             header, columns, own = _columns(path, kind, replace(options, header_line=0))
     except InputError as error:
         raise InputError(_own_remedy(error.finding)) from None
-    keys = {
-        name: texts
-        for name, texts in zip(
-            make_unique(name or f"column {at}" for at, name in enumerate(header, 1)),
-            columns,
-            strict=True,
-        )
-        if any(texts)
-    }
+    names = make_unique(name or f"column {at}" for at, name in enumerate(header, 1))
+    keys = {name: texts for name, texts in zip(names, columns, strict=True) if any(texts)}
     own.report.decimal = given.decimal
     labels = label_frame(keys.items(), [""] * len(columns[0]), own).reset_index(drop=True)
     for warning in own.report.warnings:
@@ -86,7 +79,7 @@ def describes_columns(sheet: tuple[Path, Format], table: tuple[Path, Format]) ->
     """Whether a small table is the sheet of another: a column of it names that one's columns."""
     if sheet[0].stat().st_size > _LARGEST_SHEET:
         return False
-    own = Context(ReadOptions())
+    own = Context()
     try:
         _, columns, _ = _columns(*sheet, own.options)
         reader = sheet_rows if table[1] is Format.WORKBOOK else text_rows
@@ -127,10 +120,10 @@ def _own_remedy(finding: Finding) -> str:
 
 
 def _is_unicode(path: Path) -> bool:
-    probe = Context(ReadOptions())
-    with suppress(InputError), closing(text_rows(path, probe)) as rows:
-        next(rows, None)
-    return probe.report.encoding not in (None, "cp1252")
+    try:
+        return detect_encoding(path, Context()) != "cp1252"
+    except InputError:
+        return False
 
 
 def _label_sheet(path: Path, data_sheet: str | None) -> str:

@@ -1,7 +1,7 @@
 """Names of cells and genes: repeats, other spellings, labels inside them, Excel's damage."""
 
 import re
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Sequence
 from itertools import combinations
 from unicodedata import normalize
 
@@ -24,6 +24,12 @@ _DATE = re.compile(
 _DATE_SERIAL = re.compile(r"(3[6-9]|4\d)\d{3}")
 _GAP = re.compile(r"(?<!\d)\.+|\.+(?!\d)")
 _IDLE_ZEROS = re.compile(r"(?<!\d)0+(?=\d)|(?<=\d)\.0$")
+_SPLITTERS: list[Callable[[str], list[str]]] = [
+    re.compile(r"[_:| ]").split,
+    re.compile(r"[-_:| ]").split,
+    lambda name: name.rsplit(".", 1),
+    lambda name: [re.sub(r"[\W_]*\d+$", "", name)],
+]
 
 
 def numbered(word: str, count: int) -> list[str]:
@@ -112,23 +118,14 @@ def add_name_parts(adata: AnnData, separator: str | None, report: Report) -> Non
 
 
 def name_parts(names: list[str], separator: str | None) -> dict[str, pd.Categorical]:
-    for split in _splitters(separator):
+    splitters = _SPLITTERS if separator is None else [lambda name: name.split(separator)]
+    for split in splitters:
         # Most ways to split fail on a sample already, and there can be millions of names.
         if len(names) > 5000 and not _group_columns(names[:: len(names) // 2000], split):
             continue
         if columns := _group_columns(names, split):
             return columns
     return {}
-
-
-def _splitters(separator: str | None) -> Iterator[Callable[[str], list[str]]]:
-    if separator is not None:
-        yield lambda name: name.split(separator)
-        return
-    yield re.compile(r"[_:| ]").split
-    yield re.compile(r"[-_:| ]").split
-    yield lambda name: name.rsplit(".", 1)
-    yield lambda name: [re.sub(r"[\W_]*\d+$", "", name)]
 
 
 def _group_columns(

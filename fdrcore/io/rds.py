@@ -176,17 +176,12 @@ def _read_seurat(slots: dict[str, RValue], context: Context) -> AnnData:
     if "layers" in assay:
         genes, cells, matrices = _version_5_layers(assay, context)
     else:
-        stored: dict[str, RValue] = {key: assay[key] for key in ("counts", "data") if key in assay}
-        matrices = {
-            key: values for key, each in stored.items() if 0 not in (values := each.matrix()).shape
-        }
-        if not matrices:
+        stored = {key: assay[key].matrix() for key in ("counts", "data") if key in assay}
+        first = next((key for key, each in stored.items() if 0 not in each.shape), None)
+        if first is None:
             raise UnsupportedError("an assay without counts or normalised values")
-        first = next(iter(matrices))
-        genes, cells = stored[first].dimnames()
-        matrices = {
-            key: each for key, each in matrices.items() if each.shape == matrices[first].shape
-        }
+        genes, cells = assay[first].dimnames()
+        matrices = {key: each for key, each in stored.items() if each.shape == stored[first].shape}
     obs = _frame(slots["meta.data"], cells)
     if "active.ident" in slots and "ident" not in obs:
         identities = slots["active.ident"]

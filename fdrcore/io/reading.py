@@ -136,7 +136,7 @@ def load(
             # The libraries warn of repeated names and old formats; the report says what matters.
             warnings.simplefilter("ignore")
             finder = Finder(scratch, context, confine_to)
-            adata = _assemble(paths, obs_path or obs, finder, context)
+            adata = _assemble(paths, obs_path or obs, finder)
     except BaseException:
         scratch.remove()
         raise
@@ -146,12 +146,10 @@ def load(
     return Dataset(adata, context.report, paths, obs_path, context.options)
 
 
-def _assemble(
-    paths: tuple[Path, ...], obs: AnyPath | pd.DataFrame | None, finder: Finder, context: Context
-) -> AnnData:
-    report = context.report
+def _assemble(paths: Sequence[Path], obs: AnyPath | pd.DataFrame | None, finder: Finder) -> AnnData:
+    context, report = finder.context, finder.context.report
     sources, label_source = finder.find(paths, obs if isinstance(obs, Path) else None)
-    labels = _read_labels(obs, label_source, paths, finder, context)
+    labels = _read_labels(obs, label_source, paths, finder)
     if labels is not None:
         context.labelled_names = labels.simplest_names(context.options.obs_key)
     if len(sources) == 1:
@@ -179,12 +177,9 @@ def _assemble(
 
 
 def _read_labels(
-    obs: AnyPath | pd.DataFrame | None,
-    found: Source | None,
-    paths: tuple[Path, ...],
-    finder: Finder,
-    context: Context,
+    obs: AnyPath | pd.DataFrame | None, found: Source | None, paths: Sequence[Path], finder: Finder
 ) -> metadata.Metadata | None:
+    """The table of labels that the user gave, or else the one that was found among the data."""
     if isinstance(obs, pd.DataFrame):
         return metadata.from_frame(obs)
     if obs is not None:
@@ -195,13 +190,12 @@ def _read_labels(
             )
         found = tables[0]
     elif found is not None:
-        context.report.note(f"{found.origin.name!r} was read as the metadata table.")
+        finder.context.report.note(f"{found.origin.name!r} was read as the metadata table.")
     else:
         return None
+    is_data_file = obs is not None and found.origin in paths
     with about(found.origin.name):
-        return metadata.read_metadata(
-            found.path, context, is_data_file=found.origin in paths and obs is not None
-        )
+        return metadata.read_metadata(found.path, finder.context, is_data_file=is_data_file)
 
 
 def _read_source(source: Source, context: Context) -> AnnData:

@@ -9,7 +9,6 @@ from fdrcore.findings import Finding
 from fdrcore.io.archives import Scratch
 from fdrcore.io.context import Context
 from fdrcore.io.formats import SUPPORTED, Format, identify
-from fdrcore.io.options import ReadOptions
 from fdrcore.io.tables.rows import Row
 from fdrcore.io.tables.text import text_rows
 from fdrcore.io.tables.workbook import sheet_rows
@@ -17,7 +16,7 @@ from fdrcore.io.tables.workbook import sheet_rows
 
 def read_small_table(path: Path, title: str) -> tuple[list[Row], Context]:
     """The rows that are not empty, and how they were read. Messages call the file by `title`."""
-    context = Context(ReadOptions())
+    context = Context()
     try:
         with tempfile.TemporaryDirectory() as folder:
             if path.is_fifo():  # It can be read only once.

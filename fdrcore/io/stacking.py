@@ -65,7 +65,7 @@ def stack(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> An
     adata.obs[FILE_LABEL] = pd.Categorical(np.repeat(labels, sizes), categories=labels)
     if partial := sorted(matrices - set(matrix_names(adata))):
         report.warn(f"Left out the matrices {listed(partial)}, which not every file has.")
-    report.note(f"Stacked {len(parts)} files, labelled in {FILE_LABEL!r} as {listed(labels, 10)}.")
+    report.note(f"Stacked {len(parts)} files, labelled in {FILE_LABEL!r} as {listed(labels)}.")
     return adata
 
 
@@ -149,9 +149,8 @@ def _gene_keys(parts: Sequence[AnnData]) -> list[pd.Index]:
 def _name_cells_apart(parts: Sequence[AnnData], labels: Sequence[str], report: Report) -> None:
     if all(part.n_obs == 1 for part in parts) and _name_no_sample([p.obs_names[0] for p in parts]):
         shorter = [_PROGRAM_SUFFIX.sub("", label) or label for label in labels]
-        for part, name in zip(
-            parts, shorter if len(set(shorter)) == len(parts) else labels, strict=True
-        ):
+        names = shorter if len(set(shorter)) == len(parts) else labels
+        for part, name in zip(parts, names, strict=True):
             part.obs_names = [name]
         return
     distinct = [set(part.obs_names) for part in parts]

@@ -15,7 +15,7 @@ from anndata import AnnData
 from fdrcore.errors import InputError
 from fdrcore.io import limits
 from fdrcore.io.context import Context
-from fdrcore.text import listed
+from fdrcore.text import listed, size_text
 
 _EXTRAS = ("obsm", "varm", "obsp", "varp", "uns")
 _SPARSE = ("csr_matrix", "csc_matrix")
@@ -111,7 +111,7 @@ def _read_group(group: Any, context: Context, *, on_disk: bool) -> AnnData:
     _add_extras(adata, group, context)
     if on_disk:
         context.report.note(
-            f"The matrices ({limits.size_text(matrix_size)}) stay on disk and are read in pieces. "
+            f"The matrices ({size_text(matrix_size)}) stay on disk and are read in pieces. "
             "What is shown of their values comes from a sample."
         )
     return adata

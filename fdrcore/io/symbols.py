@@ -25,13 +25,10 @@ def read_symbols(path: Path) -> list[tuple[str, str]]:
     """The pairs of names in the first two columns, or of a GTF's id and name."""
     pairs: dict[tuple[str, str], None] = {}
     for line in _lines(path):
-        fields = (
-            line.split("\t")
-            if "\t" in line
-            else re.split("[,;]", line)
-            if re.search("[,;]", line)
-            else line.split()
-        )
+        if "\t" in line:
+            fields = line.split("\t")
+        else:
+            fields = re.split("[,;]", line) if re.search("[,;]", line) else line.split()
         if len(fields) == 9 and '"' in fields[8]:
             found = dict(_ATTRIBUTE.findall(fields[8]))
             fields = [found.get("gene_id", ""), found.get("gene_name") or found.get("gene", "")]

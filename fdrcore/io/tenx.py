@@ -65,9 +65,8 @@ def read_matrix_market(matrix: Path, barcodes: Path, features: Path, context: Co
             f"The matrix is cut short or damaged ({error}). Copy or download it again."
         ) from None
     values = sparse.csr_matrix(values.T if genes_in_rows else values, dtype="float32")
-    return AnnData(
-        values, obs=_obs(cell_lines, cells, context), var=_var(gene_lines, genes, context)
-    )
+    obs = _obs(*_columns(cell_lines, cells), context)
+    return AnnData(values, obs=obs, var=_var(*_columns(gene_lines, genes), context))
 
 
 def _lines(path: Path, context: Context) -> list[list[str]]:
@@ -110,24 +109,23 @@ def _genes_in_rows(
 
 
 def _columns(lines: list[list[str]], count: int) -> tuple[list[str], list[list[str]]]:
+    """The header, which is empty if there is none, and the columns below it."""
     header, body = (lines[0], lines[1:]) if len(lines) > count else ([], lines)
     width = max(map(len, body), default=1)
     columns = [[line[at] if at < len(line) else "" for line in body] for at in range(width)]
-    return ([""] * (width - len(header)) + header if header else []), columns
+    header = [""] * (width - len(header)) + header if header else []
+    # R's write.table puts row numbers before the names.
+    if width > 1 and all(text == str(at) for at, text in enumerate(columns[0], 1)):
+        return header[1:], columns[1:]
+    return header, columns
 
 
-def _obs(lines: list[list[str]], count: int, context: Context) -> pd.DataFrame:
-    header, columns = _columns(lines, count)
-    if _numbers_the_lines(columns):
-        header, columns = header[1:], columns[1:]
+def _obs(header: list[str], columns: list[list[str]], context: Context) -> pd.DataFrame:
     names = header[1:] or [f"column {at}" for at in range(2, len(columns) + 1)]
     return label_frame(zip(names, columns[1:], strict=False), columns[0], context)
 
 
-def _var(lines: list[list[str]], count: int, context: Context) -> pd.DataFrame:
-    header, columns = _columns(lines, count)
-    if _numbers_the_lines(columns):
-        header, columns = header[1:], columns[1:]
+def _var(header: list[str], columns: list[list[str]], context: Context) -> pd.DataFrame:
     if header:
         return label_frame(zip(header[1:], columns[1:], strict=False), columns[0], context)
     if len(columns) == 1:
@@ -135,8 +133,3 @@ def _var(lines: list[list[str]], count: int, context: Context) -> pd.DataFrame:
     names = [symbol or gene_id for gene_id, symbol in zip(*columns[:2], strict=True)]
     named = {name: column for name, column in zip(_FEATURE_COLUMNS, columns, strict=False) if name}
     return pd.DataFrame(named, index=names)
-
-
-def _numbers_the_lines(columns: list[list[str]]) -> bool:
-    """R's write.table puts row numbers before the names."""
-    return len(columns) > 1 and all(text == str(at) for at, text in enumerate(columns[0], 1))

@@ -45,7 +45,7 @@ def text_rows(
 ) -> Generator[Row]:
     """`ragged` rows hold names, and may be of any length."""
     report = context.report
-    report.encoding = context.options.encoding or _detect_encoding(path, context)
+    report.encoding = context.options.encoding or detect_encoding(path, context)
     is_guess = report.encoding == "cp1252" and context.options.encoding is None
     encoding, errors = ("utf-8", _WESTERN) if is_guess else (report.encoding, "strict")
     try:
@@ -66,7 +66,7 @@ def text_rows(
         ) from None
 
 
-def _detect_encoding(path: Path, context: Context) -> str:
+def detect_encoding(path: Path, context: Context) -> str:
     with path.open("rb") as file:
         if marked := marked_encoding(file.read(4096)):
             return marked
