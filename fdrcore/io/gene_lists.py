@@ -17,7 +17,7 @@ from fdrcore.text import counted, listed
 
 
 def read_gene_list(path: Path, adata: AnnData) -> tuple[list[str], Remarks]:
-    """Names that the data lacks stay in the list, for the analysis to point out."""
+    """Read a list of genes. Names that the data lacks stay, for the analysis to point out."""
     title, known = f"the gene list {path.name}", _known_names(adata)
     rows, context = read_small_table(path, title)
     rows = [row for row in rows if not row.text.startswith("#")]

@@ -46,7 +46,7 @@ class _Set(NamedTuple):
 
 
 def read_gene_sets(path: Path, option: str = "") -> GeneSets:
-    """`option` follows the file's name in messages."""
+    """Read gene sets in any layout. `option` follows the file's name in messages."""
     title = f"the gene sets {path.name}{option}"
     rows, context = read_small_table(path, title)
     lines = _table({row.line: row.fields for row in rows if not row.text.startswith("#")})

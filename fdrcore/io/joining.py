@@ -43,7 +43,7 @@ _Columns = dict[str, list[str]]
 
 
 def name_unnamed_rows(adata: AnnData, report: Report) -> None:
-    """By a label such as mothur's Group, which differs in every row."""
+    """Name numbered rows by a label that differs in every row, such as mothur's Group."""
     if are_numbered(adata.obs_names):
         for name in _identifying(adata.obs):
             if adata.obs[name].nunique() == adata.n_obs:
@@ -134,7 +134,7 @@ def _identifying(obs: pd.DataFrame) -> list[str]:
 
 
 def _label_by_suffix(adata: AnnData, metadata: Metadata, report: Report) -> None:
-    """Cell Ranger's aggr ends each barcode with the row of its sample."""
+    """Label the cells by sample. Cell Ranger's aggr ends each barcode with its sample's row."""
     column, samples = max(metadata.keys.items(), key=lambda item: len(set(item[1])))
     by_suffix = {str(at): sample for at, sample in enumerate(samples, 1)}
     found = pd.Index([by_suffix.get(name.rpartition("-")[2]) for name in adata.obs_names])
@@ -144,7 +144,7 @@ def _label_by_suffix(adata: AnnData, metadata: Metadata, report: Report) -> None
 
 
 def _match_each_cell(adata: AnnData, keys: _Columns, report: Report) -> _Match | None:
-    """By the cells' names, by a label that tells them apart, or by several labels together."""
+    """Match by the cells' names, by a label that tells them apart, or by several together."""
     obs, labels = adata.obs, _identifying(adata.obs)
     # Where a table's rows are merely numbered, real names come first.
     is_numbered = report.name_column == "" and are_row_numbers(list(adata.obs_names))
@@ -164,7 +164,7 @@ def _match_each_cell(adata: AnnData, keys: _Columns, report: Report) -> _Match |
 
 
 def _match_together(adata: AnnData, keys: _Columns, name_column: str | None) -> _Match | None:
-    """CosMx numbers the cells anew in each field of view, so it takes both to name one."""
+    """Match by several columns at once: CosMx numbers the cells anew in each field of view."""
     own = {
         plain_name(name): it for name, it in [(name_column, adata.obs_names), *adata.obs.items()]
     }
@@ -181,7 +181,7 @@ def _match_together(adata: AnnData, keys: _Columns, name_column: str | None) -> 
 
 
 def _match_groups(adata: AnnData, keys: _Columns, report: Report) -> _Match | None:
-    """A sample sheet has one row for all the cells of a file, a sample or a prefix."""
+    """Match a sample sheet, which has one row for all the cells of a file, sample or prefix."""
     labels = {name: column for name, column in adata.obs.items() if name in keys or name == "file"}
     labels |= name_parts(list(adata.obs_names), None)
     own = {name: list(map(str, column)) for name, column in labels.items()}
@@ -195,7 +195,7 @@ def _match_groups(adata: AnnData, keys: _Columns, report: Report) -> _Match | No
 
 
 def _match_within_names(names: list[str], keys: _Columns) -> _Match | None:
-    """A pipeline names a sample by its file or its measure, as in "aligned/S1.bam"."""
+    """Match by a part of each name: a pipeline may call the sample S1 "aligned/S1.bam"."""
     if len(names) > _MOST_SAMPLES:
         return None
     matches = []
@@ -215,7 +215,7 @@ def _match_within_names(names: list[str], keys: _Columns) -> _Match | None:
 def _best_match(
     pairs: list[tuple[str, str]], keys: _Columns, own: _Columns, positions: set[str], report: Report
 ) -> _Match | None:
-    """Of these pairs of a table's column and the data's, in the strictest spelling that serves."""
+    """The best pair of a table's column and the data's, in the strictest spelling that serves."""
     pairs = [(column, by) for column, by in pairs if 10 * len({*keys[column]}) >= len(keys[column])]
     matches: list[_Match] = []
     for spell, allowance, least in _SPELLINGS:
@@ -246,7 +246,7 @@ def _best_match(
 
 
 def _spelled(names: list[str], spell: Callable[[str], str]) -> pd.Index | None:
-    """None if this spelling would confuse two of them."""
+    """The names in this spelling; None if it would confuse two of them."""
     spelled = {name: spell(name) for name in set(names)}
     is_clear = len(set(spelled.values())) == len(spelled)
     return pd.Index([spelled[name] for name in names]) if is_clear else None

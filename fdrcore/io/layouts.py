@@ -42,7 +42,7 @@ class _Matrix(NamedTuple):
 
 
 def data_among(files: list[Path], context: Context) -> list[Path]:
-    """`files` are relative to the folder. All stay unless a known pipeline wrote them."""
+    """The data among a folder's `files`, which are relative to it: all, unless a pipeline's."""
     files = [file for file in files if not any(map(_WORKING_FOLDER.fullmatch, file.parts[:-1]))]
     files = [file for file in files if not _SOLO_EXTRAS.match(file.name)] or files
     return _called_cells(files, context) or _per_sample(files, context) or files
@@ -61,7 +61,7 @@ def _per_sample(files: list[Path], context: Context) -> list[Path]:
 
 
 def _label_tables(files: Iterable[Path], data: list[Path]) -> list[Path]:
-    """Those that the user put there: not below the data's own folders."""
+    """The tables of labels that the user added: those not below the data's own folders."""
     above = {folder for file in data for folder in file.parents}
     return [
         file

@@ -50,7 +50,7 @@ def from_frame(frame: pd.DataFrame) -> Metadata:
 
 
 def read_metadata(path: Path, context: Context, *, is_data_file: bool) -> Metadata:
-    """The table has a dialect of its own, so most corrections do not apply to it."""
+    """Read a table of labels. It has its own dialect, so most corrections do not apply to it."""
     given, kind = context.options, identify(path)
     options = ReadOptions(na_is_label=given.na_is_label)
     if kind not in (Format.TEXT, Format.WORKBOOK):

@@ -28,7 +28,7 @@ _JUDGED_ROWS = 200
 
 
 def only_genes(adata: AnnData, context: Context) -> AnnData:
-    """The others would be tested as genes, and skew every total."""
+    """Leave out the features that are no genes. They would be tested, and skew every total."""
     report = context.report
     for rule, noun, reason, say in (
         (_summaries, "summary row", "They are not genes.", report.warn),

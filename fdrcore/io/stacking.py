@@ -95,7 +95,7 @@ def _totals(part: AnnData) -> pd.Series:
 
 
 def _are_same_cells(few: pd.Series, many: pd.Series) -> bool:
-    """Samples share barcodes by chance or by design, but not the depth of each."""
+    """Whether two parts hold the same cells. Samples may share barcodes, but not their depths."""
     places = many.index.get_indexer(few.index)
     ours, theirs = few.to_numpy()[places >= 0], many.to_numpy()[places[places >= 0]]
     if len(ours) < max(_FEWEST_SHARED, len(few) / 2) or not ours.std() > 0.01 * abs(ours.mean()):

@@ -59,7 +59,7 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def add_symbols(adata: AnnData, pairs: list[tuple[str, str]], report: Report) -> None:
-    """Either column may hold the ids. A version such as .14 is ignored."""
+    """Give the genes symbols. Either column may hold the ids; a version like .14 is ignored."""
     tables = [
         {_VERSION.sub("", pair[side]): pair[1 - side] for pair in reversed(pairs)}
         for side in (0, 1)

@@ -41,7 +41,7 @@ def read_tenx_h5(path: Path, context: Context) -> AnnData:
 
 
 def read_matrix_market(matrix: Path, barcodes: Path, features: Path, context: Context) -> AnnData:
-    """scanpy's reader goes by the files' names, and knows only two sets of them."""
+    """Read a matrix, its barcodes and its features. scanpy knows only two sets of file names."""
     if matrix.suffix in (".gz", ".bz2"):
         # It is not compressed, but scipy goes by the name, and aborts the process on a stream.
         with tempfile.TemporaryDirectory() as folder:

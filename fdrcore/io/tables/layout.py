@@ -35,7 +35,7 @@ class Table:
 
 
 def find_table(rows: Iterator[Row], context: Context, *, pad: bool = False) -> Table:
-    """With `pad`, short rows end in empty fields; without, they mean that the file is damaged."""
+    """The header and the rows below it. Short rows mean damage, unless `pad` fills them out."""
     line = context.options.header_line
     rows = (row for row in rows if row.line >= (line or 0) and not row.is_empty)
     rows = (row for row in rows if not row.text.startswith("#q2:"))  # QIIME's directives.

@@ -43,7 +43,7 @@ def marked_encoding(start: bytes) -> str | None:
 def text_rows(
     path: Path, context: Context, delimiter: str | None = None, *, ragged: bool = False
 ) -> Generator[Row]:
-    """`ragged` rows hold names, and may be of any length."""
+    """The rows of a text file. `ragged` rows hold names, and may be of any length."""
     report = context.report
     report.encoding = context.options.encoding or detect_encoding(path, context)
     is_guess = report.encoding == "cp1252" and context.options.encoding is None

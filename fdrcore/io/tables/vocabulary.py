@@ -132,7 +132,7 @@ def is_id(name: str) -> bool:
 
 
 def is_numeric_label(name: str, *, at_edge: bool) -> bool:
-    """Deep inside a table a short name is more likely a gene: the fly has y, run and Stim."""
+    """Whether this names a label. Away from the edge, y, run and Stim are likelier fly genes."""
     if at_edge:
         parts = [part.lower() for part in _WORD_BREAK.split(name)]
         if is_id(name) or (len(parts) > 1 and any(map(_CLINICAL_WORD.fullmatch, parts))):
