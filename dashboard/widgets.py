@@ -52,14 +52,14 @@ def friendly_errors() -> Iterator[None]:
 class Kept:
     """Streamlit's widgets, with their values in `store`: `Kept(view).slider(label, field, ...)`.
 
-    They then survive page switches and reloads.
+    They then survive page switches and reloads. They are drawn in `place`, such as a column.
     """
 
-    def __init__(self, store: object) -> None:
-        self._store = store
+    def __init__(self, store: object, place: object = st) -> None:
+        self._store, self._place = store, place
 
     def __getattr__(self, widget: str) -> Callable[..., Any]:
-        return partial(_kept, getattr(st, widget), self._store)
+        return partial(_kept, getattr(self._place, widget), self._store)
 
 
 def _kept(

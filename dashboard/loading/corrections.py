@@ -54,9 +54,12 @@ class _Form:
     def options(self) -> ReadOptions:
         return ReadOptions(**{**self._values, "orientation": self._values["orientation"] or "auto"})
 
-    def _place(self) -> Any:
+    def _ask(self, widget: str, name: str, **options: Any) -> Any:
+        """Draw one of Streamlit's widgets for the option `name`, in the next free place."""
         self._places = self._places or list(st.columns(3, vertical_alignment="bottom"))
-        return self._places.pop(0)
+        draw = getattr(self._places.pop(0), widget)
+        self._values[name] = draw(CONTROLS[name], key=f"{self._key}_{name}", **options)
+        return self._values[name]
 
     def choice(self, name: str, choices: dict[str, Any], guess: Any, **more: Any) -> None:
         """The first option keeps the guess, and shows it."""
@@ -64,56 +67,49 @@ class _Form:
         if now is not None and now not in choices.values():
             choices = {**choices, now: now}
         words = {value: word for word, value in choices.items()}
-        word = self._place().selectbox(
-            CONTROLS[name],
-            ["Automatic", *choices],
+        word = self._ask(
+            "selectbox",
+            name,
+            options=["Automatic", *choices],
             index=0 if now is None else 1 + list(choices.values()).index(now),
             format_func=lambda word: (
                 f"Automatic: {words.get(guess, guess)}"
                 if word == "Automatic" and guess and now is None
                 else word
             ),
-            key=f"{self._key}_{name}",
             **more,
         )
         self._values[name] = None if word == "Automatic" else choices.get(word, word)
 
     def text(self, name: str, guess: str | None, explanation: str) -> None:
-        typed = self._place().text_input(
-            CONTROLS[name],
-            self._values[name] or "",
-            placeholder=guess,
-            help=explanation,
-            key=f"{self._key}_{name}",
-        )
+        now = self._values[name] or ""
+        typed = self._ask("text_input", name, value=now, placeholder=guess, help=explanation)
         self._values[name] = typed or None
 
     def names(self, name: str, offered: list[str], explanation: str) -> None:
         now = list(self._values[name])
-        self._values[name] = self._place().multiselect(
-            CONTROLS[name],
-            list(dict.fromkeys(now + offered)),
-            now,
+        self._ask(
+            "multiselect",
+            name,
+            options=list(dict.fromkeys(now + offered)),
+            default=now,
             accept_new_options=True,
             placeholder="Type a name",
             help=explanation,
-            key=f"{self._key}_{name}",
         )
 
     def header_line(self, guess: int | None) -> None:
-        self._values["header_line"] = self._place().number_input(
-            CONTROLS["header_line"],
+        self._ask(
+            "number_input",
+            "header_line",
             min_value=0,
             value=self._values["header_line"],
             placeholder="Automatic" if guess is None else f"Automatic: {guess}",
             help="The line that names the columns, counted from 1. Give 0 if there is none.",
-            key=f"{self._key}_header_line",
         )
 
     def tick(self, name: str, explanation: str) -> None:
-        self._values[name] = self._place().checkbox(
-            CONTROLS[name], self._values[name], help=explanation, key=f"{self._key}_{name}"
-        )
+        self._ask("checkbox", name, value=self._values[name], help=explanation)
 
 
 def _controls(form: _Form, report: Report | None, *, has_metadata: bool) -> None:

@@ -17,6 +17,7 @@ from fdrcore.text import call_rows, counted
 
 # What the visitor says the values are, and the normalisation that follows from it.
 _STATED_VALUES = {
+    "auto": "As detected",
     "counts": "Counts: normalise and log them",
     "log": "Normalised: only log them",
     "none": "Log or scaled: use as they are",
@@ -24,6 +25,8 @@ _STATED_VALUES = {
 
 
 def show(opened: Opened) -> None:
+    from fdrcore.io import preview
+
     visitor, found = state.visitor(), opened.found
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader(plain(visitor.dataset.name if visitor.dataset else ""), anchor=False)
@@ -61,8 +64,7 @@ def show(opened: Opened) -> None:
     )
     with labels:
         _labels(found["obs"])
-    with values:
-        _preview(opened, matrix)
+    values.dataframe(preview(opened.dataset, matrix, cells=6, genes=20))
 
 
 def ask_orientation(opened: Opened) -> None:
@@ -93,26 +95,23 @@ def _matrix_and_values(found: dict[str, Any]) -> str:
     # An option's text is not redrawn while it stays chosen, so findings go in labels and captions.
     kind, which = st.columns(2)
     if len(matrices) > 1:
-        with which:
-            widgets.Kept(draft).selectbox(
-                "Matrix in use",
-                "layer",
-                options=[None, *matrices],
-                resets=("normalize",),
-                format_func=lambda name: name or "Automatic",
-                placeholder=f"Automatic: {found['matrix']}",
-                help="The file holds several versions of the data. Counts or logs serve best.",
-            )
-    matrix = draft.layer or found["matrix"]
-    with kind:
-        widgets.Kept(draft).selectbox(
-            f"Kind of values (detected: **{VALUE_KINDS[matrices[matrix]['values']]}**)",
-            "normalize",
-            options=["auto", *_STATED_VALUES],
-            default="auto",
-            format_func=lambda choice: _STATED_VALUES.get(choice, "As detected"),
-            help="Counts are corrected for depth and logged. Log values are left alone.",
+        widgets.Kept(draft, which).selectbox(
+            "Matrix in use",
+            "layer",
+            options=[None, *matrices],
+            resets=("normalize",),
+            format_func=lambda name: name or "Automatic",
+            placeholder=f"Automatic: {found['matrix']}",
+            help="The file holds several versions of the data. Counts or logs serve best.",
         )
+    matrix = draft.layer or found["matrix"]
+    widgets.Kept(draft, kind).selectbox(
+        f"Kind of values (detected: **{VALUE_KINDS[matrices[matrix]['values']]}**)",
+        "normalize",
+        worded=_STATED_VALUES,
+        default="auto",
+        help="Counts are corrected for depth and logged. Log values are left alone.",
+    )
     if len(matrices) > 1:
         st.caption(
             " · ".join(
@@ -140,9 +139,3 @@ def _labels(labels: dict[str, Any]) -> None:
         },
         height="content" if len(labels) <= 8 else 300,
     )
-
-
-def _preview(opened: Opened, matrix: str) -> None:
-    from fdrcore.io import preview
-
-    st.dataframe(preview(opened.dataset, matrix, cells=6, genes=20))

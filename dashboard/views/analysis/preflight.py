@@ -10,7 +10,7 @@ from dashboard.jobs import FIT
 from dashboard.messages import bullets, offer_adjustments, show_warnings
 from dashboard.state import Visitor
 from dashboard.text import duration, plain
-from dashboard.views.analysis.setting import other_columns, row_noun, setting, sizes_of
+from dashboard.views.analysis.setting import Grid, other_columns, row_noun, sizes_of
 from fdrcore import InputError
 from fdrcore.analysis import Analysis
 from fdrcore.experiment import Experiment, Settings
@@ -77,17 +77,15 @@ def show(expected: Expected | None) -> None:
         else:
             st.markdown(f"**Check that this is your experiment.** {plain(expected.forecast.model)}")
             _sizes(expected.whole)
-    left, right = st.columns(2)
-    with left:
-        _replicates(expected)
-    with right:
-        found = None if expected is None else expected.outline.experiment.covariates
-        setting.multiselect(
-            "covariates",
-            options=dict.fromkeys([*other_columns(), *visitor.draft.covariates]),
-            placeholder="Nothing" if found is None else f"Automatic: {', '.join(found)}",
-            help="Covariates, such as batch, sex or age. They are in the model and never selected.",
-        )
+    grid = Grid(st.columns(2))
+    _replicates(expected, grid)
+    found = None if expected is None else expected.outline.experiment.covariates
+    grid.multiselect(
+        "covariates",
+        options=dict.fromkeys([*other_columns(), *visitor.draft.covariates]),
+        placeholder="Nothing" if found is None else f"Automatic: {', '.join(found)}",
+        help="Covariates, such as batch, sex or age. They are in the model and never selected.",
+    )
     if expected is not None:
         show_warnings(expected.outline.warnings)
         if offer_adjustments(expected.outline.warnings, visitor.draft):
@@ -115,7 +113,7 @@ def _pairing(experiment: Experiment) -> str:
     return "Not paired." * (experiment.by_donor or experiment.row_noun == "sample")
 
 
-def _replicates(expected: Expected | None) -> None:
+def _replicates(expected: Expected | None, grid: Grid) -> None:
     visitor, each = state.visitor(), f"each {row_noun()}"
     likely = [name for name in tasks.columns(visitor).donors if name in other_columns()]
     columns = filter(None, [*likely, *other_columns(numeric=False), visitor.draft.replicate])
@@ -124,7 +122,7 @@ def _replicates(expected: Expected | None) -> None:
     if expected and visitor.draft.replicate is None:
         experiment = expected.outline.experiment
         labels[None] += f": {experiment.donor_column if experiment.by_donor else each}"
-    setting.selectbox(
+    grid.selectbox(
         "replicate",
         worded=labels,
         placeholder=labels[None],

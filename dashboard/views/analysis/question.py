@@ -4,7 +4,7 @@ import streamlit as st
 
 from dashboard import draft, state, tasks
 from dashboard.views.analysis.preflight import Expected
-from dashboard.views.analysis.setting import choice, row_noun, setting
+from dashboard.views.analysis.setting import Grid, row_noun, setting
 from fdrcore.analysis import QUESTIONS
 from fdrcore.experiment import NEEDS
 from fdrcore.glm import FAMILY_CHOICES, METHODS, REGIMES
@@ -42,35 +42,31 @@ def show(expected: Expected | None) -> None:
         )
     needs, forecast = NEEDS[draft.question(chosen)], expected and expected.forecast
     is_joint = chosen.question == "joint"
-    places = iter([place for _ in range(1 + is_joint) for place in st.columns(2)])
+    grid = Grid([place for _ in range(1 + is_joint) for place in st.columns(2)])
     if is_joint:
-        with next(places):
-            setting.selectbox(
-                "joint",
-                "Select",
-                worded=_UNITS,
-                help="Genes that move together hide each other. Those that the data cannot single "
-                "out are reported as a set, called a programme.",
-            )
-        with next(places):
-            family = forecast and FAMILY_CHOICES[forecast.family].label
-            families = {
-                name: each
-                for name, each in FAMILY_CHOICES.items()
-                if name == "auto" or each.survival == (chosen.task == "survival")
-            }
-            choice("family", families, "The kind of response that the model predicts.", family)
-    if "regime" in needs.options:
-        with next(places):
-            regime = REGIMES[forecast.regime].label if forecast and forecast.regime else None
-            choice("regime", REGIMES, "How the model is fitted.", regime)
-    with next(places):
-        methods = {
-            name: METHODS[name]
-            for name in needs.methods
-            if METHODS[name].for_survival or chosen.task != "survival"
+        grid.selectbox(
+            "joint",
+            "Select",
+            worded=_UNITS,
+            help="Genes that move together hide each other. Those that the data cannot single "
+            "out are reported as a set, called a programme.",
+        )
+        family = forecast and FAMILY_CHOICES[forecast.family].label
+        families = {
+            name: each
+            for name, each in FAMILY_CHOICES.items()
+            if name == "auto" or each.survival == (chosen.task == "survival")
         }
-        method = None
-        if forecast:  # Whether the first can decide shows only in the genes' statistics.
-            method = forecast.rules[0].label + ", if it can decide" * bool(forecast.rules[1:])
-        choice("method", methods, "How the list is chosen.", method)
+        grid.choice("family", families, "The kind of response that the model predicts.", family)
+    if "regime" in needs.options:
+        regime = REGIMES[forecast.regime].label if forecast and forecast.regime else None
+        grid.choice("regime", REGIMES, "How the model is fitted.", regime)
+    methods = {
+        name: METHODS[name]
+        for name in needs.methods
+        if METHODS[name].for_survival or chosen.task != "survival"
+    }
+    method = None
+    if forecast:  # Whether the first can decide shows only in the genes' statistics.
+        method = forecast.rules[0].label + ", if it can decide" * bool(forecast.rules[1:])
+    grid.choice("method", methods, "How the list is chosen.", method)

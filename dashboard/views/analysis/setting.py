@@ -1,9 +1,11 @@
 """Controls that each edit one field of the visitor's draft."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
+import streamlit as st
 
 from dashboard import draft, state, tasks, widgets
 from dashboard.messages import CONTROLS
@@ -11,33 +13,38 @@ from fdrcore import InputError
 from fdrcore.experiment import Settings, group_sizes, subset_mask
 
 
-class _Setting:
-    """Streamlit's widgets for the draft, each with its label: `setting.slider(field, ...)`."""
+class Grid:
+    """Streamlit's widgets for the draft, each with its label: `grid.slider(field, ...)`.
+
+    They go into `places`, such as a row of columns, in turn.
+    """
+
+    def __init__(self, places: Iterable[Any]) -> None:
+        self.places = cycle(places)
 
     def __getattr__(self, widget: str) -> Callable[..., Any]:
         def draw(name: str, label: str = "", **options: Any) -> Any:
             options.setdefault("default", getattr(state.Draft(), name))
-            kept = getattr(widgets.Kept(state.visitor().draft), widget)
+            kept = getattr(widgets.Kept(state.visitor().draft, next(self.places)), widget)
             return kept(label or CONTROLS[name], name, **options)
 
         return draw
 
+    def optional(self, name: str, columns: list[str], nothing: str, help: str) -> None:
+        self.selectbox(name, options=columns, index=None, placeholder=nothing, help=help)
 
-setting = _Setting()
+    def choice(
+        self, name: str, choices: Mapping[str, Any], about: str, automatic: str | None = None
+    ) -> None:
+        """One of a registry. `automatic` is the label of what that would choose, if it is known."""
+        labels = {key: each.label for key, each in choices.items()}
+        if automatic and getattr(state.visitor().draft, name) == "auto":
+            labels["auto"] = f"Automatic: {automatic}"
+        meanings = (f"- **{each.label}**: {each.description}" for each in choices.values())
+        self.selectbox(name, worded=labels, help="\n".join([about, "", *meanings]))
 
 
-def optional(name: str, columns: list[str], nothing: str, help: str) -> str | None:
-    return setting.selectbox(name, options=columns, index=None, placeholder=nothing, help=help)
-
-
-def choice(name: str, choices: Mapping[str, Any], about: str, automatic: str | None = None) -> None:
-    """`automatic` is the label of what that would choose, if it is known."""
-    labels = {key: each.label for key, each in choices.items()}
-    if automatic and getattr(state.visitor().draft, name) == "auto":
-        labels["auto"] = f"Automatic: {automatic}"
-    meanings = (f"- **{each.label}**: {each.description}" for each in choices.values())
-    help = "\n".join([about, "", *meanings])
-    setting.selectbox(name, worded=labels, help=help)
+setting = Grid([st])  # For one that is drawn where it is called.
 
 
 def groups(label: str, store: object, name: str, column: str, **options: Any) -> None:
@@ -50,11 +57,6 @@ def groups(label: str, store: object, name: str, column: str, **options: Any) ->
         default=[],
         **options,
     )
-
-
-def gene_list(name: str, help: str) -> None:
-    hint = "Genes, one per line or with commas"
-    setting.text_area(name, placeholder=hint, height=68, help=help)
 
 
 def sizes_of(column: str) -> pd.Series:

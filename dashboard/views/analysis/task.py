@@ -5,7 +5,7 @@ import streamlit as st
 from dashboard import draft, state, tasks
 from dashboard.messages import CONTROLS
 from dashboard.tasks import TASKS
-from dashboard.views.analysis.setting import groups, setting
+from dashboard.views.analysis.setting import Grid, groups, setting
 
 
 def choose() -> None:
@@ -30,26 +30,23 @@ def comparison() -> None:
     task = TASKS[chosen.task]
     offered = task.suited(found) + found.groups * (chosen.task in ("groups", "markers", "within"))
     offered += found.numbers * (chosen.task == "survival")
-    first, second = st.columns(2)
-    with first:
-        response = setting.selectbox(
-            "response",
-            "Time column" if chosen.task == "survival" else "",
-            options=dict.fromkeys(filter(None, [*offered, chosen.response])),
-            index=None if chosen.response is None else 0,
-            resets=tasks.DEPENDENT[1:],
-            accept_new_options=chosen.task == "measurement",
-            help="The column that holds what you compare: the groups, the times or the number.",
-        )
+    grid = Grid(st.columns(2))
+    response = grid.selectbox(
+        "response",
+        "Time column" if chosen.task == "survival" else "",
+        options=dict.fromkeys(filter(None, [*offered, chosen.response])),
+        index=None if chosen.response is None else 0,
+        resets=tasks.DEPENDENT[1:],
+        accept_new_options=chosen.task == "measurement",
+        help="The column that holds what you compare: the groups, the times or the number.",
+    )
     if task.crosses and (others := tasks.crossing(found, response)):
-        with second:
-            name = "by" if chosen.task == "within" else "interaction"
-            setting.selectbox(name, options=others, default=others[0])
+        name = "by" if chosen.task == "within" else "interaction"
+        grid.selectbox(name, options=others, default=others[0])
     if chosen.task == "survival":
-        with second:
-            help = "Who had the event: 1 or dead, against 0 or alive. The others are censored."
-            events = dict.fromkeys(filter(None, [*found.events, chosen.event, *found.groups]))
-            setting.selectbox("event", options=events, help=help)
+        help = "Who had the event: 1 or dead, against 0 or alive. The others are censored."
+        events = dict.fromkeys(filter(None, [*found.events, chosen.event, *found.groups]))
+        grid.selectbox("event", options=events, help=help)
     if draft.picks_groups(visitor, chosen):
         left, right = st.columns(2)
         with left:

@@ -32,20 +32,14 @@ _RECIPE = {
 def lassoed(cell_map: CellMap) -> None:
     visitor, sets = state.visitor(), cell_map.sets
     with st.container(border=True):
-        sizes = [int(mask.sum()) for mask in sets]
-        defaults = ("set A", "set B" if sets[1:] else "all others")
+        names = ["set A", "set B" if sets[1:] else "all others"]
         with st.container(horizontal=True):
-            names = [
-                widgets.Kept(cell_map)
-                .text_input(
-                    f"{which} set: {counted(size, 'cell')}",
-                    f"{which.lower()}_set",
-                    placeholder=default,
+            for at, which in enumerate(("first", "second")[: len(sets)]):
+                label = f"{which.capitalize()} set: {counted(int(sets[at].sum()), 'cell')}"
+                typed = widgets.Kept(cell_map).text_input(
+                    label, f"{which}_set", placeholder=names[at]
                 )
-                .strip()
-                for which, size, default in zip(("First", "Second"), sizes, defaults, strict=False)
-            ]
-        names = [name or default for name, default in zip([*names, ""], defaults, strict=False)]
+                names[at] = typed.strip() or names[at]
         if not sets[1:]:
             st.caption("Lasso a second set, or compare this one with all the other cells.")
         elif both := int((sets[0] & sets[1]).sum()):

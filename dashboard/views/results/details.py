@@ -44,8 +44,7 @@ def _how_it_was_made(shown: Shown) -> None:
             widgets.Kept(view).selectbox(
                 "Offset",
                 "offset",
-                options=[1, 0],
-                format_func={1: "1 (safe)", 0: "0 (as printed)"}.get,
+                worded={1: "1 (safe)", 0: "0 (as printed)"},
                 help="Adds one to the estimated number of false genes. With 0, the rule printed in "
                 "the paper, pure noise nearly always gives a few genes.",
                 width=150,

@@ -64,12 +64,11 @@ def on_screen(result: Result) -> Listing:
 
 def show(result: Result, listing: Listing) -> None:
     view, offered = state.visitor().view, listings(result)
+    ways = map(str.capitalize, result.analysis.fit.claim.ways)
     labels = {
         "selected": "Selected genes",
         "single": "Single genes only",
-        **dict(
-            zip(("up", "down"), map(str.capitalize, result.analysis.fit.claim.ways), strict=False)
-        ),
+        **dict(zip(("up", "down"), ways, strict=False)),
         "top_ranked": "Top-ranked, not selected",
         _ALL: "All tested genes",
     }
@@ -84,9 +83,8 @@ def show(result: Result, listing: Listing) -> None:
             widgets.Kept(view).selectbox(
                 "Show",
                 "listing",
-                options=offered,
+                worded={tag: f"{labels[tag]} ({len(it.rows):,})" for tag, it in offered.items()},
                 default=_chosen(result, offered),
-                format_func=lambda tag: f"{labels[tag]} ({len(offered[tag].rows):,})",
                 label_visibility="collapsed",
             )
             view.listing = before  # Only the visitor's own pick outlasts a change of q or group.
