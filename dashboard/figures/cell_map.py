@@ -1,5 +1,6 @@
 """The map of the cells."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import qualitative
 
-from dashboard.figures.style import GREY, SERIES, compact, figure
+from dashboard.figures.style import BARE, GREY, SERIES, colour_bar, compact, figure
 from dashboard.text import plot_text
 
 HEIGHT = 520
@@ -19,12 +20,8 @@ _MOST_IN_SVG = 3000  # It needs no graphics card, but is slow to redraw.
 
 def by_label(points: np.ndarray, labels: pd.Categorical, name: str) -> go.Figure:
     traces = [_points(points[labels.codes < 0], "no label", GREY, len(points))]
-    for code, label in enumerate(labels.categories):
-        traces.append(
-            _points(
-                points[labels.codes == code], label, _COLOURS[code % len(_COLOURS)], len(points)
-            )
-        )
+    for code, (label, colour) in enumerate(zip(labels.categories, cycle(_COLOURS))):
+        traces.append(_points(points[labels.codes == code], label, colour, len(points)))
     legend = {"itemsizing": "constant", "orientation": "h", "y": -0.06, "maxheight": 0.2}
     return _map(
         [trace for trace in traces if len(trace.x)],
@@ -40,11 +37,11 @@ def _names(points: np.ndarray, labels: pd.Categorical) -> list[dict[str, Any]]:
     notes: list[dict[str, Any]] = []
     span, placed = np.ptp(points, axis=0), np.empty((0, 2))
     for label, size in labels.value_counts().sort_values(ascending=False)[:_MAX_NAMED].items():
+        if not size:
+            continue
         own = points[labels == label]
-        if (
-            not size
-            or (np.median(abs(own - (centre := np.median(own, axis=0))), axis=0) > 0.1 * span).any()
-        ):
+        centre = np.median(own, axis=0)
+        if (np.median(abs(own - centre), axis=0) > 0.1 * span).any():
             continue
         if (abs(placed - centre) > span * [0.18, 0.06]).any(axis=1).all():
             placed = np.vstack([placed, centre])
@@ -66,7 +63,7 @@ def by_value(points: np.ndarray, values: np.ndarray, title: str, name: str) -> g
         colorscale=[[0, "#a9b0b8"], [0.5, "#7b5cc4"], [1, "#f07000"]],
         cmin=float(np.nanmin(values)),
         cmax=float(top if top > np.nanmin(values) else np.nanmax(values) + 1e-9),
-        colorbar={"title": {"text": plot_text(title), "side": "right"}, "thickness": 10},
+        colorbar=colour_bar(title),
     )
     return _map([trace], name, showlegend=False)
 
@@ -84,14 +81,13 @@ def _points(points: np.ndarray, label: str, colour: object, total: int) -> Any:
 
 
 def _map(traces: list[Any], name: str, **layout: object) -> go.Figure:
-    bare = {"showticklabels": False, "showgrid": False, "zeroline": False}
     margin = {"l": 10, "r": 10, "t": 10, "b": 10}
     return figure(
         traces,
         f"{name} 1",
         f"{name} 2",
-        xaxis=bare,
-        yaxis=bare,
+        xaxis=BARE,
+        yaxis=BARE,
         height=HEIGHT,
         dragmode="lasso",
         margin=margin,

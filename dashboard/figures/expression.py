@@ -1,7 +1,5 @@
 """Several genes side by side, in groups or samples."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,9 +10,11 @@ from dashboard.figures.style import (
     LINE,
     TIGHT,
     category_axis,
+    colour_bar,
     compact,
     figure,
     labels,
+    line_across,
 )
 
 _MOST_NAMED, _MOST_ABOVE = 16, 4  # Columns; and groups whose names fit above them.
@@ -24,15 +24,11 @@ _SMALL_TEXT = {"size": 10}
 def heat_map(values: pd.DataFrame, kinds: pd.Series, title: str) -> go.Figure:
     """Genes by (group, unit). Lines part the groups, and the genes of different `kinds`."""
     groups, units = (np.array(labels(values.columns.get_level_values(at))) for at in (0, 1))
+    columns = [f"{group} {unit}" for group, unit in zip(groups, units, strict=True)]
+    rows = zip(labels(values.index), labels(kinds), strict=True)
     cells = go.Heatmap(
         z=compact(values),
-        customdata=[
-            [
-                f"{gene} ({kind})<br>{group} {unit}"
-                for group, unit in zip(groups, units, strict=True)
-            ]
-            for gene, kind in zip(labels(values.index), labels(kinds), strict=True)
-        ],
+        customdata=[[f"{gene} ({kind})<br>{column}" for column in columns] for gene, kind in rows],
         colorscale=DIVERGING,
         zmin=-2,
         zmax=2,
@@ -41,10 +37,8 @@ def heat_map(values: pd.DataFrame, kinds: pd.Series, title: str) -> go.Figure:
         hovertemplate="%{customdata}<br>%{z:.1f} standard deviations<extra></extra>",
     )
     (across, centres), (down, _) = _runs(groups), _runs(kinds.to_numpy())
-    lines: list[dict[str, Any]] = [
-        *({"x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"} for at in across),
-        *({"y0": at, "y1": at, "x0": 0, "x1": 1, "xref": "paper"} for at in down),
-    ]
+    lines = [line_across("x", at, width=1) for at in across]
+    lines += [line_across("y", at, width=1) for at in down]
     ticks, above, angle = centres, [], None
     if all(units) and len(units) <= _MOST_NAMED and len(centres) <= _MOST_ABOVE:
         place = {"y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
@@ -62,7 +56,7 @@ def heat_map(values: pd.DataFrame, kinds: pd.Series, title: str) -> go.Figure:
             **bare,
         },
         yaxis={**genes, "autorange": "reversed", **bare},
-        shapes=[{"type": "line", "line": {"color": LINE, "width": 1}, **it} for it in lines],
+        shapes=lines,
         annotations=above,
         margin=TIGHT | {"t": 22 if above else 4},
     )
@@ -90,7 +84,7 @@ def dot_plot(summary: pd.DataFrame, *, genes_down: bool = False) -> go.Figure:
             "cmid": 0,
             "line": {"width": 1, "color": LINE},
             "opacity": 1,
-            "colorbar": {"title": {"text": "Relative mean", "side": "right"}, "thickness": 10},
+            "colorbar": colour_bar("Relative mean"),
         },
         hovertemplate="%{text} in %{y}<br>mean %{customdata[0]:.2f}, "
         "detected in %{customdata[1]:.0f}%<extra></extra>",
@@ -126,7 +120,7 @@ def batch_heat_map(effects: pd.DataFrame, selected: pd.DataFrame) -> go.Figure:
         xgap=1,
         ygap=1,
         hoverongaps=False,
-        colorbar={"title": {"text": "Effect", "side": "right"}, "thickness": 10},
+        colorbar=colour_bar("Effect"),
         hovertemplate="%{x} in %{y}<br>effect %{z:.2f}<extra></extra>",
     )
     return figure(

@@ -1,15 +1,31 @@
-"""One gene, cell by cell."""
+"""One gene or programme: its values cell by cell, and the survival that goes with them."""
 
 from collections.abc import Sequence
 from itertools import cycle
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.style import BLUE, GREY, SERIES, category_axis, compact, figure, labels
+from dashboard.figures.style import (
+    BARE,
+    BLUE,
+    GREY,
+    RED,
+    SERIES,
+    category_axis,
+    colour_bar,
+    compact,
+    figure,
+    labels,
+)
 from dashboard.text import plot_text
 
 FEW_POINTS = 30  # In the largest group.
+SURVIVAL_CAPTION = (
+    "Cut at the gene's median; a tick is a censored patient. A gene that was picked from many "
+    "parts these curves more than it would in new patients."
+)
 
 
 def by_group(cells: pd.DataFrame, groups: Sequence[str], title: str) -> go.Figure:
@@ -32,20 +48,12 @@ def by_group(cells: pd.DataFrame, groups: Sequence[str], title: str) -> go.Figur
             look |= {"line": {"width": 0}, "hoverinfo": "text", "hoveron": "points"}
             marker, names = {"color": colour, "size": 9}, labels(values.index)
             traces.append(go.Box(y=compact(values), text=names, marker=marker, **points, **look))
-            continue
-        if values.nunique() < 2:
+        elif values.nunique() < 2:
             traces.append(go.Box(y=compact(values.head(1)), **look))
-            continue
-        traces.append(
-            go.Violin(
-                y=compact(values),
-                meanline={"visible": True},
-                bandwidth=float(cells["value"].max() - cells["value"].min()) / 25,
-                spanmode="hard",
-                points=False,
-                **look,
-            )
-        )
+        else:
+            bandwidth = float(cells["value"].max() - cells["value"].min()) / 25
+            shape = {"meanline": {"visible": True}, "spanmode": "hard", "points": False}
+            traces.append(go.Violin(y=compact(values), bandwidth=bandwidth, **shape, **look))
     return figure(traces, y=title, xaxis=category_axis(groups), showlegend=False)
 
 
@@ -58,6 +66,33 @@ def by_response(cells: pd.DataFrame, response: str, title: str) -> go.Figure:
         hoverinfo="skip",
     )
     return figure([points], title, response)
+
+
+def survival(table: pd.DataFrame, time: str) -> go.Figure:
+    """Kaplan-Meier curves."""
+    traces = []
+    for half, own in table.groupby("half"):
+        colour, censored = RED if half == "high" else BLUE, own[own["event"] == 0]
+        traces += [
+            go.Scatter(
+                x=compact(np.r_[0, own["time"]]),
+                y=compact(np.r_[1, own["surviving"]]),
+                name=f"{str(half).capitalize()} ({len(own):,})",
+                mode="lines",
+                line={"color": colour, "shape": "hv"},
+                hovertemplate="%{x}: %{y:.0%}<extra></extra>",
+            ),
+            go.Scatter(
+                x=compact(censored["time"]),
+                y=compact(censored["surviving"]),
+                mode="markers",
+                marker={"symbol": "line-ns-open", "color": colour, "size": 7},
+                hoverinfo="skip",
+                showlegend=False,
+            ),
+        ]
+    axis = {"range": [0, 1.03], "tickformat": ".0%"}
+    return figure(traces, time, "Still without the event", yaxis=axis)
 
 
 def by_donor(means: pd.DataFrame, groups: tuple[str, ...] | None, title: str) -> go.Figure:
@@ -89,12 +124,11 @@ def on_embedding(cells: pd.DataFrame, embedding: str) -> go.Figure:
             "color": compact(ordered["value"]),
             "colorscale": [[0, GREY], [0.5, "#7b5cc4"], [1, "#f07000"]],
             "size": 11 if len(cells) < 100 else 5 if len(cells) < 1500 else 3,
-            "colorbar": {"title": {"text": "Expression", "side": "right"}, "thickness": 10},
+            "colorbar": colour_bar("Expression"),
         },
         hoverinfo="skip",
     )
-    bare = {"showticklabels": False, "showgrid": False, "zeroline": False}
-    return figure([points], f"{embedding} 1", f"{embedding} 2", xaxis=bare, yaxis=bare)
+    return figure([points], f"{embedding} 1", f"{embedding} 2", xaxis=BARE, yaxis=BARE)
 
 
 def correlations(table: pd.DataFrame) -> go.Figure:

@@ -27,10 +27,8 @@ def ranking(
     scores, cutoff = scaled[:-1], scaled[-1]
     shown = min(len(names), max(60, 2 * int(selected.sum())))
     ranks = np.arange(0, shown, -(-shown // _MAX_RANKED))
-    points = gene_points(
-        ranks + 1, scores[ranks], [names[at] for at in ranks], selected[ranks], size=5
-    )
-    lines = [guide_line(y=cutoff, name="Cutoff")] if np.isfinite(cutoff) else []
+    points = gene_points(ranks + 1, scores[ranks], names[ranks], selected[ranks], size=5)
+    lines = [guide_line("y", cutoff, "Cutoff")] if np.isfinite(cutoff) else []
     x_title = "Rank" if shown == len(names) else f"Rank (the first {shown:,} of {len(names):,})"
     return spec(
         points,
@@ -55,7 +53,7 @@ def count_by_q(curve: pd.DataFrame, q: float) -> go.Figure:
         [line],
         "False discovery rate q",
         "Genes selected",
-        shapes=[guide_line(x=q, name="Your q")],
+        shapes=[guide_line("x", q, "Your q")],
         yaxis={"rangemode": "tozero"},
         showlegend=True,
     )

@@ -1,7 +1,7 @@
 """One look for all figures. The colours follow Okabe and Ito, and read on light and dark."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import plotly.graph_objects as go
@@ -24,9 +24,9 @@ SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "
 DIVERGING = [[0, BLUE], [0.5, "#e4e4e4"], [1, RED]]
 HEIGHT = 330
 _LARGEST_PLOTTED = 1e9
-DOTS = (
-    "dots"  # As a trace's `meta`: its points are all alike, so live_chart.js may draw them as one.
-)
+# As a trace's `meta`: its points are all alike, so live_chart.js may draw them as one.
+_DOTS = "dots"
+BARE = {"showticklabels": False, "showgrid": False, "zeroline": False}  # The axis of a map.
 TIGHT = {"l": 4, "r": 4, "t": 4, "b": 4}
 # For a plot that shares a column with another.
 SMALL: dict[str, Any] = {
@@ -83,40 +83,50 @@ def within_reach(values: np.ndarray, title: str) -> tuple[np.ndarray, str]:
     return np.sign(values) * np.log10(1 + np.abs(values)), f"{title} (log10)"
 
 
-def guide_line(*, x: float | None = None, y: float | None = None, name: str) -> dict[str, Any]:
-    """A dashed line across the plot at `x` or at `y`, named in the legend."""
-    place = (
-        {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
-        if y is None
-        else {"y0": y, "y1": y, "x0": 0, "x1": 1, "xref": "paper"}
-    )
-    line = {"color": LINE, "width": 2, "dash": "dash"}
-    return {"type": "line", "line": line, "name": name, "showlegend": True, **place}
+def colour_bar(title: str) -> Spec:
+    return {"title": {"text": plot_text(title), "side": "right"}, "thickness": 10}
+
+
+def line_across(axis: Literal["x", "y"], at: float, **look: Any) -> Spec:
+    """A shape that crosses the whole plot where `axis` has the value `at`."""
+    other = "y" if axis == "x" else "x"
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
+    return {"type": "line", "line": {"color": LINE, **look}, **ends}
+
+
+def guide_line(axis: Literal["x", "y"], at: float, name: str) -> Spec:
+    """A dashed line across the plot, named in the legend."""
+    return line_across(axis, at, width=2, dash="dash") | {"name": name, "showlegend": True}
+
+
+def gene_dots(x: ArrayLike, y: ArrayLike, names: Iterable[str], name: str, **marker: Any) -> Spec:
+    """A trace of genes that look alike. A point's text names the gene that was clicked."""
+    return {
+        "type": "scatter",
+        "x": compact(x),
+        "y": compact(y),
+        "text": labels(names),
+        "name": name,
+        "mode": "markers",
+        "meta": _DOTS,
+        "marker": marker,
+        "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
+    }
 
 
 def gene_points(
     x: ArrayLike,
     y: ArrayLike,
-    names: Sequence[str],
+    names: ArrayLike,
     chosen: np.ndarray,
     name: str = "Selected",
     size: int = 7,
 ) -> list[Spec]:
-    """Genes as points, the chosen ones on top. A point's text names the gene that was clicked."""
-    x, y, text = compact(x), compact(y), np.array(labels(names), dtype=object)
+    """Genes as points, the chosen ones on top."""
+    x, y, text = compact(x), compact(y), np.asarray(names, dtype=object)
     kinds = ((~chosen, "Others", GREY, 5), (chosen, name, GREEN, size if chosen.sum() < 200 else 5))
     return [
-        {
-            "type": "scatter",
-            "x": x[part],
-            "y": y[part],
-            "text": text[part],
-            "name": label,
-            "showlegend": label == name,
-            "mode": "markers",
-            "meta": DOTS,
-            "marker": {"color": colour, "size": width, "opacity": 0.8},
-            "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
-        }
+        gene_dots(x[part], y[part], text[part], label, color=colour, size=width, opacity=0.8)
+        | {"showlegend": label == name}
         for part, label, colour, width in kinds
     ]

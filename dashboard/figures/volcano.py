@@ -5,7 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dashboard.figures.style import BLUE, DOTS, GREY, LINE, RED, SMALL, Spec, compact, labels, spec
+from dashboard.figures.style import (
+    BLUE,
+    GREY,
+    LINE,
+    RED,
+    SMALL,
+    Spec,
+    compact,
+    gene_dots,
+    labels,
+    line_across,
+    spec,
+)
 
 # The least room that the points get, in pixels. Names that fit there fit any larger plot.
 ROOM = np.array([340.0, 320.0])
@@ -43,43 +55,23 @@ def genes(
     leading = np.sort(np.concatenate([np.flatnonzero(ways == way)[:_NAMED] for way in (1, -1)]))
     drawn[leading] = True
     size = 5 if len(points) > 1000 else 7
-    traces = [
-        {
-            "type": "scatter",
-            "x": compact(points[part, 0]),
-            "y": compact(points[part, 1]),
-            "text": labels(names[part]),
-            "name": name,
-            "mode": "markers",
-            "meta": DOTS,
-            "marker": {"color": colour, "size": size},
-            "hovertemplate": "%{text}<br>%{x:.3~g}, %{y:.3~g}<extra></extra>",
-        }
-        for way, name, colour in ((0, "Not selected", GREY), (-1, "Down", BLUE), (1, "Up", RED))
-        for part in [drawn & (ways == way)]
-    ]
+    traces = []
+    for way, name, colour in ((0, "Not selected", GREY), (-1, "Down", BLUE), (1, "Up", RED)):
+        part = drawn & (ways == way)
+        traces.append(
+            gene_dots(points[part, 0], points[part, 1], names[part], name, color=colour, size=size)
+        )
     # By spots, which no q changes, so that the names stay where they are.
     taken = (np.column_stack(np.divmod(np.unique(spots[drawn]), _SPOTS)[::-1]) + 0.5) / _SPOTS
     placed = place_names(shares[leading] * ROOM, list(names[leading]), taken * ROOM)
-    limits: list[dict[str, Any]] = [
-        *(
-            {"x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"}
-            for at in {-x_limit, x_limit}
-            if at
-        ),
-        *(
-            {"y0": at, "y1": at, "x0": 0, "x1": 1, "xref": "paper"}
-            for at in {-y_limit, y_limit}
-            if at
-        ),
-    ]
-    line = {"color": LINE, "width": 1, "dash": "dot"}
+    limits = [line_across("x", at, width=1, dash="dot") for at in {-x_limit, x_limit} if at]
+    limits += [line_across("y", at, width=1, dash="dot") for at in {-y_limit, y_limit} if at]
     return spec(
         [*traces, *_names(placed, low, (high - low) / ROOM)],
         *titles,
         xaxis={"range": [low[0], high[0]], "zeroline": True},
         yaxis={"range": [low[1], high[1]], "zeroline": True},
-        shapes=[{"type": "line", "line": line, **each} for each in limits],
+        shapes=limits,
         **SMALL,
     )
 

@@ -5,7 +5,6 @@ import streamlit as st
 
 from dashboard import state, widgets
 from dashboard.figures import gene as figures
-from dashboard.figures import survival
 from dashboard.messages import said
 from dashboard.text import plain
 from dashboard.views import table
@@ -62,8 +61,8 @@ def _plots(shown: Shown, name: str) -> None:
         if design.experiment.event:
             st.subheader("Survival", anchor=False)
             curves = kaplan_meier(analysis, cells["value"])
-            chart(survival.curves(curves, analysis.settings.response), "survival")
-            st.caption(survival.CAPTION)
+            chart(figures.survival(curves, analysis.settings.response), "survival")
+            st.caption(figures.SURVIVAL_CAPTION)
         else:
             _by_response(analysis, cells, groups)
     with middle:

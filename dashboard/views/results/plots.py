@@ -7,23 +7,32 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import state, widgets
-from dashboard.figures import expression, survival, volcano
+from dashboard.figures import expression, gene, volcano
 from dashboard.figures.style import within_reach
+from dashboard.text import plain
 from dashboard.views.charts import live_chart
 from dashboard.views.current import Shown
-from dashboard.views.results import programmes
 from dashboard.views.results.listing import Listing
-from fdrcore.analysis import Result
-from fdrcore.explore import gene_values, group_summary, heat_table, kaplan_meier, mean_levels
+from fdrcore.analysis import Result, describe_direction
+from fdrcore.explore import (
+    gene_values,
+    group_summary,
+    heat_table,
+    kaplan_meier,
+    mean_levels,
+    programme_values,
+)
+from fdrcore.text import counted, listed
 
 _ROWS, _SHAPES, _MOST_OFFERED = 24, 6, 200
+_RUNNERS_UP = 3  # Programmes that are offered, though not selected.
 
 
 def show(shown: Shown, listing: Listing) -> None:
     design = shown.analysis.design
     plots: dict[str, Callable[[Shown, Listing], None]] = {}
     if design.programmes is not None:
-        plots["Programmes"] = lambda shown, _: programmes.show(shown.result())
+        plots["Programmes"] = _programme
     if design.experiment.event:
         plots["Survival"] = _survival
     plots |= {"Volcano": _volcano, "MA plot": _ma_plot, "Heat map": _heat_map}
@@ -39,6 +48,37 @@ def show(shown: Shown, listing: Listing) -> None:
         wrap=False,
     )
     plots[name](shown, listing)
+
+
+def _programme(shown: Shown, _: Listing) -> None:
+    """One programme: its score in each cell, and its genes."""
+    result = shown.result()
+    visitor, experiment = state.visitor(), result.analysis.design.experiment
+    top = result.programmes.head(len(result.selection.names) + _RUNNERS_UP).set_index("programme")
+    labels = {
+        name: f"{name} ({counted(row['size'], 'gene')}; "
+        f"{describe_direction(row) if row['selected'] else 'not selected'})"
+        for name, row in top.iterrows()
+    }
+    name = widgets.Kept(visitor.view).selectbox(
+        "Programme",
+        "programme",
+        worded=labels,
+        default=top.index[0],
+        label_visibility="collapsed",
+    )
+    cells = visitor.remember(
+        "score", (result.analysis, name), lambda: programme_values(result.analysis, name)
+    )
+    title = f"Score of each {experiment.row_noun}"
+    if experiment.event:
+        figure = gene.survival(kaplan_meier(result.analysis, cells["value"]), experiment.response)
+    elif experiment.has_groups:
+        figure = gene.by_group(cells, experiment.levels, title)
+    else:
+        figure = gene.by_response(cells, experiment.response, title)
+    live_chart(figure, "programme_score")
+    st.caption(plain(listed(top.loc[name, "genes"], 16).replace("'", "")))
 
 
 def _changes(result: Result) -> tuple[np.ndarray, str]:
@@ -97,8 +137,8 @@ def _survival(shown: Shown, listing: Listing) -> None:
         "Gene", "gene", options=names, default=names[0], label_visibility="collapsed"
     )
     curves = kaplan_meier(shown.analysis, gene_values(shown.analysis, name)["value"])
-    live_chart(survival.curves(curves, shown.analysis.settings.response), "survival")
-    st.caption(survival.CAPTION)
+    live_chart(gene.survival(curves, shown.analysis.settings.response), "survival")
+    st.caption(gene.SURVIVAL_CAPTION)
 
 
 def _heat_map(shown: Shown, listing: Listing) -> None:
