@@ -27,7 +27,7 @@ class Job:
         self.preview: Any = None
         self.result: Any = None
         self.error = ""
-        self._status: Status = "running"
+        self.status: Status = "running"
         self._lock = threading.Lock()
         self._started = time.monotonic()
         self._steady_since: float | None = None
@@ -35,12 +35,8 @@ class Job:
         self._thread.start()
 
     @property
-    def status(self) -> Status:
-        return self._status
-
-    @property
     def running(self) -> bool:
-        return self._status == "running"
+        return self.status == "running"
 
     @property
     def elapsed(self) -> float:
@@ -58,7 +54,7 @@ class Job:
         self.label, self._steady_since = label, time.monotonic() if steady else None
 
     def progress(self, done: float, total: float | None) -> None:
-        if self._status == "cancelled":
+        if self.status == "cancelled":
             raise Cancelled
         self.fraction = min(done / total, 1.0) if total else 0.0
 
@@ -91,4 +87,4 @@ class Job:
     def _finish(self, status: Status, *, result: Any = None, error: str = "") -> None:
         with self._lock:
             if self.running:
-                self.result, self.error, self._status = result, error, status
+                self.result, self.error, self.status = result, error, status

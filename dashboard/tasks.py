@@ -153,13 +153,12 @@ def choose_defaults(draft: Draft, found: Columns, dataset: Dataset) -> None:
         draft.task = _likeliest(draft, found, dataset)
     if draft.response is None:
         if not (suited := TASKS[draft.task].suited(found)):
+            if draft.task == "measurement":
+                raise InputError("Choose or type the gene or measurement to follow.")
+            add = "Find clusters on the Cells page, or add" if dataset.row_noun == "cell" else "Add"
             raise InputError(
-                "Choose or type the gene or measurement to follow."
-                if draft.task == "measurement"
-                else "This data set has no column of groups to compare, other than any donors. "
-                + "Find clusters on the Cells page, or add" * (dataset.row_noun == "cell")
-                + "Add" * (dataset.row_noun != "cell")
-                + " a sheet of labels on the Data page."
+                "This data set has no column of groups to compare, other than any donors. "
+                f"{add} a sheet of labels on the Data page."
             )
         draft.response = suited[0]
     if draft.task == "survival" and draft.event is None and found.events:

@@ -94,13 +94,6 @@ def amend(visitor: Visitor, **changes: Any) -> None:
         open_files(visitor, replace(Request.of(opened.dataset), **changes))
 
 
-def download_symbols(visitor: Visitor, resource: Resource) -> None:
-    if opened := shown(visitor):
-        last = Request.of(opened.dataset)
-        options = replace(last.options, symbols=downloaded(resource.url))
-        open_files(visitor, replace(last, options=options), resource)
-
-
 def _begin(visitor: Visitor, wanted: Request | None) -> None:
     reading = visitor.reading
     reading.request, reading.unconfirmed, reading.refusal = wanted, None, None

@@ -13,7 +13,7 @@ from dashboard.messages import CONTROLS, said
 from dashboard.state import Opened, Request
 from dashboard.text import plain
 from fdrcore import InputError
-from fdrcore.examples import EXAMPLES, SYMBOLS, Example
+from fdrcore.examples import EXAMPLES, SYMBOLS, Example, downloaded
 
 # Most reads are over by then, without a progress bar flashing past.
 _QUICK_SECONDS = 1.0
@@ -78,7 +78,8 @@ def own_data(opened: Opened | None) -> None:
             several=False,
         )
         for resource in widgets.download_buttons(SYMBOLS):
-            opening.download_symbols(visitor, resource)
+            options = replace(last.options, symbols=downloaded(resource.url))
+            opening.open_files(visitor, replace(last, options=options), resource)
             st.rerun()
     with st.expander("Add another group's file", icon=":material/library_add:"):
         _file_input(

@@ -1,14 +1,6 @@
 """One visitor's work and choices, as typed values. Quick to import: the first page waits for it."""
 
-from dashboard.state.choices import (
-    CheckChoices,
-    Draft,
-    Restriction,
-    SimulationChoices,
-    TaskName,
-    View,
-    reset,
-)
+from dashboard.state.choices import Draft, Restriction, TaskName, View, reset
 from dashboard.state.visitors import (
     COOKIE,
     IDLE_SECONDS,
@@ -19,4 +11,4 @@ from dashboard.state.visitors import (
     new_token,
     visitor,
 )
-from dashboard.state.work import CellMap, Dataset, Inputs, Opened, Reading, Request, Run
+from dashboard.state.work import CellMap, Dataset, Inputs, Opened, Request, Run

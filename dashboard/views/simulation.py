@@ -176,13 +176,10 @@ def _curves(sweep: str, table: pd.DataFrame) -> None:
             for row in table[table["q"] == 0.1].itertuples()
         )
         st.markdown(f"At q = 0.1. {'. '.join(found)}.")
-    left, right = st.columns(2)
-    with left:
-        chart(rate_curves(table, sweep, "fdr", (SWEEPS[sweep], "False genes in the list")), "fdr")
-    with right:
-        chart(
-            rate_curves(table, sweep, "power", (SWEEPS[sweep], "True genes found (power)")), "power"
-        )
+    panels = {"fdr": "False genes in the list", "power": "True genes found (power)"}
+    for place, (rate, title) in zip(st.columns(2), panels.items(), strict=True):
+        with place:
+            chart(rate_curves(table, sweep, rate, (SWEEPS[sweep], title)), rate)
     st.caption(
         "A method keeps its promise if it stays under the dashed line. Among those that do, more "
         "power is better. Bars show one standard error, the uncertainty from having few runs. "

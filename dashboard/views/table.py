@@ -91,12 +91,8 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     if "hazard_ratio" in table:
         shown = {it: shown[it] for it in shown if it not in ("effect", "correlation")}
     if (ends := table.filter(regex=f"^({effect})_(low|high)$")).size:
-        shown["interval"] = np.array(
-            [f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy().tolist()]
-        )
-        shown["interval"] = np.where(
-            table["status"] == "tested", shown["interval"], table["status"]
-        )
+        intervals = [f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy().tolist()]
+        shown["interval"] = np.where(table["status"] == "tested", intervals, table["status"])
         shown.pop("direction", None)
     if result.analysis.is_marginal and "log2_fold_change" in shown:  # It is the effect.
         del shown["effect"]

@@ -40,11 +40,8 @@ def show(cell_map: CellMap, found: Survey, points: np.ndarray) -> Colour:
     rows = found.rows[shown]
     if cell_map.sets:
         codes = np.select([mask[rows] for mask in cell_map.sets], range(len(cell_map.sets)), -1)
-        figure = figures.by_label(
-            points[rows],
-            pd.Categorical.from_codes(codes, ["first set", "second set"]),
-            cell_map.name,
-        )
+        lassoed = pd.Categorical.from_codes(codes, ["first set", "second set"])
+        figure = figures.by_label(points[rows], lassoed, cell_map.name)
     elif kind == "label":
         figure = figures.by_label(points[rows], _labels(name)[rows], cell_map.name)
     else:

@@ -129,15 +129,10 @@ def _verdict(batch: BatchResult) -> str:
 def _warnings(batch: BatchResult) -> None:
     """One box for each kind, in which each text names its groups."""
     kinds: dict[str, dict[str, list[str]]] = {}
-    pairs = [
-        (label, each)
-        for label, result in batch.results.items()
-        for each in result.analysis.warnings
-    ]
-    for label, warning in pairs:
-        kinds.setdefault(getattr(warning, "kind", ""), {}).setdefault(said(warning), []).append(
-            label
-        )
+    for label, result in batch.results.items():
+        for warning in result.analysis.warnings:
+            texts = kinds.setdefault(getattr(warning, "kind", ""), {})
+            texts.setdefault(said(warning), []).append(label)
     for label, why in batch.skipped.items():
         kinds.setdefault("skipped", {}).setdefault(f"Skipped. {said(why)}", []).append(label)
     for texts in kinds.values():

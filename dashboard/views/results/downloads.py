@@ -96,26 +96,27 @@ def _stem(comparison: str, result: Result) -> str:
     return f"{comparison}-q{result.q:g}" + f"-over_{fold:g}_fold" * (fold > 1)
 
 
-def _buttons(main: Mapping[str, File], more: Mapping[str, File]) -> None:
-    def button(key: str, file: File, icon: str | None = None) -> None:
-        st.download_button(
-            file.label,
-            file.render,
-            file.name,
-            file.mime,
-            key=f"download_{key}",
-            on_click="ignore",
-            icon=icon,
-            width="content" if icon else "stretch",
-        )
+def button(key: str, file: File, icon: str | None = ":material/download:") -> None:
+    st.download_button(
+        file.label,
+        file.render,
+        file.name,
+        file.mime,
+        key=f"download_{key}",
+        on_click="ignore",
+        icon=icon,
+        width="content" if icon else "stretch",
+    )
 
+
+def _buttons(main: Mapping[str, File], more: Mapping[str, File]) -> None:
     for key, file in main.items():
-        button(key, file, ":material/download:")
+        button(key, file)
     others = st.popover("Other files", key="more_downloads", on_change="rerun")
     if others.open:
         with others, st.container(gap="xsmall"):
             for key, file in more.items():
-                button(key, file)
+                button(key, file, icon=None)
 
 
 def reproduce(shown: Shown) -> None:

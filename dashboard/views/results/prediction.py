@@ -13,6 +13,7 @@ from dashboard.messages import show_warnings
 from dashboard.text import plain
 from dashboard.views import current
 from dashboard.views.current import Shown
+from dashboard.views.results.downloads import File, button
 from fdrcore.explore import Signature, scores_of, signature
 from fdrcore.export import delimited, file_stem, score_table
 from fdrcore.io import load
@@ -43,13 +44,8 @@ def show(shown: Shown) -> None:
     st.markdown(plain(found.summary))
     if result.names:
         name = f"{file_stem(result.analysis)}-q{result.q:g}-weights.csv"
-        _download("Weights", partial(delimited, found.weights), name)
+        button("weights", File("Weights", name, "text/csv", partial(delimited, found.weights)))
         _score_other_data(found.weights)
-
-
-def _download(label: str, render: partial[bytes], name: str) -> None:
-    icon, key = ":material/download:", f"download_{label.lower()}"
-    st.download_button(label, render, name, "text/csv", key=key, on_click="ignore", icon=icon)
 
 
 def _score_other_data(weights: pd.DataFrame) -> None:
@@ -71,4 +67,4 @@ def _score_other_data(weights: pd.DataFrame) -> None:
     show_warnings(warnings)
     st.dataframe(scores, height=220, width=420)
     stem = uploads.safe_name(files[0].name).split(".")[0]
-    _download("Scores", partial(score_table, scores), f"{stem}-scores.csv")
+    button("scores", File("Scores", f"{stem}-scores.csv", "text/csv", partial(score_table, scores)))
