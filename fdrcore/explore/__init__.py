@@ -21,13 +21,13 @@ from fdrcore.explore.gene_sets import enrichment
 from fdrcore.explore.genes import correlated_genes, explain_gene, gene_values, programme_values
 from fdrcore.explore.prediction import Signature, signature
 from fdrcore.explore.refitting import kept_cells
-from fdrcore.explore.samples import Likeness, check_samples, sample_likeness, suspicions
+from fdrcore.explore.samples import check_samples, sample_likeness, suspicions
 from fdrcore.explore.surveying import DEPTH, DETECTED, Survey, group_quality, inside, survey
-from fdrcore.explore.survival import kaplan_meier
 from fdrcore.explore.views import (
     donor_means,
     group_summary,
     heat_table,
+    kaplan_meier,
     marker_dots,
     mean_levels,
     selection_curve,

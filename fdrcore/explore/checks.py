@@ -23,8 +23,10 @@ _TELLING_POWER = 0.25
 
 
 @dataclass(frozen=True)
-class SelfCheckReport:
-    table: pd.DataFrame  # true and false genes, per stage and imitation
+class TableCheck:
+    """A check that needs no refit: the table behind its plot, and its reading."""
+
+    table: pd.DataFrame
     summary: str
 
 
@@ -45,20 +47,12 @@ class PlantedCheck:
     fdr_se: float
     power: float
     power_se: float
-    selected: float
     summary: str
     sample: str = ""  # As in `ShuffleCheck`.
 
 
-@dataclass(frozen=True)
-class Symmetry:
-    table: pd.DataFrame  # unselected genes beyond +threshold and -threshold, per split
-    positive_share: float
-    summary: str
-
-
-def self_check(result: Result) -> SelfCheckReport:
-    """What the fit's own check found at this q and f. Nothing is refitted."""
+def self_check(result: Result) -> TableCheck:
+    """What the fit's own check found at this q and f: true and false genes, per imitation."""
     check, level = result.selection.self_check, f"{100 * result.q:g}%"
     if check is None:
         raise InputError(
@@ -89,25 +83,19 @@ def self_check(result: Result) -> SelfCheckReport:
     if result.analysis.fit.nesting and result.names:
         summary += " Single genes and programmes each have a check, and the strictest is shown."
     table = pd.DataFrame(rows, columns=["stage", "imitation", "true", "false"])
-    return SelfCheckReport(table, summary)
+    return TableCheck(table, summary)
 
 
 def shuffle_check(
-    result: Result,
-    *,
-    runs: int = 20,
-    seed: int = 0,
-    n_jobs: int = -1,
-    progress: Progress | None = None,
+    result: Result, *, runs: int = 20, n_jobs: int = -1, progress: Progress | None = None
 ) -> ShuffleCheck:
     """Refit with shuffled labels, where every selected gene is false."""
-    analysis = _same_estimator(result, runs)
-    seeds, sample = np.random.SeedSequence(seed).spawn(runs), kept_cells(analysis.design)
+    analysis, rule = _same_estimator(result, runs), (result.q, result.f, result.offset)
+    seeds, sample = np.random.SeedSequence(0).spawn(runs), kept_cells(analysis.design)
     with refitting(analysis) as design:
-        shared = design, analysis.settings, (result.q, result.f, result.offset)
-        counts = np.array(
-            list(run_tasks(_shuffled_run, shared, seeds, n_jobs=n_jobs, progress=progress))
-        )
+        shared = design, analysis.settings, rule
+        sizes = run_tasks(_shuffled_run, shared, seeds, n_jobs=n_jobs, progress=progress)
+        counts = np.array(list(sizes))
     failures = int((counts > 0).sum())
     low, high = stats.binomtest(failures, runs).proportion_ci()
     summary = (
@@ -127,28 +115,26 @@ def planted_check(
     runs: int = 10,
     n_signals: int = 30,
     strength: float = 0.4,
-    seed: int = 0,
     n_jobs: int = -1,
     progress: Progress | None = None,
 ) -> PlantedCheck:
     """Make known genes of this matrix matter, and no others, and see how many are found."""
     analysis, rule = _same_estimator(result, runs), (result.q, result.f, result.offset)
-    seeds, sample = np.random.SeedSequence(seed).spawn(runs), kept_cells(analysis.design)
+    seeds, sample = np.random.SeedSequence(0).spawn(runs), kept_cells(analysis.design)
     with refitting(analysis) as design:
         n_signals = min(n_signals, max(1, len(design.names) // 3))
         shared = design, analysis.settings, rule, n_signals, strength
-        found = pd.DataFrame(
-            run_tasks(_planted_run, shared, seeds, n_jobs=n_jobs, progress=progress)
-        )
-    row = {**found.mean(), **found.sem().add_suffix("_se")}
+        shares = run_tasks(_planted_run, shared, seeds, n_jobs=n_jobs, progress=progress)
+        found = pd.DataFrame(shares, columns=["fdr", "power"])
+    (fdr, power), (fdr_se, power_se) = found.mean(), found.sem()
     summary = (
-        f"With {counted(n_signals, 'known gene')} planted in this matrix, {row['fdr']:.0%} of the "
-        f"selected {result.analysis.fit.claim.noun}s were false (standard error "
-        f"{row['fdr_se']:.0%}) and {row['power']:.0%} of the planted genes were found (standard "
-        f"error {row['power_se']:.0%}), over {runs} runs. "
+        f"With {counted(n_signals, 'known gene')} planted in this matrix, {fdr:.0%} of the "
+        f"selected {result.analysis.fit.claim.noun}s were false (standard error {fdr_se:.0%}) and "
+        f"{power:.0%} of the planted genes were found (standard error {power_se:.0%}), over "
+        f"{runs} runs. "
     )
-    too_high = row["fdr"] - 2 * row["fdr_se"] > result.q
-    if too_high or row["power"] >= _TELLING_POWER:
+    too_high = fdr - 2 * fdr_se > result.q
+    if too_high or power >= _TELLING_POWER:
         summary += _verdict(too_high, result.q)
     else:
         summary += (
@@ -156,15 +142,12 @@ def planted_check(
             "selects nothing makes no errors. Plant fewer and stronger genes"
             + ("." if sample else ", or use more cells.")
         )
-    figures = {
-        name: float(row[name]) for name in ("fdr", "fdr_se", "power", "power_se", "selected")
-    }
     summary = _scoped(summary, sample, "Your own run has more power than this, as a rule.")
-    return PlantedCheck(runs=runs, summary=summary, sample=sample, **figures)
+    return PlantedCheck(runs, fdr, fdr_se, power, power_se, summary, sample)
 
 
-def null_symmetry(result: Result) -> Symmetry:
-    """The method counts false genes by assuming that their statistics are symmetric about 0."""
+def null_symmetry(result: Result) -> TableCheck:
+    """Whether unselected genes' mirror statistics are symmetric about 0, as the method assumes."""
     fit = result.analysis.fit
     if fit.statistics is None:
         raise InputError("This method has no mirror statistics. Run MDS, DS or Gaussian mirror.")
@@ -173,7 +156,7 @@ def null_symmetry(result: Result) -> Symmetry:
     if mirror.shape[1] < 10:
         raise InputError("Fewer than 10 genes are unselected: too few to judge their symmetry.")
     thresholds = np.unique(np.quantile(np.abs(mirror[mirror != 0]), np.linspace(0, 0.995, 60)))
-    table = pd.DataFrame(
+    table = pd.DataFrame(  # The unselected genes beyond each threshold, per split.
         {
             "threshold": thresholds,
             "positive": [(mirror >= t).sum() / len(mirror) for t in thresholds],
@@ -196,7 +179,7 @@ def null_symmetry(result: Result) -> Symmetry:
         f"Among the {mirror.shape[1]:,} unselected genes, {share:.0%} of the mirror statistics "
         f"are positive (standard error {error:.1%}); genes without effect give 50%. {reading}"
     )
-    return Symmetry(table, share, summary)
+    return TableCheck(table, summary)
 
 
 def stability(result: Result) -> pd.DataFrame:
@@ -259,18 +242,18 @@ def _shuffled_run(shared: tuple[Design, Settings, Any], seed: np.random.SeedSequ
 
 def _planted_run(
     shared: tuple[Design, Settings, Any, int, float], seed: np.random.SeedSequence
-) -> dict[str, float]:
+) -> tuple[float, float]:
+    """The share of the selection that is false, and the share of the planted genes found."""
     (design, settings, rule, count, strength), rng = shared, np.random.default_rng(seed)
     design, truth = QUESTIONS[settings.question].plant(_shuffled(design, rng), count, strength, rng)
-    result = fit_design(
-        design,
-        replace(settings, seed=int(rng.integers(2**31)), family=design.response_family, size=None),
-    ).select(*rule)
+    settings = replace(
+        settings, seed=int(rng.integers(2**31)), family=design.response_family, size=None
+    )
+    result = fit_design(design, settings).select(*rule)
     mask, genes = result.selection.mask, result.table["selected"].sort_index().to_numpy()
     sets = result.analysis.sets
     true = truth if sets is None else abs(sets.members) @ truth > 0
-    false_share = accuracy(mask, true)["fdp"]
-    return {"fdr": false_share, "power": genes[truth].mean(), "selected": genes.sum()}
+    return accuracy(mask, true)["fdp"], genes[truth].mean()
 
 
 def shuffled_order(

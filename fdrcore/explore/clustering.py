@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from scipy import sparse
 
 from fdrcore.errors import InputError
 from fdrcore.explore.surveying import DETECTED, MITOCHONDRIAL, Survey
@@ -45,14 +47,14 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    cells: Any  # An AnnData of the sample's principal components, with its neighbours.
+    cells: AnnData  # The sample's principal components, with its neighbours.
     nearest: np.ndarray  # For every cell, the nearest one of the sample.
     passed: np.ndarray  # The quality filter, for every cell.
 
 
 @contextmanager
 def scanpy_alone() -> Iterator[Any]:
-    """Two threads inside scanpy's parallel numba code can abort the process."""
+    """scanpy under a lock: two threads inside its parallel numba code can abort the process."""
     import scanpy
 
     with _SCANPY_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -61,7 +63,6 @@ def scanpy_alone() -> Iterator[Any]:
 
 
 def neighbour_graph(found: Survey, recipe: Recipe, progress: Progress | None = None) -> Graph:
-    from anndata import AnnData
     from sklearn.decomposition import PCA
     from sklearn.neighbors import NearestNeighbors
 
@@ -89,10 +90,8 @@ def neighbour_graph(found: Survey, recipe: Recipe, progress: Progress | None = N
     points = np.zeros((len(passed), pca.n_components_), np.float32)
     for rows, part, block in found.expression.blocks(genes):
         for start in range(0, block.shape[0], 2000):  # Scaling makes it dense.
-            piece = scaled(dense(block[start : start + 2000]), part)
-            points[rows][start : start + 2000] += (piece - pca.mean_[part]) @ pca.components_[
-                :, part
-            ].T
+            piece = scaled(dense(block[start : start + 2000]), part) - pca.mean_[part]
+            points[rows][start : start + 2000] += piece @ pca.components_[:, part].T
         if progress:
             progress(rows.stop * part.stop, len(passed) * len(genes))
     nearest = search.kneighbors(points, return_distance=False)[:, 0]
@@ -105,9 +104,6 @@ def neighbour_graph(found: Survey, recipe: Recipe, progress: Progress | None = N
 
 
 def _variable_genes(found: Survey, values: Any) -> np.ndarray:
-    from anndata import AnnData
-    from scipy import sparse
-
     usable = np.flatnonzero(found.genes["is_gene"] & (np.diff(values.indptr) >= 3))
     if len(usable) < 2:
         raise InputError("Too few genes are detected for a map. Check the matrix on the Data page.")
@@ -122,7 +118,7 @@ def _variable_genes(found: Survey, values: Any) -> np.ndarray:
 
 
 def leiden(graph: Graph, resolution: float) -> pd.Categorical:
-    """For every cell; missing where it fails the filter."""
+    """Each cell's Leiden cluster, the largest first; missing where it fails the filter."""
     cells = graph.cells.copy()
     with scanpy_alone() as scanpy:
         scanpy.tl.leiden(cells, resolution=resolution, flavor="igraph", n_iterations=2)
@@ -134,7 +130,7 @@ def leiden(graph: Graph, resolution: float) -> pd.Categorical:
 
 
 def umap(graph: Graph) -> np.ndarray:
-    """For every cell; NaN where it fails the filter."""
+    """Each cell's UMAP coordinates; NaN where it fails the filter."""
     cells = graph.cells.copy()
     with scanpy_alone() as scanpy:
         scanpy.tl.umap(cells)

@@ -12,7 +12,7 @@ from fdrcore.analysis.result import Analysis, MirrorChoice, fit_design
 from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.explore.clustering import scanpy_alone
-from fdrcore.explore.refitting import kept_cells, refitting
+from fdrcore.explore.refitting import kept_cells, refitting, step_progress
 from fdrcore.runtime.progress import Progress
 
 WILCOXON = "wilcoxon"
@@ -88,11 +88,7 @@ def compare_methods(
     steps = [settings.method] * bool(sample) + others
     analyses, wilcoxon = {settings.method: analysis}, None
     for position, method in enumerate(steps):
-
-        def report(done: int, total: int, position: int = position) -> None:
-            if progress:
-                progress(100 * position + 100 * done // max(total, 1), 100 * len(steps))
-
+        report = step_progress(progress, position, len(steps))
         report(0, 1)
         if method == settings.method:
             with refitting(analysis) as design:

@@ -11,6 +11,7 @@ from fdrcore.analysis.result import Result, analyze
 from fdrcore.errors import InputError
 from fdrcore.experiment import Experiment
 from fdrcore.experiment.labels import is_constant_within
+from fdrcore.explore.refitting import step_progress
 from fdrcore.explore.surveying import survey
 from fdrcore.explore.weights import apply_weights, fit_weights, values_of
 from fdrcore.glm import FAMILIES
@@ -61,11 +62,7 @@ def signature(
 
     records = []
     for fold in range(count):
-
-        def report(done: int, total: int, fold: int = fold) -> None:
-            if progress:
-                progress(100 * fold + 100 * done // max(total, 1), 100 * count)
-
+        report = step_progress(progress, fold, count)
         names = _select_among(result, adata, rows[fold_of != fold], n_jobs=n_jobs, progress=report)
         train, test = used[fold_of[used] != fold], used[fold_of[used] == fold]
         weights = weights_of(names, train)
@@ -74,13 +71,11 @@ def signature(
     table = pd.DataFrame(records, columns=["value", "rows", "genes"])
     if (values := table["value"].dropna()).size < 2:
         raise InputError("Too few of the held-out rows differ in their response. Use fewer folds.")
-    error = _standard_error(values, count, experiment)
+    value, error = float(values.mean()), _standard_error(values, count, experiment)
     kind = FAMILIES[family]
     metric = "AUC" if kind.two_groups else "concordance" if kind.survival else "R²"
-    summary = _summary(metric, float(values.mean()), error, table, held_out, len(result.names))
-    return Signature(
-        weights_of(result.names, used), metric, float(values.mean()), error, table, summary
-    )
+    summary = _summary(metric, value, error, table, held_out, len(result.names))
+    return Signature(weights_of(result.names, used), metric, value, error, table, summary)
 
 
 def _standard_error(values: pd.Series, folds: int, experiment: Experiment) -> float:

@@ -1,4 +1,4 @@
-"""What can be fitted again of an analysis that keeps only a sample of its cells."""
+"""Fitting an analysis again, also one that keeps only a sample of its cells."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,11 +11,22 @@ from fdrcore.design import Design
 from fdrcore.errors import InputError
 from fdrcore.experiment import Settings
 from fdrcore.findings import Finding, Severity, via
+from fdrcore.runtime.progress import Progress
 from fdrcore.values import screen
 
 
+def step_progress(progress: Progress | None, step: int, steps: int) -> Progress:
+    """The progress of one of several refits, reported as a part of the whole."""
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress(100 * step + 100 * done // max(total, 1), 100 * steps)
+
+    return report
+
+
 def kept_cells(design: Design) -> str:
-    """Such as "5,000 of the 90,000 cells"; empty if the design has them all."""
+    """The cells that a design keeps, as in "5,000 of the 90,000 cells"; empty if it has all."""
     if design.has_all_cells:
         return ""
     return f"{len(design.cells):,} of the {design.n_cells:,} {design.experiment.row_noun}s"

@@ -25,7 +25,7 @@ class Likeness(NamedTuple):
 
 
 def sample_likeness(found: Survey, rows: Array) -> Likeness:
-    """Of some of the survey's rows. The components are of the most variable genes."""
+    """The PCA (of the most variable genes) and the correlations of some of the survey's rows."""
     values = _logs(found, rows)
     centred = values - values.mean(axis=0)
     varied = centred[:, np.argsort(-centred.var(axis=0), kind="stable")[:_MOST_VARIABLE]]
@@ -56,13 +56,13 @@ def _logs(found: Survey, rows: Array) -> Array:
 
 
 def suspicions(analysis: Analysis) -> list[Finding]:
-    """Its warnings of wild or possibly swapped samples. Their fact `samples` has the names."""
+    """The warnings of wild or possibly swapped samples. Their fact `samples` has the names."""
     findings = (each for each in analysis.warnings if isinstance(each, Finding))
     return [each for each in findings if each.kind in _SUSPICIONS and "samples" in each.facts]
 
 
 def check_samples(adata: AnnData, settings: Settings) -> list[Finding]:
-    """What this comparison shows of each sample, also where a run would merge some."""
+    """The wild or swapped samples of this comparison, also where a run would merge samples."""
     settings = replace(quick_settings(settings), event=None, hidden_factors=0)
     experiment = outline(adata, settings).experiment
     if experiment.by_donor:

@@ -60,7 +60,7 @@ def survey(
     *,
     progress: Progress | None = None,
 ) -> Survey:
-    """Two passes over the matrix, which may be on disk."""
+    """Every cell's quality and a sample's values, in two passes. The matrix may be on disk."""
     matrix, n = get_matrix(adata, layer), adata.n_obs
     genes = screen.catalogue(matrix.var).assign(is_gene=is_gene_expression(matrix.var))
     columns = np.flatnonzero(genes["is_gene"])

@@ -12,7 +12,7 @@ from fdrcore.marginal.columns import effect_columns
 from fdrcore.runtime.arrays import dense
 from fdrcore.values.scale import filled
 
-_MOST_SHAPES, _MOST_COLUMNS = 12, 48
+_MOST_SHAPES, _SHAPE_ROWS, _MOST_COLUMNS, _MARKER_GENES = 12, 60, 48, 40
 _USUAL_QS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 
@@ -51,28 +51,19 @@ def plot_groups(design: Design) -> pd.Categorical:
 def group_summary(design: Design, names: Sequence[str]) -> pd.DataFrame:
     """For a dot plot: per gene and group, the mean, its z-score, and the percent detected."""
     values, groups = design.dense(names), plot_groups(design)
-    detected, values = values != 0, filled(values) if design.scale.zero_is_missing else values
+    detected, zero_is_missing = values != 0, design.scale.zero_is_missing
+    values = filled(values) if zero_is_missing else values
     centre, spread = values.mean(axis=0, dtype=float), values.std(axis=0, dtype=float)
     spread[spread == 0] = 1
     parts = []
     for code, group in enumerate(groups.categories):
-        members = values[groups.codes == code]
-        if design.scale.zero_is_missing:
-            members = filled(members * detected[groups.codes == code])
-        mean = members.mean(axis=0, dtype=float)
-        parts.append(
-            pd.DataFrame(
-                {
-                    "feature": list(names),
-                    "group": group,
-                    "mean": mean,
-                    "pct": 100 * detected[groups.codes == code].mean(axis=0),
-                    "scaled_mean": (mean - centre)
-                    / spread
-                    * ((mean != 0) | (not design.scale.zero_is_missing)),
-                }
-            )
-        )
+        members, seen = values[groups.codes == code], detected[groups.codes == code]
+        mean = (filled(members * seen) if zero_is_missing else members).mean(axis=0, dtype=float)
+        scaled = (mean - centre) / spread
+        if zero_is_missing:
+            scaled *= mean != 0
+        columns = {"mean": mean, "pct": 100 * seen.mean(axis=0), "scaled_mean": scaled}
+        parts.append(pd.DataFrame({"feature": list(names), "group": group} | columns))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -114,14 +105,15 @@ def donor_means(design: Design, name: str) -> pd.DataFrame:
     return design.samples.assign(mean=design.sample_means[:, design.names.index(name)])
 
 
-def shape_table(result: Result, most: int = 60) -> pd.DataFrame:
+def shape_table(result: Result) -> pd.DataFrame:
     """For a heat map: the effects of the strongest selected genes, by shape and then gene.
 
     The commonest shapes come first, and each gets as many rows.
     """
     design, chosen = result.analysis.design, result.table[result.table["selected"]]
     experiment, shapes = design.experiment, chosen["shape"].value_counts().index[:_MOST_SHAPES]
-    shown = pd.concat(chosen[chosen["shape"] == it].head(most // len(shapes)) for it in shapes)
+    each = _SHAPE_ROWS // len(shapes)
+    shown = pd.concat(chosen[chosen["shape"] == shape].head(each) for shape in shapes)
     effects = shown.set_index(["shape", "feature"])[effect_columns(design)]
     if not experiment.strata:
         effects.insert(0, "reference", 0.0)
@@ -130,32 +122,48 @@ def shape_table(result: Result, most: int = 60) -> pd.DataFrame:
     return effects.set_axis([level + it for it in experiment.strata for level in levels], axis=1)
 
 
-def marker_dots(batch: BatchResult, most: int = 40) -> pd.DataFrame:
+def marker_dots(batch: BatchResult) -> pd.DataFrame:
     """For a dot plot of markers: each group's leading genes that go up, in every group."""
-    each = max(1, min(5, most // len(batch.results)))
-    tables = {label: result.table for label, result in batch.results.items()}
+    each = max(1, min(5, _MARKER_GENES // len(batch.results)))
+    tables = {label: result.table.set_index("feature") for label, result in batch.results.items()}
     leading = (
-        table["feature"][table["selected"] & (table["mean_case"] > table["mean_reference"])].head(
-            each
-        )
+        table.index[table["selected"] & (table["mean_case"] > table["mean_reference"])][:each]
         for table in tables.values()
         if "mean_case" in table  # An interaction has no markers.
     )
     genes = list(dict.fromkeys(gene for names in leading for gene in names))
-    parts = [
-        table.set_index("feature")
-        .reindex(index=genes, columns=["mean_case", "pct_case"])
-        .assign(group=label)
+    dots = pd.concat(
+        table.reindex(index=genes, columns=["mean_case", "pct_case"]).assign(group=label)
         for label, table in tables.items()
-    ]
-    dots = (
-        pd.concat(parts)
-        .set_axis(["mean", "pct", "group"], axis=1)
-        .rename_axis("feature")
-        .reset_index()
     )
+    dots = dots.set_axis(["mean", "pct", "group"], axis=1).rename_axis("feature").reset_index()
     dots = dots.dropna(subset="mean").fillna({"pct": 100})
     means = dots.groupby("feature")["mean"]
-    return dots.assign(
-        scaled_mean=((dots["mean"] - means.transform("mean")) / means.transform("std")).fillna(0)
-    )
+    scaled = (dots["mean"] - means.transform("mean")) / means.transform("std")
+    return dots.assign(scaled_mean=scaled.fillna(0))
+
+
+def kaplan_meier(analysis: Analysis, values: pd.Series) -> pd.DataFrame:
+    """Survival curves of the patients with more and with less of a gene, given by row name.
+
+    The values are cut at the median, which is not tuned to the outcome.
+    One row for each patient, by half and in order of time, with the share still `surviving` then.
+    """
+    from statsmodels.duration.survfunc import SurvfuncRight
+
+    design = analysis.design.sample()
+    rows = pd.DataFrame(design.experiment.survival, design.cells.index, ["time", "event"])
+    rows["value"] = values
+    if (units := design.experiment.units) is not None:
+        rows = rows.groupby(units).agg({"time": "first", "event": "first", "value": "mean"})
+    rows = rows.dropna().sort_values("time", kind="stable")
+    parts = []
+    for half, own in rows.groupby(np.where(rows["value"] > rows["value"].median(), "high", "low")):
+        steps, shares = np.empty(0), np.empty(0)
+        if own["event"].any():
+            with np.errstate(all="ignore"):  # Of its standard errors, where the curve reaches zero.
+                curve = SurvfuncRight(own["time"], own["event"])
+            steps, shares = curve.surv_times, curve.surv_prob
+        surviving = np.r_[1.0, shares][np.searchsorted(steps, own["time"], side="right")]
+        parts.append(own.assign(half=half, surviving=surviving))
+    return pd.concat(parts)

@@ -36,14 +36,10 @@ class Scores(NamedTuple):
 def values_of(found: Survey, names: Sequence[str], rows: Array) -> Array:
     """Rows by genes, with NaN for a missing value and for a gene that the data lacks."""
     places = find_genes(found.genes, list(names))
-    own = pd.Index(found.genes["feature"]).get_indexer(list(names))
-    columns = np.array(
-        [
-            at if at >= 0 else next(iter(places[name]), -1)
-            for at, name in zip(own, names, strict=True)
-        ],
-        int,
-    )
+    columns = pd.Index(found.genes["feature"]).get_indexer(list(names))
+    for at, name in enumerate(names):
+        if columns[at] < 0 and len(places[name]):  # It is there under an id, or in other capitals.
+            columns[at] = places[name][0]
     values = np.full((len(rows), len(names)), np.nan)
     if (present := columns >= 0).any():
         wanted, back = np.unique(columns[present], return_inverse=True)
@@ -79,7 +75,7 @@ def fit_weights(
 
 
 def apply_weights(weights: pd.DataFrame, values: Array) -> Array:
-    """A missing value counts as the gene's usual one."""
+    """Each row's score. A missing value counts as the gene's usual one."""
     weight, centre, scale = weights[_NUMBERS].to_numpy().T
     return weight[0] + np.nan_to_num((values - centre[1:]) / scale[1:]) @ weight[1:]
 
