@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from fdrcore.analysis.programmes import TestedSets, own_changes, programme_table
+from fdrcore.analysis.programmes import TestedSets, describe_direction, own_changes, programme_table
 from fdrcore.analysis.source import Source
 from fdrcore.analysis.table import COLUMN_HELP, SURVIVAL_HELP, gene_table
 from fdrcore.design import Design
@@ -176,6 +176,16 @@ class Result:
         """Internal: the selected rows of `programmes`."""
         return self.programmes[self.programmes["selected"]]
 
+    @property
+    def described_programmes(self) -> list[tuple[str, str]]:
+        """Internal: any selected programmes in words, as a name and direction, and the genes."""
+        if self.analysis.design.programmes is None or not self.names:
+            return []
+        return [
+            (f"{row.programme} ({describe_direction(row)})", ", ".join(row.genes))
+            for row in self.selected_programmes.itertuples()
+        ]
+
     @cached_property
     def programme_scores(self) -> pd.DataFrame:
         """Cells by selected programmes: the mean of the standardised genes, each with its sign."""
@@ -184,13 +194,12 @@ class Result:
     @property
     def column_help(self) -> dict[str, str]:
         """Internal: what each column means for this question."""
-        meanings = COLUMN_HELP | self.analysis.question.column_help(self.analysis.design)
-        if self.analysis.design.experiment.event:
+        design = self.analysis.design
+        meanings = COLUMN_HELP | self.analysis.question.column_help(design)
+        if design.experiment.event:
             meanings |= SURVIVAL_HELP
-        return {
-            name: call_rows(text, self.analysis.design.experiment.row_noun)
-            for name, text in meanings.items()
-        }
+        noun = design.experiment.row_noun
+        return {name: call_rows(text, noun) for name, text in meanings.items()}
 
     @cached_property
     def opposed(self) -> pd.Series:

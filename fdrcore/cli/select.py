@@ -77,14 +77,8 @@ def run(args: argparse.Namespace) -> None:
 def _check_outputs(args: argparse.Namespace, is_batch: bool) -> None:
     from fdrcore.export.formats import check_destination, check_weights_destination
 
-    inputs = [
-        *args.files,
-        args.obs,
-        args.symbols,
-        args.include_file,
-        args.exclude_file,
-        getattr(args, "gene_sets", None),
-    ]
+    gene_files = args.include_file, args.exclude_file, getattr(args, "gene_sets", None)
+    inputs = *args.files, args.obs, args.symbols, *gene_files
     existing = [Path(path) for path in inputs if path and Path(path).exists()]
     if args.signature and is_batch:
         raise InputError("--signature is for one list: leave out --by and --each-group.")
@@ -142,22 +136,12 @@ def _run_batch(
 
 
 def _describe(result: "Result") -> list[str]:
-    from fdrcore.analysis import describe_direction
-
     lines = [f"{result.analysis.design.experiment.contrast}: {result.summary}"]
-    if result.names and result.analysis.design.programmes is not None:
-        for row in result.selected_programmes.itertuples():
-            lines.append(
-                _filled(f"{row.programme} ({describe_direction(row)}): {', '.join(row.genes)}")
-            )
+    if programmes := result.described_programmes:
+        lines += [_filled(f"{programme}: {genes}") for programme, genes in programmes]
     elif result.names:
-        more = len(result.names) - _SHOWN_GENES
-        lines.append(
-            _filled(
-                ", ".join(result.names[:_SHOWN_GENES])
-                + f" and {more:,} more (see --out)" * (more > 0)
-            )
-        )
+        shown, more = ", ".join(result.names[:_SHOWN_GENES]), len(result.names) - _SHOWN_GENES
+        lines.append(_filled(f"{shown} and {more:,} more (see --out)" if more > 0 else shown))
     else:
         closest = ", ".join(result.table["feature"].head(_SHOWN_NEAR_MISSES))
         lines += [f"Top-ranked, but not selected: {closest}", *map(said, result.advice)]

@@ -21,15 +21,13 @@ from fdrcore.matrix.layers import get_matrix, matrix_names
 
 UNS_VERSION = 1
 
-_NOT_IN_VAR = ("feature", "gene_id")
-
 
 def annotate_var(var: pd.DataFrame, result: Result, key: str) -> pd.DataFrame:
     """`var` with one `{key}_...` column per column of the gene table, matched by name."""
     design = result.analysis.design
     everything = design.screen.index
     tested = everything[design.screen["status"] == "tested"]
-    table = result.table.drop(columns=list(_NOT_IN_VAR), errors="ignore")
+    table = result.table.drop(columns=["feature", "gene_id"], errors="ignore")
     table = table.set_axis(tested[table.index]).reindex(everything)
     table["status"] = table["status"].astype(object).fillna(design.screen["status"])
     # .raw may hold other genes than .var does, and a name may repeat.

@@ -5,7 +5,7 @@ import json
 import math
 import zipfile
 from functools import cache
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,16 @@ MAX_MANIFEST_BYTES = 256 * 2**20
 
 
 class Writer:
-    def __init__(self, file: IO[bytes]) -> None:
-        self.archive = zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    def __init__(self) -> None:
+        self._file = io.BytesIO()
+        self.archive = zipfile.ZipFile(self._file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
         self._matrices: dict[int, tuple[Any, Any]] = {}  # The parts of a batch may share one.
 
-    def finish(self, manifest: dict[str, Any]) -> None:
+    def finish(self, **manifest: Any) -> bytes:
+        """Add the manifest, and give the whole file."""
         with self.archive, self.archive.open(MANIFEST, "w") as member:
             member.write(json.dumps(manifest, allow_nan=False).encode())
+        return self._file.getvalue()
 
     def encode(self, value: Any, name: str) -> Any:
         """`value` as JSON; its numeric arrays become members whose names start with `name`."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -28,22 +29,22 @@ class Format(NamedTuple):
     render_batch: Callable[[BatchResult], bytes] | None = None  # None: one file per label
 
 
+def _table_format(label: str, suffix: str, mime: str, separator: str) -> Format:
+    def render(selection: Result | BatchResult) -> bytes:
+        return tables.delimited(selection.table, separator)
+
+    return Format(label, suffix, mime, render, render)
+
+
+def _figure_format(kind: str, mime: str) -> Format:
+    single, batch = partial(figures.overview, kind=kind), partial(figures.batch_heatmap, kind=kind)
+    return Format(f"Figures ({kind.upper()})", f".{kind}", mime, single, batch)
+
+
 _FORMATS = (
-    Format("Gene list (text)", ".txt", "text/plain", lists.gene_list),
-    Format(
-        "Full table (CSV)",
-        ".csv",
-        "text/csv",
-        lambda result: tables.delimited(result.table),
-        lambda batch: tables.delimited(batch.table),
-    ),
-    Format(
-        "Full table (TSV)",
-        ".tsv",
-        "text/tab-separated-values",
-        lambda result: tables.delimited(result.table, "\t"),
-        lambda batch: tables.delimited(batch.table, "\t"),
-    ),
+    Format("Gene list (text)", ".txt", "text/plain", lambda result: lists.name_list(result.names)),
+    _table_format("Full table (CSV)", ".csv", "text/csv", ","),
+    _table_format("Full table (TSV)", ".tsv", "text/tab-separated-values", "\t"),
     Format(
         "Full table (Excel)",
         ".xlsx",
@@ -62,20 +63,8 @@ _FORMATS = (
     ),
     Format("Ranked list for GSEA (RNK)", ".rnk", "text/plain", lists.ranked_list),
     Format("Report (HTML)", ".html", "text/html", lambda result: html_report(result).encode()),
-    Format(
-        "Figures (SVG)",
-        ".svg",
-        "image/svg+xml",
-        lambda result: figures.overview(result, "svg"),
-        lambda batch: figures.batch_heatmap(batch, "svg"),
-    ),
-    Format(
-        "Figures (PDF)",
-        ".pdf",
-        "application/pdf",
-        lambda result: figures.overview(result, "pdf"),
-        lambda batch: figures.batch_heatmap(batch, "pdf"),
-    ),
+    _figure_format("svg", "image/svg+xml"),
+    _figure_format("pdf", "application/pdf"),
     Format("Python script", ".py", "text/x-python", lambda result: python_script(result).encode()),
     Format("Saved analysis", ".fdrcore", "application/zip", saved_analysis),
 )

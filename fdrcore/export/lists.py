@@ -8,12 +8,8 @@ import numpy as np
 from fdrcore.analysis import Result
 
 
-def gene_list(result: Result) -> bytes:
-    """One selected gene per line, strongest first."""
-    return name_list(result.names)
-
-
 def name_list(names: Iterable[str]) -> bytes:
+    """One name per line."""
     return _lines([[name] for name in names])
 
 
@@ -35,13 +31,8 @@ def gene_sets(results: Mapping[str, Result]) -> bytes:
             rows.append([f"{name}_{'_'.join(re.split(r'[,:/ ]+', str(shape)))}", about, *members])
         if result.analysis.design.programmes is not None:
             for row in result.selected_programmes.itertuples():
-                rows.append(
-                    [
-                        f"{name}_{'_'.join(row.programme.replace('/', ' ').split())}",
-                        about,
-                        *row.genes,
-                    ]
-                )
+                suffix = "_".join(row.programme.replace("/", " ").split())
+                rows.append([f"{name}_{suffix}", about, *row.genes])
     return _lines(rows)
 
 

@@ -53,13 +53,9 @@ def methods(result: Result, enrichment_sets: str | None = None) -> tuple[str, li
         references.add(_FOCUSED_BH)
     settings = result.analysis.settings
     tested_sets = None if "gene_sets" in settings.needs.ignored else settings.gene_sets
-    for path, use in (
-        (tested_sets, "The gene sets that we tested were those of"),
-        (
-            enrichment_sets,
-            "Enrichment among the tested genes was described by hypergeometric tests of",
-        ),
-    ):
+    tested = "The gene sets that we tested were those of"
+    enriched = "Enrichment among the tested genes was described by hypergeometric tests of"
+    for path, use in ((tested_sets, tested), (enrichment_sets, enriched)):
         if path:
             source, cited = _credit(PurePath(path).name)
             sentences.append(f"{use} {source}.")
@@ -176,17 +172,23 @@ def _selection(result: Result) -> list[str]:
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method] and not fit.nesting:
         sentences.append("The splits were averaged because too few splits selected any gene.")
-    rows, column = f"{experiment.row_noun}s", experiment.donor_column
-    by_replicate = [f"All {rows} of one {column} were kept in the same half of each split."]
-    by_replicate += ["The z-scores came from moderated t tests of the halves' spread."] * (
-        method.rule.pools
-    )
-    if result.analysis.is_marginal:
-        by_replicate = [f"{rows.capitalize()} were merged by {column}, and those were the units."]
-        if fit.n_samples == result.analysis.design.n_cells:  # No two had to be merged.
-            by_replicate = [f"The independent units were given by {column}."]
-        sentences += [
+    if result.analysis.is_marginal and method.rule.votes:
+        sentences.append(
             "Its use with one model per gene is an addition of fdrcore, supported by simulation."
-        ] * method.rule.votes
-    apart = [f"{rows.capitalize()} were treated as independent observations."]
-    return [*sentences, *(by_replicate if fit.by_replicate else apart), result.summary]
+        )
+    return [*sentences, _units(result), result.summary]
+
+
+def _units(result: Result) -> str:
+    fit, design = result.analysis.fit, result.analysis.design
+    rows, column = f"{design.experiment.row_noun}s", design.experiment.donor_column
+    if not fit.by_replicate:
+        return f"{rows.capitalize()} were treated as independent observations."
+    if not result.analysis.is_marginal:
+        halves = f"All {rows} of one {column} were kept in the same half of each split."
+        if result.selection.applied.rule.pools:
+            halves += " The z-scores came from moderated t tests of the halves' spread."
+        return halves
+    if fit.n_samples == design.n_cells:  # No two had to be merged.
+        return f"The independent units were given by {column}."
+    return f"{rows.capitalize()} were merged by {column}, and those were the units."

@@ -104,32 +104,28 @@ def _scatter(axes: "Axes", table: pd.DataFrame, x: np.ndarray, y: np.ndarray) ->
 
 
 def _ranked_scores(axes: "Axes", result: Result) -> None:
-    shown = result.selection.by_score[: max(50, 2 * len(result.selection.names))]
-    _scatter(
-        axes,
-        result.selection.table.iloc[shown],
-        np.arange(1, len(shown) + 1),
-        result.selection.scores[shown],
-    )
-    if np.isfinite(result.selection.plain_cutoff):
-        axes.axhline(result.selection.plain_cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
-    axes.set(xlabel="Rank", ylabel=result.selection.applied.rule.score)
+    selection = result.selection
+    shown = selection.by_score[: max(50, 2 * len(selection.names))]
+    ranks = np.arange(1, len(shown) + 1)
+    _scatter(axes, selection.table.iloc[shown], ranks, selection.scores[shown])
+    if np.isfinite(selection.plain_cutoff):
+        axes.axhline(selection.plain_cutoff, color=INK, ls="--", lw=0.8, label="cutoff")
+    axes.set(xlabel="Rank", ylabel=selection.applied.rule.score)
     axes.legend()
 
 
 def _volcano(axes: "Axes", result: Result) -> None:
-    table, design = result.table, result.analysis.design
+    table, experiment = result.table, result.analysis.design.experiment
+    contrast = short(experiment.contrast, 40)
     if "log2_fold_change" in table:
-        change = table["log2_fold_change"]
-        label = f"log2 fold change, {short(design.experiment.contrast, 40)}"
-    elif design.experiment.factorial:
-        change, label = table["effect"], f"Effect, {short(design.experiment.contrast, 40)}"
+        change, label = table["log2_fold_change"], f"log2 fold change, {contrast}"
+    elif experiment.factorial:
+        change, label = table["effect"], f"Effect, {contrast}"
     elif "correlation" in table:
-        change = table["correlation"]
-        label = f"Correlation with {short(design.experiment.response, 40)}"
+        change, label = table["correlation"], f"Correlation with {short(experiment.response, 40)}"
     else:
         change = table["mean_case"] - table["mean_reference"]
-        label = f"Difference in means, {short(design.experiment.contrast, 40)}"
+        label = f"Difference in means, {contrast}"
     evidence, evidence_label = result.evidence
     _scatter(axes, table, change.to_numpy(), evidence)
     axes.margins(0.1)
@@ -155,11 +151,8 @@ def _mirror_histogram(axes: "Axes", result: Result) -> None:
     mirror = fit.mirror(result.f)[split, fit.mirrored][fit.tested[fit.mirrored]]
     cutoff = np.inf if cutoffs is None else cutoffs[split]
     # A few huge statistics would squeeze the part where the cutoff is decided into one bar.
-    reach = (
-        1.5 * max(-mirror.min(initial=0), cutoff if np.isfinite(cutoff) else 0)
-        or mirror.max(initial=0)
-        or 1
-    )
+    decisive = max(-mirror.min(initial=0), cutoff if np.isfinite(cutoff) else 0)
+    reach = 1.5 * decisive or mirror.max(initial=0) or 1
     edges = np.linspace(-reach, reach, 51).tolist()
     axes.hist(mirror.clip(-reach, reach), edges, color=GREY, label=f"all {fit.mirrored_noun}s")
     reflected = -mirror[mirror < 0]

@@ -25,22 +25,21 @@ def ranked_groups(
     Selected genes that go up come first, and those that go down last, as scanpy reads them.
     """
     if isinstance(selection, Result):
-        selection = BatchResult(
-            {str(selection.analysis.design.experiment.case_label): selection}, {}
-        )
-    results, by = selection.results, selection.by
+        results, by = {str(selection.analysis.design.experiment.case_label): selection}, None
+    else:
+        results, by = selection.results, selection.by
     if not all(map(can_be_ranked, results.values())):
         raise InputError(
             "scanpy's layout holds a comparison of two groups, or markers, by the marginal "
             f"question{via('question', 'marginal')}."
         )
-    tables = {label: _ordered(result) for label, result in results.items()}
+    tables = {label: _statistics(result) for label, result in results.items()}
     # Groups of a batch may test different genes, and the layout wants as many for each.
     names = pd.Index(pd.unique(np.hstack([table.index for table in tables.values()])))
     blank = {"scores": 0.0, "logfoldchanges": 0.0, "pvals": 1.0, "pvals_adj": 1.0}
     for label, table in tables.items():
         rest = pd.DataFrame(blank, index=names.difference(table.index))
-        parts = table[table["scores"] >= 0], rest, table[table["scores"] < 0]
+        parts = table[table["scores"] >= 0], rest, table[table["scores"] < 0][::-1]
         tables[label] = pd.concat(parts).rename_axis("names").reset_index()
     first = next(iter(results.values())).analysis
     design, experiment = first.design, first.design.experiment
@@ -61,16 +60,11 @@ def ranked_groups(
         "layer": None if design.matrix in ("X", "raw") else design.matrix.removeprefix("layers/"),
         "corr_method": "benjamini-hochberg",
     }
-    entry = {"params": params} | {
-        column: np.rec.fromarrays(
-            [
-                table[column].to_numpy(object if column == "names" else float)
-                for table in tables.values()
-            ],
-            dtype=[(label, object if column == "names" else float) for label in tables],
-        )
-        for column in ("names", *blank)
-    }
+    entry: dict[str, Any] = {"params": params}
+    for column in ("names", *blank):
+        kind = object if column == "names" else float
+        arrays = [table[column].to_numpy(kind) for table in tables.values()]
+        entry[column] = np.rec.fromarrays(arrays, dtype=[(label, kind) for label in tables])
     return entry, columns
 
 
@@ -91,7 +85,8 @@ def _merged_groups(column: pd.Series, analysis: Analysis) -> pd.Categorical | No
     return pd.Categorical(pd.Series(labels, dtype=object).replace(names))
 
 
-def _ordered(result: Result) -> pd.DataFrame:
+def _statistics(result: Result) -> pd.DataFrame:
+    """scanpy's columns by the names in `.var`, in the order of the gene table."""
     table, design = result.table.fillna({"effect": 0}), result.analysis.design
     p = np.ones(len(table)) if design.experiment.withheld else table["p_value"].to_numpy()
     columns = {
@@ -100,7 +95,5 @@ def _ordered(result: Result) -> pd.DataFrame:
         "pvals": p,
         "pvals_adj": false_discovery_control(p),
     }
-    ordered = pd.DataFrame(columns).set_axis(design.genes["var_name"].to_numpy()[table.index])
-    ordered = ordered[~ordered.index.duplicated()]
-    up = ordered["scores"] >= 0
-    return pd.concat([ordered[up], ordered[~up][::-1]])
+    found = pd.DataFrame(columns).set_axis(design.genes["var_name"].to_numpy()[table.index])
+    return found[~found.index.duplicated()]

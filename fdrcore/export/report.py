@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fdrcore.analysis import BatchResult, Result, describe_direction
+from fdrcore.analysis import BatchResult, Result
 from fdrcore.export.figures import batch_heatmap, single_panel
 from fdrcore.export.methods import methods
 from fdrcore.export.panels import panels
@@ -52,19 +52,10 @@ _COLUMNS = (
 
 
 def html_report(result: Result, enrichment_sets: str | None = None) -> str:
-    analysis, design = result.analysis, result.analysis.design
-    return _page(
-        title(analysis),
-        f"{design.n_cells:,} {design.experiment.row_noun}s · q = {result.q:g}",
-        [
-            *_verdict(result),
-            *_programmes(result),
-            *_genes(result),
-            _tag("h2", "Figures"),
-            *_figures(result),
-            *_record(result, enrichment_sets),
-        ],
-    )
+    design = result.analysis.design
+    kicker = f"{design.n_cells:,} {design.experiment.row_noun}s · q = {result.q:g}"
+    body = [*_verdict(result), *_genes(result), *_figures(result)]
+    return _page(title(result.analysis), kicker, body + _record(result, enrichment_sets))
 
 
 def batch_report(batch: BatchResult) -> str:
@@ -84,17 +75,8 @@ def batch_report(batch: BatchResult) -> str:
         ),
     ]
     for label, result in batch.results.items():
-        body += [
-            _tag("h1", label, "part"),
-            *_verdict(result),
-            *_programmes(result),
-            *_genes(result, _BATCH_ROWS),
-        ]
-        body += [
-            f"<details>{_tag('summary', 'Methods and settings')}",
-            *_record(result),
-            "</details>",
-        ]
+        body += [_tag("h1", label, "part"), *_verdict(result), *_genes(result, _BATCH_ROWS)]
+        body += _folded("Methods and settings", *_record(result))
     return _page(title(batch), f"{len(batch.results)} lists · q = {first.q:g}", body)
 
 
@@ -138,22 +120,15 @@ def _record(result: Result, enrichment_sets: str | None = None) -> list[str]:
     ]
 
 
-def _programmes(result: Result) -> list[str]:
-    if result.analysis.design.programmes is None or not result.names:
-        return []
-    chosen = result.selected_programmes
-    genes = {
-        f"{row.programme} ({describe_direction(row)})": ", ".join(row.genes)
-        for row in chosen.itertuples()
-    }
-    return [_tag("h2", "Selected programmes"), _definitions(genes)]
-
-
 def _genes(result: Result, most: int | None = None) -> list[str]:
+    """Any selected programmes, then the table of genes."""
+    heading = []
+    if programmes := dict(result.described_programmes):
+        heading += [_tag("h2", "Selected programmes"), _definitions(programmes)]
     if result.names:
-        heading = [_tag("h2", "Selected genes")]
+        heading.append(_tag("h2", "Selected genes"))
     else:
-        heading = [_list(result.advice), _tag("h2", "Top-ranked genes (not selected)")]
+        heading += [_list(result.advice), _tag("h2", "Top-ranked genes (not selected)")]
     table = result.table.head(len(result.names) or _NEAR_MISSES)[:most]
     if len(table) < len(result.names):
         heading.append(
@@ -176,13 +151,8 @@ def _genes(result: Result, most: int | None = None) -> list[str]:
         name: name.replace("_", " ").replace("pct", "%").replace("log2 fold change ", "95% ")
         for name in table.columns
     } | {name: name.removeprefix(effect_name(design) + "_").replace("_", " ", 1) for name in own}
-    return [
-        *heading,
-        *_table(table, titles),
-        f"<details>{_tag('summary', 'What the columns mean')}",
-        _definitions({title: result.column_help[name] for name, title in titles.items()}),
-        "</details>",
-    ]
+    meanings = _definitions({title: result.column_help[name] for name, title in titles.items()})
+    return [*heading, *_table(table, titles), *_folded("What the columns mean", meanings)]
 
 
 def _table(table: pd.DataFrame, titles: Mapping[str, str]) -> list[str]:
@@ -215,15 +185,13 @@ def _cell(column: str, value: Any) -> str:
         return f"{value:.0f}"
     if column == "inclusion_rate":
         return f"{value:.4f}"
-    return (
-        f"{value:.2g}"
-        if column in ("pseudobulk_fdr", "q_value") or abs(value) < 0.01
-        else f"{value:.2f}"
-    )
+    if column in ("pseudobulk_fdr", "q_value") or abs(value) < 0.01:
+        return f"{value:.2g}"
+    return f"{value:.2f}"
 
 
 def _figures(result: Result) -> list[str]:
-    parts = ['<div class="figures">']
+    parts = [_tag("h2", "Figures"), '<div class="figures">']
     for panel in panels(result):
         parts.append(
             f"<figure{' class=large' * panel.is_large}>"
@@ -251,11 +219,14 @@ def _tag(name: str, text: str, style: str = "") -> str:
     return f"<{opening}>{escape(text)}</{name}>"
 
 
+def _folded(summary: str, *body: str) -> list[str]:
+    return [f"<details>{_tag('summary', summary)}", *body, "</details>"]
+
+
 def _list(items: Iterable[str]) -> str:
     return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
 
 
 def _definitions(terms: Mapping[str, str]) -> str:
-    return (
-        f"<dl>{''.join(_tag('dt', term) + _tag('dd', text) for term, text in terms.items())}</dl>"
-    )
+    entries = (_tag("dt", term) + _tag("dd", text) for term, text in terms.items())
+    return f"<dl>{''.join(entries)}</dl>"

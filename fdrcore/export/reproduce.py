@@ -47,7 +47,7 @@ def python_script(result: Result) -> str:
 
 
 def shell_command(result: Result) -> str:
-    """For a POSIX shell."""
+    """The `fdrcore select` command that gives this result, for a POSIX shell."""
     source, settings = _source(result), result.analysis.settings
     if source.labels:
         return "# The labels were made in the app, so the file lacks them: use the Python script."
@@ -62,7 +62,7 @@ def shell_command(result: Result) -> str:
 
 
 def _labelling(made: MadeLabels) -> str:
-    """The labels themselves, since another version of scanpy would cluster differently."""
+    """Code that holds the labels, since another version of scanpy would cluster differently."""
     lines = "".join(f"    {made.packed[at : at + 80]!r}\n" for at in range(0, len(made.packed), 80))
     return (
         "".join(f"# {line}\n" for line in textwrap.wrap(repr(made.origin)[1:-1] + ".", 86))

@@ -1,6 +1,5 @@
 """Save an analysis to one file, and reopen it. docs/saved-format.md describes the format."""
 
-import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -46,33 +45,22 @@ _MALFORMED = (
 
 
 def saved_analysis(result: Result) -> bytes:
-    file = io.BytesIO()
-    writer = Writer(file)
-    writer.finish(
-        {"format": FORMAT, "version": VERSION, **_describe(result, writer, "", MAX_SAVED_VALUES)}
-    )
-    return file.getvalue()
+    writer = Writer()
+    described = _describe(result, writer, "", MAX_SAVED_VALUES)
+    return writer.finish(format=FORMAT, version=VERSION, **described)
 
 
 def saved_batch(batch: BatchResult) -> bytes:
-    file = io.BytesIO()
-    writer = Writer(file)
+    writer = Writer()
     matrices = {id(each.analysis.design.X) for each in batch.results.values()}
     parts = [
         [label, _describe(result, writer, f"{at}/", MAX_SAVED_VALUES // len(matrices))]
         for at, (label, result) in enumerate(batch.results.items())
     ]
     skipped = [[label, writer.encode((why,), "")] for label, why in batch.skipped.items()]
-    writer.finish(
-        {
-            "format": BATCH_FORMAT,
-            "version": VERSION,
-            "by": batch.by,
-            "parts": parts,
-            "skipped": skipped,
-        }
+    return writer.finish(
+        format=BATCH_FORMAT, version=VERSION, by=batch.by, parts=parts, skipped=skipped
     )
-    return file.getvalue()
 
 
 def _describe(result: Result, writer: Writer, folder: str, most_values: int) -> dict[str, Any]:
@@ -117,18 +105,16 @@ def load(path: str | PathLike[str] | IO[bytes]) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             reader = Reader(archive)
-            manifest = reader.manifest() if MANIFEST in archive.namelist() else None
-            if not isinstance(manifest, dict) or manifest.get("format") not in (
-                FORMAT,
-                BATCH_FORMAT,
-            ):
+            manifest = reader.manifest() if MANIFEST in archive.namelist() else {}
+            kind = manifest.get("format") if isinstance(manifest, dict) else None
+            if kind not in (FORMAT, BATCH_FORMAT):
                 raise _Refusal("is not a saved fdrcore analysis. Open it as data instead.")
             if manifest["version"] > VERSION:
                 raise _Refusal(
                     f"was saved by a newer fdrcore (format {manifest['version']}; this one reads "
                     f"up to {VERSION}). Upgrade fdrcore to open it."
                 )
-            return (_restore if manifest["format"] == FORMAT else _restore_batch)(manifest, reader)
+            return (_restore if kind == FORMAT else _restore_batch)(manifest, reader)
     except _Refusal as refusal:
         raise InputError(f"{name} {refusal}") from None
     except OSError as error:
@@ -183,10 +169,8 @@ def _design(parts: dict[str, schema.Part], *, is_outdated: bool) -> Design:
         experiment = replace(experiment, scope=scope_of_merged_donors(experiment, Remarks()))
     if "nesting" in parts and own["programmes"] is None:  # Version 3 left them out.
         members = Nesting(**schema.NESTING.arguments(parts)).first_members()
-        own |= {
-            "programmes": members,
-            "programme_names": names_of(members, [*own["genes"]["feature"]]),
-        }
+        names = names_of(members, list(own["genes"]["feature"]))
+        own.update(programmes=members, programme_names=names)
     return Design(**own, experiment=experiment, scale=Scale(**schema.SCALE.arguments(parts)))
 
 

@@ -13,7 +13,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def delimited(table: pd.DataFrame, separator: str = ",") -> bytes:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    """CSV or TSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text_columns = [name for name, column in table.items() if column.dtype.kind not in "biuf"]
     table = table.assign(**{name: table[name].map(_defused) for name in text_columns})
     return table.to_csv(index=False, sep=separator, lineterminator="\n").encode()
@@ -44,15 +44,12 @@ def workbook(sheets: Mapping[str, pd.DataFrame], result: Result) -> bytes:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    meanings = [
-        (name, text) for name, text in result.column_help.items() if name in sheets["Genes"]
-    ]
+    genes = sheets["Genes"]
+    meanings = [(name, text) for name, text in result.column_help.items() if name in genes]
+    sheets = {**sheets, "Columns": pd.DataFrame(meanings, columns=["column", "meaning"])}
     book = Workbook(write_only=True)
     bold = Font(bold=True)
-    for title, table in {
-        **sheets,
-        "Columns": pd.DataFrame(meanings, columns=["column", "meaning"]),
-    }.items():
+    for title, table in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for position, name in enumerate(table.columns, start=1):

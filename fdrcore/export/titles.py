@@ -8,31 +8,22 @@ from fdrcore.analysis import Analysis, Batch, BatchResult
 
 def title(subject: Analysis | Batch | BatchResult) -> str:
     if isinstance(subject, Analysis):
-        first, by, comparison = subject, None, subject.design.experiment.contrast
+        first, by = subject, None
+    elif isinstance(subject, Batch):
+        first, by = next(iter(subject.analyses.values())), subject.by
     else:
-        parts = (
-            subject.analyses.values()
-            if isinstance(subject, Batch)
-            else (each.analysis for each in subject.results.values())
-        )
-        first, by = next(iter(parts)), subject.by
-        comparison = (
-            f"{first.design.experiment.contrast} in each {by}"
-            if by
-            else f"markers of each group of {first.design.experiment.response}"
-        )
-    settings, source = first.settings, first.source
+        first, by = next(iter(subject.results.values())).analysis, subject.by
+    settings, source, comparison = first.settings, first.source, first.design.experiment.contrast
+    if by:
+        comparison += f" in each {by}"
+    elif not isinstance(subject, Analysis):
+        comparison = f"markers of each group of {first.design.experiment.response}"
     data = source and (
         source.example or (source.paths and PurePath(source.paths[0]).name.split(".")[0])
     )
     subset = [" + ".join(labels) for column, labels in settings.subset if column != by]
-    words = [
-        data,
-        *subset,
-        comparison,
-        first.question.noun,
-        settings.replicate and f"by {settings.replicate}",
-    ]
+    units = settings.replicate and f"by {settings.replicate}"
+    words = data, *subset, comparison, first.question.noun, units
     return " · ".join(word for word in words if word)
 
 
