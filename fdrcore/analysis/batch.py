@@ -50,7 +50,7 @@ class Batch:
     skipped: dict[str, Finding]
 
     def beyond(self, fold: float) -> "Batch":
-        """Internal: as `Analysis.beyond`."""
+        """Internal: as if the batch had been run with this `min_fold_change`."""
         return replace(self, analyses={at: each.beyond(fold) for at, each in self.analyses.items()})
 
     def select(self, q: float = 0.1, f: MirrorChoice = "product", offset: int = 1) -> "BatchResult":
@@ -81,17 +81,11 @@ class BatchResult:
     @property
     def summary(self) -> pd.DataFrame:
         """One row per label, the skipped ones last with the reason. `cells` are the label's own."""
-        rows: list[tuple[str, int | None, int | None, str, str]] = [
-            (
-                label,
-                (None if self.by else result.analysis.design.n_case)
-                or result.analysis.design.n_cells,
-                len(result.names),
-                result.selection.rule,
-                " ".join(result.analysis.warnings),
-            )
-            for label, result in self.results.items()
-        ]
+        rows: list[tuple[str, int | None, int | None, str, str]] = []
+        for label, result in self.results.items():
+            design, note = result.analysis.design, " ".join(result.analysis.warnings)
+            cells = design.n_cells if self.by else design.n_case or design.n_cells
+            rows.append((label, cells, len(result.names), result.selection.rule, note))
         rows += [(label, None, None, "", f"Skipped. {why}") for label, why in self.skipped.items()]
         table = pd.DataFrame(rows, columns=["batch", "cells", "selected", "rule", "note"])
         return table.astype({"cells": "Int64", "selected": "Int64"})
@@ -142,11 +136,9 @@ def run_batch(
         """A design; or the analysis at once, if that comes from sums too large to keep."""
         try:
             ready = prepare(adata, variants[label], n_jobs=n_jobs, shared=shared, **running)
-            return (
-                fit_design(ready, variants[label], n_jobs=n_jobs, source=source)
-                if ready.sums
-                else ready.design
-            )
+            if not ready.sums:
+                return ready.design
+            return fit_design(ready, variants[label], n_jobs=n_jobs, source=source)
         except InputError as error:
             return error.finding
 

@@ -41,9 +41,9 @@ class Example:
 
     def is_copied_at(self, path: Path) -> bool:
         """Whether a user's file is named like their own download of this example."""
-        return bool(self.download) and path.name.startswith(
-            PurePosixPath(self.download or "").name.split("_")[0] + "_"
-        )
+        if not self.download:
+            return False
+        return path.name.startswith(PurePosixPath(self.download).name.split("_")[0] + "_")
 
     def settings_for(self, dataset: Dataset) -> dict[str, Any]:
         """The suggested settings, without any group that this copy of the data lacks."""
@@ -51,17 +51,11 @@ class Example:
         present = set(obs[settings["response"]].dropna()) if settings["response"] in obs else set()
         for role in ("case", "reference"):
             wanted = settings.get(role, [])
-            found = [
-                group
-                for group in ([wanted] if isinstance(wanted, str) else wanted)
-                if group in present
-            ]
+            groups = [wanted] if isinstance(wanted, str) else wanted
+            found = [group for group in groups if group in present]
             if wanted and not found:
-                return {
-                    key: value
-                    for key, value in settings.items()
-                    if key not in ("response", "case", "reference")
-                }
+                comparison = "response", "case", "reference"
+                return {key: value for key, value in settings.items() if key not in comparison}
             if isinstance(wanted, list) and wanted:
                 settings[role] = found
         return settings
