@@ -19,7 +19,7 @@ from fdrcore.glm.inputs import Features, as_column, as_matrix, fixed_columns, st
 from fdrcore.glm.methods.base import Outcome, Run
 from fdrcore.glm.methods.halves import check_replicates, replicate_df
 from fdrcore.glm.nested import with_rests, with_sets
-from fdrcore.glm.problem import Problem, Tuning
+from fdrcore.glm.problem import Problem
 from fdrcore.glm.response import read_response, warn_of_wild_values
 from fdrcore.glm.results import Fit
 from fdrcore.runtime.arrays import Array
@@ -150,7 +150,7 @@ def fit(
             precision=precision,
         )
         multiple = 1.0 if penalty == "auto" else penalty
-        problem = replace(problem, tuning=Tuning(multiple, plan.precision))
+        problem = replace(problem, penalty=multiple, precision=plan.precision)
         check_covariates(problem)
         if replicates is not None:
             check_replicates(problem)
@@ -178,16 +178,12 @@ def fit(
             ready, nodewise = problem, None
             if used == "nodewise":
                 waiting = (lambda *_: progress(0, splits)) if progress else None  # Can cancel.
-                nodewise, sets = Nodewise.of(problem), problem.sets
-                ready = replace(
-                    problem,
-                    residuals=None
-                    if framing.sets is not None
-                    else nodewise.residuals(None, workers, waiting),
-                    set_residuals=None
-                    if sets is None
-                    else nodewise.residuals(sets, workers, waiting),
-                )
+                nodewise = Nodewise.of(problem)
+                if framing.sets is None:
+                    ready = replace(ready, residuals=nodewise.residuals(None, workers, waiting))
+                if problem.sets is not None:
+                    of_sets = nodewise.residuals(problem.sets, workers, waiting)
+                    ready = replace(ready, set_residuals=of_sets)
                 if framing.nesting is None:
                     nodewise = None  # It is large, and only nested sets need it again.
 

@@ -10,14 +10,6 @@ from fdrcore.glm.families.base import Family
 from fdrcore.runtime.arrays import Array
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """How the debiased lasso is tuned: a multiple of the default penalty, or cross-validation."""
-
-    penalty: float | Literal["cv"] = 1.0
-    precision: str = "nodewise"
-
-
 class Residuals(NamedTuple):
     """What is left of each feature given the others. The response plays no part in it."""
 
@@ -34,8 +26,10 @@ class Problem:
     offset: Array  # Log exposure, or zeros.
     family: Family
     replicates: Array | None = None  # Integer codes.
-    tuning: Tuning = Tuning()
+    penalty: float | Literal["cv"] = 1.0  # A multiple of the default, or cross-validation.
+    precision: str = "nodewise"
     seed: int = 0
+    gram: Array | None = None  # Of all rows, if halves are to be fitted by maximum likelihood.
     residuals: Residuals | None = None  # For the precision "nodewise".
     sets: Any = None  # To test sets of features: the sign of each member, as CSR.
     set_residuals: Residuals | None = None  # The features too are tested if they have theirs.

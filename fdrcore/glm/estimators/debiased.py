@@ -1,7 +1,7 @@
 """The debiased lasso of the paper's Section 4, normalised by its model-based variance."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from fdrcore.glm.estimators.linalg import add_scaled, dot, inverse_factor
 from fdrcore.glm.estimators.nodewise import decorrelate
 from fdrcore.glm.estimators.penalty import cross_validated_lasso, scaled_lasso, universal_threshold
 from fdrcore.glm.estimators.subset import Subset
-from fdrcore.glm.problem import Tuning
 from fdrcore.runtime.arrays import Array, orthonormal_basis
 from fdrcore.runtime.kernels import kernel
 
@@ -30,10 +29,10 @@ class Correction(NamedTuple):
     variance: Array  # z'Wz / n; infinite where nothing can be estimated.
 
 
-def tuned_lasso(data: Subset, tuning: Tuning, rng: np.random.Generator) -> Lasso:
-    if tuning.penalty == "cv":
+def tuned_lasso(data: Subset, penalty: float | Literal["cv"], rng: np.random.Generator) -> Lasso:
+    if penalty == "cv":
         return cross_validated_lasso(data, rng)
-    return scaled_lasso(data, tuning.penalty * LASSO_MULTIPLE, data.family.residual_floor)
+    return scaled_lasso(data, penalty * LASSO_MULTIPLE, data.family.residual_floor)
 
 
 def debias(data: Subset, model: Lasso, precision: str) -> Estimate:

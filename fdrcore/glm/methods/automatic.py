@@ -11,7 +11,7 @@ from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.methods.base import Outcome, Run
 from fdrcore.glm.methods.halves import draw_halves
 from fdrcore.glm.methods.look_alikes import budget, draw_look_alikes
-from fdrcore.glm.methods.splitting import MDS, Pair, SplitData, over_splits, split_pair
+from fdrcore.glm.methods.splitting import MDS, Pair, over_splits, split_pair, with_gram
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
@@ -21,15 +21,15 @@ from fdrcore.selection.self_check import LookAlikes
 
 
 def checked_splitting(problem: Problem, run: Run) -> Outcome:
-    data, (count, each) = SplitData.of(problem, run.regime), budget(run.n_splits)
-    report = _one_bar(
-        run.progress, run.n_splits, run.n_splits + len(_kept_whole(problem)) * count * each
-    )
-    outcome = over_splits(split_pair, data, run._replace(progress=lambda done, _: report(done)))
+    problem = with_gram(problem, run.regime)
+    count, each = budget(run.n_splits)
+    work = run.n_splits + len(_kept_whole(problem)) * count * each
+    report = _one_bar(run.progress, run.n_splits, work)
+    outcome = over_splits(split_pair, problem, run._replace(progress=lambda done, _: report(done)))
     responses, truth = _look_alikes(problem, count, run.n_jobs)
     scores = _all_rows_scores(problem, [problem.y, *responses[:count]], truth.shape, run.n_jobs)
     checking = run._replace(progress=lambda done, _: report(run.n_splits + done))
-    statistics, draws = _split_look_alikes(data, responses, checking)
+    statistics, draws = _split_look_alikes(problem, responses, checking)
     if not len(draws):
         return outcome
     real, drawn = (None, None) if scores is None else (scores[0], scores[1:])
@@ -39,7 +39,10 @@ def checked_splitting(problem: Problem, run: Run) -> Outcome:
 
 
 def _kept_whole(problem: Problem) -> list[Any]:
-    """Look-alikes that keep programmes whole show whether one that only follows is selected."""
+    """For each series of look-alikes, the sets whose features stay together.
+
+    Those that keep programmes whole show whether one that only follows is selected.
+    """
     return [problem.sets] if problem.programmes is None else [None, problem.programmes]
 
 
@@ -57,7 +60,7 @@ def _look_alikes(problem: Problem, count: int, n_jobs: int) -> tuple[Array, Arra
     return responses, of_sets if problem.programmes is None else np.hstack([truth, of_sets])
 
 
-def _split_look_alikes(data: SplitData, responses: Array, run: Run) -> tuple[Array, Array]:
+def _split_look_alikes(problem: Problem, responses: Array, run: Run) -> tuple[Array, Array]:
     """The statistics of the splits that were not lost, and the response that each belongs to.
 
     They do not depend on the seed, so that trying seeds is no way past the self-check.
@@ -66,7 +69,7 @@ def _split_look_alikes(data: SplitData, responses: Array, run: Run) -> tuple[Arr
     draws = np.repeat(np.arange(len(responses)), each)
     pairs = run_tasks(
         _look_alike_pair,
-        (data._replace(problem=replace(data.problem, seed=0, lassos=None)), responses),
+        (replace(problem, seed=0, lassos=None), responses),
         [(index % (count * each), draw) for index, draw in enumerate(draws.tolist())],
         n_jobs=run.n_jobs,
         progress=run.progress,
@@ -75,25 +78,25 @@ def _split_look_alikes(data: SplitData, responses: Array, run: Run) -> tuple[Arr
     return np.array(list(kept.values())), draws[list(kept)]
 
 
-def _look_alike_pair(shared: tuple[SplitData, Array], task: tuple[int, int]) -> Pair | None:
-    (data, responses), (index, draw) = shared, task
-    problem = replace(data.problem, y=responses[draw])
+def _look_alike_pair(shared: tuple[Problem, Array], task: tuple[int, int]) -> Pair | None:
+    (real, responses), (index, draw) = shared, task
+    problem = replace(real, y=responses[draw])
     # A drawn response varies within donors, which would hide the group that each one is from.
-    halves = draw_halves(problem if problem.replicates is None else data.problem, index)
+    halves = draw_halves(problem if problem.replicates is None else real, index)
     if not all(np.ptp(problem.y[rows]) for rows in halves):
         return None
-    return split_pair(data._replace(problem=problem), index, halves)
+    return split_pair(problem, index, halves)
 
 
 def _all_rows_scores(
     problem: Problem, responses: list[Array], shape: tuple[int, ...], n_jobs: int
 ) -> Array | None:
     """For two groups, whose halves lose most: a row for each response, and zeros beyond them."""
-    is_plain = problem.replicates is None and problem.tuning.penalty != "cv"
+    is_plain = problem.replicates is None and problem.penalty != "cv"
     if not (problem.family.two_groups and problem.residuals and is_plain):
         return None
     scores = np.zeros((shape[0] + 1, shape[1]))
-    shared = Subset.of(problem, problem.all_rows), float(problem.tuning.penalty)
+    shared = Subset.of(problem, problem.all_rows), float(problem.penalty)
     tasks = [(y, replace(problem, y=y).null_predictor(problem.all_rows)) for y in responses]
     scores[: len(tasks), : problem.p] = list(run_tasks(_all_rows, shared, tasks, n_jobs=n_jobs))
     return scores

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
-from typing import NamedTuple, TypeVar
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,33 +29,30 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.selection import decide
 
-Shared = TypeVar("Shared")
 Pair = tuple[Estimate, Estimate]
 
 _PREVIEW_SECONDS = 0.5
 _FIRST_PREVIEW = 5  # Fewer splits than this mislead more than they inform.
 
 
-class SplitData(NamedTuple):
-    problem: Problem
-    gram: Array | None  # Of all rows, for maximum likelihood.
-
-    @classmethod
-    def of(cls, problem: Problem, regime: str) -> "SplitData":
-        return cls(problem, None if regime == "high" else gram(problem.design, problem.all_rows))
+def with_gram(problem: Problem, regime: str) -> Problem:
+    """For maximum likelihood: the second half's Gram matrix is the whole less the first's."""
+    if regime == "high":
+        return problem
+    return replace(problem, gram=gram(problem.design, problem.all_rows))
 
 
 def data_splitting(problem: Problem, run: Run) -> Outcome:
-    return over_splits(split_pair, SplitData.of(problem, run.regime), run)
+    return over_splits(split_pair, with_gram(problem, run.regime), run)
 
 
 def over_splits(
-    estimate_pair: Callable[[Shared, int], Pair | None], shared: Shared, run: Run
+    pair_of: Callable[[Problem, int], Pair | None], problem: Problem, run: Run
 ) -> Outcome:
     pairs: list[Pair] = []
     lost, previewed = 0, time.monotonic()
     tasks = run_tasks(
-        estimate_pair, shared, range(run.n_splits), n_jobs=run.n_jobs, progress=run.progress
+        pair_of, problem, range(run.n_splits), n_jobs=run.n_jobs, progress=run.progress
     )
     with closing(tasks):
         for pair in tasks:
@@ -78,12 +75,12 @@ def _outcome(pairs: list[Pair], lost: int) -> Outcome:
 
 
 def split_pair(
-    data: SplitData, index: int, halves: tuple[Array, Array] | None = None
+    problem: Problem, index: int, halves: tuple[Array, Array] | None = None
 ) -> Pair | None:
-    halves = halves or draw_halves(data.problem, index)
-    if data.gram is None:
-        return _debiased_pair(data.problem, halves, index)
-    return _mle_pair(data.problem, halves, data.gram)
+    halves = halves or draw_halves(problem, index)
+    if problem.gram is None:
+        return _debiased_pair(problem, halves, index)
+    return _mle_pair(problem, halves, problem.gram)
 
 
 def _mle_pair(problem: Problem, halves: tuple[Array, Array], full_gram: Array) -> Pair | None:
@@ -106,12 +103,12 @@ def _debiased_pair(problem: Problem, halves: tuple[Array, Array], index: int) ->
         kept = {} if problem.lassos is None else problem.lassos
         if (index, half) not in kept:
             rng = problem.rng(METHOD_STREAM, index, half)
-            model = tuned_lasso(data, problem.tuning, rng)
+            model = tuned_lasso(data, problem.penalty, rng)
             share = residual_share(data, model) if problem.set_residuals else None
             kept[index, half] = model._replace(share=share)
         model, parts = kept[index, half], []
         if problem.residuals or not problem.set_residuals:
-            parts.append(debias(data, model, problem.tuning.precision))
+            parts.append(debias(data, model, problem.precision))
         if problem.set_residuals:
             parts.append(debias_sets(data, model, problem.set_residuals))
         return Estimate(*np.hstack(parts))

@@ -49,8 +49,8 @@ def _classical_cox(problem: Problem, coefficients: Array, expected: Array) -> Ou
 def debiased(problem: Problem, run: Run) -> Outcome:
     """Javanmard and Javadi (2019) for a Gaussian response; the paper's BHq-II for the others."""
     data = Subset.of(problem, problem.all_rows)
-    model = tuned_lasso(data, problem.tuning, problem.rng(METHOD_STREAM))
-    z, effects = debias(data, model, problem.tuning.precision)
+    model = tuned_lasso(data, problem.penalty, problem.rng(METHOD_STREAM))
+    z, effects = debias(data, model, problem.precision)
     if problem.family.quadratic:
         z = z * noise_level(model) / noise_level(scaled_lasso(data, 1.0, 1e-3))
     return Outcome(effects, scores=z)

@@ -73,7 +73,7 @@ def test_debiased_selections_equal_those_of_float64_scikit_learn():
 
     def statistic(rows):
         data = Subset.of(problem, rows)
-        model = tuned_lasso(data, problem.tuning, None)
+        model = tuned_lasso(data, problem.penalty, None)
         beta, eta = slow_glm_lasso(data, model.penalty)
         return slow_debiased(data, beta, eta, residuals[rows])
 
