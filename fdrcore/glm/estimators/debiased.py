@@ -17,6 +17,7 @@ from fdrcore.runtime.kernels import kernel
 
 # Calibrated by simulation: see docs/calibration.md.
 LASSO_MULTIPLE = 0.25
+ALL_ROWS_MULTIPLE = 0.4  # At the halves' penalty the tails are too heavy.
 WEIGHTED_MULTIPLE = 0.6
 FACTOR_MISFIT = 0.1, 0.2  # From where the factors start to be taken out, to where they are gone.
 
@@ -36,7 +37,7 @@ def tuned_lasso(data: Subset, penalty: float | Literal["cv"], rng: np.random.Gen
 
 
 def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
-    """The statistics are about z scores."""
+    """Correct the lasso's coefficients for their shrinkage. The statistics are about z scores."""
     if precision == "inverse":
         correction, share = _invert_hessian(data, model), 1.0
     else:
@@ -49,6 +50,29 @@ def debias(data: Subset, model: Lasso, precision: str) -> Estimate:
     # On all rows the slope exceeds the variance. In a half it can come out near zero by chance.
     effects = model.coefficients + score / (share * np.maximum(slope, variance / 2))
     return Estimate(statistics, np.where(usable, effects, 0.0) / data.scales)
+
+
+def all_rows_scores(data: Subset, penalty: float) -> Array:
+    """Each feature's z score, against the errors of a lasso that did not use that feature.
+
+    One lasso on all rows sees more than two halves where many features act. No mirror corrects
+    these scores' tails, so a feature in the lasso is taken out by a Newton step of its own, and the
+    noise is measured again without it.
+    """
+    assert data.residuals is not None
+    model = scaled_lasso(data, penalty * ALL_ROWS_MULTIPLE, data.family.residual_floor)
+    score, _, variance = residual_correction(data, model)
+    noise = np.full(data.p, noise_level(model))
+    if len(active := np.flatnonzero(model.coefficients)):
+        inverse = data.inverse_hessian(model.curvature, active)
+        changes = inverse.factor.T @ inverse.factor @ data.weighted(model.curvature, active)
+        changes *= (model.coefficients[active] / inverse.precision)[:, None]
+        changes *= np.sqrt(model.curvature / data.n)
+        errors = -model.gradient / data.n
+        score[active] += np.vecdot(data.residuals.values[active], changes)
+        changes += errors
+        noise[active] *= np.linalg.norm(changes, axis=1) / np.linalg.norm(errors)
+    return score * np.sqrt(data.n / variance) / noise
 
 
 def noise_level(model: Lasso) -> float:
@@ -77,7 +101,7 @@ def residual_share(data: Subset, model: Lasso) -> float:
 
 
 def residual_correction(data: Subset, model: Lasso) -> Correction:
-    """From the node-wise residuals of all rows, cut down to these."""
+    """The correction by the node-wise residuals of all rows, cut down to these rows."""
     assert data.residuals is not None
     factors = _misfit_factors(data, data.residuals.factors[data.rows], model.gradient)
     score, slope, variance = _residual_products(
@@ -149,7 +173,7 @@ def weighted_correction(data: Subset, model: Lasso) -> Correction:
     Those say little about which genes move together, so null genes that follow the same programme
     as the true ones stay correlated with the response.
     """
-    columns = weighted_columns(data, model.curvature)
+    columns = data.weighted(model.curvature)
     spread = np.linalg.norm(columns, axis=1).astype(float)
     usable = spread > 1e-6 * spread.max()
     unit = usable / np.where(usable, spread, 1.0)
@@ -157,10 +181,6 @@ def weighted_correction(data: Subset, model: Lasso) -> Correction:
     scores = -data.correlate(model.gradient) * unit
     score, slope, variance = decorrelate(columns @ columns.T, scores, weighted_penalty(data))
     return Correction(score, slope * spread, np.where(usable & (slope > 1e-6), variance, np.inf))
-
-
-def weighted_columns(data: Subset, weights: Array) -> Array:
-    return data.weighted(weights, np.arange(data.p))
 
 
 def _invert_hessian(data: Subset, model: Lasso) -> Correction:

@@ -26,6 +26,8 @@ _SATURATED = 1e-2  # Curvature, as a share of the mean, below which a row is fit
 class Solution(NamedTuple):
     coefficients: Array  # Of the whole design, fixed columns first.
     eta: Array
+    gradient: Array  # Of the loss at each row.
+    curvature: Array
 
 
 def estimate_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Estimate:
@@ -39,6 +41,12 @@ def estimate_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Estim
 def residual_scale(problem: Problem, inverse: InverseFactor, n_rows: int) -> Array:
     """The paper's tau: each feature's standard deviation given all other columns."""
     return 1 / np.sqrt(inverse.precision[problem.n_fixed :] * (n_rows - inverse.rank + 1))
+
+
+def solve_all_rows(problem: Problem) -> tuple[Solution, InverseFactor]:
+    """The fit to all rows, and the factor of their Gram matrix."""
+    inverse = factor_rows(problem.design, problem.all_rows)
+    return solve_mle(problem, problem.all_rows, inverse), inverse
 
 
 def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution:
@@ -66,11 +74,11 @@ def solve_mle(problem: Problem, rows: Array, inverse: InverseFactor) -> Solution
             eta,
             tolerance,
         )
-        curvature = family.derivatives(eta, y)[1]
+        gradient, curvature = family.derivatives(eta, y)
         if not family.quadratic and _separated(problem, rows, inverse, eta, curvature):
             break
         if converged:
-            return Solution(coefficients, eta)
+            return Solution(coefficients, eta, gradient, curvature)
         # Very uneven curvature, as with large counts: the Hessian is the better preconditioner.
         preconditioner = factor_rows(problem.design, rows, curvature / curvature.mean())
     raise SeparationError
@@ -83,7 +91,8 @@ def _solve_partial(problem: Problem, rows: Array, inverse: InverseFactor) -> Sol
     linear = whitened @ solution
     if np.ptp(linear) > _WIDEST_HAZARDS:  # Some features put the events in perfect order.
         raise SeparationError
-    return Solution(solution @ inverse.factor, problem.family.with_baseline(linear, y))
+    eta = problem.family.with_baseline(linear, y)
+    return Solution(solution @ inverse.factor, eta, *problem.family.derivatives(eta, y))
 
 
 def _separated(

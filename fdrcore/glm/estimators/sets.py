@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdrcore.glm.estimators import Estimate
-from fdrcore.glm.estimators.debiased import noise_level, residual_share, weighted_columns
+from fdrcore.glm.estimators.debiased import noise_level, residual_share
 from fdrcore.glm.estimators.lasso import Lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.problem import Residuals
@@ -17,7 +17,7 @@ PROJECTING_ROWS = 250
 
 
 def debias_sets(data: Subset, model: Lasso, residuals: Residuals) -> Estimate:
-    """All that the lasso fitted within a set is added back.
+    """Debias each set's score. All that the lasso fitted within a set is added back.
 
     A residual is free of the other features over all rows, but the fit weighs the rows near the
     boundary, where it is not. So what they predict of the score is projected out once more.
@@ -26,7 +26,7 @@ def debias_sets(data: Subset, model: Lasso, residuals: Residuals) -> Estimate:
 
     def weighted(columns: Array) -> Array:
         features = np.ascontiguousarray(columns, np.float32)
-        return weighted_columns(replace(data, features=features), model.curvature)
+        return replace(data, features=features).weighted(model.curvature)
 
     inside = (weights[:, active] != 0) @ (model.coefficients[active, None] * data.features[active])
     scores, z = weighted(weights @ data.features), weighted(residuals.values[:, data.rows])

@@ -68,8 +68,9 @@ class Subset:
         roots = np.sqrt(shares).astype(np.float32)
         return roots, rooted(weighted_basis(np.array(self.basis.T, order="C"), shares)[0], roots)
 
-    def weighted(self, weights: Array, columns: Array) -> Array:
-        """Some features, less their weighted regression on the fixed columns, times the roots."""
+    def weighted(self, weights: Array, columns: Array | None = None) -> Array:
+        """All or some features, less their weighted fit by the fixed columns, times the roots."""
+        columns = np.arange(self.p) if columns is None else columns
         result = np.empty((len(columns), self.n), np.float32)
         _weigh_features(self.features, columns, *self.weighing(weights), result)
         return result

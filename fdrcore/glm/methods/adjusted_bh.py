@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from fdrcore.errors import InputError
 from fdrcore.findings import via
 from fdrcore.glm.estimators.linalg import factor_rows
-from fdrcore.glm.estimators.mle import solve_mle
+from fdrcore.glm.estimators.mle import solve_all_rows
 from fdrcore.glm.methods.base import BH_PAPER, BH_PROCEDURE, Method, Outcome, Run
 from fdrcore.glm.problem import Problem
 from fdrcore.runtime.arrays import Array
@@ -32,18 +32,15 @@ class State(NamedTuple):
 
 
 def adjusted(problem: Problem, run: Run) -> Outcome:
-    rows, y = problem.all_rows, problem.y
-    gram = factor_rows(problem.design, rows)
-    solution = solve_mle(problem, rows, gram)
-    gradient, weights = problem.family.derivatives(solution.eta, y)
-    whitened = problem.design @ factor_rows(problem.design, rows, weights).factor.T
+    (coefficients, eta, gradient, weights), gram = solve_all_rows(problem)
+    whitened = problem.design @ factor_rows(problem.design, problem.all_rows, weights).factor.T
     reach = np.vecdot(whitened, whitened)
-    left_out = solution.eta + reach * gradient / np.maximum(1 - weights * reach, 1e-6)
+    left_out = eta + reach * gradient / np.maximum(1 - weights * reach, 1e-6)
     kappa = (gram.rank - 1) / problem.n
-    state = state_from_sample(kappa, float(left_out.var()), float(y.mean()))
-    z = solution.coefficients / (state.sigma * np.sqrt((1 - kappa) * gram.precision))
+    state = state_from_sample(kappa, float(left_out.var()), float(problem.y.mean()))
+    z = coefficients / (state.sigma * np.sqrt((1 - kappa) * gram.precision))
     features = slice(problem.n_fixed, None)
-    return Outcome(solution.coefficients[features] / state.alpha, scores=z[features])
+    return Outcome(coefficients[features] / state.alpha, scores=z[features])
 
 
 def equations(kappa: float, state: State) -> Array:

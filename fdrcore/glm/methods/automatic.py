@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdrcore.glm.estimators.all_rows import all_rows_scores
+from fdrcore.glm.estimators.debiased import all_rows_scores
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.methods.base import Outcome, Run
 from fdrcore.glm.methods.halves import draw_halves

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdrcore.glm.estimators.linalg import InverseFactor, factor_rows
-from fdrcore.glm.estimators.mle import Solution, residual_scale, solve_mle
+from fdrcore.glm.estimators.mle import Solution, residual_scale, solve_all_rows
 from fdrcore.glm.estimators.quasi_newton import line_search
 from fdrcore.glm.families.base import Derivatives
 from fdrcore.glm.methods.base import JASA, SCALE_FREE, Method, Outcome, Run
@@ -34,10 +34,8 @@ class _FullFit(NamedTuple):
 
 
 def gaussian_mirror(problem: Problem, run: Run) -> Outcome:
-    rows = problem.all_rows
-    gram = factor_rows(problem.design, rows)
-    solution = solve_mle(problem, rows, gram)
-    curvature = problem.family.derivatives(solution.eta, problem.y)[1]
+    solution, gram = solve_all_rows(problem)
+    rows, curvature = problem.all_rows, solution.curvature
     hessian = gram if problem.family.quadratic else factor_rows(problem.design, rows, curvature)
     full = _FullFit(problem, solution, gram, hessian, problem.design @ hessian.factor.T)
     width = int(np.clip(2_000_000 // problem.n, 8, 128))
@@ -74,7 +72,7 @@ def _refit_together(full: _FullFit, columns: Array, noise: Array) -> tuple[Array
     """In each model [design, Z_j], the coefficients of column j and of Z_j."""
     problem, whitened = full.problem, full.whitened
     family, count = problem.family, len(columns)
-    slope, curvature = family.derivatives(full.solution.eta, problem.y)
+    slope, curvature = full.solution.gradient, full.solution.curvature
     tolerance = _TOLERANCE**2 * min(np.mean(slope**2), 1.0) + 1e-11 * np.sum(slope**2)
 
     # Make Z_j orthonormal to the design under the full fit's weights.
@@ -118,8 +116,7 @@ def _refit_together(full: _FullFit, columns: Array, noise: Array) -> tuple[Array
     beta = full.solution.coefficients[columns] + _row_dots(shift, full.hessian.factor.T[columns])
     for j in live:  # Close to separation the shared Hessian is a poor guide.
         alone = replace(problem, design=np.column_stack([problem.design, noise[j]]))
-        rows = alone.all_rows
-        coefficients = solve_mle(alone, rows, factor_rows(alone.design, rows)).coefficients
+        coefficients = solve_all_rows(alone)[0].coefficients
         beta[j], gamma[j] = coefficients[columns[j]], coefficients[-1]
     return beta, gamma
 

@@ -5,7 +5,7 @@ from scipy.special import ndtri, stdtr
 
 from fdrcore.glm.estimators.debiased import debias, noise_level, tuned_lasso
 from fdrcore.glm.estimators.linalg import factor_rows
-from fdrcore.glm.estimators.mle import solve_mle
+from fdrcore.glm.estimators.mle import solve_all_rows
 from fdrcore.glm.estimators.penalty import scaled_lasso
 from fdrcore.glm.estimators.subset import Subset
 from fdrcore.glm.families import FAMILIES
@@ -20,18 +20,16 @@ from fdrcore.selection.decide import Evidence
 
 def classical(problem: Problem, run: Run) -> Outcome:
     """Wald z scores from the information matrix; t tests for a Gaussian response."""
-    rows = problem.all_rows
-    solution = solve_mle(problem, rows, factor_rows(problem.design, rows))
-    residuals, curvature = problem.family.derivatives(solution.eta, problem.y)
+    (coefficients, _, residuals, curvature), _ = solve_all_rows(problem)
     if problem.family.survival:
-        return _classical_cox(problem, solution.coefficients, curvature)
-    information = factor_rows(problem.design, rows, curvature)
-    z = solution.coefficients / np.sqrt(information.precision)
+        return _classical_cox(problem, coefficients, curvature)
+    information = factor_rows(problem.design, problem.all_rows, curvature)
+    z = coefficients / np.sqrt(information.precision)
     if problem.family.quadratic:
         freedom = problem.n - information.rank
         t = z / max(np.sqrt(residuals @ residuals / freedom), 1e-12)
         z = np.sign(t) * np.minimum(-ndtri(stdtr(freedom, -np.abs(t))), np.abs(t))
-    return Outcome(solution.coefficients[problem.n_fixed :], scores=z[problem.n_fixed :])
+    return Outcome(coefficients[problem.n_fixed :], scores=z[problem.n_fixed :])
 
 
 def _classical_cox(problem: Problem, coefficients: Array, expected: Array) -> Outcome:
