@@ -10,12 +10,20 @@ import pandas as pd
 from fdrcore.errors import InputError
 from fdrcore.findings import Finding, Remarks, Severity, for_rows
 from fdrcore.glm import FAMILIES, METHODS, cost, planning
-from fdrcore.glm.cautions import check_covariates, warn_of_untested
 from fdrcore.glm.choices import check_options
 from fdrcore.glm.estimators import SeparationError
 from fdrcore.glm.estimators.dispersion import estimate_size
+from fdrcore.glm.estimators.lasso import null_model
 from fdrcore.glm.estimators.residuals import Nodewise
-from fdrcore.glm.inputs import Features, as_column, as_matrix, fixed_columns, standardise
+from fdrcore.glm.estimators.subset import Subset
+from fdrcore.glm.inputs import (
+    Features,
+    as_column,
+    as_matrix,
+    fixed_columns,
+    standardise,
+    warn_of_untested,
+)
 from fdrcore.glm.methods.base import Outcome, Run
 from fdrcore.glm.methods.halves import check_replicates, replicate_df
 from fdrcore.glm.nested import with_rests, with_sets
@@ -151,7 +159,7 @@ def fit(
         )
         multiple = 1.0 if penalty == "auto" else penalty
         problem = replace(problem, penalty=multiple, precision=plan.precision)
-        check_covariates(problem)
+        _check_covariates(problem)
         if replicates is not None:
             check_replicates(problem)
         warn_of_wild_values(y, response.family, remarks)
@@ -244,6 +252,21 @@ def _replicate_codes(replicates: Any, n: int) -> Array | None:
     if replicates is None:
         return None
     return pd.factorize(as_column(replicates, n, "The replicate column"))[0]
+
+
+def _check_covariates(problem: Problem) -> None:
+    if problem.n_fixed == 1:
+        return
+    one_feature = problem.design[:, : problem.n_fixed + 1].copy()
+    small = Problem(one_feature, problem.n_fixed, problem.y, problem.offset, problem.family)
+    data = Subset.of(small, problem.all_rows)
+    before = problem.family.derivatives(data.null_eta, data.y)[0]
+    if np.sum(null_model(data).gradient ** 2) < 1e-6 * np.sum(before**2):
+        raise InputError(
+            "The covariates alone determine the response, so nothing is left for genes to "
+            "explain. Remove the covariate that mirrors it; if that is a donor or sample, give it "
+            "as the replicate column instead."
+        )
 
 
 def _to_columns(values: Array | None, features: Features) -> Any:

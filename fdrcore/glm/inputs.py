@@ -9,10 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from fdrcore.errors import InputError
+from fdrcore.findings import Remarks
 from fdrcore.glm.estimators.redundancy import redundant_columns
 from fdrcore.runtime.arrays import Array, dense, orthonormal_basis, row_blocks
 from fdrcore.runtime.kernels import kernel
 from fdrcore.selection.decide import REDUNDANT, TESTED
+from fdrcore.text import listed
 
 MAX_COVARIATE_COLUMNS = 300
 
@@ -76,10 +78,8 @@ def fixed_columns(covariates: Any, n: int, rows_per_level: int = 4) -> Array:
     intercept = np.ones((n, 1))
     if covariates is None:
         return intercept
-    if not isinstance(covariates, pd.DataFrame | pd.Series | dict) and np.ndim(covariates) not in (
-        1,
-        2,
-    ):
+    is_table = isinstance(covariates, pd.DataFrame | pd.Series | dict)
+    if not is_table and np.ndim(covariates) not in (1, 2):
         raise InputError("Give the covariates as a table with one row for each row of X.")
     parts = []
     for name, values in pd.DataFrame(covariates).items():
@@ -124,13 +124,8 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
     design[:, : fixed.shape[1]] = fixed
     shrink = 1 / np.sqrt(variances[modelled])
     for rows in row_blocks(n, p):
-        _write_scaled(
-            design[rows],
-            np.ascontiguousarray(dense(X[rows], float)),
-            modelled,
-            means[modelled],
-            shrink,
-        )
+        block = np.ascontiguousarray(dense(X[rows], float))
+        _write_scaled(design[rows], block, modelled, means[modelled], shrink)
 
     # No data can say which of two identical features matters, so neither is ever selected.
     # One stays in the model, so that the others are still adjusted for it.
@@ -146,6 +141,20 @@ def standardise(X: Any, names: Array, fixed: Array) -> Features:
     redundant = modelled[redundant_columns(design)[fixed.shape[1] :]]
     status[redundant[status[redundant] == TESTED]] = REDUNDANT
     return Features(design, modelled, status.astype(str))
+
+
+def warn_of_untested(names: Array, status: Array, remarks: Remarks) -> None:
+    if duplicates := np.count_nonzero(np.char.startswith(status, "duplicate")):
+        remarks.warn(
+            f"{duplicates} genes have the same values as another gene. The data cannot tell them "
+            "apart, so they are not selected; keep one of each to test it."
+        )
+    if len(redundant := names[status == REDUNDANT]):
+        remarks.warn(
+            f"Redundant, and so not tested: {listed(redundant)}. Each can be worked out from other "
+            "columns, as both levels of a yes-or-no label or a sum and its parts can, so the data "
+            "cannot say which matters. Leave one of each such set out to test the rest."
+        )
 
 
 def _require_finite(block: Array, first_row: int, names: Array) -> None:
