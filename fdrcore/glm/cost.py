@@ -27,7 +27,7 @@ def estimate(
     n_jobs: int = -1,
     penalty: float | str = "auto",
 ) -> Cost:
-    """Good to a factor of about three. ``regime="auto"`` is costed as the slower regime."""
+    """A fit's cost, to a factor of about three. ``regime="auto"`` counts as the slower regime."""
     workers = affordable_workers(n, p, regime, method, n_jobs)
     needed = _shared_bytes(n, p, method) + workers * _worker_bytes(n, p, regime, method)
     spec = METHODS[method]

@@ -47,21 +47,23 @@ def read_response(
             f"The response has only one class or value ('{levels[0]}'), so there is nothing to "
             "compare. Choose a response that differs between cells."
         )
+    numeric = all(isinstance(level, int | float | np.number | np.bool_) for level in levels)
+    counted = exposure is not None or size is not None
     if event is not None or (family in FAMILIES and FAMILIES[family].survival):
-        require_cox(family, event is not None, counted=exposure is not None or size is not None)
-        if not _is_numeric(levels):
+        require_cox(family, event is not None, counted=counted)
+        if not numeric:
             raise InputError(f"With an event column{via('event')}, the response must be a time.")
         times = column.to_numpy(float)
         require_times(times, "The time", [f"row {at + 1}" for at in range(n)])
         events = read_events(as_column(event, n, "The event column"), remarks)
         return Response(signed_times(times, events), 1.0, np.zeros(n), "cox")
-    if len(levels) > 2 and (wants_groups(family) or not _is_numeric(levels)):
+    if len(levels) > 2 and (wants_groups(family) or not numeric):
         raise InputError(
             f"The response has {len(levels)} different values, but comparing groups needs two. "
             f"Compare one group with another or with the rest; for numbers use {_LINEAR}."
         )
     if family == "auto":
-        family, reason = _choose_family(levels, counted=exposure is not None or size is not None)
+        family, reason = _choose_family(levels, counted=counted)
         remarks.note(reason)
     kind = FAMILIES[family]
     if size is not None and (not kind.has_size or not 0 < size < np.inf):
@@ -71,10 +73,10 @@ def read_response(
     if kind.two_groups:
         y = (column == levels[1]).to_numpy(float)
         _require_cells(int(min(y.sum(), n - y.sum())), "The smaller group has")
-        if not _is_numeric(levels):
+        if not numeric:
             remarks.note(f"'{levels[1]}' is the case and '{levels[0]}' the reference.")
         return Response(y, 1.0, offset, family)
-    if not _is_numeric(levels):
+    if not numeric:
         raise InputError(f"Family '{family}' needs numbers. For two groups use {_LOGISTIC}.")
     y = column.to_numpy(float, copy=True)
     if kind.quadratic:
@@ -135,10 +137,6 @@ def _choose_family(levels: list[Any], *, counted: bool) -> tuple[str, str]:
             f"binomial). If it is a measurement, choose {_LINEAR}."
         )
     return "gaussian", "The response is a measurement, so the model is linear (Gaussian)."
-
-
-def _is_numeric(levels: list[Any]) -> bool:
-    return all(isinstance(level, int | float | np.number | np.bool_) for level in levels)
 
 
 def _require_cells(count: int, subject: str) -> None:

@@ -64,7 +64,7 @@ def read_events(column: pd.Series, remarks: Remarks) -> Array:
 
 
 def _says_event(label: Any) -> bool | None:
-    """None if it does not say. "1:DECEASED" is cBioPortal's."""
+    """Whether a label means the event; None if it does not say. "1:DECEASED" is cBioPortal's."""
     words = re.findall(r"[a-z]+", str(label).lower())
     if any(map(_NO_EVENT.fullmatch, words)):
         return False

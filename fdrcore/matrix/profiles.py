@@ -54,11 +54,10 @@ class Residuals:
         return Residuals(self.profiles, np.column_stack([self.known, columns]), self.tested)
 
     def merged(self, codes: Array) -> "Residuals":
-        """Those of the means of the rows that share a code."""
+        """The residuals of the means of the rows that share a code."""
         members = members_of(codes)
         parts = self.profiles, self.known, self.tested
-        profiles, known, tested = (members @ it / members.sum(axis=1)[:, None] for it in parts)
-        return Residuals(profiles, known, tested)
+        return Residuals(*(members @ it / members.sum(axis=1)[:, None] for it in parts))
 
     def alike(
         self, column: Array, least: float, chance: float, beyond: Array | None = None
@@ -83,7 +82,7 @@ class Residuals:
         return share, fdtrc(added, df, share / added / max(1 - share, 1e-9) * df)
 
     def analysis(self, column: Array, beyond: Array | None = None) -> tuple[float, float, int, int]:
-        """Of variance: the intraclass correlation, F and its two degrees of freedom."""
+        """An analysis of variance: the intraclass correlation, F and its two degrees of freedom."""
         explained, added = self._explained(column)
         before, used = (0.0, 0) if beyond is None else self._explained(beyond)
         if added <= used or (df := self.df - added) <= 0:
@@ -107,7 +106,7 @@ class Residuals:
         return float(np.sum(sums**2) + credit), len(sums) - int(np.sum(~new))
 
     def _independent_genes(self, column: Array, df: int) -> float:
-        """As many as would give so uneven a noise, if the column leaves it `df`."""
+        """How many independent genes would give so uneven a noise, if the column leaves it `df`."""
         if 2 * df >= self.df:
             span = orth(np.column_stack([self.span, as_columns(column)]), 1e-9)
             left = self.values - span @ (span.T @ self.values)

@@ -31,9 +31,7 @@ def value_kind(values: Any) -> ValueKind:
     if not block.any():
         return "counts"
     block = block[block.any(axis=1)]
-    if are_proportions(block):
-        return "normalized"
-    if are_intensities(block):
+    if are_proportions(block) or are_intensities(block):
         return "normalized"
     if np.abs(block - np.rint(block)).max() < 1e-4:
         return "counts"

@@ -24,7 +24,7 @@ _thread = threading.local()
 
 
 def worker_count(n_jobs: int) -> int:
-    """-1 means every core, -2 all but one, and so on."""
+    """The number of threads: -1 means every core, -2 all but one, and so on."""
     if n_jobs > 0:
         return n_jobs
     from joblib import cpu_count  # It heeds the affinity mask and a container's quota.

@@ -6,7 +6,7 @@ import sys
 
 
 def start_module(name: str, *arguments: str, piped: bool = False) -> subprocess.Popen[bytes]:
-    """It imports what this process would, and nothing from the working folder besides."""
+    """Run a module that imports what this process would, and nothing from the working folder."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", name, *arguments],
         stdin=subprocess.DEVNULL,

@@ -16,7 +16,7 @@ from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.parallel import run_tasks
 from fdrcore.runtime.progress import Progress
 from fdrcore.selection.mirror import MirrorFunction, mirror_function
-from fdrcore.simulate.scenarios import Donors, Planted, Sample, Scenario
+from fdrcore.simulate.scenarios import Donors, Planted, Scenario
 
 
 class Trial(NamedTuple):
@@ -75,15 +75,11 @@ def expected_seconds(scenario: Scenario, method: str) -> float:
 def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
     """One draw: a record for each method and q."""
     data_seed, fit_seed = map(int, np.random.SeedSequence([trial.seed, index]).generate_state(2))
-    sample = trial.source.draw(data_seed)
-    options: dict[str, Any] = {
-        "family": trial.source.family,
-        "replicates": sample.replicates,
-        "seed": fit_seed,
-    }
+    sample, family = trial.source.draw(data_seed), trial.source.family
+    options: dict[str, Any] = {"family": family, "replicates": sample.replicates, "seed": fit_seed}
     options |= trial.fit_options or {}
     y = sample.y
-    if FAMILIES[trial.source.family].survival:
+    if FAMILIES[family].survival:
         y, options["event"] = np.abs(y), y > 0
     shared: Fit | None = None
     records: list[dict[str, Any]] = []
@@ -98,7 +94,9 @@ def run_trial(trial: Trial, index: int) -> list[dict[str, Any]]:
             records.append({"method": method, "refused": refusal.finding})
             continue
         shared = fitted if shares else shared
-        records += [_score(fitted, sample, q, trial) for q in trial.levels]
+        for q in trial.levels:
+            mask = fitted.select(q, trial.f, trial.offset).mask
+            records.append({"method": method, "q": q} | accuracy(mask, sample.truth))
     return records
 
 
@@ -112,11 +110,6 @@ def summarise(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
         power_se=("power", "sem"),
         selected=("selected", "mean"),
     )
-
-
-def _score(fitted: Fit, sample: Sample, q: float, trial: Trial) -> dict[str, Any]:
-    mask = fitted.select(q, trial.f, trial.offset).mask
-    return {"method": fitted.method, "q": q} | accuracy(mask, sample.truth)
 
 
 def accuracy(mask: Array, truth: Array) -> dict[str, Any]:

@@ -13,7 +13,7 @@ _MAX_PARTNERS, _ROWS_PER_PARTNER = 10, 5
 
 
 def redundant_columns(design: Array) -> Array:
-    """A mask, for columns of mean square one."""
+    """Which columns are combinations of others. Each must have a mean square of one."""
     n, width = design.shape
     signatures = design[: 4 * width + 1000] @ np.random.default_rng(0).normal(size=width)
     distinct = len(np.unique(signatures.round(6)))

@@ -27,7 +27,7 @@ BH_PROCEDURE = "the Benjamini-Hochberg procedure (Benjamini and Hochberg 1995)"
 
 
 class Outcome(NamedTuple):
-    """With one entry per modelled feature."""
+    """What a method found, with one entry per modelled feature."""
 
     effects: Array
     statistics: Array | None = None

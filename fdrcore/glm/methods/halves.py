@@ -22,10 +22,8 @@ def draw_halves(problem: Problem, index: int) -> tuple[Array, Array]:
 
 def check_replicates(problem: Problem) -> None:
     """Refuse replicates that cannot be dealt so that the response varies in both halves."""
-    strata = _replicate_strata(problem)
-    varying = np.count_nonzero(strata == 0)
-    alone = min(np.count_nonzero(strata == 1), np.count_nonzero(strata == 2))
-    if varying < 2 and alone < 2:
+    varying, low, high = np.bincount(_replicate_strata(problem), minlength=3)
+    if varying < 2 and min(low, high) < 2:
         raise InputError(
             "There are too few replicates to give each half its own: each group needs at least "
             "two donors, or two donors must each have cells of both groups. Add donors, or leave "
