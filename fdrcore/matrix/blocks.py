@@ -138,6 +138,8 @@ def _spread(length: int, most: int) -> list[slice]:
 
 
 class Entries(NamedTuple):
+    """The stored values of some rows, as the kernels read them."""
+
     starts: Array  # Of each row, in `indices` and `data`.
     stops: Array
     indices: Array
@@ -196,23 +198,15 @@ def normalised(
     """The wanted columns times each row's factor, and then if `logs` as log(1 + x)."""
     size = int((entries.stops - entries.starts).sum())
     columns, values = np.empty(size, np.int32), np.empty(size, kind)
-    ends = _normalise(*entries, factors, logs, columns, values)
+    ends = _normalise(entries, factors, logs, columns, values)
     parts = values[: ends[-1]], columns[: ends[-1]], ends.astype(np.int32 if size < 2**31 else int)
     return sparse.csr_array(parts, shape=(len(factors), width))
 
 
 @kernel
-def add_totals(
-    starts: Array,
-    stops: Array,
-    indices: Array,
-    data: Array,
-    place: Array,
-    lowest: float,
-    totals: Array,
-    faults: Array,
-) -> None:
+def add_totals(entries: Entries, lowest: float, totals: Array, faults: Array) -> None:
     """Add to each row's total. A value that is not finite, or below `lowest`, is a fault."""
+    starts, stops, indices, data, place = entries
     for i in range(len(starts)):
         own, values, total = indices[starts[i] : stops[i]], data[starts[i] : stops[i]], 0.0
         for k in range(len(own)):
@@ -265,16 +259,9 @@ def normalise_row(
 
 @kernel
 def _normalise(
-    starts: Array,
-    stops: Array,
-    indices: Array,
-    data: Array,
-    place: Array,
-    factors: Array,
-    logs: bool,
-    columns: Array,
-    values: Array,
+    entries: Entries, factors: Array, logs: bool, columns: Array, values: Array
 ) -> Array:
+    starts, stops, indices, data, place = entries
     ends = np.empty(len(starts) + 1, np.int64)
     row = np.empty(len(place))
     scaled = np.empty(len(place))

@@ -137,7 +137,7 @@ def _row_totals(cells: Expression, columns: Array, allow_negative: bool) -> tupl
     totals, faults = np.zeros(len(cells.rows)), np.zeros(len(columns))
     lowest = float(np.finfo(float).min) if allow_negative else 0.0
     for part, entries in cells.entries(columns):
-        add_totals(*entries, lowest, totals[part], faults)
+        add_totals(entries, lowest, totals[part], faults)
     return totals, faults
 
 

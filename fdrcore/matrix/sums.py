@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdrcore.matrix.blocks import add_totals, normalise_row, normalised
+from fdrcore.matrix.blocks import Entries, add_totals, normalise_row, normalised
 from fdrcore.matrix.expression import Expression
 from fdrcore.runtime.arrays import Array
 from fdrcore.runtime.kernels import kernel
@@ -154,11 +154,11 @@ def _of_portion(
     for part, entries in cells.entries(summands.columns):
         own = Grouping(*(each[part] for each in labels))
         if summands.finds_totals:
-            add_totals(*entries, 0.0, cells.totals[part], faults)
+            add_totals(entries, 0.0, cells.totals[part], faults)
             own = own._replace(depth=cells.totals[part], unit=cells.factors(part))
         factors, to_natural = cells.factors(part), np.log(summands.log_base or 1)
         order = np.lexsort((*own.count_codes.T, own.side))  # So that a code's sums stay in cache.
-        _add(*entries, order, factors, logs, to_natural, summands.numeric, *own[:-1], *sums)
+        _add(entries, own, order, factors, logs, to_natural, summands.numeric, *sums)
         if own.held.any():
             wanted = entries.of_rows(own.held)
             held.append(normalised(wanted, factors[own.held], logs, width, np.float32))
@@ -167,28 +167,19 @@ def _of_portion(
 
 @kernel
 def _add(
-    starts: Array,
-    stops: Array,
-    indices: Array,
-    data: Array,
-    place: Array,
+    entries: Entries,
+    labels: Grouping,
     order: Array,
     factors: Array,
     logs: bool,
     to_natural: float,
     numeric: bool,
-    side: Array,
-    value_code: Array,
-    count_codes: Array,
-    depth: Array,
-    unit: Array,
-    response: Array,
-    weight: Array,
-    basis: Array,
     value_sums: Array,
     count_sums: Array,
     projections: Array,
 ) -> None:
+    starts, stops, indices, data, place = entries
+    side, value_code, count_codes, depth, unit, response, weight, basis, _ = labels
     columns = np.empty(len(place), np.int32)
     values, unlogged = np.empty(len(place)), np.empty(len(place))
     for i in order:

@@ -47,7 +47,7 @@ def _block(shared: _Shared, nodes: Array) -> Array:
     bound = np.sqrt(2 * np.log(max(len(shared.gram), 2)))
     chosen = np.empty((2, len(nodes)))
     for k, node in enumerate(nodes):
-        zeta, tau, shift = _path(*shared, node, PATH, bound)
+        zeta, tau, shift = _path(shared, node, PATH, bound)
         first = np.argmax(zeta <= (bound if zeta.min() <= bound else 1.5 * zeta.min()))
         last = np.flatnonzero(tau <= tau[first])[-1]
         chosen[:, k] = shift[last], tau[last]
@@ -55,16 +55,9 @@ def _block(shared: _Shared, nodes: Array) -> Array:
 
 
 @kernel
-def _path(
-    features: Array,
-    gram: Array,
-    inverse_weights: Array,
-    working_residuals: Array,
-    node: int,
-    path: Array,
-    bound: float,
-) -> Array:
+def _path(shared: _Shared, node: int, path: Array, bound: float) -> Array:
     """Bias factor, noise factor and correction along the path, until the noise has risen."""
+    features, gram, inverse_weights, working_residuals = shared
     p, n = features.shape
     support, gamma = np.empty(p, np.int64), np.empty(p, np.float32)
     covariances = gram[node].copy()
