@@ -36,7 +36,7 @@ FORMAT, BATCH_FORMAT = "fdrcore-analysis", "fdrcore-batch"
 
 # Beyond this many expression values, only a sample of the cells is kept, for plots.
 MAX_SAVED_VALUES = 25_000_000
-
+_RUN_AGAIN = "Run the analysis again before you publish it."
 
 _MALFORMED = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
@@ -153,9 +153,10 @@ def _restore(manifest: dict[str, Any], reader: Reader) -> Result:
     selection = manifest["selection"]
     result = analysis.select(selection["q"], str(selection["f"]), selection["offset"])
     require(len(result.table) == len(design.names), "the gene table")
-    changes = _changes(result, selection["names"], is_outdated=is_outdated)
-    new = [text for text in changes if text not in design.warnings]
-    design = replace(design, warnings=(*design.warnings, *new))
+    new = [*_other_list(result, selection["names"])]
+    if fit.former_format and not any(_RUN_AGAIN in text for text in design.warnings):
+        new += [f"{why} {_RUN_AGAIN}" for why in _why_run_again(result, is_outdated=is_outdated)]
+    design = replace(design, warnings=tuple(dict.fromkeys([*design.warnings, *new])))
     return replace(result, analysis=replace(analysis, design=design))
 
 
@@ -191,38 +192,34 @@ def _fit(parts: dict[str, schema.Part], design: Design, claim: Claim) -> Fit:
     return fit
 
 
-def _changes(result: Result, saved_names: list[str], *, is_outdated: bool) -> Iterator[str]:
-    """Where this version would not give the saved list."""
+def _other_list(result: Result, saved_names: list[str]) -> Iterator[str]:
+    """A warning, if this version does not give the saved list."""
     if set(result.names) != set(saved_names):
         yield (
             f"The file was saved with a list of {len(saved_names)} genes. From the same fit and "
             f"q, this version of fdrcore selects a different list, of {len(result.names)}."
         )
-    fit, experiment = result.analysis.fit, result.analysis.design.experiment
+
+
+def _why_run_again(result: Result, *, is_outdated: bool) -> Iterator[str]:
+    """The chief reason, if any, not to publish the list of an earlier format's rule."""
+    fit, design = result.analysis.fit, result.analysis.design
+    experiment, n, case = design.experiment, design.n_cells, design.n_case
     is_outdated = is_outdated and bool(result.names)
-    among_samples = experiment.by_donor or experiment.row_noun == "sample"
-    if is_outdated and among_samples:
+    today = replace(fit, former_format=0).select(result.q, result.f, result.offset).names
+    if is_outdated and (experiment.by_donor or experiment.row_noun == "sample"):
         yield (
             "This analysis keeps the list that it was saved with. That version did not look for "
-            "repeats, wild samples or hidden factors, so more of it can be false than promised. "
-            "Run the analysis again before you publish it."
+            "repeats, wild samples or hidden factors, so more of it can be false than promised."
         )
-        return
-    n, case = result.analysis.design.n_cells, result.analysis.design.n_case
-    is_lopsided = case and not mirrors_hold_among_cells(np.array([case, n - case]))
-    if is_outdated and is_lopsided:
+    elif is_outdated and case and not mirrors_hold_among_cells(np.array([case, n - case])):
         yield (
             "This analysis keeps the list that it was saved with. For so small a group beside many "
-            "cells, that version let far more false genes through than promised. Run the analysis "
-            "again before you publish it."
+            "cells, that version let far more false genes through than promised."
         )
-        return
-    today = replace(fit, former_format=0)
-    names = today.select(result.q, result.f, result.offset).names
-    if set(names) != set(result.selection.names):
+    elif set(today) != set(result.selection.names):
         yield (
             f"This analysis keeps the rule that it was saved with, which gives "
             f"{counted(len(result.names), 'gene')} at q = {result.q:g}. Today's rule keeps the "
-            f"error rate better, and would give a different list, of {len(names)}. Run the "
-            "analysis again before you publish it."
+            f"error rate better, and would give a different list, of {len(today)}."
         )
