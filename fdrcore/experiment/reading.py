@@ -262,9 +262,11 @@ def _take_as_replicates(
     alike = f"Samples that share their '{name}'{also} are far more alike than others"
     if settings.replicate is not False and (sizes.min() if asked.has_groups else 2) >= least_a_side:
         how = "they make one replicate" if has_repeats else "each is compared with its partner"
+        otherwise = f"If every row is independent, say so{via('replicate', False)}."
+        if has_repeats and sizes.sum() > units.nunique() and name not in settings.covariates:
+            otherwise = f"If it is a time or a genotype, adjust for it{via('covariates', name)}."
         (remarks.warn if has_repeats else remarks.note)(
-            f"{alike}, so {how}: there are {units.nunique():,} independent units. If every row is "
-            f"independent, say so{via('replicate', False)}.",
+            f"{alike}, so {how}: there are {units.nunique():,} independent units. {otherwise}",
             "units",
             column=name,
         )

@@ -140,13 +140,12 @@ def _repeats(
     if not (share := left.alike(cells, least, chance, beyond=codes)) or is_named:
         return share
     # A flag, a genotype or a time can change the response too, and is no replicate.
+    is_kind = describes_a_sample(name)
     if len(set(codes)) < 3:
         is_even = np.ptp(sizes := np.bincount(cells)) <= sizes.min()
-        could_be_ids = names_samples(name) or (is_even and not column.is_flag)
-        return share * (
-            could_be_ids and not describes_a_sample(name) and _ids_repeat(left, codes, response)
-        )
-    return share * (not describes_a_sample(name) or _ids_repeat(left, codes, response))
+        could_be_ids = names_samples(name) or (is_even and not column.is_flag and not is_kind)
+        return share * (could_be_ids and _ids_repeat(left, codes, response))
+    return share * (not (is_adjusted and is_kind) or _ids_repeat(left, codes, response))
 
 
 def _ids_repeat(left: Residuals, codes: Array, response: Array) -> bool:

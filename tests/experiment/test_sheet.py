@@ -33,6 +33,19 @@ def test_repeats_are_merged_under_any_name_and_with_a_warning(name):
     assert f"'{name}'" in warning and "6 independent units" in warning
 
 
+@pytest.mark.parametrize("name", ["mouse", "culture_source", "growth_group", "time", "x"])
+def test_repeats_within_pairs_are_merged_under_any_name(name):
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(8), 3)
+    logs = designs.shared(rng, unit, 0.25) + designs.shared(rng, unit % 4, 0.4)
+    sample = unchanged(rng, unit >= 4, logs, 0.1, **{name: unit % 4})
+    result = sample.select()
+    assert result.analysis.fit.n_samples == 8 and not result.names
+    (warning,) = result.analysis.warnings
+    assert "4 independent units" in warning and f"covariates='{name}'" in warning
+    if name == "time":
+        assert not experiment_of(sample, covariates=name).by_donor
+
+
 @pytest.mark.parametrize("name", ["mouse", "batch", "x"])
 def test_a_name_does_not_make_units_of_samples_that_are_no_more_alike(name):
     rng, unit = np.random.default_rng(0), np.repeat(np.arange(6), 3)
