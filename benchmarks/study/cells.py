@@ -30,7 +30,7 @@ from benchmarks.study.survival import LymphomaGenes
 from fdrcore.simulate import PRESETS, Donors, Scenario
 
 RARE = -2.94  # The intercept of a 5% class.
-SPLITTING = ("auto", "mds", "pooled", "ds")
+SPLITTING = ("mds", "pooled", "ds")
 CHAIN = Scenario(
     family="gaussian", n=600, p=400, n_signals=20, strength=0.4, correlation=0.95, units="sd"
 )
@@ -184,12 +184,15 @@ def _donors() -> Iterator[Cell]:
         )
 
 
+def _paper_defaults() -> Iterator[Cell]:
+    for (name, title), runs in zip(PAPER.items(), (300, 30, 50, 20, 30), strict=True):
+        yield Cell("paper_defaults", title, PRESETS[name], runs)
+
+
 def _paper() -> Iterator[Cell]:
     lassos = ("bh_debiased", "knockoff")
     plan: list[tuple[str, tuple[str, ...], int]] = [
-        ("logistic_small", ("auto",), 300),
         ("logistic_small", (*lassos, "bh_ma"), 100),
-        ("logistic_large", ("auto",), 30),
         ("logistic_large", (*lassos, "bh_ma"), 10),
         ("negative_binomial", (*SPLITTING, "gm", "bh"), 50),
         ("negative_binomial", lassos, 10),
@@ -413,9 +416,10 @@ def _survival() -> Iterator[Cell]:
 
 
 def _rules() -> Iterator[Cell]:
+    for rule in {each.title: each for each in RULES.values()}.values():
+        yield Cell("rules", rule.title, rule.design, rule.runs)
     for name, rule in RULES.items():
-        for without in ("", name):
-            yield Cell("rules", rule.title, rule.design, rule.runs, without=without)
+        yield Cell("rules", rule.title, rule.design, rule.runs, without=name)
 
 
 def all_cells() -> list[Cell]:
@@ -428,6 +432,7 @@ def all_cells() -> list[Cell]:
         _few_donors,
         _dealt_donors,
         _donors,
+        _paper_defaults,
         _paper,
         _appendix,
         _published,

@@ -82,14 +82,15 @@ def _by_design(rows: pd.DataFrame) -> str:
 
 def _by_method(rows: pd.DataFrame) -> str:
     entries = {
-        (row["method"], row["q"], row["title"]): _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
+        (row["method"], row["title"]): _fdr(row, _with_error(row["fdr"], row["fdr_se"]))
         + f"<br>{_with_error(row['power'], row['power_se'])}<br>{row['runs']} runs"
-        for _, row in rows.iterrows()
+        for _, row in rows[rows["q"] == 0.1].iterrows()
     }
-    titles, keys = list(PAPER.values()), [("auto", 0.01), ("auto", 0.05)]
+    titles = list(PAPER.values())
     lines = [
-        [f"`{name}`" + f", q = {q}" * (q < 0.1), *(entries.get((name, q, t), "-") for t in titles)]
-        for name, q in keys + [(name, 0.1) for name in METHODS]
+        [f"`{name}`", *(entries.get((name, title), "-") for title in titles)]
+        for name in METHODS
+        if name != "auto"
     ]
     return markdown(["method", *titles], lines)
 

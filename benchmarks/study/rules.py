@@ -37,9 +37,9 @@ RULES = {
     ),
     "Mock labels": Rule(
         "Factors that make the test too sure",
-        "Pickrell, 8 against 8, no change",
-        DealtSamples(8, 0, peer=False),
-        60,
+        "Pickrell, 15 against 15",
+        DealtSamples(15, peer=False),
+        40,
         {"hidden._inflation": lambda *_: 1.0},
     ),
     "Sample weights": _simulated(
@@ -52,22 +52,32 @@ RULES = {
         "20 against 4, one value in 250 eight times too high",
         {"gene_models.wild_values": lambda genes, *_: np.zeros(genes.shape)},
     ),
-    "Heavy tails": Rule(
+    "Outlying variances": Rule(
         "Genes that vary far more than their like, as with sex or genotype",
         "B cells of 3 against 3 donors, no change",
         ThinnedDonors(3, n_signals=0, peer=False),
-        60,
-        {
-            "contrasts.with_outliers": lambda prior, *_, **__: [(1, prior)],
-            "contrasts._cautious_squares": lambda fits: fits.squares,
-            "contrasts._with_tail_margin": lambda p: p,
-        },
+        40,
+        {"contrasts.with_outliers": lambda prior, *_, **__: [(1, prior)]},
+    ),
+    "Skewed counts": Rule(
+        "Genes that are high in a few of many samples",
+        "Pickrell, 15 against 15",
+        DealtSamples(15, peer=False),
+        40,
+        {"contrasts._cautious_squares": lambda fits: fits.squares},
+    ),
+    "The far tail": Rule(
+        "A lone false gene with a tiny p-value",
+        "Pickrell, 3 against 3, no change",
+        DealtSamples(3, 0, peer=False),
+        200,
+        {"contrasts._with_tail_margin": lambda p: p},
     ),
     "Clumped counts": Rule(
         "Counts that come from a few cells",
-        "B cells of 8 paired donors, no change",
-        ThinnedDonors(8, True, n_signals=0, peer=False),
-        60,
+        "B cells of 4 against 4 donors",
+        ThinnedDonors(4, peer=False),
+        20,
         {"pseudobulk._clump_sizes": lambda *_: 1},
     ),
     "Absent donors": _simulated(
