@@ -35,7 +35,6 @@ _ATTRIBUTE_WORDS = re.compile(
     r"|bmi|weight|living|protocol|genotype|strain|treatment|dose|stage|grade|subtype|class|organ|region|time\w*"
     r"|minutes?|hours?|days?|weeks?)\b"
 )
-_DONORS_DIFFER = "genes that merely differ between donors can be selected"
 
 
 def donor_columns(obs: pd.DataFrame, response: str | None = None) -> list[str]:
@@ -48,7 +47,7 @@ def describes_a_sample(name: str) -> bool:
 
 
 def names_samples(name: str) -> bool:
-    return _is_named(name, "|".join(_DONOR_WORDS))
+    return any(_is_named(name, pattern) for pattern in _DONOR_WORDS)
 
 
 def names_individuals(name: str) -> bool:
@@ -60,9 +59,7 @@ def _is_named(name: str, pattern: str) -> bool:
 
 
 def donor_column_of(obs: pd.DataFrame, y: np.ndarray, settings: Settings) -> str | None:
-    others = (
-        obs.drop(columns=[settings.interaction], errors="ignore") if settings.interaction else obs
-    )
+    others = obs.drop(columns=[settings.interaction], errors="ignore")
     return settings.replicate or settings.donor or _spot(others, y)
 
 
@@ -110,7 +107,7 @@ def choose_donors(
     by_donor = replace(asked, donor_column=name, donors=donors, by_donor=True)
     if settings.replicate:
         return name, donors, scope_of_replicates(by_donor, remarks)
-    nested, single_samples = is_constant_within(y, donors.codes), _has_single_samples(by_donor)
+    single_samples = _has_single_samples(by_donor)
     if name == settings.response and not single_samples:
         return (
             None,
@@ -127,34 +124,9 @@ def choose_donors(
             "donors",
             because=f"each condition is a single sample of '{name}'",
         )
-    elif nested:
-        remarks.warn(
-            f"'{settings.response}' is confounded with '{name}': all cells of a donor have the "
-            "same response. Cells of one donor are not replicates, so genes that merely differ "
-            f"between donors will be selected. Give '{name}' as the replicate "
-            f"column{via('replicate', name)}.",
-            "donors",
-            column=name,
-            because=_DONORS_DIFFER,
-        )
-    elif asked.stratum is not None and _differ_in(asked.stratum, True, donors.codes):
-        remarks.warn(
-            f"'{asked.interaction}' goes with '{name}', so genes whose response merely differs "
-            f"between donors can be selected. Give '{name}' as the replicate "
-            f"column{via('replicate', name)}.",
-            "donors",
-            column=name,
-            because=_DONORS_DIFFER,
-        )
-    elif name not in settings.covariates and _differ_in(y, bool(asked.groups), donors.codes):
-        remarks.warn(
-            f"'{settings.response}' is partly confounded with '{name}': donors differ widely in "
-            "their response, so genes that merely differ between donors may be selected. Give "
-            f"'{name}' as the replicate column{via('replicate', name)} or as a covariate.",
-            "donors",
-            column=name,
-            because=_DONORS_DIFFER,
-        )
+    elif confounding := _describe_confounding(by_donor, name in settings.covariates):
+        because = "genes that merely differ between donors can be selected"
+        remarks.warn(confounding, "donors", column=name, because=because)
     scope = "This result is about these cells, not about donors in general: "
     if single_samples or n_donors < 2:
         return name, donors, scope + "each condition comes from a single sample."
@@ -165,6 +137,30 @@ def choose_donors(
         return name, donors, f"{scope}A wider claim takes {needed} donors a side."
     scope += f"For a claim about donors, give '{name}' as the replicate column."
     return name, donors, scope
+
+
+def _describe_confounding(experiment: Experiment, is_adjusted: bool) -> str | None:
+    """How the donors go with what is tested, if they do, and the remedy."""
+    name, codes, stratum = experiment.donor_column, experiment.donor_codes, experiment.stratum
+    remedy = f"Give '{name}' as the replicate column{via('replicate', name)}"
+    if is_constant_within(experiment.y, codes):
+        return (
+            f"'{experiment.response}' is confounded with '{name}': all cells of a donor have the "
+            "same response. Cells of one donor are not replicates, so genes that merely differ "
+            f"between donors will be selected. {remedy}."
+        )
+    if stratum is not None and _differ_in(stratum, True, codes):
+        return (
+            f"'{experiment.interaction}' goes with '{name}', so genes whose response merely "
+            f"differs between donors can be selected. {remedy}."
+        )
+    if not is_adjusted and _differ_in(experiment.y, bool(experiment.groups), codes):
+        return (
+            f"'{experiment.response}' is partly confounded with '{name}': donors differ widely in "
+            "their response, so genes that merely differ between donors may be selected. "
+            f"{remedy} or as a covariate."
+        )
+    return None
 
 
 def _has_single_samples(experiment: Experiment) -> bool:
@@ -258,9 +254,8 @@ def _tier(column: pd.Series) -> int | None:
     if holds_numbers(column) and (np.asarray(labels, dtype=float) % 1 != 0).any():
         return None
     for tier, pattern in enumerate(_DONOR_WORDS):
-        if re.search(rf"\b({pattern})(id)?\b", name):
-            return tier
-        if all(re.fullmatch(rf"({pattern}) (\d+|[a-z])", words(label)) for label in labels):
+        numbered = (re.fullmatch(rf"({pattern}) (\d+|[a-z])", words(label)) for label in labels)
+        if _is_named(name, pattern) or all(numbered):
             return tier
     return None
 

@@ -18,6 +18,7 @@ from fdrcore.runtime.arrays import Array, natural_spline
 _ROWS_FOR_CURVES, MOST_PATTERNS = 200, 64
 MIN_SAMPLE_CELLS = 10
 _MOST_PARTS = 600  # Each takes 128 bytes a gene.
+_ROW_ARRAYS = "y", "survival", "exposure", "donors", "stratum", "islands"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -267,16 +268,10 @@ class Experiment:
         return fixed_columns(table, len(self.y), rows_per_level=1)
 
     def take(self, rows: Array) -> "Experiment":
-        return replace(
-            self,
-            y=self.y[rows],
-            survival=None if self.survival is None else self.survival[rows],
-            covariates=None if self.covariates is None else self.covariates.iloc[rows],
-            exposure=None if self.exposure is None else self.exposure[rows],
-            donors=None if self.donors is None else self.donors[rows],
-            stratum=None if self.stratum is None else self.stratum[rows],
-            islands=None if self.islands is None else self.islands[rows],
-        )
+        arrays = {name: getattr(self, name) for name in _ROW_ARRAYS}
+        taken = {name: each[rows] for name, each in arrays.items() if each is not None}
+        covariates = None if self.covariates is None else self.covariates.iloc[rows]
+        return replace(self, covariates=covariates, **taken)
 
     def of_islands(self) -> "Experiment":
         """The comparison that does not follow a cut through one population."""

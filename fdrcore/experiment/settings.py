@@ -35,6 +35,11 @@ _LISTS = (
     "numeric",
     "control_genes",
 )
+_COLUMNS = {
+    "replicate": "the column of the replicates",
+    "interaction": "one column for the interaction",
+    "event": "the column of the events",
+}
 
 
 class Needs(NamedTuple):
@@ -242,17 +247,10 @@ class Settings:
                 f"'{both[0]}' cannot be read both as groups{via('categorical')} and as an "
                 f"amount{via('numeric')}. Choose one."
             )
-        if self.replicate is not False and not isinstance(self.replicate, str | None):
-            raise InputError(
-                f"Name the column of the replicates{via('replicate')}, not {self.replicate!r}."
-            )
-        if not isinstance(self.interaction, str | None):
-            raise InputError(
-                f"Name one column for the interaction{via('interaction')}, "
-                f"not {self.interaction!r}."
-            )
-        if not isinstance(self.event, str | None):
-            raise InputError(f"Name the column of the events{via('event')}, not {self.event!r}.")
+        for name, what in _COLUMNS.items():
+            value = getattr(self, name)
+            if not (isinstance(value, str | None) or (name == "replicate" and value is False)):
+                raise InputError(f"Name {what}{via(name)}, not {value!r}.")
         if self.hidden_factors != "auto":
             tidy["hidden_factors"] = _whole_number("hidden_factors", self.hidden_factors, least=0)
         tidy["drop_missing"] = bool(self.drop_missing)

@@ -46,7 +46,7 @@ def check_marginal_parts(fit: MarginalFit, design: Design) -> None:
     each_gene = "margins", "marker_scores", "leading", "factor_scores"
     _require_shapes(fit, "the intervals", **dict.fromkeys(each_gene, (p,)))
     if (changes := fit.changes) is not None:
-        shapes = {"statistics": (splits, 2, p), "halves": (splits, 2, 2, p)}
+        shapes = {"statistics": (splits, 2, p), "halves": (splits, 2, 2, p), "with_factors": (2, p)}
         _require_shapes(changes, "the fold changes", errors=(p,), scores=(p,), **shapes)
         require((changes.halves is None) == (not splits), "the fold changes")
     if factorial := design.experiment.factorial:

@@ -72,7 +72,7 @@ NESTING = _schema("nesting", (Csr, "members"), (Array, "kinds"))
 CHANGES = _schema(
     "changes",
     (Array, "errors"),
-    (Array | None, "halves scores statistics"),
+    (Array | None, "halves with_factors scores statistics"),
     (float, "df"),
     (bool, "in_both"),
 )

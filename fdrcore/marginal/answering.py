@@ -74,7 +74,7 @@ def answer(
         models = models or fit_models(samples)
         remark_on(models, design.names, remarks)
         found = estimate_samples(models, samples.model.contrast, splitting)
-        return found, (models.with_factors or models).hidden.columns.shape[1]
+        return found, models.n_factors
 
     with single_threaded_blas:
         found, hidden = estimate(design, sums.asked, remarks, sums.donor_models)
@@ -85,7 +85,7 @@ def answer(
             plan = replace(plan, mirrors_hold=plan.mirrors_hold and sums.islands.plan.mirrors_hold)
     plan.explain(settings, remarks, has_splits=statistics is not None)
     status = _status(design, settings, sums.asked.varying, found.testable, remarks)
-    formula = experiment.formula(hidden * (found.factor_z is None))
+    formula = experiment.formula(hidden * (found.with_factors is None))
     remarks.note(f"Each gene has {describe_kind(design, plan)}: '{formula}'.")
     if values.anchors is not None:
         remarks.note(
@@ -108,7 +108,7 @@ def answer(
         leading=None if found.effects is None else found.effects.place,
         marker_scores=_marker_scores(design, shown * found.change.estimate),
         hidden_factors=hidden,
-        factor_scores=found.factor_z,
+        factor_scores=found.with_factors.z if found.with_factors else None,
         family=plan.family,
         method=settings.method,
         n_samples=len(donors.model.y) if donors else design.n_cells,
@@ -130,7 +130,9 @@ def _changes(
     if statistics is not None and found.halves is not None:
         halves = found.halves[: len(statistics)]
         halves[:, :, 1] /= to_log2
-    return Changes(found.change.error * to_log2, float(min(found.change.df, 1e7)), halves, in_both)
+    own, other = found.change, found.with_factors
+    factors = to_log2 * np.array([other.estimate, other.error]) if other else None
+    return Changes(own.error * to_log2, float(min(own.df, 1e7)), halves, factors, in_both)
 
 
 def _marker_scores(design: Design, effects: Array) -> Array | None:
@@ -150,26 +152,21 @@ def _to_log2(design: Design) -> float | None:
 def _status(
     design: Design, settings: Settings, varying: Array, testable: Array | bool, remarks: Remarks
 ) -> Array:
-    status = np.where(varying, np.where(testable, TESTED, "too few values"), "constant").astype(
-        object
-    )
-    if design.scale.zero_is_missing and design.experiment.has_two_groups:
-        sides = {
-            "pct_reference": design.experiment.case_label,
-            "pct_case": design.experiment.reference_label,
-        }
-        for lacking, label in sides.items():
-            only = (
-                (design.genes[lacking] == 0) & (design.genes[list(sides)].sum(axis=1) > 0)
-            ).to_numpy()
+    status = np.select([~varying, testable], ["constant", TESTED], "too few values").astype(object)
+    genes, experiment = design.genes, design.experiment
+    if design.scale.zero_is_missing and experiment.has_two_groups:
+        in_reference, in_case = (genes[["pct_reference", "pct_case"]] > 0).to_numpy().T
+        sides = {experiment.case_label: in_case, experiment.reference_label: in_reference}
+        for label, seen in sides.items():
+            only = seen & (in_case != in_reference)
             status[only] = f"seen only in '{label}'"
             if only.any():
                 remarks.warn(
                     f"Seen only in '{label}': {counted(int(only.sum()), 'feature')}, "
-                    f"{listed(design.genes['feature'][only])}. With nothing to compare, these are "
+                    f"{listed(genes['feature'][only])}. With nothing to compare, these are "
                     "not tested or on the list, though they may be the largest changes. The table "
                     "marks them all.",
                     "missing",
                 )
-    status[control_mask(design.genes, settings)] = "control gene"
+    status[control_mask(genes, settings)] = "control gene"
     return status.astype(str)

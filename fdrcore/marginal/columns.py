@@ -14,11 +14,8 @@ PER_GROUP = r"(mean|effect|log2_fold_change)_(of|in)_"
 
 
 def effect_name(design: Design) -> str:
-    return (
-        "log2_fold_change"
-        if design.scale.kind == "log" and design.experiment.has_groups
-        else "effect"
-    )
+    is_ratio = design.scale.kind == "log" and design.experiment.has_groups
+    return "log2_fold_change" if is_ratio else "effect"
 
 
 def effect_title(design: Design) -> str:

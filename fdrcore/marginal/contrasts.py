@@ -12,7 +12,7 @@ from fdrcore.marginal.likelihood import GeneFits
 from fdrcore.marginal.regression import LeastSquares
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.moderation import Prior, moderated_p, with_outliers
-from fdrcore.selection.normal import p_values, z_scores
+from fdrcore.selection.normal import combined_z, p_values, z_scores
 
 _FAR_TAIL, _TAIL_MARGIN = 1e-5, 8.0  # Measured on real samples with no change.
 _PEARSON_DF = 15  # With fewer, Pearson's statistic exceeds the deviance mostly by chance.
@@ -24,7 +24,7 @@ class GeneTests(NamedTuple):
     change: Change  # Of several rows: one effect, and the z of them all.
     margin: Array  # Of the effect's 95% interval.
     testable: Array
-    factor_z: Array | None = None  # With the hidden factors alone, where those were not asked for.
+    with_factors: Change | None = None  # Where hidden factors stand out unasked.
 
 
 class Halves(NamedTuple):
@@ -56,15 +56,16 @@ def moderated_test(models: GeneModels, contrast: Array, effect: Array | None = N
     """Test that all rows of the contrast are zero. By default the last is the `effect`.
 
     A real response often moves genes along a hidden factor, so the test with those factors only
-    joins that of the stated model, by the harmonic mean of their p-values (Wilson 2019).
+    joins that of the stated model.
     """
     stated = _test(models, contrast, effect)
     if models.with_factors is None:
         return stated
-    own, other = stated.change.z, _test(models.with_factors, contrast, None).change.z
-    other = np.abs(other) * (len(contrast) > 1 or other * stated.change.estimate > 0)
-    z = np.copysign(z_scores(2 / (1 / p_values(own) + 1 / p_values(other))), own)
-    return stated._replace(change=stated.change._replace(z=z), factor_z=other)
+    own, other = stated.change, _test(models.with_factors, contrast, None).change
+    agrees = len(contrast) > 1 or other.z * own.estimate > 0
+    other = other._replace(z=np.abs(other.z) * agrees)
+    z = np.copysign(combined_z(own.z, other.z), own.z)
+    return stated._replace(change=own._replace(z=z), with_factors=other)
 
 
 def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTests:
@@ -82,9 +83,12 @@ def _test(models: GeneModels, contrast: Array, effect: Array | None) -> GeneTest
         error = np.maximum(error, (fits.scores[0] == 0) * np.abs(effect))  # It had no replicate.
     else:  # It serves only to rank.
         error = np.abs(effect) / np.maximum(z, 1e-9)
+    margin = stdtrit(df, 0.975) * np.maximum(error, 1e-100)
+    if counted:  # A least change is tested from the likelihood ratio's error, if that is smaller.
+        error = np.fmin(error, np.abs(effect) / (np.abs(stdtrit(df, p_values(z) / 2)) + 1e-100))
     change = Change(effect, np.maximum(error, 1e-100), np.copysign(z, effect), df)
     testable = fits.informations.any(axis=0) & ((fits.df > 0) | (prior.df > 1))
-    return GeneTests(change, stdtrit(df, 0.975) * change.error, testable)
+    return GeneTests(change, margin, testable)
 
 
 def _with_tail_margin(p: Array) -> Array:

@@ -38,7 +38,7 @@ class Estimates(NamedTuple):
     lost_splits: int
     effects: Effects | None = None  # Where several are tested at once.
     testable: Array | bool = True
-    factor_z: Array | None = None
+    with_factors: Change | None = None
 
 
 # Of some splits, those that could be fitted: T1 and T2, and the halves as `Changes` has them.
@@ -52,6 +52,9 @@ class Splitting(NamedTuple):
     seed: int
     n_jobs: int = 1
     progress: Progress | None = None
+
+    def run(self, work: Callable[..., Any], shared: object, tasks: list[Any], *, here: bool) -> Any:
+        return run_tasks(work, shared, tasks, n_jobs=self.n_jobs, progress=self.progress, here=here)
 
 
 def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates:
@@ -72,8 +75,7 @@ def _estimate_bins(bins: Bins, splitting: Splitting) -> Estimates:
     fit, codes = bins.fit(), bins.cells.bins
     assert codes is not None
     halves = _halves(codes, np.arange(len(codes)), splitting)
-    running: dict[str, Any] = {"n_jobs": splitting.n_jobs, "progress": splitting.progress}
-    pairs, whole = list(run_tasks(BinFit.pair, fit, halves, here=True, **running)), fit.change
+    pairs, whole = list(splitting.run(BinFit.pair, fit, halves, here=True)), fit.change
     statistics = _signed(np.array(pairs), whole) if pairs else None
     return Estimates(whole, 1.96 * whole.error, statistics, None, 0, fit.effects)
 
@@ -88,9 +90,8 @@ def estimate_samples(models: GeneModels, contrast: Array, splitting: Splitting) 
     statistics, apart, lost = _mirrors(_of_samples, Halves.of(models, contrast), halves, splitting)
     if effects and statistics is not None:
         statistics = _signed(statistics, tests.change)
-    return Estimates(
-        tests.change, tests.margin, statistics, apart, lost, effects, tests.testable, tests.factor_z
-    )
+    change, margin, testable, with_factors = tests
+    return Estimates(change, margin, statistics, apart, lost, effects, testable, with_factors)
 
 
 def _units_to_deal(model: ModelMatrix) -> tuple[Array, Array]:
@@ -141,14 +142,7 @@ def _mirrors(
 ) -> tuple[Array | None, Array | None, int]:
     size = _POOLED_SPLITS_PER_TASK if isinstance(shared, Pools) else _SPLITS_PER_TASK
     tasks = [halves[at : at + size] for at in range(0, len(halves), size)]
-    done = run_tasks(
-        estimate,
-        shared,
-        tasks,
-        n_jobs=splitting.n_jobs,
-        progress=splitting.progress,
-        here=isinstance(shared, Pools),
-    )
+    done = splitting.run(estimate, shared, tasks, here=isinstance(shared, Pools))
     found = [split for task in done for split in task]
     if 2 * len(found) <= len(halves):
         return None, None, 0

@@ -64,6 +64,10 @@ class GeneModels:
     with_factors: "GeneModels | None" = None  # If some stand out unasked. It only adds evidence.
 
     @property
+    def n_factors(self) -> int:
+        return (self.with_factors or self).hidden.columns.shape[1]
+
+    @property
     def coefficients(self) -> Array:
         """The columns of `samples.model` by genes. For counts they are in natural logs."""
         return self._widened(np.eye(self.samples.model.columns.shape[1])) @ self.fits.coefficients

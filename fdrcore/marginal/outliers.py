@@ -14,7 +14,7 @@ _WELL_COUNTED = 5  # Below this count, logs look too steady, and so the deeper s
 # between these correlations of the other samples' residuals with its own.
 _CHANCE, _FADE, _SHARED = 4.0, 0.3, (0.15, 0.3)
 # In standard deviations beyond the next value: where a value lies, and where it is moved to.
-_WILD_VALUE = (0, 4, 5), (0, 4, 2)
+_WILD_VALUE = (0, 4, 6), (0, 4, 0)
 _SAMPLES_A_WILD_VALUE = 16
 _TELLING_GENES = 30
 # On the line from a sample's own group, at 0, to the other, at 1.
@@ -33,7 +33,7 @@ def sample_variances(genes: Likelihood, model: ModelMatrix) -> Array:
 
     It must do so without the response too, or weights would favour the samples that fit the labels.
     """
-    well_counted = np.count_nonzero(genes.counting_noise < 1 / _WELL_COUNTED)
+    well_counted = int(np.sum(genes.counting_noise < 1 / _WELL_COUNTED))
     most = min(max(well_counted, 3 * _LEAST_GENES), _MOST_GENES)
     few = genes.of_genes(most_abundant(genes.logs, None, most))
     variances = _variances(few, model)

@@ -12,7 +12,7 @@ from fdrcore.glm.verdict import Verdict
 from fdrcore.marginal.least_change import Changes, pairs_beyond, weaker, z_beyond
 from fdrcore.marginal.plan import MarginalPlan, declaration
 from fdrcore.runtime.arrays import Array
-from fdrcore.selection import with_test
+from fdrcore.selection import decide
 from fdrcore.selection.decide import AUTOMATIC, BH, Ask, Claim, Decision, Rule
 from fdrcore.selection.normal import bh_q_values, p_values
 
@@ -101,14 +101,14 @@ class MarginalFit(Fit):
         return self.plan.test if self.statistics is None else self.method
 
     @cached_property
-    def _test(self) -> with_test.Test:
+    def _test(self) -> decide.FeatureTest:
         q_values = bh_q_values(self.scores, self.tested)
-        return with_test.Test(self.plan.test, q_values, self.plan.mirrors_hold)
+        return decide.FeatureTest(self.plan.test, q_values, self.plan.mirrors_hold)
 
     def _decide(self, ask: Ask) -> Decision:
         rule = self.declared.rule
         if rule is AUTOMATIC:
-            decision = with_test.decide(self, ask, self._test)
+            decision = decide.with_test(self, ask, self._test)
         else:
             decision = rule.decide(self, ask)
         decision = decision.by_q_values(self._test.q_values, ask.q) if rule is BH else decision
@@ -131,4 +131,4 @@ class MarginalFit(Fit):
     def _q_values(self, ask: Ask, decision: Decision) -> Array:
         if decision.q_values is not None:
             return decision.q_values
-        return with_test.least_q(self, ask, decision, self.declared.rule, self._test)
+        return decide.least_q(self, ask, decision, self.declared.rule, self._test)

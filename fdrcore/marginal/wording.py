@@ -154,10 +154,7 @@ def remark_on(models: GeneModels, genes: Sequence[str], remarks: Remarks) -> Non
             f"for less: {len(rows):,} in all, led by {which}.",
             "wild",
         )
-    count, asked = (
-        (models.with_factors or models).hidden.columns.shape[1],
-        models.samples.hidden_factors,
-    )
+    count, asked = models.n_factors, models.samples.hidden_factors
     if count:
         remarks.note(
             f"Allowed for {counted(count, 'hidden factor')}{via('hidden_factors')}: patterns that "

@@ -10,6 +10,7 @@ import numpy as np
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.automatic import Automatic
 from fdrcore.selection.former import former_cut
+from fdrcore.selection.ladder import ladder, least_steps
 from fdrcore.selection.mirror import MirrorFunction, inclusion_rates, mirror_cutoff
 from fdrcore.selection.nesting import BRANCH, PROGRAMME, REST, Nesting, chosen_sets, with_programmes
 from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values
@@ -268,6 +269,55 @@ def _from_cut(splits: Splits, cut: Cut, level: float) -> Decision:
         z = splits.z if splits.scores is None or cut.rule == "pooled" else splits.scores
         columns |= {"z": z, "p_value": p_values(z)}
     return Decision(cut.scores, cut.cutoff, columns["mirror_statistic"], columns, cutoffs)
+
+
+class FeatureTest(NamedTuple):
+    """A test of each feature on its own, as genes that differ have."""
+
+    name: str
+    q_values: Array
+    mirrors_hold: bool  # Whether they may select beside it.
+
+
+def with_test(fit: Evidence, ask: Ask, test: FeatureTest) -> Decision:
+    """The automatic rule beside such a test: the test, and where they hold the mirrors too.
+
+    Features that share a chance imbalance agree in both halves without a negative statistic to
+    show for it, so mirrors select only from the q at which the test finds something.
+    """
+    if fit.former_format:
+        return _with_test_as_saved(fit, ask, test)
+    splits, q_values = splits_of(fit, ask), test.q_values
+    cutoffs, scores, rule = splits.cutoffs(ask.q), np.abs(np.asarray(fit.scores)), test.name
+    if test.mirrors_hold or not ask.offset:
+        mirror_q = np.maximum(splits.mirror_q, q_values.min() * ask.offset)
+        q_values = np.minimum(q_values, mirror_q)
+        if mirror_q.min() <= ask.q:
+            scores, rule = splits.mean_mirror, "mds"
+    columns = split_columns(splits, cutoffs)
+    decision = Decision(scores, np.inf, scores, columns, cutoffs, stand_in=rule)
+    return decision.by_q_values(q_values, ask.q)
+
+
+def _with_test_as_saved(fit: Evidence, ask: Ask, test: FeatureTest) -> Decision:
+    """The rule of saved formats 2 and 3: MDS where most splits select, or else the test."""
+    mirrors, tests = INCLUSION.decide(fit, ask), BH.decide(fit, ask)
+    hold = test.mirrors_hold and tests.cutoff < np.inf and splits_of(fit, ask).most_select(ask.q)
+    if mirrors.cutoff < np.inf and (hold or not ask.offset):
+        return mirrors._replace(stand_in="mds")
+    return mirrors._replace(scores=tests.scores, cutoff=tests.cutoff, stand_in=test.name)
+
+
+def least_q(fit: Evidence, ask: Ask, decision: Decision, rule: Rule, test: FeatureTest) -> Array:
+    """The q-values of a rule that does not give them: one split, MDS, or that of a saved format."""
+    if rule.checked and ask.offset and not test.mirrors_hold:
+        return test.q_values
+    splits = splits_of(fit, ask)
+    if not rule.repeats:
+        return splits.mirror_q
+    work = partial(ladder, splits.mirror, ask.offset, test.q_values if rule.checked else None)
+    steps = fit.kept("ladder", (ask.f, ask.offset), work)
+    return least_steps(steps, decision.selected(fit.tested), ask.q)
 
 
 def _knockoff(fit: Evidence, ask: Ask) -> Decision:

@@ -19,6 +19,11 @@ def z_scores(p: Array) -> Array:
     return np.abs(ndtri(np.clip(p, 1e-300, 1) / 2))
 
 
+def combined_z(z: Array, other: Array) -> Array:
+    """The |z| of the harmonic mean of two tests' p-values (Wilson 2019)."""
+    return z_scores(2 / (1 / p_values(z) + 1 / p_values(other)))
+
+
 def bh_cutoff(z: Array, q: float) -> float:
     """The least |z| that Benjamini-Hochberg rejects, or infinity."""
     descending = np.sort(np.abs(z))[::-1]

@@ -85,8 +85,8 @@ def test_the_programmes_that_a_file_of_format_3_leaves_out_follow_from_the_neste
     opened = fdrcore.load(
         Path(__file__).parents[1] / "export" / "version3-programmes.fdrcore"
     ).analysis
-    again = fit_design(opened.design, opened.settings)
-    assert again.select(0.2).names == opened.select(0.2).names != []
+    again = fit_design(opened.design, opened.settings).fit
+    assert again.select(0.2).names == replace(opened.fit, former_format=0).select(0.2).names != []
 
 
 def test_each_part_of_a_batch_has_the_answer_of_its_own_run():

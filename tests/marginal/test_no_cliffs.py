@@ -8,6 +8,7 @@ from anndata import AnnData
 from scipy import stats
 
 from benchmarks.study import experiments as designs
+from benchmarks.study.rules import without
 from benchmarks.study.samples import bulk
 from fdrcore import Settings, analyze
 from fdrcore.export import FORMATS
@@ -68,7 +69,8 @@ def test_intervals_and_the_least_change_are_smooth_in_the_evidence():
     rng, treated = np.random.default_rng(0), np.arange(16) >= 8
     logs = np.log(5000) + rng.normal(0, 0.1, (16, 2000)) * rng.lognormal(0, 0.3, 2000)
     logs[:, :100] = logs[:, :1] + np.outer(treated - 0.5, np.linspace(0.05, 3, 100))
-    analysis = marginal(table_of(np.rint(np.exp(logs)), condition=treated))
+    # The 100 genes share their noise, so that only their change differs.
+    analysis = marginal(table_of(np.rint(np.exp(logs)), condition=treated), hidden_factors=0)
     table = analysis.select().table.sort_index()[:100]
     assert table["p_value"].min() < 1e-14 and table["p_value"].max() > 1e-3
     widths = table["log2_fold_change_high"] - table["log2_fold_change_low"]
@@ -132,13 +134,36 @@ def test_hidden_factors_keep_the_stated_genes_and_changes_and_mark_what_they_cou
     assert asked.formula == "~ SV1 + arm" and len(asked.select().names) < len(result.names) / 2
 
 
-def test_fold_changes_add_up_across_contrasts():
-    adata = along_a_factor(np.random.default_rng(0), 2.5)
+def steps_over_whole(adata, response, groups, **options):
+    """The slope of the two steps' sum on the change from the first group to the last."""
     ab, bc, ac = (
-        marginal(adata, "arm", reference=first, case=second)
+        marginal(adata, response, reference=groups[first], case=groups[second], **options)
         .select()
         .table.set_index("feature")["effect"]
-        for first, second in ("ab", "bc", "ac")
+        for first, second in ((0, 1), (1, 2), (0, 2))
     )
     both = pd.DataFrame({"whole": ac, "steps": ab + bc}).dropna()
-    assert np.polyfit(both["whole"], both["steps"], 1)[0] == pytest.approx(1, abs=0.02)
+    return np.polyfit(both["whole"], both["steps"], 1)[0]
+
+
+def test_hidden_factors_leave_fold_changes_to_add_up():
+    adata = along_a_factor(np.random.default_rng(0), 2.5)
+    with without("Sample weights"):  # Each pair of groups has its own, which moves a few percent.
+        assert steps_over_whole(adata, "arm", "abc") == pytest.approx(1, abs=0.02)
+
+
+def test_the_days_of_flu_add_up(shared_data):
+    days = "Day0", "Day4", "Day8"
+    slope = steps_over_whole(bulk("flu"), "time", days, covariates="sex", method="bh")
+    assert slope == pytest.approx(1, abs=0.02)
+
+
+def test_the_least_change_starts_from_the_plain_list_also_with_hidden_factors():
+    sample = designs.cohort(np.random.default_rng(0), 120)
+    analysis = sample.select(method="bh").analysis
+    plain, stated = analysis.select().names, sample.select(method="bh", hidden_factors=0).names
+    assert len(plain) > len(stated) + 5 and set(analysis.beyond(1.0001).select().names) == set(
+        plain
+    )
+    table = analysis.beyond(1.05).select().table.query("selected")
+    assert len(table) and (table["log2_fold_change"].abs() > np.log2(1.05)).all()
