@@ -15,12 +15,7 @@ from fdrcore.glm.methods.base import Method
 from fdrcore.glm.verdict import Verdict
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.decide import OVERTAKEN, Ask, Claim, Decision, Evidence, Rule, splits_of
-from fdrcore.selection.mirror import (
-    MirrorFunction,
-    mirror_function,
-    mirror_statistics,
-    typical_place,
-)
+from fdrcore.selection.mirror import MirrorFunction, mirror_function, mirror_statistics
 from fdrcore.selection.self_check import SelfCheck
 
 
@@ -258,7 +253,7 @@ class Selection:
         cutoffs = np.asarray(self.split_cutoffs)
         mirror = splits_of(self._fit, self._ask).mirror[:, self._fit.mirrored]
         lengths = np.count_nonzero(mirror >= cutoffs[:, None], axis=1)
-        return int(np.argsort(-lengths, kind="stable")[typical_place(len(cutoffs))])
+        return int(np.argsort(-lengths, kind="stable")[len(cutoffs) // 2])
 
     @property
     def self_check(self) -> SelfCheck | None:

@@ -83,7 +83,7 @@ MIRRORS = MDS._replace(  # What "mds" stands for as a rule of the automatic meth
     "lists as many as the typical split selects, with any that the test of each gene adds.",
     rule=MDS.rule._replace(score="Mean mirror statistic"),
     procedure=f"{MDS.procedure}, with the genes ranked by their mean mirror statistic and the list "
-    f"cut at the length of a typical split's, or by {BH_PROCEDURE} on a test of each gene",
+    f"cut at the length of the median split's, or by {BH_PROCEDURE} on a test of each gene",
     references=(*MDS.references, BH_PAPER),
 )
 

@@ -15,7 +15,6 @@ MirrorFunction = Callable[[Array, Array], Array]
 
 MAX_CHARACTERS = 200
 MAX_NODES = 120
-_AGREEING = 0.6  # The share of the splits that must allow a list of some length.
 
 NAMED: dict[str, MirrorFunction] = {
     "min": lambda u, v: 2 * np.minimum(u, v),
@@ -91,7 +90,7 @@ def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
 def mirror_q_values(mirror: Array, offset: int) -> Array:
     """Each feature's least q, from (splits, features). Their lists are nested, unlike those of MDS.
 
-    The features are ranked once, by their mean. A list is as long as the typical split's at that q.
+    The features are ranked once, by their mean. A list is as long as the median split's at that q.
     """
     least = np.full(mirror.shape, np.inf)  # For each length of a list.
     for row, own in zip(np.sort(mirror, axis=1), least, strict=True):
@@ -99,14 +98,9 @@ def mirror_q_values(mirror: Array, offset: int) -> Array:
         above = len(positive) - np.searchsorted(positive, positive)
         below = np.searchsorted(row, -positive, side="right")
         own[: len(positive)] = np.minimum.accumulate((offset + below) / above)[::-1]
-    means, place = -mirror.mean(axis=0), typical_place(len(mirror))
+    means, place = -mirror.mean(axis=0), len(mirror) // 2
     lengths = np.searchsorted(np.sort(means), means, side="right")  # Ties enter together.
     return np.partition(least, place, axis=0)[place, lengths - 1]
-
-
-def typical_place(splits: int) -> int:
-    """The place of the typical split among so many, from the one that selects most."""
-    return int(np.ceil(_AGREEING * splits)) - 1
 
 
 def inclusion_rates(selected: Array, counted: int | None = None) -> Array:
