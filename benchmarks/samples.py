@@ -85,6 +85,20 @@ def with_pydeseq2(counts: np.ndarray, obs: pd.DataFrame, design: str) -> None:
     DeseqStats(data, contrast=["condition", "stim", "ctrl"], **options).summary()
 
 
+def with_a_wide_sheet(n: int = 1000, columns: int = 100) -> None:
+    """What it costs to search a sheet's other columns for units and batches."""
+    adata, rng = simulated_samples(n), np.random.default_rng(1)
+    adata.obs = adata.obs[["condition", "batch"]]
+    settings = fdrcore.Settings("condition", question="marginal", covariates=["batch"])
+    run = partial(fdrcore.analyze, adata, settings, n_jobs=THREADS)
+    plain = seconds(run)
+    levels = rng.choice([2, 5, 30, 300, 10**6], columns)
+    noise = {f"column{at}": rng.integers(count, size=n) for at, count in enumerate(levels)}
+    adata.obs = adata.obs.join(pd.DataFrame(noise, adata.obs.index))
+    wide = f"{columns} more columns: {seconds(run) / plain:.2f} times that (target 1.2 or less)"
+    print(f"{GENES:,} genes x {n:,} samples: {plain:.1f} s; with {wide}")
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     for n, step, voom_step in ((12, 1, 1), (500, 20, 400)):
@@ -102,6 +116,7 @@ def main() -> None:
             compare("PyDESeq2", step * seconds(work), took, 10)
     tenth = seconds(partial(ours, simulated_samples(50)), 2)
     print(f"Time for 500 samples over 50: {took / tenth:.1f} (target 12 or less)")
+    with_a_wide_sheet()
 
 
 if __name__ == "__main__":

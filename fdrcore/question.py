@@ -1,6 +1,6 @@
 """What a question declares. What it needs of the data is its `Needs`, beside `Settings`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from fdrcore.findings import Remarks, for_rows
 from fdrcore.glm.cost import Cost
 from fdrcore.glm.methods.base import Method
 from fdrcore.glm.results import Fit
-from fdrcore.selection.decide import Claim
+from fdrcore.selection.decide import Claim, Rule
 from fdrcore.values.request import Request
 
 # From a design, a number of genes, their strength and a generator: a design in which only those
@@ -69,6 +69,7 @@ class Question(NamedTuple):
     values: Callable[[Design], str]
     model: Callable[[Design, Settings, Any], str]
     formula: Callable[[Design, Any], str]  # The same, as R writes it.
+    splitting: Callable[[Design, Fit, Rule], Iterator[str]]  # How the rule used the rows.
     effect_title: Callable[[Design], str]  # For an axis.
     column_help: Callable[[Design], dict[str, str]]  # For the columns whose meaning is its own.
     has_self_check: bool = False  # With the automatic method.

@@ -94,7 +94,7 @@ def readable(result: Result, table: pd.DataFrame) -> pd.DataFrame:
         intervals = [f"{low:.2f} to {high:.2f}" for low, high in ends.to_numpy().tolist()]
         shown["interval"] = np.where(table["status"] == "tested", intervals, table["status"])
         shown.pop("direction", None)
-    if result.analysis.is_marginal and "log2_fold_change" in shown:  # It is the effect.
+    if result.effect_is_fold_change:
         del shown["effect"]
     if result.analysis.is_marginal and result.analysis.fit.by_replicate:  # Its q is the donors'.
         shown.pop("pseudobulk_fdr", None)

@@ -201,6 +201,11 @@ class Result:
         noun = design.experiment.row_noun
         return {name: call_rows(text, noun) for name, text in meanings.items()}
 
+    @property
+    def effect_is_fold_change(self) -> bool:
+        """Internal: whether the table has the same column under both names."""
+        return self.table["effect"].equals(self.table.get("log2_fold_change"))
+
     @cached_property
     def opposed(self) -> pd.Series:
         """Internal: the genes whose direction in the joint model opposes their own change."""

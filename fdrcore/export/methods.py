@@ -172,23 +172,8 @@ def _selection(result: Result) -> list[str]:
         sentences.append(f"That took a stricter level, {check.level:.2g}.")
     elif method.rule.pools and method is not METHODS[fit.method] and not fit.nesting:
         sentences.append("The splits were averaged because too few splits selected any gene.")
-    if result.analysis.is_marginal and method.rule.votes:
-        sentences.append(
-            "Its use with one model per gene is an addition of fdrcore, supported by simulation."
-        )
-    return [*sentences, _units(result), result.summary]
-
-
-def _units(result: Result) -> str:
-    fit, design = result.analysis.fit, result.analysis.design
-    rows, column = f"{design.experiment.row_noun}s", design.experiment.donor_column
+    sentences += result.analysis.question.splitting(result.analysis.design, fit, method.rule)
     if not fit.by_replicate:
-        return f"{rows.capitalize()} were treated as independent observations."
-    if not result.analysis.is_marginal:
-        halves = f"All {rows} of one {column} were kept in the same half of each split."
-        if result.selection.applied.rule.pools:
-            halves += " The z-scores came from moderated t tests of the halves' spread."
-        return halves
-    if fit.n_samples == design.n_cells:  # No two had to be merged.
-        return f"The independent units were given by {column}."
-    return f"{rows.capitalize()} were merged by {column}, and those were the units."
+        rows = f"{experiment.row_noun}s".capitalize()
+        sentences.append(f"{rows} were treated as independent observations.")
+    return [*sentences, result.summary]

@@ -143,7 +143,7 @@ def _genes(result: Result, most: int | None = None) -> list[str]:
         of_all = f" of {table['donors_compared'].iloc[0]}"
         table = table.assign(donors_agreeing=table["donors_agreeing"].astype(str) + of_all)
     design = result.analysis.design
-    twins = ["effect"] * (result.analysis.is_marginal and "log2_fold_change" in table)
+    twins = ["effect"] * result.effect_is_fold_change
     twins += ["inclusion_rate"] * ("z" in table) + ["direction"] * ("shape" in table)
     own = effect_columns(design) if design.experiment.factorial else []
     table = table.filter([*_COLUMNS, *own]).drop(columns=twins, errors="ignore")

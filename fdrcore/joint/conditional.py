@@ -1,6 +1,6 @@
 """Which genes predict the response, given the others? One GLM of it on all tested genes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ from fdrcore.joint.thinning import evened
 from fdrcore.matrix.value_kinds import row_noun
 from fdrcore.question import Forecast, Outline, Preparation, Question
 from fdrcore.runtime.arrays import dense, standardised, varies
-from fdrcore.selection.decide import OWN_INFORMATION, RISKS, Claim
+from fdrcore.selection.decide import OWN_INFORMATION, RISKS, Claim, Rule
 from fdrcore.selection.splits import ALL_ROWS
 from fdrcore.values.depth import depth_proxies
 from fdrcore.values.request import Request
@@ -187,6 +187,14 @@ def _plant(
     return replace(design, experiment=experiment), np.isin(np.arange(X.shape[1]), genes)
 
 
+def _describe_splitting(design: Design, fit: Fit, rule: Rule) -> Iterator[str]:
+    if fit.by_replicate:
+        rows, column = f"{design.experiment.row_noun}s", design.experiment.donor_column
+        yield f"All {rows} of one {column} were kept in the same half of each split."
+        if rule.pools:
+            yield "The z-scores came from moderated t tests of the halves' spread."
+
+
 QUESTION = Question(
     label="Which genes predict the response, given the others?",
     noun="predictive genes",
@@ -203,6 +211,7 @@ QUESTION = Question(
     values=lambda design: design.scale.described,
     model=describe_model,
     formula=_formula,
+    splitting=_describe_splitting,
     effect_title=lambda _: "Effect, given the other genes",
     column_help=lambda _: {
         "effect": "The change in the model's prediction per standard deviation of the gene, with "

@@ -7,12 +7,12 @@ from fdrcore.experiment import Settings
 from fdrcore.experiment.reading import read_for_each_gene
 from fdrcore.findings import Remarks
 from fdrcore.glm.cost import Cost
+from fdrcore.marginal import wording
 from fdrcore.marginal.answering import answer
 from fdrcore.marginal.columns import column_help, effect_title, own_columns
 from fdrcore.marginal.plan import declaration, make_plan
 from fdrcore.marginal.planting import plant
 from fdrcore.marginal.preparation import prepare
-from fdrcore.marginal.wording import claim, describe_model, describe_test, describe_values
 from fdrcore.matrix.blocks import is_on_disk
 from fdrcore.question import Forecast, Outline, Question
 from fdrcore.values.measuring import judge_assay
@@ -31,7 +31,7 @@ def outline(request: Request) -> Outline:
         declaration(it, is_automatic=settings.method == "auto")
         for it in plan.rules(settings.method)
     )
-    forecast = partial(Forecast, describe_test(experiment), plan.family, rules)
+    forecast = partial(Forecast, wording.describe_test(experiment), plan.family, rules)
     cost = partial(plan.cost, genes=genes, settings=settings)
     return Outline(experiment, genes, remarks, forecast, cost)
 
@@ -51,10 +51,11 @@ QUESTION = Question(
     answer=answer,
     refit_cost=_refit_cost,
     plant=plant,
-    claim=claim,
-    values=describe_values,
-    model=describe_model,
+    claim=wording.claim,
+    values=wording.describe_values,
+    model=wording.describe_model,
     formula=lambda design, fit: design.experiment.formula(fit.factors_in_model),
+    splitting=wording.describe_splitting,
     effect_title=effect_title,
     column_help=column_help,
     columns=own_columns,

@@ -1,16 +1,17 @@
 """A marginal analysis in words: its claim, each gene's model, and what the fit noticed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fdrcore.design import Design
 from fdrcore.experiment import Experiment, Settings
 from fdrcore.findings import Finding, Remarks, via
+from fdrcore.glm.results import Fit
 from fdrcore.marginal.gene_models import GeneModels
 from fdrcore.marginal.plan import MarginalPlan, ValueFacts
 from fdrcore.marginal.results import MarginalFit
-from fdrcore.selection.decide import RISKS, Claim
+from fdrcore.selection.decide import RISKS, Claim, Rule
 from fdrcore.text import counted, listed
 
 _WILD_SAMPLE = 8.0  # Times the usual variance. It decides only between a note and a warning.
@@ -116,6 +117,16 @@ def describe_model(design: Design, settings: Settings, fit: MarginalFit) -> str:
     if settings.min_fold_change > 1:
         text += f" The test was for a change of more than {settings.min_fold_change:g}-fold."
     return text
+
+
+def describe_splitting(design: Design, fit: Fit, rule: Rule) -> Iterator[str]:
+    rows, column = f"{design.experiment.row_noun}s".capitalize(), design.experiment.donor_column
+    if rule.votes:
+        yield "Its use with one model per gene is an addition of fdrcore, supported by simulation."
+    if fit.by_replicate and fit.n_samples == design.n_cells:  # No two had to be merged.
+        yield f"The independent units were given by {column}."
+    elif fit.by_replicate:
+        yield f"{rows} were merged by {column}, and those were the units."
 
 
 def remark_on(models: GeneModels, genes: Sequence[str], remarks: Remarks) -> None:
