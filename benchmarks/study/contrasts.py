@@ -62,7 +62,7 @@ def _genes_without(rule: str) -> list[str]:
             fdrcore.analyze(*run).select()
             for run in [*runs, (real_data("kang_b_8donors.h5ad"), by_donor)]
         ]
-    return [rule or "None", *(f"{len(each.names):,}" for each in found)]
+    return [rule or "(none)", *(f"{len(each.names):,}" for each in found)]
 
 
 def main() -> None:
