@@ -21,33 +21,31 @@ from dashboard.figures.style import (
 BINS_PER_SIDE = 20
 
 
-def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> Spec:
+def histogram(statistics: np.ndarray, selected: np.ndarray, cutoff: float, noun: str) -> Spec:
     """Binned here, so that the browser gets a few dozen numbers however many genes there are."""
-    values = statistics[np.isfinite(statistics) & (statistics != 0)]
+    known = np.isfinite(statistics) & (statistics != 0)
+    values, selected = statistics[known], selected[known]
     # A few strong genes would otherwise squeeze all the others into one bar.
     scale = float(np.median(np.abs(values))) if values.size else 1.0
     stretched = np.arcsinh(values / scale)
     reach = 1.001 * np.abs(stretched).max(initial=1.0)
     edges = np.linspace(-reach, reach, 2 * BINS_PER_SIDE + 1)
     centres = compact((edges[1:] + edges[:-1]) / 2)
-    beyond = values >= cutoff
-    below_counts = np.histogram(stretched[~beyond], edges)[0]
-    beyond_counts = np.histogram(stretched[beyond], edges)[0]
     reflected = np.histogram(-stretched[values < 0], edges[BINS_PER_SIDE:])[0]
     hover = f"%{{y}} {noun}s<extra></extra>"
     traces = [
         {
             "type": "bar",
             "x": centres,
-            "y": counts,
+            "y": np.histogram(stretched[among], edges)[0],
             "name": name,
             "marker": {"color": colour},
             "hovertemplate": hover,
             "showlegend": False,
         }
-        for counts, name, colour in (
-            (below_counts, f"Other {noun}s", GREY),
-            (beyond_counts, "Past the cutoff", GREEN),
+        for among, name, colour in (
+            (~selected, "Not selected", GREY),
+            (selected, "Selected", GREEN),
         )
     ]
     tail = {
@@ -60,7 +58,9 @@ def histogram(statistics: np.ndarray, cutoff: float, noun: str = "gene") -> Spec
         "hovertemplate": hover,
     }
     ticks = _ticks(scale, reach)
-    lines = [guide_line("x", np.arcsinh(cutoff / scale), "Cutoff")] if cutoff < np.inf else []
+    lines = (
+        [guide_line("x", np.arcsinh(cutoff / scale), "Cutoff")] if cutoff < np.inf else []
+    )
     return spec(
         [*traces, tail],
         "Mirror statistic (stretched near zero)",

@@ -7,11 +7,22 @@ from scipy.spatial import KDTree
 from dashboard.figures import mirror, selection, volcano
 
 
+def bars(statistics, cutoff, selected=None):
+    selected = statistics >= cutoff if selected is None else selected
+    return go.Figure(mirror.histogram(statistics, selected, cutoff, "gene"))
+
+
+def test_the_histogram_colours_the_list_and_not_what_one_split_selects():
+    statistics = np.arange(-10.0, 31)
+    others, listed, _ = bars(statistics, 5.0, np.isin(statistics, [-3, 28, 30])).data
+    assert (others.y.sum(), listed.y.sum(), listed.y[: mirror.BINS_PER_SIDE].sum()) == (37, 3, 1)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_histogram_counts_what_the_cutoff_rule_counts(seed):
     statistics = np.random.default_rng(seed).standard_cauchy(2000) * 10.0 ** (3 * seed - 6)
     cutoff = np.sort(statistics)[-40]
-    others, past, reflected = go.Figure(mirror.histogram(statistics, cutoff)).data
+    others, past, reflected = bars(statistics, cutoff).data
     assert (others.y.sum(), past.y.sum()) == (1960, 40)
     assert reflected.y[:-1].sum() == (statistics < 0).sum()
     np.testing.assert_array_equal(reflected.y[:-1], others.y[: mirror.BINS_PER_SIDE][::-1])
@@ -19,12 +30,12 @@ def test_the_histogram_counts_what_the_cutoff_rule_counts(seed):
 
 def test_the_histogram_stays_small_however_many_genes():
     statistics = np.random.default_rng(0).normal(size=50_000)
-    assert len(go.Figure(mirror.histogram(statistics, 2.0)).data[0].y) == 2 * mirror.BINS_PER_SIDE
+    assert len(bars(statistics, 2.0).data[0].y) == 2 * mirror.BINS_PER_SIDE
 
 
 @pytest.mark.parametrize("statistics", [np.zeros(5), np.full(5, np.nan), np.array([-1.0])])
 def test_a_split_that_selects_nothing_has_no_cutoff_line(statistics):
-    figure = go.Figure(mirror.histogram(statistics, np.inf))
+    figure = bars(statistics, np.inf)
     assert figure.layout.shapes == ()
     assert figure.data[1].y.sum() == 0
 

@@ -74,15 +74,15 @@ def _histogram(shown: Shown) -> None:
         "Each gene is measured twice, and scores high when the two estimates agree. Those with no "
         "effect fall left and right alike, so the left side, reflected, estimates how many past "
         "the cutoff are false. The cutoff is set where that is a share q. This is one split of the "
-        "data; with several, the list draws on them all."
+        "data. Colour marks the list, which can differ from what one split selects."
         + " Those within the least fold change lean left, which errs on the safe side."
         * (shown.analysis.settings.min_fold_change > 1),
     )
     if aside := _aside(result, cutoff):
         st.caption(aside)
     fit = result.analysis.fit
-    figure = mirror.histogram(_statistics(shown)[split, fit.mirrored], cutoff, fit.mirrored_noun)
-    live_chart(figure, "mirror")
+    own, selected = _statistics(shown)[split, fit.mirrored], result.selection.mask[fit.mirrored]
+    live_chart(mirror.histogram(own, selected, cutoff, fit.mirrored_noun), "mirror")
 
 
 def _ranking(result: Result) -> None:

@@ -31,10 +31,8 @@ def follow(job: Job) -> None:
     left, right = st.columns(2, gap="medium")
     with left:
         statistics = analysis.fit.first_splits(1).mirror(result.f)[0, analysis.fit.mirrored]
-        chart(
-            histogram(statistics, result.selection.split_cutoffs[0], analysis.fit.mirrored_noun),
-            "provisional",
-        )
+        cutoff, noun = result.selection.split_cutoffs[0], analysis.fit.mirrored_noun
+        chart(histogram(statistics, statistics >= cutoff, cutoff, noun), "provisional")
     rows = table.readable(result, result.table.head(len(result.names) + RUNNERS_UP)).drop(
         columns="selected"
     )
