@@ -58,9 +58,7 @@ def histogram(statistics: np.ndarray, selected: np.ndarray, cutoff: float, noun:
         "hovertemplate": hover,
     }
     ticks = _ticks(scale, reach)
-    lines = (
-        [guide_line("x", np.arcsinh(cutoff / scale), "Cutoff")] if cutoff < np.inf else []
-    )
+    lines = [guide_line("x", np.arcsinh(cutoff / scale), "Cutoff")] if cutoff < np.inf else []
     return spec(
         [*traces, tail],
         "Mirror statistic (stretched near zero)",
