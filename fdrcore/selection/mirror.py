@@ -65,14 +65,6 @@ def mirror_cutoff(mirror: Array, q: float, offset: float) -> float:
     return sorted_cutoff(np.sort(mirror), q, offset)
 
 
-def sorted_tails(mirror: Array, q: float) -> list[Array]:
-    """Each split's statistics that are large enough to bear on its cutoff up to `q`."""
-    most = int((q + ROUNDING) * np.count_nonzero(mirror > 0, axis=1).max(initial=0)) + 1
-    if 4 * most >= mirror.shape[1]:
-        return list(np.sort(mirror, axis=1))
-    return [np.sort(row[np.abs(row) >= -np.partition(row, most)[most]]) for row in mirror]
-
-
 def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
     """The least t with (offset + #{M <= -t}) / #{M >= t} within q, or infinity."""
     p = len(ascending)
@@ -87,20 +79,21 @@ def sorted_cutoff(ascending: Array, q: float, offset: float) -> float:
     return float(candidates[allowed[0]]) if len(allowed) else np.inf
 
 
-def mirror_q_values(mirror: Array, offset: int) -> Array:
-    """Each feature's least q, from (splits, features). Their lists are nested, unlike those of MDS.
+def mirror_q_values(ascending: Array, means: Array, offset: int) -> Array:
+    """Each feature's least q, from each split's sorted statistics and the features' `means`.
 
-    The features are ranked once, by their mean. A list is as long as the median split's at that q.
+    The features are ranked once, by those, and a list is as long as the median split's at that q.
+    So the lists are nested, unlike those of MDS.
     """
-    least = np.full(mirror.shape, np.inf)  # For each length of a list.
-    for row, own in zip(np.sort(mirror, axis=1), least, strict=True):
-        positive = row[np.searchsorted(row, 0, side="right") :]
-        above = len(positive) - np.searchsorted(positive, positive)
-        below = np.searchsorted(row, -positive, side="right")
-        own[: len(positive)] = np.minimum.accumulate((offset + below) / above)[::-1]
-    means, place = -mirror.mean(axis=0), len(mirror) // 2
-    lengths = np.searchsorted(np.sort(means), means, side="right")  # Ties enter together.
-    return np.partition(least, place, axis=0)[place, lengths - 1]
+    least = np.full(ascending.shape[::-1], np.inf)  # Lengths of a list, by splits.
+    for row, own in zip(ascending, least.T, strict=True):
+        start = int(np.searchsorted(row, 0, side="right"))
+        below = np.searchsorted(row[:start], -row[start:][::-1], side="right")
+        shares = (offset + below) / np.arange(1, len(below) + 1)
+        own[: len(below)] = np.minimum.accumulate(shares[::-1])[::-1]
+    least.sort()
+    lengths = np.searchsorted(np.sort(-means), -means, side="right")  # Ties enter together.
+    return least[lengths - 1, len(ascending) // 2]
 
 
 def inclusion_rates(selected: Array, counted: int | None = None) -> Array:

@@ -15,7 +15,6 @@ from fdrcore.selection.mirror import (
     mirror_q_values,
     mirror_statistics,
     sorted_cutoff,
-    sorted_tails,
 )
 from fdrcore.selection.normal import (
     bh_cutoff,
@@ -74,7 +73,8 @@ class Splits:
 
     @cached_property
     def mirror_q(self) -> Array:
-        return np.where(self.tested, mirror_q_values(self.mirror, self.offset), np.inf)
+        found = mirror_q_values(self._ascending, self.mean_mirror, self.offset)
+        return np.where(self.tested, found, np.inf)
 
     @cached_property
     def mds_lists(self) -> Array:
@@ -90,8 +90,8 @@ class Splits:
 
     def cutoffs(self, q: float) -> Array:
         if q not in self._cutoffs:
-            tails = self._tails_up_to(q)
-            self._cutoffs[q] = np.array([sorted_cutoff(row, q, self.offset) for row in tails])
+            found = [sorted_cutoff(row, q, self.offset) for row in self._ascending]
+            self._cutoffs[q] = np.array(found)
         return self._cutoffs[q]
 
     def mds(self, q: float) -> Cut:
@@ -104,15 +104,9 @@ class Splits:
     def most_select(self, q: float) -> bool:
         return bool(2 * np.count_nonzero(self.cutoffs(q) < np.inf) >= len(self.statistics))
 
-    def _tails_up_to(self, q: float) -> list[Array]:
-        if (level := max(self._tails, default=0.0)) < q:
-            level = 1.5 * q
-            self._tails[level] = sorted_tails(self.mirror, level)
-        return self._tails[level]
-
     @cached_property
-    def _tails(self) -> dict[float, list[Array]]:
-        return {}
+    def _ascending(self) -> Array:
+        return np.sort(self.mirror, axis=1)
 
     @cached_property
     def _cutoffs(self) -> dict[float, Array]:

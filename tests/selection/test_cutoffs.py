@@ -8,8 +8,6 @@ from fdrcore.selection.mirror import (
     inclusion_cutoff,
     inclusion_rates,
     mirror_cutoff,
-    sorted_cutoff,
-    sorted_tails,
 )
 from fdrcore.selection.normal import bh_cutoff, capped_cutoff, p_values, pooled_scores
 
@@ -76,14 +74,3 @@ def test_pooled_scores_are_scale_free_and_keep_a_margin(between_splits, spread):
     z = pooled_scores(statistics, tested)
     assert z.std() == pytest.approx(spread, abs=0.03)
     np.testing.assert_allclose(pooled_scores(7 * statistics, tested), z)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_tails_alone_give_the_same_cutoff(seed):
-    rng = np.random.default_rng(seed)
-    shifts = rng.uniform(0, 4) * (rng.random(400) < rng.random() ** 2)
-    mirror = np.round((rng.normal(size=(2, 6, 400)) + shifts).prod(axis=0), seed % 3)
-    for q in (0.01, 0.05, 0.1, 0.2, 0.6):
-        for level, offset in ((q, 0), (q, 1), (1.5 * q, 1)):
-            found = [sorted_cutoff(row, q, offset) for row in sorted_tails(mirror, level)]
-            assert found == [mirror_cutoff(row, q, offset) for row in mirror]

@@ -48,8 +48,10 @@ def test_mirrors_list_as_many_as_the_typical_split(seed):
     mirror = rng.normal(3 * (np.arange(200) < 60), 1, (9, 2, 200)).prod(axis=1)
     q = rng.uniform(0.03, 0.4)
     lengths = [np.sum(row >= mirror_cutoff(row, q, 1)) for row in mirror]
-    assert np.sum(mirror_q_values(mirror, 1) <= q) == np.median(lengths)
-    alone = mirror_q_values(mirror[:1].round(), 1) <= q  # With ties.
+    assert np.sum(mirror_q_values(np.sort(mirror), mirror.mean(axis=0), 1) <= q) == np.median(
+        lengths
+    )
+    alone = mirror_q_values(np.sort(mirror[:1].round()), mirror[0].round(), 1) <= q  # With ties.
     np.testing.assert_array_equal(
         alone, mirror[0].round() >= mirror_cutoff(mirror[0].round(), q, 1)
     )
