@@ -31,7 +31,7 @@ class Job:
         self._lock = threading.Lock()
         self._started = time.monotonic()
         self._steady_since: float | None = None
-        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(work,), name="job", daemon=True)
         self._thread.start()
 
     @property

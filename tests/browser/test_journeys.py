@@ -168,7 +168,9 @@ def test_two_lassoed_sets_give_a_list_that_the_script_reproduces(page, tmp_path,
     button(page, "compare_sets").click()
     wait_for_result(page)
     genes = gene_list(page)
-    assert set(genes[:30]) == {*MARKERS["BCELL"], *MARKERS["MONO"]}
+    # Those that go up come first, with any false one among them.
+    assert set(genes[:15]) == set(MARKERS["BCELL"]) and set(MARKERS["MONO"]) <= set(genes)
+    assert len(genes) < 40
     expect(page.get_by_text("The groups are distinct")).to_be_visible()
     page.get_by_role("button", name="Other files").click()
     monkeypatch.chdir(tmp_path)

@@ -1,4 +1,5 @@
 import sys
+import threading
 
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -13,6 +14,10 @@ def app(monkeypatch):
     monkeypatch.setenv("FDRCORE_APP_HOST", "127.0.0.1")
     yield AppTest.from_file(APP_ROOT / "dashboard" / "app.py", default_timeout=120)
     state.forget_all()
+    # A map that is still being made would silence the warnings that later tests expect.
+    for thread in threading.enumerate():
+        if thread.name == "job":
+            thread.join(120)
 
 
 @pytest.fixture(autouse=True)
