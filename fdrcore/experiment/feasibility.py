@@ -49,12 +49,10 @@ def require_answerable(experiment: Experiment, model: ModelMatrix) -> None:
     if model.df < 1:
         names, sizes = np.array(experiment.conditions, object), np.bincount(codes)
         remedies = ["add replicates"]
-        remedies += [f"adjust for fewer columns{via('covariates')}"] * (
-            experiment.covariates is not None
-        )
-        remedies += [f"test a steady trend{via('numeric', experiment.response)}"] * (
-            experiment.is_course
-        )
+        if experiment.covariates is not None:
+            remedies.append(f"adjust for fewer columns{via('covariates')}")
+        if experiment.is_course:
+            remedies.append(f"test a steady trend{via('numeric', experiment.response)}")
         raise InputError(
             f"The {len(codes)} samples are too few for this model, which leaves nothing to judge "
             f"the genes' noise by: there are {sizes.min()} of {listed(names[sizes == sizes.min()])}"

@@ -149,11 +149,8 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
 
     if not np.ptp(y := means(experiment.y)):
         return None
-    table = (
-        pd.DataFrame(index=range(len(keys)))
-        if experiment.covariates is None
-        else experiment.covariates
-    )
+    table = experiment.covariates
+    table = pd.DataFrame(index=range(len(keys))) if table is None else table
     groups = table.select_dtypes("category")
     by_group, amounts = (
         fixed_columns(each, len(keys), 1)[:, 1:]
@@ -174,9 +171,8 @@ def lay_out(experiment: Experiment, remarks: Remarks) -> Layout | None:
     model = ModelMatrix(y, between, np.unique((owners + 1) * paired, return_inverse=True)[1])
     if factorial := experiment.factorial:
         own = factorial.take(examples[firsts])
-        model = ModelMatrix.of(
-            own if own.n_levels else replace(own, y=y[:, 0]), between, model.blocks
-        )
+        own = own if own.n_levels else replace(own, y=y[:, 0])
+        model = ModelMatrix.of(own, between, model.blocks)
     borrowed = 0.0
     if inside.any() and model.df >= 0:
         imbalance = model.bases(np.ones(len(y)))[0].T @ means(by_group) @ directions[:, inside]

@@ -137,12 +137,7 @@ def _several_groups(order: Order, labels: pd.Categorical, name: str, remarks: Re
 
 def columns_in_use(settings: Settings) -> list[str]:
     named = [settings.response, settings.replicate, settings.donor, settings.exposure]
-    named += [
-        settings.interaction,
-        settings.event,
-        *settings.covariates,
-        *(column for column, _ in settings.subset),
-    ]
+    named += [settings.interaction, settings.event, *settings.covariates, *dict(settings.subset)]
     return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 

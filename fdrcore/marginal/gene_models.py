@@ -21,7 +21,9 @@ from fdrcore.marginal.regression import LeastSquares
 from fdrcore.runtime.arrays import Array
 from fdrcore.selection.moderation import Prior
 
-_UNEVEN = 1.2  # A sample's excess of noise is larger in some genes, so it counts this many times.
+# A sample's excess of noise is larger in some genes, so it counts this many times: in the test of
+# one effect, and of several.
+_UNEVEN = 1.2, 1.4
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,13 @@ def fit_models(samples: Samples) -> GeneModels:
     swaps, variances, moves = np.empty(0, int), np.ones(len(model.y)), np.zeros((1, 1))
     if not samples.are_cells:
         swaps, variances = possible_swaps(genes, model), sample_variances(genes, model)
-        weights = 1 / (1 + _UNEVEN * (variances[:, None] - 1))
-        genes = replace(genes, precision=genes.precision * weights)
+        has_several = model.tested.shape[1] > 1
+        weights = 1 / (1 + _UNEVEN[has_several] * (variances - 1))
+        genes = replace(genes, precision=genes.precision * weights[:, None])
+        if has_several and variances.max() > 1:
+            # Quiet groups are compared too, and that caution understates their noise.
+            understated = model.free @ (variances * weights) / model.df
+            samples = replace(samples, borrowed=(1 + samples.borrowed) / understated - 1)
         moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
 
     def fitted(genes: Likelihood, hidden: Hidden) -> GeneModels:

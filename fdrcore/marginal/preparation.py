@@ -90,12 +90,16 @@ def prepare(request: Request) -> Preparation:
     if experiment.islands is not None:
         islands = _aggregate_islands(measurement, experiment.of_islands(), tested, cells, values)
     family = "cox" if experiment.event else "binomial" if experiment.has_groups else "gaussian"
-    own: dict[str, Any] = {
-        "held": summed.held,
-        "donor_evidence": evidence,
-        "response_family": family,
-    }
-    design = build_design(measurement, experiment, tested, cells, X, **own)
+    design = build_design(
+        measurement,
+        experiment,
+        tested,
+        cells,
+        X,
+        held=summed.held,
+        donor_evidence=evidence,
+        response_family=family,
+    )
     models = models if experiment.by_donor else None  # Only then are they the answer's too.
     return Preparation(design, Comparisons(values, asked, islands, models))
 
