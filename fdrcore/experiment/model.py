@@ -67,9 +67,8 @@ class Experiment:
             return f"the time to the event ({self.response}, with {self.event})"
         if self.groups:
             return f"{self.response} ({len(self.groups)} groups)"
-        return (
-            self.response + f" ({self.case_label} against {self.reference_label})" * self.has_groups
-        )
+        sides = f" ({self.case_label} against {self.reference_label})"
+        return self.response + sides * self.has_groups
 
     @property
     def described_adjustments(self) -> str:

@@ -42,9 +42,8 @@ def order_of(column: pd.Series, labels: list[str]) -> Order:
     ]
     if not column.cat.ordered and given in (sorted(given), sorted(given, key=_naturally)):
         return found
-    return Order(
-        tuple(given), column.cat.ordered or (found.is_course and found.labels == (*given,))
-    )
+    is_course = column.cat.ordered or (found.is_course and found.labels == tuple(given))
+    return Order(tuple(given), is_course)
 
 
 def _by_name(name: str, labels: list[str]) -> Order:

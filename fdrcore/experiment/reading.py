@@ -61,13 +61,9 @@ def read_for_each_gene(rows: Rows, settings: Settings, remarks: Remarks) -> Expe
         withheld = (
             f"'{name}' cannot be told apart from '{asked.response}', so the genes are only ranked"
         )
+    was_searched = rows.profiles is not None
     column, donors, scope = choose_donors(
-        obs,
-        asked,
-        settings,
-        scope_of_merged_donors,
-        remarks,
-        was_searched=rows.profiles is not None,
+        obs, asked, settings, scope_of_merged_donors, remarks, was_searched=was_searched
     )
     units = donors.codes if donors is not None and settings.replicate else rows.chosen
     if asked.has_two_groups and any(np.ptp(units[asked.y == side]) == 0 for side in (0, 1)):

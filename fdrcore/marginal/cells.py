@@ -23,6 +23,7 @@ class Cells:
     # For several effects at once: the rows' model matrix, and codes of the rows alike in it.
     model: ModelMatrix | None = None
     bins: Array | None = None
+    first_cells: Array | None = None  # Of each row, if it is a pool.
 
     @property
     def n_cells(self) -> Array:
@@ -33,6 +34,12 @@ class Cells:
     def strata(self) -> Array:
         """Codes of the rows that each half gets its share of."""
         return two_sides(self.y)
+
+    def units_to_deal(self) -> tuple[Array, Array]:
+        """The strata in the order of the cells, which no name changes; and each row's place."""
+        strata = self.strata if self.bins is None else self.bins
+        order = np.arange(len(strata)) if self.first_cells is None else np.argsort(self.first_cells)
+        return strata[order], np.argsort(order)
 
     @cached_property
     def ignored(self) -> Array:

@@ -65,16 +65,14 @@ def estimate_cells(cells: Cells, splitting: Splitting) -> Estimates:
     if not is_known[0]:
         raise InputError(_DETERMINED)
     whole = Change(found.estimate[0], found.error[0], found.z[0], found.df)
-    halves = _halves(cells.strata, np.arange(len(cells.y)), splitting)
+    halves = _halves(*cells.units_to_deal(), splitting)
     return Estimates(whole, 1.96 * whole.error, *_mirrors(_of_cells, cells, halves, splitting))
 
 
 def _estimate_bins(bins: Bins, splitting: Splitting) -> Estimates:
     if bins.model.df < 0:
         raise InputError(_DETERMINED)
-    fit, codes = bins.fit(), bins.cells.bins
-    assert codes is not None
-    halves = _halves(codes, np.arange(len(codes)), splitting)
+    fit, halves = bins.fit(), _halves(*bins.cells.units_to_deal(), splitting)
     pairs, whole = list(splitting.run(BinFit.pair, fit, halves, here=True)), fit.change
     statistics = _signed(np.array(pairs), whole) if pairs else None
     return Estimates(whole, 1.96 * whole.error, statistics, None, 0, fit.effects)

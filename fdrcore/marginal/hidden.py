@@ -41,9 +41,8 @@ class _Genes(NamedTuple):
 
     def moderated(self, directions: Array) -> tuple[Array, float]:
         """The variances without these directions among the residuals, and their df."""
-        squares = np.sum(self.residuals**2, axis=0) - np.sum(
-            (directions.T @ self.residuals) ** 2, 0
-        )
+        explained = np.sum((directions.T @ self.residuals) ** 2, axis=0)
+        squares = np.sum(self.residuals**2, axis=0) - explained
         squares, df = np.maximum(squares, 0), self.df - directions.shape[1]
         prior = fit_prior(squares, df, self.trend)
         return prior.shrink(squares, df), df + prior.df

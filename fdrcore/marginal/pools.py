@@ -109,14 +109,14 @@ def summed_pools(
     pooled = pooling(experiment, dealt, depth)
     per_side, sizes = int(pooled.codes.max()) + 1, _sizes(depth, len(dealt))
     keys = experiment.sides * per_side + pooled.codes
-    pools, used = pd.factorize(keys)  # In the order of the rows, whatever the groups are called.
-    example = np.unique(pools, return_index=True)[1]
+    used, example, pools = np.unique(keys, return_index=True, return_inverse=True)
     (sides, codes), members = np.divmod(used, per_side), members_of(pools)
     sums = found.count_sums(sides, codes - per_side)
     common: dict[str, Any] = {
         "depth": None if depth is None else members @ depth,
         **facts,
         "members": np.bincount(pools),
+        "first_cells": example,
         "patterns": sides,
         "depth_squares": members @ (sizes if depth is None else depth) ** 2,
         "by_depth": sums[BY_DEPTH],

@@ -70,7 +70,7 @@ def test_half_of_the_pools_gives_what_their_cells_give(covariates, normalize):
         sums.asked.pools.anchors,
     )
     pools = sums.asked.pools
-    of_cell = pd.factorize(design.experiment.y * 1e6 + design.cells["pool"])[0]
+    of_cell = np.unique(design.experiment.y * 1e6 + design.cells["pool"], return_inverse=True)[1]
     chosen = np.random.default_rng(0).random(len(pools.y)) < 0.5
     expected = cell_changes(cells, chosen[None, of_cell])[0]
     found = cell_changes(pools, chosen[None])[0]
