@@ -122,7 +122,7 @@ def fit_models(samples: Samples) -> GeneModels:
         genes = replace(genes, precision=genes.precision * weights[:, None])
         if has_several and variances.max() > 1:
             # Quiet groups are compared too, and that caution understates their noise.
-            understated = model.free @ (variances * weights) / model.df
+            understated = float(model.free @ (variances * weights)) / model.df
             samples = replace(samples, borrowed=(1 + samples.borrowed) / understated - 1)
         moves = wild_values(genes, model, (1,) if counted else (1, -1))  # Low counts pull little.
 
